@@ -1,0 +1,1 @@
+"""Dagster definitions. Thin: the logic lives in the steps."""

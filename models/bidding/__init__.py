@@ -1,0 +1,1 @@
+"""The site's optimisation model and the bids made at daily gates."""

@@ -1,0 +1,1 @@
+"""Forecasts and scenarios, from what is known at a moment."""

@@ -1,0 +1,87 @@
+"""The one interface between forecasts and the decisions that use them.
+
+Every answer is a function of its arguments and of the facts in `known` alone. Caches and stored
+models may make it faster, never different, so a live day and its backtest agree.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+
+from models.history import Known
+from models.markets.shares import passes
+from models.timeline import Floats
+
+QUANTILES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
+ScenarioMethod = Literal["errors", "lookback", "stratified"]
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """One value per quarter of `span`, never NaN. What is already known is passed through."""
+
+    series: str
+    span: range
+    model: str
+    mean: Floats
+    quantiles: Floats  # one row for each of QUANTILES
+    notes: tuple[str, ...] = ()  # fallbacks taken, worded without dates so that they repeat
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Equally likely results of a market: one row per outcome, one column per quarter.
+
+    A bid that passes `price` runs, or is accepted, for `share`. Where nothing is activated or
+    bought, the share is zero and the price is finite but has no meaning.
+    """
+
+    span: range
+    model: str
+    price: Floats
+    share: Floats
+    notes: tuple[str, ...] = ()
+
+    def expected(self, direction: str, bid_price: Floats | float) -> tuple[Floats, Floats]:
+        """An energy bid's expected share, and its expected share times price, by quarter."""
+        running = self.share * passes(direction, self.price, bid_price)
+        return running.mean(axis=0), (running * self.price).mean(axis=0)
+
+    def acceptance(self, bid_price: Floats | float) -> Floats:
+        """The probability that a capacity bid wins, by quarter."""
+        return np.mean(self.share * (self.price >= bid_price), axis=0)
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """Joint, equally likely paths: for each series, one row per scenario, never NaN."""
+
+    span: range
+    paths: Mapping[str, Floats]
+    notes: tuple[str, ...] = ()
+
+
+class Forecaster(Protocol):
+    """Each method raises `MissingDataError` when nothing at all is known of a series."""
+
+    def forecast(self, known: Known, series: str, span: range) -> Forecast:
+        """Any market series, or a site's own under its `site_series` key."""
+
+    def capacity(self, known: Known, series: str, span: range) -> Outcomes:
+        """The marginal price of a capacity auction, given the name of its price series."""
+
+    def activation(self, known: Known, market: str, direction: str, span: range) -> Outcomes:
+        """Balancing energy in `afrr_energy` or `mfrr_energy`."""
+
+    def scenarios(
+        self,
+        known: Known,
+        series: Sequence[str],
+        span: range,
+        count: int,
+        method: ScenarioMethod = "errors",
+        seed: int = 0,
+    ) -> Scenarios:
+        """Paths that keep the dependence between quarters and between series."""

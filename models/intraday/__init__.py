@@ -1,0 +1,1 @@
+"""Quarter-hour control: set-points and balancing energy bids."""

@@ -1,0 +1,1 @@
+"""The one ledger that prices every strategy."""

@@ -1,0 +1,1 @@
+"""The flexdesk command."""

@@ -1,0 +1,1 @@
+"""The desk, the market and the plant on one clock."""

@@ -1,0 +1,1 @@
+"""Clients for the publishers' services and readers for their files."""

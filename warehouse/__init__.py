@@ -1,0 +1,1 @@
+"""DuckDB: schema, migrations, as-of reads, writes, marts and quality suites."""
