@@ -1,0 +1,174 @@
+"""One daily gate: plan with earlier results fixed and later auctions in view, then bid."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from models.bidding.capacity import Rung, Sale, supply_curves
+from models.bidding.diagnosis import unmet_limit
+from models.bidding.planner import Planner, Problem
+from models.bidding.rounding import round_energy
+from models.bidding.site_model import Lot, Shape
+from models.bidding.situation import Choice, Situation
+from models.errors import MissingDataError
+from models.forecast.interface import Outcomes
+from models.markets.clearing import blend_notice, blended_series
+from models.markets.products import product_key
+from models.markets.rules import BUY, SELL, Auction
+from models.optimisation.solver import Solution
+from models.optimisation.steps import Steps
+from models.records import Bid
+from models.timeline import Floats, clock_quarters, day_span
+
+
+@dataclass(frozen=True)
+class Opening:
+    """An auction that is still open, with its lot in the model."""
+
+    auction: Auction
+    periods: tuple[range, ...]  # of quarters
+    lot: Lot
+    price_eur: Floats  # expected, by period
+    sale: Sale | None  # for capacity
+
+
+class GatePlan:
+    """The joint plan for one delivery day, as seen from one gate."""
+
+    def __init__(self, planner: Planner, situation: Situation, day: date, gate: str) -> None:
+        self.planner, self.situation, self.day, self.gate = planner, situation, day, gate
+        site = planner.site
+        self.span = range(situation.start, day_span(day).stop + 4 * site.desk.overnight_h)
+        self.commitments = situation.book.commitments(self.span, situation.moment)
+        auctions = planner.menu.auctions(day)
+        auctions = auctions[[auction.gate.name for auction in auctions].index(gate) :]
+        self.steps = Steps.over(self.span, self._fine_quarters(auctions))
+        self.openings = [opening for a in auctions if (opening := self._open(a))]
+        self.closing = [opening for opening in self.openings if opening.auction.gate.name == gate]
+
+    def _fine_quarters(self, auctions: Sequence[Auction]) -> range:
+        """The day is planned by the quarter only when it is, or already was, traded that way."""
+        quarters = day_span(self.day)
+        now = [a for a in auctions if a.gate.name == self.gate and a.rule.block_minutes < 60]
+        last_hours = self.commitments.position_mw[len(self.span) % 4 :].reshape(-1, 4)
+        uneven = np.ptp(last_hours[-len(quarters) // 4 - self.planner.site.desk.overnight_h :], axis=1)
+        traded = self.situation.book.is_traded(self.day, self.situation.moment)
+        if self.planner.site.desk.hourly_steps or not (now or (traded and uneven.any())):
+            return range(0)
+        return quarters
+
+    def _open(self, auction: Auction) -> Opening | None:
+        quarters, rule = day_span(self.day), auction.rule
+        first = quarters[int(np.argmax(clock_quarters(quarters) >= 4 * auction.gate.first_hour))]
+        by_step: dict[int, range] = {}
+        for block in rule.blocks(self.day):
+            if block.start >= max(first, self.span.start):
+                step = self.steps.containing(block.start - self.span.start)
+                by_step[step] = range(by_step.get(step, block).start, block.stop)
+        periods = tuple(by_step.values())
+        stops = [self.steps.containing(period[-1] - self.span.start) + 1 for period in periods]
+        in_steps = tuple(map(range, by_step, stops))
+        if not periods:
+            return None
+        try:
+            if rule.kind == "wholesale":
+                price = self.planner.observer.mean(self.situation.known, auction.series(), quarters)
+                means = [price[p.start - quarters.start : p.stop - quarters.start].mean() for p in periods]
+                return Opening(auction, periods, Lot(auction.key, in_steps), np.array(means), None)
+            sale = Sale(auction, periods, self._capacity_outcomes(auction))
+        except MissingDataError:
+            if rule.market == "day_ahead":
+                raise
+            self.planner.notes.add(f"Left out: {rule.market}, while it had no prices to go by.")
+            return None
+        key = product_key(rule.market, auction.direction)
+        product = next(p for p in self.planner.menu.products(self.day) if p.key == key)
+        return Opening(auction, periods, Lot(auction.key, in_steps, product), sale.expected_price(), sale)
+
+    def _capacity_outcomes(self, auction: Auction) -> Outcomes:
+        planner, known, quarters = self.planner, self.situation.known, day_span(self.day)
+        try:
+            outcomes = planner.forecaster.capacity(known, auction.series(), quarters)
+        except MissingDataError:
+            if not auction.gate.series_suffix:
+                raise
+            outcomes = planner.forecaster.capacity(known, blended_series(auction), quarters)
+            planner.notes.add(blend_notice(auction.rule))
+        planner.notes.update(outcomes.notes)
+        return outcomes
+
+    def problem(self, scenarios: int) -> Problem:
+        planner, products = self.planner, self.planner.menu.products(self.day)
+        shape = Shape(self.steps, products, tuple(opening.lot for opening in self.openings))
+        outlook = planner.observer.outlook(self.situation.known, self.span, products, scenarios)
+        prices = {(opening.lot.owner, "price"): opening.price_eur for opening in self.openings}
+        data = planner.data(shape, outlook, self.commitments, self.situation.state)
+        problem = planner.problem(shape, [scenario | prices for scenario in data])
+        for opening in self.openings:
+            if opening.sale:  # MW that would earn nothing are not worth holding
+                columns = problem.columns(opening.lot.owner, "mw")
+                problem.solver.fix(columns[opening.price_eur <= 0], 0.0)
+        return problem
+
+    def choose(self, scenarios: int) -> Choice:
+        if not self.closing:
+            return Choice(status="degraded", note="No bid: the auction has no prices to go by.")
+        problem = self.problem(scenarios)
+        solution = problem.solver.solve()
+        note = unmet_limit(self.planner.site, problem, solution)
+        if note:
+            self.planner.notes.add(note)
+        bids = self._capacity_bids(problem, solution) + self._energy_bids(problem, solution)
+        return Choice(bids, None, solution.status, solution.gap, note)
+
+    def _capacity_bids(self, problem: Problem, solution: Solution) -> list[Bid]:
+        selling = [opening for opening in self.closing if opening.sale]
+        if not selling:
+            return []
+        curves = supply_curves(
+            problem.solver,
+            solution,
+            [opening.sale for opening in selling if opening.sale],
+            [problem.columns(opening.lot.owner, "mw") for opening in selling],
+        )
+        return [
+            bid
+            for opening, curve in zip(selling, curves, strict=True)
+            for period, rungs in zip(opening.periods, curve, strict=True)
+            for bid in self.capacity_bids(opening.auction, period, rungs)
+        ]
+
+    def _energy_bids(self, problem: Problem, solution: Solution) -> list[Bid]:
+        bids = []
+        for opening in self.closing:
+            if not opening.sale:
+                problem.solver.pin_integers(solution)
+                columns = problem.columns(opening.lot.owner, "mw")
+                bought = round_energy(problem.solver, solution, columns, opening.auction.rule)
+                for period, mw in zip(opening.periods, bought, strict=True):
+                    bids += self.energy_bids(opening.auction, period, float(mw))
+        return bids
+
+    def capacity_bids(self, auction: Auction, period: range, rungs: Iterable[Rung]) -> list[Bid]:
+        return [
+            bid
+            for step, (price, mw) in enumerate(rungs)
+            for bid in self._bids(auction, auction.direction, period, mw, price, step)
+        ]
+
+    def energy_bids(self, auction: Auction, period: range, bought_mw: float) -> list[Bid]:
+        direction = BUY if bought_mw > 0 else SELL
+        return self._bids(auction, direction, period, abs(bought_mw), None, 0) if bought_mw else []
+
+    def _bids(
+        self, auction: Auction, direction: str, period: range, mw: float, price: float | None, step: int
+    ) -> list[Bid]:
+        """One bid for each of the market's own periods within a planned one."""
+        market, closure = auction.rule.market, auction.gate.closure(self.day)
+        return [
+            Bid(market, direction, block, mw, price, self.gate, self.situation.moment, closure, step)
+            for block in auction.rule.blocks(self.day)
+            if block.start in period
+        ]

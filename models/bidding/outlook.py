@@ -1,0 +1,150 @@
+"""What a plan expects, quarter by quarter, in each scenario."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.bidding.reserve_model import LEVEL_REACH
+from models.errors import MissingDataError
+from models.forecast.interface import QUANTILES, Forecaster, Outcomes
+from models.history import Known, site_series
+from models.markets.activation import assumed_share, share_series
+from models.markets.products import Product
+from models.markets.rules import UP
+from models.site import Site
+from models.timeline import QUARTER_S, Floats
+from models.units.base import Profile
+from models.units.demand import DEMAND, HeatDemand
+
+_RECENT_QUARTERS = 14 * 96
+
+
+@dataclass(frozen=True)
+class Response:
+    """A product's expected activation, as `pull` and `gain` by price level and quarter."""
+
+    pull: Floats
+    gain: Floats
+    outcomes: Outcomes | None = None  # only where energy bids can be forecast
+
+
+@dataclass(frozen=True)
+class Scenario:
+    spot_eur: Floats
+    profiles: Mapping[str, Profile]  # by unit
+    responses: Mapping[str, Response]  # by product key
+
+
+@dataclass(frozen=True)
+class Outlook:
+    span: range
+    spot_eur: Floats  # the mean
+    heat_error_mw: Floats  # how far demand exceeds its forecast one time in twenty
+    scenarios: Sequence[Scenario]
+
+
+class Observer:
+    """Turns forecasts into outlooks for one site, and notes what they had to do without."""
+
+    def __init__(self, site: Site, forecaster: Forecaster, notes: set[str]) -> None:
+        self.site, self.forecaster, self.notes = site, forecaster, notes
+
+    def mean(self, known: Known, series: str, span: range) -> Floats:
+        forecast = self.forecaster.forecast(known, series, span)
+        self.notes.update(forecast.notes)
+        return forecast.mean
+
+    def outlook(
+        self, known: Known, span: range, products: Sequence[Product], count: int = 1
+    ) -> Outlook:
+        site = self.site
+        names = ["day_ahead_price", *map(site_series, site.own_series)]
+        forecasts = {name: self.forecaster.forecast(known, name, span) for name in names}
+        self.notes.update(note for forecast in forecasts.values() for note in forecast.notes)
+        means = {name: forecast.mean for name, forecast in forecasts.items()}
+        spot = means["day_ahead_price"]
+        responses = {p.key: self._response(known, p, span, spot) for p in products}
+        expected = Scenario(spot, self._profiles(span, means), responses)
+        high = self._profiles(
+            span, {name: f.quantiles[QUANTILES.index(0.95)] for name, f in forecasts.items()}
+        )
+        error = np.zeros(len(span))
+        for name, unit in site.units.items():
+            if isinstance(unit, HeatDemand):
+                error += np.maximum(high[name][DEMAND] - expected.profiles[name][DEMAND], 0)
+        scenarios = [expected] if count == 1 else self._draw(known, span, names, expected, count)
+        return Outlook(span, spot, error, scenarios)
+
+    def _profiles(self, span: range, paths: Mapping[str, Floats]) -> dict[str, Profile]:
+        return self.site.profiles(span, lambda name: paths[site_series(name)])
+
+    def _draw(
+        self, known: Known, span: range, names: list[str], expected: Scenario, count: int
+    ) -> list[Scenario]:
+        desk = self.site.desk
+        drawn = self.forecaster.scenarios(
+            known, names, span, count, desk.scenario_method, self.site.seed
+        )
+        self.notes.update(drawn.notes)
+        scenarios = []
+        for index, tilt in enumerate(np.linspace(-1, 1, count) * desk.activation_spread):
+            paths = {name: drawn.paths[name][index] for name in names}
+            spot = paths["day_ahead_price"]
+            responses = {
+                key: _tilted(response, tilt, spot - expected.spot_eur)
+                for key, response in expected.responses.items()
+            }
+            scenarios.append(Scenario(spot, self._profiles(span, paths), responses))
+        return scenarios
+
+    def _response(self, known: Known, product: Product, span: range, spot: Floats) -> Response:
+        if product.energy is None:
+            return self._automatic_response(known, product, span, spot)
+        try:
+            outcomes = self.forecaster.activation(
+                known, product.energy.market, product.direction, span
+            )
+        except MissingDataError:
+            self.notes.add(
+                f"Left out: {product.energy.market} {product.direction} had no prices and volumes "
+                "to forecast from, so only what awards obliged was bid."
+            )
+            nothing = np.zeros((len(LEVEL_REACH), len(span)))
+            return Response(nothing, nothing)
+        self.notes.update(outcomes.notes)
+        return bid_response(outcomes, product.direction)
+
+    def _automatic_response(
+        self, known: Known, product: Product, span: range, spot: Floats
+    ) -> Response:
+        """The recent mean activation, with its energy valued at the spot price."""
+        now = known.moment // QUARTER_S
+        pull = 0.0
+        for direction in product.directions:
+            recent = known.read(share_series(product, direction), range(now - _RECENT_QUARTERS, now))
+            if np.isnan(recent).all():
+                share = assumed_share(product, self.site.assumptions, set())
+            else:
+                share = float(np.nanmean(recent))
+            pull += -share if direction == UP else share
+        return Response(np.full((1, len(span)), pull), -pull * spot[None])
+
+
+def bid_response(outcomes: Outcomes, direction: str) -> Response:
+    """What an energy bid brings when it is priced to take only the best part of all activation."""
+    sign = 1 if direction == UP else -1
+    order = np.argsort(-sign * outcomes.price, axis=0, kind="stable")
+    income = sign * np.take_along_axis(outcomes.price, order, axis=0)
+    share = np.take_along_axis(outcomes.share, order, axis=0) / len(order)
+    better = np.cumsum(share, axis=0) - share
+    reach = np.multiply.outer(LEVEL_REACH, share.sum(axis=0))
+    taken = np.clip(reach[:, None] - better, 0, share)
+    return Response(-sign * reach, (taken * income).sum(axis=1), outcomes)
+
+
+def _tilted(response: Response, tilt: float, spot_change: Floats) -> Response:
+    """A day with more down and less up activation (or the reverse), at another price level."""
+    scale = 1 + tilt * np.sign(response.pull) if response.outcomes else 1.0
+    gain = response.gain - response.pull * spot_change
+    return Response(scale * response.pull, scale * gain, response.outcomes)

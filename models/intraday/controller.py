@@ -1,0 +1,154 @@
+"""The receding-horizon controller for any site: the site model, solved again every quarter."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from models.bidding.capacity import Rung
+from models.bidding.outlook import Outlook
+from models.bidding.planner import Data, Planner, Problem
+from models.bidding.reserve_model import product_owner
+from models.bidding.site_model import SITE, Shape, unit_owner
+from models.bidding.situation import Choice, Situation
+from models.intraday.energy_bids import energy_bids, obliged_mw, step_sizes
+from models.intraday.pending import pending_mw, running_share
+from models.markets.products import Product
+from models.markets.rules import UP
+from models.optimisation.solver import Solution, SolverError
+from models.optimisation.steps import Steps
+from models.records import Bid, Instruction
+from models.timeline import QUARTER_H, QUARTER_S, Floats, day_of
+
+# Makes the plan offer MW that cost nothing to hold, even where no activation is expected.
+_OFFER_BONUS_EUR_PER_MW_H = 0.01
+
+
+class Controller:
+    def __init__(self, planner: Planner) -> None:
+        self.planner, self.site = planner, planner.site
+        self._outlook: tuple[tuple[object, ...], Outlook] | None = None
+
+    def control(self, situation: Situation, due: Mapping[str, int]) -> Choice:
+        start, menu = situation.start, self.planner.menu
+        hour = start - start % 4
+        span = range(start, hour + 4 * self.site.desk.horizon_h)
+        products = menu.products(day_of(max([start, *due.values()])))
+        bidding = {p: due[p.energy.market] for p in products if p.energy and p.energy.market in due}
+        leads = [p.energy.lead_quarters for p in products if p.energy]
+        fine = range(start, (start + max([4, *leads])) // 4 * 4 + 4)
+        bid_steps = tuple((product, quarter - start) for product, quarter in bidding.items())
+        shape = Shape(Steps.over(span, fine), products, (), bid_steps)
+        outlook = self._hourly_outlook(situation, range(hour, span.stop), products)
+        commitments = situation.book.commitments(span, situation.moment)
+        (data,) = self.planner.data(shape, outlook, commitments, situation.state)
+        for product in products:
+            if product.energy:
+                data |= self._bidding_terms(situation, product, outlook, data, bidding.get(product))
+        problem = self.planner.problem(shape, [data])
+        # A battery is only told its net power for this quarter, so it cannot run both ways.
+        solution = problem.solver.solve(with_lazy=False)
+        instruction = self._instruction(problem, solution, data, start)
+        problem.solver.pin_integers(solution)
+        bids = [
+            bid
+            for product, quarter in bidding.items()
+            for bid in self._bids(situation, problem, solution, data, product, quarter)
+        ]
+        return Choice(bids, instruction, solution.status, solution.gap)
+
+    def _hourly_outlook(
+        self, situation: Situation, span: range, products: tuple[Product, ...]
+    ) -> Outlook:
+        """Forecasts are renewed on the hour."""
+        known = situation.known.earlier(span.start * QUARTER_S)
+        key = (known.moment, span, products)
+        if self._outlook is None or self._outlook[0] != key:
+            self._outlook = key, self.planner.observer.outlook(known, span, products)
+        return self._outlook[1]
+
+    def _bidding_terms(
+        self, situation: Situation, product: Product, outlook: Outlook, data: Data, due: int | None
+    ) -> Data:
+        """Bind the quarters whose gates have closed to the bids that were placed."""
+        assert product.energy is not None
+        owner, response = product_owner(product), outlook.scenarios[0].responses[product.key]
+        terms = {
+            name: np.array(data[owner, name])
+            for name in ("committed", "room", "endurance_h", "pull", "gain")
+        }
+        pull, gain = (terms[name].reshape(-1, len(terms["room"])) for name in ("pull", "gain"))
+        sign = -1 if product.direction == UP else 1
+        last = situation.moment // QUARTER_S + product.energy.lead_quarters - situation.start
+        for step in range(max(last + 1, 0)):
+            quarter = situation.start + step
+            if due is not None:
+                # The model adds the earlier bids' worst case to this, so only the rest is asked here.
+                awarded = terms["committed"][step] > 0
+                lasting = product.endurance_h(range(quarter, quarter + 1))[0] if awarded else 0
+                terms["endurance_h"][step] = max(lasting - step * QUARTER_H, QUARTER_H)
+            if quarter == due:
+                gain[:, step] += _OFFER_BONUS_EUR_PER_MW_H
+                continue
+            placed, expected = pending_mw(situation, product, response, quarter)
+            terms["committed"][step] = max(terms["committed"][step], placed)
+            terms["room"][step] = gain[:, step] = 0
+            pull[:, step] = sign * expected / placed if placed else 0
+        probe = 0.0 if due is None else sign * running_share(response, due)
+        return {(owner, name): values for name, values in terms.items()} | {(owner, "probe_pull"): probe}
+
+    def _instruction(
+        self, problem: Problem, solution: Solution, data: Data, quarter: int
+    ) -> Instruction:
+        controls = {}
+        for name, unit in self.site.units.items():
+            activated = np.zeros(len(problem.shape.steps.index))
+            for product in problem.shape.products:
+                if (columns := problem.holdings(product, name)) is not None:
+                    pull = np.reshape(data[product_owner(product), "pull"], columns.shape)
+                    activated += (pull * solution.values[columns]).sum(axis=0)
+
+            def read(variable: str, owner: str = unit_owner(name)) -> Floats:
+                return problem.read(solution, owner, variable)
+
+            if (planned := unit.planned_control(read, activated)) is not None:
+                controls[name] = round(float(planned[0]), 9)
+        short, long = (problem.read(solution, SITE, name)[0] for name in ("short", "long"))
+        position = np.asarray(data[SITE, "position"])[0]
+        return Instruction(quarter, round(float(position + short - long), 9), controls)
+
+    def _bids(
+        self,
+        situation: Situation,
+        problem: Problem,
+        solution: Solution,
+        data: Data,
+        product: Product,
+        quarter: int,
+    ) -> list[Bid]:
+        """Offer what the plan holds. Each step is priced at what its activation would cost."""
+        rule, step, solver = product.energy, quarter - situation.start, problem.solver
+        assert rule is not None
+        holdings = [problem.holdings(product, name) for name in self.site.units]
+        held = [columns[:, step] for columns in holdings if columns is not None]
+        total = rule.round_down(sum(solution.values[columns].sum() for columns in held))
+        rungs: list[Rung] = []
+        if total:
+            owner = product_owner(product)
+            probe, free = problem.columns(owner, "probe"), problem.columns(owner, "free")[[step]]
+            priced_in = np.concatenate([columns[1:] for columns in held])
+            mwh_per_mw = -float(data[owner, "probe_pull"]) * QUARTER_H
+            solver.fix(priced_in, 0.0)
+            awarded = np.asarray(data[owner, "committed"])[step]
+            solver.fix(free, max(total - awarded, 0.0))
+            try:
+                cost, probed = solver.solve_relaxed().cost, 0.0
+                for mw in step_sizes(rule, total, self.site.desk.price_steps):
+                    probed += mw
+                    solver.fix(probe, probed)
+                    before, cost = cost, solver.solve_relaxed().cost
+                    rungs.append(((cost - before) / (mw * mwh_per_mw), mw))
+            except SolverError:
+                pass  # the MW that could not be priced are not offered
+            solver.fix(probe, 0.0)
+            solver.set_bounds(priced_in, 0.0, solver.program.upper[priced_in])
+        return energy_bids(situation, product, quarter, rungs, obliged_mw(situation, product, quarter))

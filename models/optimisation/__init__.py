@@ -1,0 +1,1 @@
+"""From a Pyomo model, built once, to quick repeated solves in HiGHS."""

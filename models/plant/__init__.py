@@ -1,0 +1,1 @@
+"""The simulated plant. It follows set-points on what really happened, apart from the optimiser."""

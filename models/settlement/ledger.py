@@ -1,0 +1,156 @@
+"""From one day's bids and deliveries to money. Income is positive."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
+from math import isnan
+
+from models.history import Known
+from models.markets.activation import regulating_price
+from models.markets.clearing import market_price, paid_price, price_series
+from models.markets.rules import BUY, DOWN, SELL, UP, Rule
+from models.records import Activation, Bid, Delivery, Entry, Statement
+from models.settings import UNSERVED_EUR_PER_MWH
+from models.site import Site
+from models.timeline import QUARTER_H, day_span
+
+_NEGLIGIBLE = 1e-9
+
+
+def settle(
+    site: Site,
+    day: date,
+    bids: Iterable[Bid],
+    deliveries: Sequence[Delivery],
+    truth: Known,
+    notes: set[str],
+) -> Statement:
+    """Price a day on the latest published data. What cannot be priced is listed, not zeroed."""
+    ledger = _Ledger(site, site.rule_book.on(day), truth, notes)
+    for bid in sorted(bids, key=lambda bid: bid.key):
+        if ledger.rules[bid.market].kind != "balancing":
+            ledger.book_trade(bid)
+    if len(deliveries) < len(day_span(day)):
+        ledger.missing.add("meter readings")
+    for delivery in deliveries:
+        ledger.book_quarter(delivery)
+    return Statement(day, tuple(ledger.entries), tuple(sorted(ledger.missing)))
+
+
+class _Ledger:
+    def __init__(self, site: Site, rules: Mapping[str, Rule], truth: Known, notes: set[str]) -> None:
+        self.site, self.rules, self.truth, self.notes = site, rules, truth, notes
+        self.entries: list[Entry] = []
+        self.missing: set[str] = set()
+        self._pay_eur_per_h: dict[tuple[str, str, int], float] = {}
+
+    def _add(
+        self,
+        span: range,
+        item: str,
+        quantity: float,
+        price: float,
+        *,
+        earns: bool = False,
+        market: str | None = None,
+        direction: str | None = None,
+    ) -> None:
+        if quantity > _NEGLIGIBLE:
+            amount = quantity * price * (1 if earns else -1)
+            self.entries.append(Entry(span, item, market, direction, quantity, price, amount))
+
+    def book_trade(self, bid: Bid) -> None:
+        rule = self.rules[bid.market]
+        if bid.accepted_mw == 0:
+            return
+        price = paid_price(bid, rule, market_price(bid, rule, self.truth, self.notes))
+        if bid.accepted_mw is None or price is None:
+            self.missing.add(price_series(bid, rule))
+            return
+        if rule.kind == "capacity":
+            item = "capacity"
+            for quarter in bid.span:
+                key = (bid.market, bid.direction, quarter)
+                self._pay_eur_per_h[key] = self._pay_eur_per_h.get(key, 0) + bid.accepted_mw * price
+        else:
+            item = "day_ahead" if bid.market == "day_ahead" else "intraday"
+        self._add(
+            *(bid.span, item, bid.accepted_mw * bid.hours, price),
+            earns=bid.direction != BUY,
+            market=bid.market,
+            direction=bid.direction,
+        )
+
+    def book_quarter(self, delivery: Delivery) -> None:
+        span = range(delivery.quarter, delivery.quarter + 1)
+        self.missing.update(delivery.missing)
+        for activation in delivery.activations:
+            self._book_activation(span, activation)
+        self._book_imbalance(span, delivery)
+        self._book_non_delivery(span, delivery)
+        for cost in delivery.costs:
+            self._add(span, cost.item, cost.quantity, cost.price_eur)
+        if self.site.grid.has_tariffs:
+            drawn, fed = self.site.grid.tariffs(span)
+            energy = delivery.metered_mw * QUARTER_H
+            tariff, direction = (drawn[0], BUY) if energy > 0 else (fed[0], SELL)
+            if tariff:
+                self._add(span, "tariff", abs(energy), float(tariff), direction=direction)
+        self._add(span, "unserved", delivery.unserved_mwh, UNSERVED_EUR_PER_MWH)
+
+    def _book_activation(self, span: range, activation: Activation) -> None:
+        rule, direction = self.rules[activation.market], activation.direction
+        if rule.kind == "capacity":
+            series = f"mfrr_{direction}_energy_price"
+            price = regulating_price(self.truth, direction, span.start)
+        else:
+            series = rule.series(direction, "price")
+            price = self.truth.value(series, span.start)
+        # A mean over seconds, or a price that the operator reported, is more exact than a quarter's.
+        if activation.method in ("seconds", "reported") and activation.price_eur is not None:
+            price = activation.price_eur
+        if isnan(price):
+            self.missing.add(series)
+            return
+        self._add(
+            *(span, "activation", activation.energy_mwh, price),
+            earns=direction == UP,
+            market=activation.market,
+            direction=direction,
+        )
+
+    def _book_imbalance(self, span: range, delivery: Delivery) -> None:
+        ordered = delivery.activated_mwh(DOWN) - delivery.activated_mwh(UP)
+        taken = (delivery.metered_mw - delivery.position_mw) * QUARTER_H - ordered
+        if abs(taken) < 1e-7:
+            return
+        price = self.truth.value("imbalance_price", span.start)
+        spread = self.site.assumptions.imbalance_spread_eur_per_mwh
+        if isnan(price) and spread is not None:
+            price = self.truth.value("day_ahead_price", span.start) + (spread if taken > 0 else -spread)
+            self.notes.add(
+                f"Stand-in: imbalance without a published price is settled {spread:g} EUR/MWh worse "
+                "than the spot price (assumptions.imbalance_spread_eur_per_mwh)."
+            )
+        if isnan(price):
+            self.missing.add("imbalance_price")
+            return
+        direction = BUY if taken > 0 else SELL
+        self._add(span, "imbalance", abs(taken), price, earns=taken < 0, direction=direction)
+
+    def _book_non_delivery(self, span: range, delivery: Delivery) -> None:
+        for reserve in delivery.reserves:
+            short_mw = reserve.awarded_mw - reserve.deliverable_mw
+            if short_mw <= _NEGLIGIBLE:
+                continue
+            pay = self._pay_eur_per_h.get((reserve.market, reserve.direction, span.start), 0.0)
+            factor = self.rules[reserve.market].penalty_factor
+            self.notes.add(
+                f"Assumption: undeliverable {reserve.market} forfeits its pay and costs "
+                f"{factor:g} times that again."
+            )
+            self._add(
+                *(span, "non_delivery", short_mw * QUARTER_H),
+                price=(1 + factor) * pay / reserve.awarded_mw,
+                market=reserve.market,
+                direction=reserve.direction,
+            )

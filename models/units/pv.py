@@ -1,0 +1,44 @@
+"""Solar panels."""
+
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from models.optimisation.algebra import Block, data, decision, require
+from models.optimisation.steps import Steps
+from models.settings import Positive
+from models.timeline import Floats
+from models.units.base import Conditions, Duty, Envelope, Ports, Profile, State, Unit, clip
+
+
+class Pv(Unit):
+    """Panels that give what the sun allows, unless they are curtailed. They hold no reserve."""
+
+    type: Literal["pv"] = "pv"
+    peak_mw: Positive = Field(description="Power when the series is 1.")
+    series: str = Field("pv_share", description="The site's series of output over peak power.")
+    curtailable: bool = Field(True, description="Whether output can be turned down.")
+
+    def own_series(self) -> tuple[str, ...]:
+        return (self.series,)
+
+    def profile(self, span: range, read: Callable[[str], Floats]) -> Profile:
+        return {"sun_mw": self.peak_mw * np.maximum(read(self.series), 0)}
+
+    def power_range(self, profile: Profile) -> tuple[Floats, Floats]:
+        return -profile["sun_mw"], profile["sun_mw"] * (self.curtailable - 1)
+
+    def build(self, block: Block, steps: Steps, duty: Duty) -> Ports:
+        block.sun_mw = data(steps.index)
+        block.curtailed = decision(steps.index, high=None if self.curtailable else 0)
+        require(block, "sun", (block.curtailed[t] <= block.sun_mw[t] for t in steps.index))
+        return Ports(power=[block.curtailed[t] - block.sun_mw[t] for t in steps.index])
+
+    def planned_control(self, read: Callable[[str], Floats], activated_mw: Floats) -> Floats:
+        return read("curtailed")
+
+    def envelope(self, state: State, now: Conditions, wanted: float) -> Envelope:
+        most = now["sun_mw"] * self.curtailable
+        return Envelope(0.0, most, clip(wanted, 0.0, most), power=1.0, fixed_power=-now["sun_mw"])

@@ -1,0 +1,200 @@
+"""The desk and its world on one clock. A backtest and the daily commands both run through here."""
+
+from collections.abc import Callable, Iterable
+from datetime import date, timedelta
+
+from models.bidding.situation import Choice, Situation
+from models.errors import InputError, suggest
+from models.forecast.forecaster import ModelStore, SiteForecaster
+from models.forecast.settings import lookback_days
+from models.history import History
+from models.markets.book import Book
+from models.markets.rules import Gate
+from models.records import Bid, Decision, Delivery, Journal, PlantState, Statement
+from models.settlement.ledger import settle
+from models.site import Site
+from models.timeline import FOREVER, QUARTER_S, day_of, day_span, days_span, each_day
+from pipelines.replay.strategies import make_strategy
+from pipelines.replay.world import SimulatedWorld, World
+
+DISPATCH = "dispatch"
+_DAY_AHEAD = "day_ahead"
+_LONGEST_LEAD = 16  # quarters before a day at which its first rolling bids may be due
+
+
+def history_span(site: Site, first: date, last: date) -> range:
+    """The quarters that trading some days can read."""
+    return days_span(first - timedelta(lookback_days(site.forecast) + 5), last + timedelta(3))
+
+
+class Replay:
+    """One run of one site. A decision that has been taken is never taken again."""
+
+    def __init__(
+        self,
+        site: Site,
+        history: History,
+        strategy: str = "co-optimised",
+        past: Journal | None = None,
+        store: ModelStore | None = None,
+    ) -> None:
+        past = past or Journal()
+        self.site, self.history = site, history
+        self.notes: set[str] = set()
+        self.forecaster = SiteForecaster(site.forecast, store)
+        self.strategy = make_strategy(strategy, site, self.forecaster, history, self.notes)
+        self.world: World = SimulatedWorld(site, history.latest(), self.notes)
+        self.book = Book(past.bids)
+        self._taken = {(decision.event, decision.quarter) for decision in past.decisions}
+        self._deliveries = {delivery.quarter: delivery for delivery in past.deliveries}
+        for decision in past.decisions:
+            if decision.event == _DAY_AHEAD:
+                self.book.mark_traded(day_of(decision.quarter), decision.decided_at)
+        self._unfinished = set(self.book.traded_days)
+        self._new = Journal()
+        self._changed_bids: dict[str, Bid] = {}
+        for day in {day_of(bid.span.start) for bid in past.bids}:
+            self._clear(self.book.daily_bids(day))
+
+    def run(self, first: date, last: date, on_day: Callable[[date], None] | None = None) -> None:
+        """Trade, deliver and settle some days, with every event in the order of its time."""
+        days = list(each_day(first, last))
+        gates = sorted(
+            (self.gate_moment(day, gate), index, day, gate.name)
+            for day in days
+            for index, gate in enumerate(self.gates(day))
+        )
+        for day in days:
+            while gates and gates[0][0] < day_span(day).stop * QUARTER_S:
+                self.bid(*gates.pop(0)[2:])
+            self.settle(day)
+            if on_day:
+                on_day(day)
+
+    def gates(self, day: date) -> list[Gate]:
+        """The daily gates that the strategy bids at, in order."""
+        return list({a.gate.name: a.gate for a in self.strategy.menu.auctions(day)}.values())
+
+    def gate_moment(self, day: date, gate: Gate) -> int:
+        return gate.closure(day) - 60 * self.site.desk.gate_margin_minutes
+
+    def bid(self, day: date, gate: str | None = None, until: int = FOREVER) -> None:
+        """Take a day's gates that are due by `until`, or the named one, each at its own moment."""
+        gates, start = self.gates(day), day_span(day).start
+        names = [each.name for each in gates]
+        if gate is not None and gate not in names:
+            raise InputError(f"'{self.site.name}' has no gate '{gate}' on {day}. {suggest(gate, names)}")
+        for index, each in enumerate(gates):
+            moment = self.gate_moment(day, each)
+            # Bidding at a gate after a later one has been taken would rewrite the past.
+            overtaken = any((name, start) in self._taken for name in names[index:])
+            if gate not in (None, each.name) or moment > until or overtaken:
+                continue
+            self.advance(moment)
+            choice = self.strategy.bid(self._situation(moment, start), day, each.name)
+            self._record(each.name, start, moment, choice)
+            self._place(choice.bids)
+            if each.name == _DAY_AHEAD:
+                self.book.mark_traded(day, moment)
+                self._unfinished.add(day)
+
+    def advance(self, moment: int) -> None:
+        """Do all that is due on traded days, through the quarter that holds `moment`."""
+        for day in sorted(self._unfinished):
+            span = day_span(day)
+            for quarter in range(span.start - _LONGEST_LEAD, min(span.stop, moment // QUARTER_S + 1)):
+                self._tick(quarter)
+            if span.stop - 1 in self._deliveries:
+                self._unfinished.discard(day)
+
+    def settle(self, day: date) -> Statement:
+        span = day_span(day)
+        if not self.book.is_traded(day, FOREVER):
+            raise InputError(
+                f"'{self.site.name}' has no bids for {day}. "
+                f"First run: flexdesk bid {self.site.name} --day {day}"
+            )
+        self.advance(span[-1] * QUARTER_S)
+        bids = self.book.daily_bids(day) + [b for q in span for b in self.book.rolling_bids(q, FOREVER)]
+        deliveries = [self._deliveries[quarter] for quarter in span if quarter in self._deliveries]
+        statement = settle(self.site, day, bids, deliveries, self.history.latest(), self.notes)
+        self._new.statements.append(statement)
+        return statement
+
+    def take(self) -> Journal:
+        """The records that are new, or have changed, since the last call."""
+        journal, self._new = self._new, Journal()
+        journal.bids, self._changed_bids = list(self._changed_bids.values()), {}
+        journal.assumptions = set(self.notes)
+        return journal
+
+    def _tick(self, quarter: int) -> None:
+        """At the start of a quarter: its set-points, and the rolling bids that are due."""
+        moment = quarter * QUARTER_S
+        runs = self._is_due(DISPATCH, quarter, moment)
+        days = {day_of(quarter), day_of(quarter + _LONGEST_LEAD)}
+        due = {
+            rule.market: ahead
+            for day in sorted(days)
+            for rule in self.strategy.menu.rolling(day)
+            if (ahead := quarter + rule.lead_quarters) in day_span(day)
+            and self._is_due(rule.market, ahead, moment)
+        }
+        if not runs and not due:
+            return
+        situation = self._situation(moment, day_span(day_of(max([quarter, *due.values()]))).start)
+        choice = self.strategy.control(situation, due)
+        for market, ahead in due.items():
+            self._record(market, ahead, moment, choice)
+        self._place(choice.bids)
+        if runs:
+            assert choice.instruction is not None
+            self._record(DISPATCH, quarter, moment, choice)
+            self._new.instructions.append(choice.instruction)
+            self._deliver(self.world.deliver(choice.instruction, situation.state, self.book))
+
+    def _is_due(self, event: str, quarter: int, moment: int) -> bool:
+        return (event, quarter) not in self._taken and self.book.is_traded(day_of(quarter), moment)
+
+    def _situation(self, moment: int, idle_until: int) -> Situation:
+        """The desk's view. An idle site keeps its state until its next traded day."""
+        start = moment // QUARTER_S
+        while start < idle_until and not self.book.is_traded(day_of(start), moment):
+            start = day_span(day_of(start)).stop
+        state = self._state_at(min(start, moment // QUARTER_S))
+        return Situation(self.history.as_of(moment), self.book, state, start)
+
+    def _state_at(self, quarter: int) -> PlantState:
+        last = quarter - 1
+        if last not in self._deliveries:
+            last = max((q for q in self._deliveries if q < quarter), default=last)
+        measured = self._deliveries[last].state if last in self._deliveries else {}
+        # A unit added to the site file since then starts from its initial state.
+        return self.site.initial_state() | measured
+
+    def _record(self, event: str, quarter: int, moment: int, choice: Choice) -> None:
+        self._taken.add((event, quarter))
+        self._new.decisions.append(
+            Decision(event, quarter, moment, choice.status, choice.gap, choice.note)
+        )
+
+    def _place(self, bids: list[Bid]) -> None:
+        self.world.clear(bids)
+        self.book.add(bids)
+        self._mark_changed(bids)
+
+    def _clear(self, bids: list[Bid]) -> None:
+        """Ask again for results that could not be had before."""
+        open_bids = [bid for bid in bids if bid.accepted_mw is None or bid.paid_eur is None]
+        self.world.clear(open_bids)
+        for bid in open_bids:
+            self.book.note_result(bid)
+        self._mark_changed(open_bids)
+
+    def _deliver(self, delivery: Delivery) -> None:
+        self._deliveries[delivery.quarter] = delivery
+        self._new.deliveries.append(delivery)
+        self._mark_changed(self.book.rolling_bids(delivery.quarter, FOREVER))
+
+    def _mark_changed(self, bids: Iterable[Bid]) -> None:
+        self._changed_bids.update((bid.key, bid) for bid in bids)

@@ -1,0 +1,125 @@
+"""The other side of the desk: the markets, the operator and the plant."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from models.errors import MissingDataError
+from models.history import Known, site_series
+from models.markets.activation import Operator, Orders
+from models.markets.book import Book
+from models.markets.clearing import clear
+from models.markets.products import Menu, Product
+from models.plant.simulation import Award, run_quarter
+from models.records import Bid, Delivery, Instruction, PlantState
+from models.site import Site
+from models.timeline import FOREVER, QUARTER_H, QUARTER_S, Floats, day_of, day_span, local_time
+from models.units.base import Profile
+
+_LONGEST_BRIDGED_GAP = 4 * 6  # quarters
+_LOOK_BACK = 7 * 96
+
+
+class World(Protocol):
+    def clear(self, bids: Sequence[Bid]) -> None:
+        """Fill in the results of these bids for one delivery day, where they can be had."""
+
+    def deliver(self, instruction: Instruction, state: PlantState, book: Book) -> Delivery:
+        """What happened in the instruction's quarter. Fills in its energy bids' results."""
+
+
+class SimulatedWorld:
+    """Plays the markets and the plant on what really happened."""
+
+    def __init__(self, site: Site, truth: Known, notes: set[str]) -> None:
+        self._site, self._truth, self._notes = site, truth, notes
+        self._menu = Menu(site.rule_book, site.markets)
+        self._operator = Operator(truth, site.assumptions, notes)
+        self._day = range(0)
+        self._profiles: dict[str, Profile] = {}
+        self._gaps: dict[str, Floats] = {}
+        self._endurance: dict[Product, Floats] = {}
+
+    def clear(self, bids: Sequence[Bid]) -> None:
+        for market in dict.fromkeys(bid.market for bid in bids):
+            rivals = [bid for bid in bids if bid.market == market]
+            rule = self._menu.rules(day_of(rivals[0].span.start))[market]
+            if rule.kind != "balancing":
+                clear(rivals, rule, self._truth, self._notes)
+
+    def deliver(self, instruction: Instruction, state: PlantState, book: Book) -> Delivery:
+        quarter = instruction.quarter
+        if quarter not in self._day:
+            self._begin_day(quarter)
+        index, orders, awards = quarter - self._day.start, Orders(), []
+        commitments = book.commitments(range(quarter, quarter + 1), FOREVER)
+        for product, endurance_h in self._endurance.items():
+            offered = awarded = float(commitments.awarded(product.key)[0])
+            if product.energy:
+                bids = book.energy_bids(product.key, quarter, FOREVER)
+                offered = self._run_bids(orders, product, bids)
+            elif awarded:
+                self._operator.follow_award(orders, product, quarter, awarded)
+            if awarded:
+                awards.append(Award(product, awarded, float(endurance_h[index]), offered))
+        now = {
+            name: {key: float(values[index]) for key, values in profile.items()}
+            for name, profile in self._profiles.items()
+        }
+        metering = run_quarter(self._site, state, now, instruction.controls, orders.calls, awards)
+        return Delivery(
+            quarter=quarter,
+            position_mw=float(commitments.position_mw[0]),
+            setpoint_mw=instruction.setpoint_mw,
+            metered_mw=metering.metered_mw,
+            unserved_mwh=metering.unserved_mwh,
+            state=metering.state,
+            flows=metering.flows,
+            activations=tuple(orders.activations),
+            reserves=metering.reserves,
+            costs=metering.costs,
+            missing=(*orders.missing, *(name for name, gap in self._gaps.items() if gap[index])),
+        )
+
+    def _run_bids(self, orders: Orders, product: Product, bids: Sequence[Bid]) -> float:
+        if not bids:
+            return 0.0
+        lacking = len(orders.missing)
+        self._operator.run_bids(orders, product, bids)
+        if len(orders.missing) == lacking:
+            energy = {activation.bid_key: activation for activation in orders.activations}
+            for bid in bids:
+                activation = energy.get(bid.key)
+                bid.accepted_mw = activation.energy_mwh / QUARTER_H if activation else 0.0
+                bid.paid_eur = activation.price_eur if activation else None
+                bid.result_at = bid.span.stop * QUARTER_S
+        return sum(bid.quantity_mw for bid in bids)
+
+    def _begin_day(self, quarter: int) -> None:
+        day = day_of(quarter)
+        self._day, self._gaps = day_span(day), {}
+        self._profiles = self._site.profiles(self._day, self._measured)
+        self._endurance = {p: p.endurance_h(self._day) for p in self._menu.products(day)}
+
+    def _measured(self, series: str) -> Floats:
+        """A day of one of the site's series. The plant needs a value even where the meter failed.
+
+        It holds the last reading. That is a labelled stand-in for a short gap, and a long gap
+        leaves its day incomplete.
+        """
+        span = range(self._day.start - _LOOK_BACK, self._day.stop)
+        values = self._truth.read(site_series(series), span)
+        place = np.arange(len(span))
+        last = np.maximum.accumulate(np.where(np.isnan(values), -1, place))[_LOOK_BACK:]
+        if last[0] < 0:
+            raise MissingDataError(
+                f"Site '{self._site.name}' has no '{series}' at "
+                f"{local_time(self._day.start * QUARTER_S):%Y-%m-%d %H:%M} or in the week before. "
+                f"Import it with: flexdesk import FILE --site {self._site.name}"
+            )
+        age = place[_LOOK_BACK:] - last
+        self._gaps[series] = age > _LONGEST_BRIDGED_GAP
+        if age.any():
+            self._notes.add(f"Stand-in: in gaps of '{series}', the plant holds the last reading.")
+        return values[last]
