@@ -66,7 +66,9 @@ def supply_curves(
         values = solver.solve_relaxed().values
         # Below the anchor any quantity is deliverable, so the nearest one will do.
         nudges = [rule.step_mw / 2 * (multiple < 1) for rule in rules]
-        valid = map(round_down, rules, (values[c] + n for c, n in zip(columns, nudges, strict=True)))
+        valid = map(
+            round_down, rules, (values[c] + n for c, n in zip(columns, nudges, strict=True))
+        )
         return np.clip(np.concatenate(list(valid)), lower, upper)
 
     sold = {1.0: anchor}
@@ -92,7 +94,9 @@ def _rungs(sale: Sale, multiples: Floats, added_mw: Floats) -> list[list[Rung]]:
             if mw > 1e-6 and expected > 0:
                 cost = float(multiple * expected)
                 price = sale.best_ask(period, cost)[0] if rule.pay_as_bid else cost
-                rungs.append((min(np.floor(100 * price + 1e-6) / 100, rule.price_limit_eur), float(mw)))
+                rungs.append(
+                    (min(np.floor(100 * price + 1e-6) / 100, rule.price_limit_eur), float(mw))
+                )
         curves.append(merge_rungs(rule, rungs))
     return curves
 

@@ -53,7 +53,9 @@ class GatePlan:
         quarters = day_span(self.day)
         now = [a for a in auctions if a.gate.name == self.gate and a.rule.block_minutes < 60]
         last_hours = self.commitments.position_mw[len(self.span) % 4 :].reshape(-1, 4)
-        uneven = np.ptp(last_hours[-len(quarters) // 4 - self.planner.site.desk.overnight_h :], axis=1)
+        uneven = np.ptp(
+            last_hours[-len(quarters) // 4 - self.planner.site.desk.overnight_h :], axis=1
+        )
         traded = self.situation.book.is_traded(self.day, self.situation.moment)
         if self.planner.site.desk.hourly_steps or not (now or (traded and uneven.any())):
             return range(0)
@@ -75,7 +77,10 @@ class GatePlan:
         try:
             if rule.kind == "wholesale":
                 price = self.planner.observer.mean(self.situation.known, auction.series(), quarters)
-                means = [price[p.start - quarters.start : p.stop - quarters.start].mean() for p in periods]
+                means = [
+                    price[p.start - quarters.start : p.stop - quarters.start].mean()
+                    for p in periods
+                ]
                 return Opening(auction, periods, Lot(auction.key, in_steps), np.array(means), None)
             sale = Sale(auction, periods, self._capacity_outcomes(auction))
         except MissingDataError:
@@ -85,7 +90,9 @@ class GatePlan:
             return None
         key = product_key(rule.market, auction.direction)
         product = next(p for p in self.planner.menu.products(self.day) if p.key == key)
-        return Opening(auction, periods, Lot(auction.key, in_steps, product), sale.expected_price(), sale)
+        return Opening(
+            auction, periods, Lot(auction.key, in_steps, product), sale.expected_price(), sale
+        )
 
     def _capacity_outcomes(self, auction: Auction) -> Outcomes:
         planner, known, quarters = self.planner, self.situation.known, day_span(self.day)
@@ -163,12 +170,20 @@ class GatePlan:
         return self._bids(auction, direction, period, abs(bought_mw), None, 0) if bought_mw else []
 
     def _bids(
-        self, auction: Auction, direction: str, period: range, mw: float, price: float | None, step: int
+        self,
+        auction: Auction,
+        direction: str,
+        period: range,
+        mw: float,
+        price: float | None,
+        step: int,
     ) -> list[Bid]:
         """One bid for each of the market's own periods within a planned one."""
         market, closure = auction.rule.market, auction.gate.closure(self.day)
         return [
-            Bid(market, direction, block, mw, price, self.gate, self.situation.moment, closure, step)
+            Bid(
+                market, direction, block, mw, price, self.gate, self.situation.moment, closure, step
+            )
             for block in auction.rule.blocks(self.day)
             if block.start in period
         ]

@@ -122,7 +122,9 @@ class Observer:
         now = known.moment // QUARTER_S
         pull = 0.0
         for direction in product.directions:
-            recent = known.read(share_series(product, direction), range(now - _RECENT_QUARTERS, now))
+            recent = known.read(
+                share_series(product, direction), range(now - _RECENT_QUARTERS, now)
+            )
             if np.isnan(recent).all():
                 share = assumed_share(product, self.site.assumptions, set())
             else:

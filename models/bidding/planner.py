@@ -122,7 +122,8 @@ class Planner:
             (SITE, "position"): steps.mean(position),
             (SITE, "lowest"): min(0, position.min(), *(low.min() for low, _ in ranges)),
             (SITE, "highest"): max(0, position.max(), *(high.max() for _, high in ranges)),
-            (SITE, "margin_mwh"): self.site.desk.demand_margin_h * steps.mean(outlook.heat_error_mw[at]),
+            (SITE, "margin_mwh"): self.site.desk.demand_margin_h
+            * steps.mean(outlook.heat_error_mw[at]),
             (SITE, "import_tariff"): steps.mean(drawn),
             (SITE, "export_tariff"): steps.mean(fed),
         }
@@ -158,7 +159,9 @@ class Planner:
         return {
             (owner, "committed"): awarded,
             (owner, "endurance_h"): endurance,
-            (owner, "shortfall_price"): steps.mean(shortfall_price(self.site.desk, product, commitments)),
+            (owner, "shortfall_price"): steps.mean(
+                shortfall_price(self.site.desk, product, commitments)
+            ),
             (owner, "probe_pull"): 0.0,
         }
 
@@ -166,7 +169,11 @@ class Planner:
         steps = shape.steps
         spot = steps.mean(scenario.spot_eur[at])
         short, long = imbalance_prices(self.site.desk, spot)
-        data: Data = {(SITE, "spot"): spot, (SITE, "short_price"): short, (SITE, "long_price"): long}
+        data: Data = {
+            (SITE, "spot"): spot,
+            (SITE, "short_price"): short,
+            (SITE, "long_price"): long,
+        }
         most_mw = sum(unit.swing_mw() for unit in self.site.units.values())
         for product in shape.products:
             response, owner = scenario.responses[product.key], product_owner(product)

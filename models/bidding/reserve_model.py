@@ -46,7 +46,9 @@ class Reserves:
     ) -> None:
         self._model, self._site, self._steps, self._bid_steps = model, site, steps, bid_steps
         self.cost: Expr = 0
-        self._shortest_h = min((max(p.rule.endurance_h or 0, QUARTER_H) for p in products), default=0)
+        self._shortest_h = min(
+            (max(p.rule.endurance_h or 0, QUARTER_H) for p in products), default=0
+        )
         self._power = {(u, d): self._zeros() for u in site.units for d in DIRECTIONS}
         self._energy = {(u, d): self._zeros() for u in site.units for d in DIRECTIONS}
         self._activated = {unit: self._zeros() for unit in site.units}

@@ -42,7 +42,9 @@ def round_energy(solver: Solver, solution: Solution, columns: Ints, rule: Rule) 
         solver.fix(columns[: odd[0]], np.round(planned[: odd[0]]) * step)
         first = planned[odd[:1]]
         try:
-            solution = _better(solver, columns[odd[:1]], np.floor(first) * step, np.ceil(first) * step)
+            solution = _better(
+                solver, columns[odd[:1]], np.floor(first) * step, np.ceil(first) * step
+            )
         except SolverError:
             break
     planned, carried = solution.values[columns] / step, 0.0

@@ -102,7 +102,7 @@ def _connect_grid(
     block: Block, site: Site, steps: Steps, power: Sequence[Expr], reserves: Reserves
 ) -> tuple[list[Expr], Expr]:
     """Keep the meter, and any activation from it, within limits. Returns its power and cost."""
-    grid, metered, cost = site.grid, list(power), 0
+    grid, metered, cost = site.grid, list(power), 0.0
     for name, limit, sign, direction in (
         ("import", grid.import_limit_mw, 1, DOWN),
         ("export", grid.export_limit_mw, -1, UP),
@@ -115,13 +115,16 @@ def _connect_grid(
         cost += UNSERVED_EUR_PER_MWH * sum(h * lost[t] for t, h in enumerate(steps.hours))
         held = reserves.power_mw(direction)
         setpoint = [metered[t] - reserves.activated_mw[t] for t in steps.index]
-        require(block, f"{name}_limit", (sign * setpoint[t] + held[t] <= limit for t in steps.index))
+        require(
+            block, f"{name}_limit", (sign * setpoint[t] + held[t] <= limit for t in steps.index)
+        )
     if grid.has_tariffs:
         block.drawn, block.fed = decision(steps.index), decision(steps.index)
         block.import_tariff, block.export_tariff = data(steps.index), data(steps.index)
         require(block, "meter", (block.drawn[t] - block.fed[t] == metered[t] for t in steps.index))
         cost += sum(
-            hours * (block.import_tariff[t] * block.drawn[t] + block.export_tariff[t] * block.fed[t])
+            hours
+            * (block.import_tariff[t] * block.drawn[t] + block.export_tariff[t] * block.fed[t])
             for t, hours in enumerate(steps.hours)
         )
     return metered, cost
@@ -139,7 +142,12 @@ def _balance_power(
     `open_trade` stands for a day-ahead auction that is too far off to be a lot.
     """
     index = steps.index
-    block.position, block.spot, block.lowest, block.highest = data(index), data(index), data(), data()
+    block.position, block.spot, block.lowest, block.highest = (
+        data(index),
+        data(index),
+        data(),
+        data(),
+    )
     block.open_low, block.open_high = data(index), data(index)
     block.short_price, block.long_price = data(index), data(index)
     block.open_trade = decision(index, low=None)
@@ -182,7 +190,7 @@ def _balance_heat(block: Block, steps: Steps, ports: Sequence[Ports]) -> Expr:
 
 def _cover_heat_swings(block: Block, steps: Steps, ports: Sequence[Ports]) -> Expr:
     """Storage and other boilers must absorb full activation, and a margin for demand error."""
-    block.margin_mwh, cost = data(steps.index), 0
+    block.margin_mwh, cost = data(steps.index), 0.0
     for side in (SHORTAGE, SURPLUS):
         offers = [p.heat_cover[side] for p in ports if side in p.heat_cover]
         if [] in offers:
@@ -194,7 +202,9 @@ def _cover_heat_swings(block: Block, steps: Steps, ports: Sequence[Ports]) -> Ex
         cost += MARGIN_EUR_PER_MWH_H * sum(h * intrusion[t] for t, h in enumerate(steps.hours))
         free = [sum(c[t] for c in cover) + intrusion[t] - block.margin_mwh[t] for t in steps.index]
         by_direction = {
-            direction: [p.heat_swing[direction, side] for p in ports if (direction, side) in p.heat_swing]
+            direction: [
+                p.heat_swing[direction, side] for p in ports if (direction, side) in p.heat_swing
+            ]
             for direction in (UP, DOWN)
         }
         for direction, swings in by_direction.items():

@@ -82,7 +82,7 @@ class Controller:
         for step in range(max(last + 1, 0)):
             quarter = situation.start + step
             if due is not None:
-                # The model adds the earlier bids' worst case to this, so only the rest is asked here.
+                # The model adds the earlier bids' worst case, so only the rest is asked here.
                 awarded = terms["committed"][step] > 0
                 lasting = product.endurance_h(range(quarter, quarter + 1))[0] if awarded else 0
                 terms["endurance_h"][step] = max(lasting - step * QUARTER_H, QUARTER_H)
@@ -94,7 +94,9 @@ class Controller:
             terms["room"][step] = gain[:, step] = 0
             pull[:, step] = sign * expected / placed if placed else 0
         probe = 0.0 if due is None else sign * running_share(response, due)
-        return {(owner, name): values for name, values in terms.items()} | {(owner, "probe_pull"): probe}
+        return {(owner, name): values for name, values in terms.items()} | {
+            (owner, "probe_pull"): probe
+        }
 
     def _instruction(
         self, problem: Problem, solution: Solution, data: Data, quarter: int
@@ -151,4 +153,6 @@ class Controller:
                 pass  # the MW that could not be priced are not offered
             solver.fix(probe, 0.0)
             solver.set_bounds(priced_in, 0.0, solver.program.upper[priced_in])
-        return energy_bids(situation, product, quarter, rungs, obliged_mw(situation, product, quarter))
+        return energy_bids(
+            situation, product, quarter, rungs, obliged_mw(situation, product, quarter)
+        )

@@ -48,7 +48,17 @@ def energy_bids(
         priced.append((sign * limit, uncovered))
     span, closure = range(quarter, quarter + 1), rule.rolling_closure(quarter)
     return [
-        Bid(rule.market, product.direction, span, mw, price, ROLLING, situation.moment, closure, step)
+        Bid(
+            rule.market,
+            product.direction,
+            span,
+            mw,
+            price,
+            ROLLING,
+            situation.moment,
+            closure,
+            step,
+        )
         for step, (price, mw) in enumerate(merge_rungs(rule, priced))
     ]
 

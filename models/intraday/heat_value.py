@@ -95,7 +95,9 @@ def _by_quarter(option: Option) -> list[tuple[Floats, Floats, int]]:
     ]
 
 
-def _with_option(levels: Floats, slope: Floats, price: Floats, reach: Floats, outcomes: int) -> Floats:
+def _with_option(
+    levels: Floats, slope: Floats, price: Floats, reach: Floats, outcomes: int
+) -> Floats:
     if not len(price):
         return slope
     moved = np.interp(levels + reach, levels, slope)

@@ -60,7 +60,9 @@ class HeatedTank:
 
     def awards(self, products: Sequence[Product], commitments: Commitments) -> dict[str, Floats]:
         nothing = np.zeros(len(commitments.span))
-        return {UP: nothing, DOWN: nothing} | {p.direction: commitments.awarded(p.key) for p in products}
+        return {UP: nothing, DOWN: nothing} | {
+            p.direction: commitments.awarded(p.key) for p in products
+        }
 
     def setpoints(self, products: Sequence[Product], commitments: Commitments) -> Floats:
         """The position, moved only where the awards could not be delivered from it."""
@@ -122,7 +124,11 @@ class HeatedTank:
         )
 
     def _corrections(
-        self, products: Sequence[Product], commitments: Commitments, outlook: Outlook, tariff: Floats
+        self,
+        products: Sequence[Product],
+        commitments: Commitments,
+        outlook: Outlook,
+        tariff: Floats,
     ) -> tuple[Option, ...]:
         """Imbalance each way: first within the unsold headroom, then at the cost of an award."""
         desk, ratio = self.site.desk, self.heater.heat_ratio

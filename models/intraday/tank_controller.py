@@ -49,7 +49,9 @@ class TankController:
             bid
             for product in plan.products
             if product.energy and product.energy.market in due
-            for bid in self._bids(situation, plan, product, due[product.energy.market], setpoint, pending)
+            for bid in self._bids(
+                situation, plan, product, due[product.energy.market], setpoint, pending
+            )
         ]
         return Choice(bids, Instruction(start, setpoint, {self.system.heater_name: setpoint}))
 
@@ -90,7 +92,9 @@ class TankController:
         pending = {direction: np.zeros((len(span), 2)) for direction in DIRECTIONS}
         for product in plan.products:
             response = plan.outlook.scenarios[0].responses[product.key]
-            pending[product.direction][:] = [pending_mw(situation, product, response, q) for q in span]
+            pending[product.direction][:] = [
+                pending_mw(situation, product, response, q) for q in span
+            ]
         return pending
 
     def _setpoint(self, plan: _Plan, t: int, level: float, pending: dict[str, Floats]) -> float:
@@ -110,7 +114,9 @@ class TankController:
         setpoint = clip(setpoint, -np.inf, base + (tank.max_mwh - planned) / per_mw - down)
         setpoint = clip(setpoint, up, system.heater.max_mw - down)
         setpoint = clip(
-            setpoint, base + (tank.min_mwh - planned) / per_mw, base + (tank.max_mwh - planned) / per_mw
+            setpoint,
+            base + (tank.min_mwh - planned) / per_mw,
+            base + (tank.max_mwh - planned) / per_mw,
         )
         return round(float(clip(setpoint, 0, system.heater.max_mw)), 9)
 
@@ -129,7 +135,9 @@ class TankController:
         now, t = situation.start - plan.span.start, quarter - plan.span.start
         per_mw, sign, earlier = system.mwh_per_mw, -1 if direction == UP else 1, t - now
         level = situation.state[system.tank_name][LEVEL] * plan.problem.kept ** (earlier + 1)
-        level += plan.problem.inflow_mwh[now : t + 1].sum() + per_mw * (setpoint - plan.setpoints[now])
+        level += plan.problem.inflow_mwh[now : t + 1].sum() + per_mw * (
+            setpoint - plan.setpoints[now]
+        )
         drift = per_mw * pending[direction][:earlier, 0].sum()
         drift += QUARTER_H * plan.outlook.heat_error_mw[now : t + 1].sum()
         room = level - system.tank.min_mwh if direction == UP else system.tank.max_mwh - level

@@ -70,7 +70,10 @@ class Operator:
     def follow_award(self, orders: Orders, product: Product, quarter: int, mw: float) -> None:
         """Activate a product that needs no energy bid. Unpaid energy falls into the imbalance."""
         for direction in product.directions:
-            share, method = self._truth.value(share_series(product, direction), quarter), "frequency"
+            share, method = (
+                self._truth.value(share_series(product, direction), quarter),
+                "frequency",
+            )
             if isnan(share):
                 share, method = assumed_share(product, self._assumptions, self._notes), "assumed"
             if share <= 0:
@@ -110,7 +113,9 @@ class Operator:
         """For each bid, the share that it runs and its mean price. None if that is unknown."""
         direction, span = bids[0].direction, bids[0].span
         limits = [bid.price_eur or 0.0 for bid in bids]
-        if market == "afrr_energy" and (seconds := self._truth.second_prices(direction, span.start)):
+        if market == "afrr_energy" and (
+            seconds := self._truth.second_prices(direction, span.start)
+        ):
             running = [seconds.shares * passes(direction, seconds.prices, p) for p in limits]
             shares = [float(part.sum()) for part in running]
             return [

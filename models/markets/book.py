@@ -106,7 +106,9 @@ class Book:
         for index, quarter in enumerate(span[:_FURTHEST_ROLLING_QUARTER]):
             for bid in self.rolling_bids(quarter, moment):
                 if bid.direction in (BUY, SELL):
-                    position[index] += _outcome(bid, moment)[0] * (1 if bid.direction == BUY else -1)
+                    position[index] += _outcome(bid, moment)[0] * (
+                        1 if bid.direction == BUY else -1
+                    )
         return Commitments(
             span,
             position,

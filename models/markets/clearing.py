@@ -14,7 +14,7 @@ from models.timeline import day_of
 def auction_of(bid: Bid, rule: Rule) -> Auction | None:
     """The daily auction that a bid went to, or None for a rolling market."""
     gate = next((gate for gate in rule.gates if gate.name == bid.gate), None)
-    return gate and Auction(rule, gate, bid.direction if rule.kind == "capacity" else "")
+    return Auction(rule, gate, bid.direction if rule.kind == "capacity" else "") if gate else None
 
 
 def price_series(bid: Bid, rule: Rule) -> str:

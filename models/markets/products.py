@@ -48,7 +48,9 @@ class Product:
         if rule.endurance_h is not None:
             return np.full(len(span), rule.endurance_h)
         first, last = day_of(span.start), day_of(span.stop - 1)
-        left = [n for d in each_day(first, last) for b in rule.blocks(d) for n in range(len(b), 0, -1)]
+        left = [
+            n for d in each_day(first, last) for b in rule.blocks(d) for n in range(len(b), 0, -1)
+        ]
         offset = span.start - day_span(first).start
         return QUARTER_H * np.array(left[offset : offset + len(span)])
 

@@ -73,7 +73,9 @@ class Solver:
         integers = required[:0]
         if (np.abs(values - np.round(values)) > _TOLERANCE).any():
             integers, solution = required, self._solve_with(required)
-        while with_lazy and len(needed := np.setdiff1d(self._unroundable(solution.values), integers)):
+        while with_lazy and len(
+            needed := np.setdiff1d(self._unroundable(solution.values), integers)
+        ):
             integers = np.union1d(np.union1d(integers, required), needed)
             solution = self._solve_with(integers)
         return solution

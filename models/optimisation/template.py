@@ -141,8 +141,13 @@ def _terms(expr: Expr, column_of: dict[int, int], input_of: dict[int, int]) -> d
     if form.nonlinear_expr is not None:
         raise ValueError(f"Not linear in the decisions: {expr}")
     terms: dict[int, Affine] = {_FREE: {0: form.constant}}
-    products = [((variable,), w) for variable, w in zip(form.linear_vars, form.linear_coefs, strict=True)]
-    for factors, weight in (*products, *zip(form.quadratic_vars, form.quadratic_coefs, strict=True)):
+    products = [
+        ((variable,), w) for variable, w in zip(form.linear_vars, form.linear_coefs, strict=True)
+    ]
+    for factors, weight in (
+        *products,
+        *zip(form.quadratic_vars, form.quadratic_coefs, strict=True),
+    ):
         columns = [column_of[id(f)] for f in factors if id(f) in column_of]
         inputs = [input_of[id(f)] for f in factors if id(f) in input_of]
         if len(columns) > 1 or len(inputs) > 1:

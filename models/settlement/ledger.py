@@ -37,7 +37,9 @@ def settle(
 
 
 class _Ledger:
-    def __init__(self, site: Site, rules: Mapping[str, Rule], truth: Known, notes: set[str]) -> None:
+    def __init__(
+        self, site: Site, rules: Mapping[str, Rule], truth: Known, notes: set[str]
+    ) -> None:
         self.site, self.rules, self.truth, self.notes = site, rules, truth, notes
         self.entries: list[Entry] = []
         self.missing: set[str] = set()
@@ -105,7 +107,7 @@ class _Ledger:
         else:
             series = rule.series(direction, "price")
             price = self.truth.value(series, span.start)
-        # A mean over seconds, or a price that the operator reported, is more exact than a quarter's.
+        # A mean over seconds, or the operator's own report, is more exact than a quarter's price.
         if activation.method in ("seconds", "reported") and activation.price_eur is not None:
             price = activation.price_eur
         if isnan(price):
@@ -126,10 +128,12 @@ class _Ledger:
         price = self.truth.value("imbalance_price", span.start)
         spread = self.site.assumptions.imbalance_spread_eur_per_mwh
         if isnan(price) and spread is not None:
-            price = self.truth.value("day_ahead_price", span.start) + (spread if taken > 0 else -spread)
+            price = self.truth.value("day_ahead_price", span.start) + (
+                spread if taken > 0 else -spread
+            )
             self.notes.add(
-                f"Stand-in: imbalance without a published price is settled {spread:g} EUR/MWh worse "
-                "than the spot price (assumptions.imbalance_spread_eur_per_mwh)."
+                f"Stand-in: imbalance without a published price is settled {spread:g} EUR/MWh "
+                "worse than the spot price (assumptions.imbalance_spread_eur_per_mwh)."
             )
         if isnan(price):
             self.missing.add("imbalance_price")

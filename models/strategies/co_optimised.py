@@ -38,7 +38,9 @@ class CoOptimised:
 
     def control(self, situation: Situation, due: Mapping[str, int]) -> Choice:
         all_bid = all(product.energy for product in self.menu.products(day_of(situation.start)))
-        controller = self._tank_controller if self._tank_controller and all_bid else self._controller
+        controller = (
+            self._tank_controller if self._tank_controller and all_bid else self._controller
+        )
         try:
             choice = controller.control(situation, due)
         except SolverError as error:

@@ -47,7 +47,9 @@ class Foresight:
         return self._certain(series, span, price, np.where(np.isnan(price), np.nan, volume != 0))
 
     def activation(self, known: Known, market: str, direction: str, span: range) -> Outcomes:
-        price, share = activation_outcomes(self._truth, market, direction, span, self._assumed_share)
+        price, share = activation_outcomes(
+            self._truth, market, direction, span, self._assumed_share
+        )
         return self._certain(market, span, price, share)
 
     def _certain(self, name: str, span: range, price: Floats, share: Floats) -> Outcomes:

@@ -31,7 +31,9 @@ class Battery(Storage, FlexibleUnit):
 
     type: Literal["battery"] = "battery"
     power_mw: Positive = Field(description="Most power in or out.")
-    charge_efficiency: Efficiency = Field(0.95, description="Share of the power drawn that is kept.")
+    charge_efficiency: Efficiency = Field(
+        0.95, description="Share of the power drawn that is kept."
+    )
     discharge_efficiency: Efficiency = Field(0.95, description="Share of that which comes back.")
     wear_eur_per_mwh: NonNegative = Field(0, description="Cost of each MWh discharged.")
     response_s: NonNegative = Field(0.5, description="Time to reach a requested power in full.")
@@ -47,7 +49,8 @@ class Battery(Storage, FlexibleUnit):
         block.discharge = decision(steps.index, high=self.power_mw)
         self._one_way_at_a_time(block, steps)
         inflow = [
-            self.charge_efficiency * block.charge[t] - block.discharge[t] / self.discharge_efficiency
+            self.charge_efficiency * block.charge[t]
+            - block.discharge[t] / self.discharge_efficiency
             for t in steps.index
         ]
         strayed = self.track_level(block, steps, inflow)
@@ -71,7 +74,9 @@ class Battery(Storage, FlexibleUnit):
         )
 
     def _keep_headroom(self, block: Block, steps: Steps, duty: Duty) -> None:
-        setpoint = [block.charge[t] - block.discharge[t] - duty.activated_mw[t] for t in steps.index]
+        setpoint = [
+            block.charge[t] - block.discharge[t] - duty.activated_mw[t] for t in steps.index
+        ]
         for direction, sign in ((UP, -1), (DOWN, 1)):
             held = duty.power_mw[direction]
             require(

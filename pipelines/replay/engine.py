@@ -83,7 +83,9 @@ class Replay:
         gates, start = self.gates(day), day_span(day).start
         names = [each.name for each in gates]
         if gate is not None and gate not in names:
-            raise InputError(f"'{self.site.name}' has no gate '{gate}' on {day}. {suggest(gate, names)}")
+            raise InputError(
+                f"'{self.site.name}' has no gate '{gate}' on {day}. {suggest(gate, names)}"
+            )
         for index, each in enumerate(gates):
             moment = self.gate_moment(day, each)
             # Bidding at a gate after a later one has been taken would rewrite the past.
@@ -102,7 +104,9 @@ class Replay:
         """Do all that is due on traded days, through the quarter that holds `moment`."""
         for day in sorted(self._unfinished):
             span = day_span(day)
-            for quarter in range(span.start - _LONGEST_LEAD, min(span.stop, moment // QUARTER_S + 1)):
+            for quarter in range(
+                span.start - _LONGEST_LEAD, min(span.stop, moment // QUARTER_S + 1)
+            ):
                 self._tick(quarter)
             if span.stop - 1 in self._deliveries:
                 self._unfinished.discard(day)
@@ -115,7 +119,9 @@ class Replay:
                 f"First run: flexdesk bid {self.site.name} --day {day}"
             )
         self.advance(span[-1] * QUARTER_S)
-        bids = self.book.daily_bids(day) + [b for q in span for b in self.book.rolling_bids(q, FOREVER)]
+        bids = self.book.daily_bids(day) + [
+            b for q in span for b in self.book.rolling_bids(q, FOREVER)
+        ]
         deliveries = [self._deliveries[quarter] for quarter in span if quarter in self._deliveries]
         statement = settle(self.site, day, bids, deliveries, self.history.latest(), self.notes)
         self._new.statements.append(statement)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from models.errors import MissingDataError
 from models.history import Known, site_series
@@ -38,7 +39,7 @@ class SimulatedWorld:
         self._operator = Operator(truth, site.assumptions, notes)
         self._day = range(0)
         self._profiles: dict[str, Profile] = {}
-        self._gaps: dict[str, Floats] = {}
+        self._gaps: dict[str, NDArray[np.bool_]] = {}
         self._endurance: dict[Product, Floats] = {}
 
     def clear(self, bids: Sequence[Bid]) -> None:
