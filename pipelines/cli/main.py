@@ -1,0 +1,65 @@
+"""The `flexdesk` command. Exit status: 0 done, 1 failed, 2 bad usage or input."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from models.errors import FlexdeskError
+from pipelines.cli.options import Home
+from pipelines.cli.output import say, warn
+
+app = typer.Typer(
+    help="The trading desk for flexible energy sites. Start with: flexdesk demo",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+COMMANDS: dict = {}
+for name, command in COMMANDS.items():
+    app.command(name)(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        say(f"flexdesk {version('flexdesk')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    context: typer.Context,
+    home: Home = None,
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """`--home` may stand before the command as well as after it."""
+    if home and context.invoked_subcommand:
+        context.default_map = {context.invoked_subcommand: {"home": home}}
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command and exit. An expected error is a sentence, never a traceback."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    try:
+        app(arguments, prog_name="flexdesk")
+    except FlexdeskError as error:
+        warn(f"Error: {error}")
+        sys.exit(error.exit_status)
+    except OSError as error:
+        place = f" ({error.filename})" if error.filename else ""
+        warn(f"Error: {error.strerror or error}{place}. Check the path, its rights and the disk.")
+        sys.exit(1)
+
+
+if __name__ == "__main__":
+    main()

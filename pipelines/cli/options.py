@@ -1,0 +1,69 @@
+"""The arguments and options that commands share. Importing this costs nothing."""
+
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from models.errors import InputError
+
+if TYPE_CHECKING:
+    from pipelines.workspace import Workspace
+
+_YEARS = range(2000, 2100)
+
+
+def parse_day(text: str) -> date:
+    try:
+        day = date.fromisoformat(text.strip())
+    except ValueError:
+        day = date.min
+    if day.year not in _YEARS:
+        raise typer.BadParameter(f"'{text}' is not a day. Write it like 2025-10-31.")
+    return day
+
+
+def parse_time(text: str) -> int:
+    from pipelines.clock import parse_moment
+
+    try:
+        return parse_moment(text)
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from None
+
+
+def day_option(flag: str, help: str) -> typer.models.OptionInfo:
+    option: typer.models.OptionInfo = typer.Option(flag, parser=parse_day, metavar="D", help=help)
+    return option
+
+
+HOME_OPTION = typer.Option(
+    "--home", metavar="DIR", help="The workspace. Default: $FLEXDESK_HOME, else ./workspace."
+)
+Home = Annotated[Path | None, HOME_OPTION]
+SiteName = Annotated[str, typer.Argument(metavar="SITE", help="A file in the workspace's sites/.")]
+Day = Annotated[date, day_option("--day", "The local delivery day, as YYYY-MM-DD.")]
+First = Annotated[date, day_option("--from", "The first delivery day, as YYYY-MM-DD.")]
+Last = Annotated[date, day_option("--to", "The last delivery day, which is included.")]
+OptionalFirst = Annotated[date | None, day_option("--from", "The first delivery day.")]
+OptionalLast = Annotated[date | None, day_option("--to", "The last delivery day, included.")]
+Strategy = Annotated[
+    str,
+    typer.Option(
+        "--strategy", metavar="S", help="co-optimised, spot-only, oracle or a paper's own method."
+    ),
+]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Override a key of the site file with a TOML value."
+    ),
+]
+
+
+def open_workspace(home: Path | None) -> "Workspace":
+    """The workspace that the user named, which must exist."""
+    from pipelines.workspace import Workspace
+
+    return Workspace(home).require()
