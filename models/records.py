@@ -24,6 +24,12 @@ class Bid:
     accepted_mw: float | None = None
     paid_eur: float | None = None  # per MWh, or per MW and hour; None while unknown
     result_at: int | None = None  # when the site learned the result
+    status: str = "submitted"  # or "acknowledged", "rejected", "withdrawn"
+    status_reason: str = ""
+
+    @property
+    def stands(self) -> bool:
+        return self.status not in ("rejected", "withdrawn")
 
     @property
     def key(self) -> str:

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Mapping
 from datetime import date
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from pydantic import BaseModel, Field, SerializeAsAny, ValidationError
 
 from models.errors import InputError, suggest
 from models.forecast.settings import ForecastSettings
+from models.live.settings import Live
 from models.markets.catalogue import MARKETS, RULES, ZONES
 from models.markets.rules import Rule, RuleBook
 from models.records import PlantState
@@ -26,12 +27,17 @@ class Site(Table):
     name: str = Field(exclude=True)
     zone: str = Field(description="The bidding zone.")
     markets: tuple[str, ...] = Field((), description="Markets besides day-ahead.")
+    mode: Literal["paper", "live"] = Field(
+        "paper",
+        description="Trade against the simulated market and plant, or on what the inbox reports.",
+    )
     seed: int = Field(0, ge=0, description="Seed of the scenarios.")
     units: dict[str, SerializeAsAny[Unit]] = Field(description="Equipment and demands, by name.")
     grid: Grid = Grid()
     desk: Desk = Desk()
     forecast: ForecastSettings = ForecastSettings()
     assumptions: Assumptions = Assumptions()
+    live: Live = Live()
     fixed_price: FixedPrice = FixedPrice()
     rules: dict[str, dict[str, Any]] = Field({}, description="Changes to a market's terms.")
 

@@ -87,7 +87,8 @@ class Book:
         return self._daily.get(day, [])
 
     def rolling_bids(self, quarter: int, moment: int) -> list[Bid]:
-        return [bid for bid in self._rolling.get(quarter, ()) if bid.submitted_at <= moment]
+        placed = self._rolling.get(quarter, ())
+        return [bid for bid in placed if bid.submitted_at <= moment and bid.stands]
 
     def energy_bids(self, key: str, quarter: int, moment: int) -> list[Bid]:
         bids = self.rolling_bids(quarter, moment)
@@ -133,7 +134,7 @@ class Book:
         )
         # Sums are taken in one order, so that a stored book gives the same last digits.
         for bid in sorted(self.daily_bids(day), key=lambda bid: bid.key):
-            if bid.submitted_at > moment:
+            if bid.submitted_at > moment or not bid.stands:
                 continue
             at = slice(bid.span.start - span.start, bid.span.stop - span.start)
             mw, price = _outcome(bid, moment)

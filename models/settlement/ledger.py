@@ -62,7 +62,7 @@ class _Ledger:
 
     def book_trade(self, bid: Bid) -> None:
         rule = self.rules[bid.market]
-        if bid.accepted_mw == 0:
+        if bid.accepted_mw == 0 or not bid.stands:
             return
         price = paid_price(bid, rule, market_price(bid, rule, self.truth, self.notes))
         if bid.accepted_mw is None or price is None:

@@ -37,13 +37,14 @@ class Replay:
         strategy: str = "co-optimised",
         past: Journal | None = None,
         store: ModelStore | None = None,
+        world: World | None = None,
     ) -> None:
         past = past or Journal()
         self.site, self.history = site, history
         self.notes: set[str] = set()
         self.forecaster = SiteForecaster(site.forecast, store)
         self.strategy = make_strategy(strategy, site, self.forecaster, history, self.notes)
-        self.world: World = SimulatedWorld(site, history.latest(), self.notes)
+        self.world = world or SimulatedWorld(site, history.latest(), self.notes)
         self.book = Book(past.bids)
         self._taken = {(decision.event, decision.quarter) for decision in past.decisions}
         self._deliveries = {delivery.quarter: delivery for delivery in past.deliveries}
@@ -157,7 +158,8 @@ class Replay:
             assert choice.instruction is not None
             self._record(DISPATCH, quarter, moment, choice)
             self._new.instructions.append(choice.instruction)
-            self._deliver(self.world.deliver(choice.instruction, situation.state, self.book))
+            if delivery := self.world.deliver(choice.instruction, situation.state, self.book):
+                self._deliver(delivery)
 
     def _is_due(self, event: str, quarter: int, moment: int) -> bool:
         return (event, quarter) not in self._taken and self.book.is_traded(day_of(quarter), moment)

@@ -26,8 +26,8 @@ class World(Protocol):
     def clear(self, bids: Sequence[Bid]) -> None:
         """Fill in the results of these bids for one delivery day, where they can be had."""
 
-    def deliver(self, instruction: Instruction, state: PlantState, book: Book) -> Delivery:
-        """What happened in the instruction's quarter. Fills in its energy bids' results."""
+    def deliver(self, instruction: Instruction, state: PlantState, book: Book) -> Delivery | None:
+        """What happened in the quarter, or None if unknown yet. Fills in energy bids' results."""
 
 
 class SimulatedWorld:
