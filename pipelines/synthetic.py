@@ -25,9 +25,9 @@ OWN_SERIES = ("heat_demand_mw", "electric_demand_mw", "household_load_share", "p
 _DAY = 96
 # The typical price in EUR/MW/h, and the MW bought, by how a series begins.
 _CAPACITY = {
-    "afrr_up": (22, 100),
-    "afrr_down": (12, 100),
-    "mfrr_up": (7, 300),
+    "afrr_up": (9, 100),
+    "afrr_down": (4, 100),
+    "mfrr_up": (5, 300),
     "mfrr_down": (2, 100),
     "fcr_n": (35, 230),
     "fcr_d_up": (12, 550),
@@ -86,7 +86,7 @@ class _Weather:
 def _wholesale(weather: _Weather, book: RuleBook) -> dict[str, Floats]:
     load = 0.7 + 0.25 * weather.busy + 0.1 * weather.winter
     residual = load - 0.55 * weather.wind - 0.45 * weather.sun
-    spot = 170 * residual - 25 + 9 * weather.drift("fuel", 3 * _DAY) + 6 * weather.drift("spot", 6)
+    spot = 170 * residual - 10 + 9 * weather.drift("fuel", 3 * _DAY) + 6 * weather.drift("spot", 6)
     spot = weather.by_block(spot, (rule for rule in book.rules if rule.market == "day_ahead"))
     series = {
         "day_ahead_price": spot,
@@ -130,9 +130,9 @@ def _balancing(weather: _Weather, spot: Floats) -> dict[str, Floats]:
         manual = 25 * np.maximum(need - 0.7, 0)
         series |= {
             f"afrr_{direction}_energy_volume": automatic,
-            f"afrr_{direction}_energy_price": spot + sign * 28 * scarcity,
+            f"afrr_{direction}_energy_price": spot + sign * 13 * scarcity,
             f"mfrr_{direction}_energy_volume": manual,
-            f"mfrr_{direction}_energy_price": spot + sign * 22 * scarcity * (manual > 0),
+            f"mfrr_{direction}_energy_price": spot + sign * 16 * scarcity * (manual > 0),
         }
         paid = series[f"afrr_{direction}_energy_price"]
         series["imbalance_price"] = np.where(need > 0.7, paid, series["imbalance_price"])
