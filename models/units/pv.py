@@ -32,12 +32,14 @@ class Pv(Unit):
 
     def build(self, block: Block, steps: Steps, duty: Duty) -> Ports:
         block.sun_mw = data(steps.index)
-        block.curtailed = decision(steps.index, high=None if self.curtailable else 0)
+        if not self.curtailable:
+            return Ports(power=[-mw for mw in block.sun_mw.values()])
+        block.curtailed = decision(steps.index)
         require(block, "sun", (block.curtailed[t] <= block.sun_mw[t] for t in steps.index))
         return Ports(power=[block.curtailed[t] - block.sun_mw[t] for t in steps.index])
 
-    def planned_control(self, read: Callable[[str], Floats], activated_mw: Floats) -> Floats:
-        return read("curtailed")
+    def planned_control(self, read: Callable[[str], Floats], activated_mw: Floats) -> Floats | None:
+        return read("curtailed") if self.curtailable else None
 
     def envelope(self, state: State, now: Conditions, wanted: float) -> Envelope:
         most = now["sun_mw"] * self.curtailable

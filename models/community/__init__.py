@@ -1,0 +1,1 @@
+"""Sites that several members share, and sites that trade through an aggregator."""

@@ -1,0 +1,148 @@
+"""Demand that can wait, or run early, within a daily window."""
+
+from collections.abc import Callable
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from models.markets.rules import DOWN, UP
+from models.optimisation.algebra import Block, data, decision, require
+from models.optimisation.steps import Steps
+from models.settings import NonNegative, Positive, Share
+from models.timeline import QUARTER_H, Floats, clock_quarters
+from models.units.base import (
+    Conditions,
+    Duty,
+    EnergyValues,
+    Envelope,
+    FlexibleUnit,
+    Inputs,
+    Ports,
+    Profile,
+    RunningCost,
+    State,
+    clip,
+)
+from models.units.demand import DEMAND, Demand
+
+BACKLOG = "backlog_mwh"  # demand that is still waiting; negative when it has been served early
+_OPEN, _LEFT = "is_open", "left_h"
+_LONGEST_DAY = 100  # quarters
+
+
+class ShiftableLoad(Demand, FlexibleUnit):
+    """Power demand that may move within a daily window, and is all served when that closes.
+
+    Its control is the shift: the power drawn above the demand of the moment. Energy drawn early
+    for a demand that then does not come is lost.
+    """
+
+    type: Literal["shiftable_load"] = "shiftable_load"
+    shift_mw: Positive = Field(description="Most power above or below the demand.")
+    flexible_share: Share = Field(1, description="The part of the demand that can move.")
+    from_hour: int = Field(0, ge=0, le=23, description="Local hour at which the window opens.")
+    to_hour: int = Field(24, ge=1, le=24, description="When it closes, which may be the next day.")
+    early_mwh: NonNegative = Field(0, description="Most energy that may be drawn before its time.")
+    response_s: NonNegative = Field(600, description="Time to reach a requested power in full.")
+
+    @model_validator(mode="after")
+    def _window_has_a_length(self) -> Self:
+        if self.from_hour == self.to_hour:
+            raise ValueError("from_hour and to_hour must differ. For the whole day, write 0 and 24")
+        return self
+
+    def profile(self, span: range, read: Callable[[str], Floats]) -> Profile:
+        """Adds whether the window is open, and the hours left of it after each quarter."""
+        hours = clock_quarters(range(span.start, span.stop + _LONGEST_DAY + 1)) // 4
+        age = (hours - self.from_hour) % 24
+        is_open = age < ((self.to_hour - self.from_hour) % 24 or 24)
+        last = np.flatnonzero(is_open[:-1] & (~is_open[1:] | (age[1:] < age[:-1])))
+        place, is_open = np.arange(len(span)), is_open[: len(span)]
+        left = last[np.minimum(np.searchsorted(last, place), len(last) - 1)] - place
+        window = {_OPEN: is_open.astype(float), _LEFT: QUARTER_H * left * is_open}
+        return {**super().profile(span, read), **window}
+
+    def initial_state(self) -> dict[str, float]:
+        return {BACKLOG: 0.0}
+
+    def swing_mw(self) -> float:
+        return 2 * self.shift_mw
+
+    def _most_cut(self, now: Profile | Conditions) -> Floats:
+        return np.minimum(self.flexible_share * now[DEMAND], self.shift_mw) * now[_OPEN]
+
+    def power_range(self, profile: Profile) -> tuple[Floats, Floats]:
+        demand = profile[DEMAND]
+        return demand - self._most_cut(profile), demand + self.shift_mw * profile[_OPEN]
+
+    def build(self, block: Block, steps: Steps, duty: Duty) -> Ports:
+        """backlog[t] = backlog[t-1] - hours x shift[t], within what the window can still settle."""
+        index = steps.index
+        block.demand_mw, block.start_backlog = data(index), data()
+        block.most_cut, block.most_added = data(index), data(index)
+        block.most_late, block.most_early = data(index), data(index)
+        block.shift, block.backlog = decision(index, low=None), decision(index, low=None)
+        shift, backlog = block.shift, block.backlog
+        before = [block.start_backlog, *backlog.values()]
+        waits = (backlog[t] == before[t] - h * shift[t] for t, h in enumerate(steps.hours))
+        require(block, "waits", waits)
+        require(block, "cuts", (-shift[t] <= block.most_cut[t] for t in index))
+        require(block, "adds", (shift[t] <= block.most_added[t] for t in index))
+        power, energy = duty.power_mw, duty.energy_mwh
+        setpoint = [shift[t] - duty.activated_mw[t] for t in index]
+        if duty.shortest_h:
+            up = (power[UP][t] - setpoint[t] <= block.most_cut[t] for t in index)
+            down = (power[DOWN][t] + setpoint[t] <= block.most_added[t] for t in index)
+            require(block, "headroom_up", up)
+            require(block, "headroom_down", down)
+        require(block, "late", (energy[UP][t] + backlog[t] <= block.most_late[t] for t in index))
+        early = (energy[DOWN][t] - backlog[t] <= block.most_early[t] for t in index)
+        require(block, "early", early)
+        return Ports(power=[block.demand_mw[t] + shift[t] for t in index])
+
+    def inputs(self, state: State, profile: Profile, steps: Steps, values: EnergyValues) -> Inputs:
+        """The end of the plan closes a window too, so that no demand is pushed beyond it."""
+        cut, added = self._most_cut(profile), self.shift_mw * profile[_OPEN]
+        place = np.arange(len(cut))
+        closing = np.minimum(place + np.rint(profile[_LEFT] / QUARTER_H).astype(int), place[-1])
+        late, early = (QUARTER_H * (total[closing] - total) for total in np.cumsum([added, cut], 1))
+        start = clip(
+            state[BACKLOG],
+            -min(early[0] + QUARTER_H * cut[0], self.early_mwh),
+            late[0] + QUARTER_H * added[0],
+        )
+        ends = steps.starts + np.asarray(steps.lengths) - 1
+        return {
+            DEMAND: steps.mean(profile[DEMAND]),
+            "start_backlog": start,
+            "most_cut": steps.mean(cut),
+            "most_added": steps.mean(added),
+            "most_late": late[ends],
+            "most_early": np.minimum(early[ends], self.early_mwh),
+        }
+
+    def planned_control(self, read: Callable[[str], Floats], activated_mw: Floats) -> Floats:
+        return read("shift") - activated_mw
+
+    def envelope(self, state: State, now: Conditions, wanted: float) -> Envelope:
+        """A load that would otherwise miss its window catches up, whatever it is told."""
+        backlog, added = state[BACKLOG], self.shift_mw * now[_OPEN]
+        overdue = (backlog - self.shift_mw * now[_LEFT]) / QUARTER_H
+        low = clip(overdue, -float(self._most_cut(now)), added)
+        early = self.early_mwh if now[_LEFT] else 0.0
+        high = clip((backlog + early) / QUARTER_H, low, added)
+        return Envelope(low, high, clip(wanted, low, high), power=1.0, fixed_power=now[DEMAND])
+
+    def lasting_range(
+        self, state: State, envelope: Envelope, control: float, hours: float
+    ) -> tuple[float, float]:
+        """A cut is judged quarter by quarter, since each has its own demand and deadline."""
+        room = max(state[BACKLOG] - control * QUARTER_H + self.early_mwh, 0)
+        return envelope.low, min(control + room / hours, envelope.high)
+
+    def advance(
+        self, state: State, now: Conditions, setpoint: float, control: float
+    ) -> tuple[dict[str, float], list[RunningCost]]:
+        backlog = state[BACKLOG] - control * QUARTER_H
+        return {BACKLOG: backlog if now[_LEFT] else max(backlog, 0.0)}, []
