@@ -1,0 +1,130 @@
+"""One load: batches are checked outside the writers' lock, then committed together."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from datetime import time
+
+import numpy as np
+import pandas as pd
+
+from models.errors import InputError
+from models.timeline import QUARTER_S, to_datetime
+from warehouse.batch import Batch, Loaded, LoadReport, source_rank
+from warehouse.intervals import coarsen, local_days, split
+from warehouse.quality.validation import Audit, Part
+from warehouse.revisions import count_outcomes
+from warehouse.seconds import SecondsWriter
+from warehouse.series_tables import KINDS, merge, with_known_at
+from warehouse.session import Session
+
+_ZONE = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}")  # it becomes part of a file name
+_PLAUSIBLE = (pd.Timestamp("1990-01-01", tz="UTC"), pd.Timestamp("2200-01-01", tz="UTC"))
+
+
+def parts_of(batch: Batch) -> Iterator[Part]:
+    """A batch's series, one by one."""
+    frame, kind = batch.frame, "market" if batch.site is None else "site"
+    if frame.empty:
+        return
+    keys = ["series", "zone"] if batch.site is None else ["series"]
+    for column in (*keys, "start_utc", "end_utc"):
+        if column not in frame or frame[column].isna().any():
+            raise InputError(f"{batch.origin}: every row needs a '{column}'.")
+    for (name, *zone), rows in frame.groupby(keys, observed=True, sort=False):
+        if zone and not _ZONE.fullmatch(zone[0]):
+            raise InputError(f"{batch.origin}: {zone[0]!r} is no bidding zone, such as DK1.")
+        try:
+            series = KINDS[kind][2](name)
+            tidy = _tidy(rows if series.by_second else rows[rows["value"].notna()])
+        except InputError as error:
+            raise InputError(f"{batch.origin}: {error}") from None
+        if len(tidy):
+            yield Part(kind, batch.site or zone[0], series, batch.source, batch.origin, tidy)
+
+
+def _tidy(rows: pd.DataFrame) -> pd.DataFrame:
+    columns = {"value": rows["value"].to_numpy(dtype=float, na_value=np.nan)}
+    for name in ("start_utc", "end_utc"):
+        times = pd.DatetimeIndex(rows[name])
+        if times.tz is None:
+            raise InputError(f"'{name}' has no time zone.")
+        if len(odd := times[(times < _PLAUSIBLE[0]) | (times > _PLAUSIBLE[1])]):
+            raise InputError(f"The time {odd[0].isoformat()} cannot be right. Check the dates.")
+        columns[name] = times.as_unit("s").asi8
+    line = rows["line"].to_numpy(dtype=float, na_value=np.nan) if "line" in rows else np.nan
+    return pd.DataFrame(columns).assign(line=line)
+
+
+class Load:
+    def __init__(self, loaded_at: int, replace: bool, quick: bool, wind_solar: time) -> None:
+        self._loaded_at, self._replace, self._wind_solar = loaded_at, replace, wind_solar
+        self._audit = Audit(loaded_at, quick)
+        self._quarters: list[tuple[Part, pd.DataFrame]] = []
+        self._counts: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+        self._moments: dict[tuple[str, str], list[int]] = defaultdict(list)
+        self._notes: list[str] = []
+
+    def add_seconds(self, part: Part, writer: SecondsWriter) -> None:
+        [rows] = self._audit.accepted([part])
+        if rows.empty:
+            return
+        slots = split(rows[["start_utc", "end_utc", "value"]], 1)
+        days, index = local_days(slots.index.to_numpy())
+        edges = np.searchsorted(index, np.arange(len(days) + 1))
+        for place, day in enumerate(days):
+            new = self._stamped(part, slots.iloc[edges[place] : edges[place + 1]])
+            self._count(part, writer.merge((part.owner, part.series.name, day), new, self._replace))
+
+    def add_quarters(self, parts: list[Part]) -> None:
+        """Where batches overlap, the preferred source wins, and within it the later batch."""
+        by_series: dict[tuple[str, str, str], list[tuple[Part, pd.DataFrame]]] = defaultdict(list)
+        for part, rows in zip(parts, self._audit.accepted(parts), strict=True):
+            if len(rows := self._in_quarters(part, rows)):
+                key = (part.kind, part.owner, part.series.name)
+                by_series[key].append((part, self._stamped(part, rows)))
+        for pieces in by_series.values():
+            pieces.sort(key=lambda piece: -source_rank(piece[0].source))
+            part = pieces[-1][0]
+            slots = split(pd.concat(rows for _, rows in pieces), QUARTER_S, part.series.is_energy)
+            winners = slots[~slots.index.duplicated(keep="last")].sort_index()
+            agrees = np.isclose(slots["value"], winners["value"].reindex(slots.index))
+            if disputed := slots.index[~agrees].nunique():
+                self._notes.append(
+                    f"{part.owner} {part.series.name}: the files disagree in {disputed} "
+                    "quarter-hours. The preferred source was taken, or else the later file."
+                )
+            self._quarters.append((part, winners))
+
+    def commit(self, session: Session, writer: SecondsWriter | None) -> LoadReport:
+        for part, new in self._quarters:
+            self._count(
+                part, merge(session, part.kind, part.owner, part.series, new, self._replace)
+            )
+        if writer:
+            days = pd.DataFrame(writer.written.values())
+            session.insert("second_price_days", days, key=("zone", "series", "day"))
+        self._audit.store(session)
+        loaded = [
+            Loaded(*key, to_datetime(min(at)), to_datetime(max(at)), **self._counts[key])
+            for key, at in sorted(self._moments.items())
+        ]
+        return LoadReport(loaded, self._audit.findings, self._notes)
+
+    def _in_quarters(self, part: Part, rows: pd.DataFrame) -> pd.DataFrame:
+        if (rows["end_utc"] - rows["start_utc"] >= QUARTER_S).all():
+            return rows[["start_utc", "end_utc", "value"]]
+        rows, left_out = coarsen(rows, part.series.is_energy)
+        how = "added up" if part.series.is_energy else "averaged"
+        lost = f" {left_out} that were only partly covered are left out." if left_out else ""
+        self._notes.append(f"{part.origin}: {part.series.name} was {how} to quarter-hours.{lost}")
+        return rows
+
+    def _stamped(self, part: Part, rows: pd.DataFrame) -> pd.DataFrame:
+        rows = rows.assign(source=part.source, loaded_at=self._loaded_at)
+        return with_known_at(rows, part.series, part.owner, self._wind_solar)
+
+    def _count(self, part: Part, compared: pd.DataFrame) -> None:
+        key = (part.owner, part.series.name)
+        self._counts[key].update(count_outcomes(compared))
+        self._moments[key] += [int(compared["start_utc"].min()), int(compared["end_utc"].max())]

@@ -1,0 +1,64 @@
+WITH wanted AS (
+    SELECT DISTINCT site, zone, series FROM forecasts
+),
+stored AS (
+    SELECT site, zone, series, start_utc, end_utc, value, known_at,
+        ends_with(series, '_energy_volume') AS is_energy
+    FROM market_data JOIN wanted USING (zone, series)
+    UNION ALL
+    SELECT site, zone, series, start_utc, end_utc, value, known_at,
+        regexp_matches(series, '_[mk]wh$')
+            AND NOT regexp_matches(series, '_eur_per_mwh$|(^|_)level_')
+    FROM site_data JOIN wanted USING (site, series)
+),
+actual AS MATERIALIZED (
+    SELECT site, zone, series, known_at,
+        unnest(range(epoch_ms(start_utc), epoch_ms(end_utc), 900000)) AS start_ms,
+        date_trunc('month', timezone('Europe/Copenhagen', start_utc))::DATE AS month,
+        value / if(is_energy, (epoch_ms(end_utc) - epoch_ms(start_utc)) / 900000, 1) AS actual
+    FROM stored
+),
+first_seen AS (
+    SELECT owner, series, epoch_ms(start_utc) AS start_ms, min(known_at) AS known_at
+    FROM superseded_data
+    WHERE NOT withdrawn
+    GROUP BY ALL
+),
+scored AS (
+    SELECT now.site, now.zone, now.series, now.start_ms, now.month, now.actual,
+        least(now.known_at, first_seen.known_at) AS known_at,
+        week_before.actual AS naive
+    FROM actual now
+    LEFT JOIN actual week_before
+        ON week_before.site = now.site AND week_before.zone = now.zone
+        AND week_before.series = now.series AND week_before.start_ms = now.start_ms - 604800000
+    LEFT JOIN first_seen
+        ON first_seen.series = now.series AND first_seen.start_ms = now.start_ms
+        AND first_seen.owner = now.zone
+),
+errors AS (
+    SELECT run, f.site, f.zone, f.series, model, month, quantile,
+        greatest(epoch_ms(f.start_utc) - epoch_ms(issued_at), 0) // 21600000 * 6 AS lead_hours,
+        value - actual AS error, naive - actual AS naive_error
+    FROM forecasts f JOIN scored
+        ON scored.site = f.site AND scored.zone = f.zone AND scored.series = f.series
+        AND scored.start_ms = epoch_ms(f.start_utc)
+    -- A forecast passes published values through, which would flatter its score.
+    WHERE scored.known_at > issued_at
+)
+SELECT run, site, zone, series, model, month, lead_hours,
+    count(*) FILTER (quantile IS NULL) AS quarters,
+    avg(abs(error)) FILTER (quantile IS NULL) AS mae,
+    sqrt(avg(error * error) FILTER (quantile IS NULL)) AS rmse,
+    avg(error) FILTER (quantile IS NULL) AS bias,
+    avg(abs(naive_error)) FILTER (quantile IS NULL) AS naive_mae,
+    avg(abs(error)) FILTER (quantile IS NULL AND naive_error IS NOT NULL)
+        / nullif(naive_mae, 0) AS relative_mae,
+    avg(if(error > 0, 1 - quantile, -quantile) * error) AS pinball,
+    avg((error >= 0)::INT) FILTER (quantile = 0.9)
+        - avg((error > 0)::INT) FILTER (quantile = 0.1) AS coverage_80,
+    avg((error >= 0)::INT) FILTER (quantile = 0.95)
+        - avg((error > 0)::INT) FILTER (quantile = 0.05) AS coverage_90
+FROM errors
+GROUP BY run, site, zone, series, model, month, lead_hours
+ORDER BY ALL

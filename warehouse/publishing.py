@@ -1,0 +1,54 @@
+"""Turn a snapshot of the working database into the file that analysts open."""
+
+import glob
+from pathlib import Path
+
+from warehouse.coverage import coverage_query
+from warehouse.dictionary import add_comments
+from warehouse.session import Session, literal
+
+MARTS = Path(__file__).with_name("marts")
+_NO_SECONDS = """(
+    SELECT ''::VARCHAR AS zone, ''::VARCHAR AS series, NULL::DATE AS day,
+        NULL::TIMESTAMPTZ AS start_utc, 0::DOUBLE AS value, NULL::TIMESTAMPTZ AS known_at,
+        ''::VARCHAR AS source, 0 AS edition
+    LIMIT 0
+)"""
+
+
+def build_public_tables(session: Session, database: Path, seconds: Path) -> None:
+    for script in sorted(MARTS.glob("[0-9]*.sql")):
+        name = script.stem.split("_", 1)[1]
+        session.execute(f"CREATE TABLE {name} AS {script.read_text(encoding='utf-8')}")
+    session.execute(f"CREATE TABLE coverage AS {coverage_query()}")
+    has_seconds = session.execute("FROM second_price_days LIMIT 1").fetchall()
+    files = _parquet_files(database, seconds) if has_seconds and seconds.is_dir() else _NO_SECONDS
+    session.execute(
+        f"""
+        CREATE VIEW second_prices AS
+        SELECT zone, series, day, stored.start_utc, stored.start_utc + INTERVAL 1 SECOND AS end_utc,
+            value, known_at, source
+        FROM {files} stored JOIN second_price_days committed USING (zone, series, day)
+        WHERE stored.edition <= committed.edition
+        QUALIFY row_number() OVER (
+            PARTITION BY zone, series, day, stored.start_utc ORDER BY stored.edition DESC
+        ) = 1
+        """
+    )
+    add_comments(session)
+
+
+def _parquet_files(database: Path, seconds: Path) -> str:
+    """Find the files beside the database, wherever the workspace has been moved to.
+
+    A view cannot ask for its own file's path, but DuckDB's default temporary folder is that path
+    with `.tmp` added. A client that has another one gets the place at the time of publishing.
+    """
+    ending, inside = f"{database.name}.tmp", seconds.relative_to(database.parent).as_posix()
+    setting = "current_setting('temp_directory')"
+    home = f"regexp_replace(left({setting}, -{len(ending)}), '([[*?])', '[\\1]', 'g')"
+    return f"""read_parquet(
+        CASE WHEN ends_with({setting}, {literal(ending)}) THEN {home} || {literal(inside)}
+        ELSE {literal(glob.escape(seconds.as_posix()))} END || '/*.parquet',
+        hive_partitioning = false
+    )"""

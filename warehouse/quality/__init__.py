@@ -1,0 +1,1 @@
+"""The checks that values pass before they are stored."""

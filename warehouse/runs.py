@@ -1,0 +1,160 @@
+"""Storing a run: its description, its journal, its forecasts and the answers to its bids."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import asdict
+from datetime import UTC, datetime, timedelta
+from importlib import metadata
+
+import numpy as np
+import pyarrow as pa
+
+from models.forecast.interface import QUANTILES
+from models.forecast.settings import lookback_days
+from models.history import SITE_PREFIX
+from models.records import Journal
+from models.timeline import QUARTER_S, day_of, days_span, to_moment
+from warehouse.coverage import stand_in_labels
+from warehouse.journals import JOURNAL_TABLES, to_tables, write_tables
+from warehouse.results import Acknowledgement, Event, Issued, Run
+from warehouse.session import Session, labelled
+
+RUN_TABLES = ("runs", *JOURNAL_TABLES, "forecasts", "acknowledgements", "member_shares")
+_DECISION_LABELS = {
+    "degraded": "Degraded: some decisions were taken on late or missing data.",
+    "missed": "Missed: some gates passed without a bid.",
+}
+
+
+def stamp() -> dict[str, str | int]:
+    """Which flexdesk saved a result, and when."""
+    try:
+        version = metadata.version("flexdesk")
+    except metadata.PackageNotFoundError:
+        version = "unknown"
+    return {"version": version, "saved_at": to_moment(datetime.now(UTC))}
+
+
+def _forecast_rows(issued: Issued) -> pa.Table:
+    forecast = issued.forecast
+    start = np.tile(np.array(forecast.span, dtype=np.int64), 1 + len(QUANTILES)) * QUARTER_S
+    columns = {
+        "issued_at": np.full(len(start), issued.moment),
+        "start_utc": start,
+        "end_utc": start + QUARTER_S,
+        "quantile": pa.array(np.repeat([np.nan, *QUANTILES], len(forecast.span)), from_pandas=True),
+        "value": np.concatenate([forecast.mean, forecast.quantiles.ravel()]),
+    }
+    series = forecast.series.removeprefix(SITE_PREFIX)
+    return labelled(pa.table(columns), series=series, model=forecast.model)
+
+
+class RunRows:
+    """A stretch of a run, turned into rows before the writers' lock is taken."""
+
+    def __init__(self, run: Run, journal: Journal, forecasts: Iterable[Issued]) -> None:
+        self._run, self._names = run, {"run": run.name, "site": run.site.name}
+        self._tables = to_tables(run.name, run.site.name, journal)
+        distinct = {
+            (each.moment, each.forecast.series, each.forecast.model, each.forecast.span): each
+            for each in forecasts
+        }
+        self._forecasts = [_forecast_rows(issued) for issued in distinct.values()]
+        quarters = [decision.quarter for decision in journal.decisions]
+        quarters += [issued.forecast.span.start for issued in distinct.values()]
+        self._days = {day_of(q) for q in (min(quarters), max(quarters))} if quarters else set()
+        self._days |= {statement.day for statement in journal.statements}
+        statuses = {decision.status for decision in journal.decisions}
+        self._notes = set(journal.assumptions)
+        self._notes |= {note for issued in distinct.values() for note in issued.forecast.notes}
+        self._notes |= {label for status, label in _DECISION_LABELS.items() if status in statuses}
+
+    def write(self, session: Session) -> None:
+        write_tables(session, self._tables)
+        if self._forecasts:
+            rows = labelled(
+                pa.concat_tables(self._forecasts).combine_chunks(),
+                zone=self._run.site.zone,
+                **self._names,
+            )
+            key = ("run", "site", "series", "model", "issued_at", "start_utc")
+            session.insert("forecasts", rows, key)
+        if "bids" in self._tables:
+            _apply_acknowledgements(session, **self._names, statuses=["submitted"])
+        self._describe(session)
+
+    def _describe(self, session: Session) -> None:
+        run, site, days, notes = self._run, self._run.site, set(self._days), set(self._notes)
+        if days:
+            read = days_span(min(days) - timedelta(lookback_days(site.forecast)), max(days))
+            notes |= stand_in_labels(session, site.zone, site.name, read)
+        document = json.dumps(site.document(), ensure_ascii=False)
+        for earlier in session.select("runs", **self._names).to_pylist():
+            notes |= set(earlier["assumptions"])
+            days |= {earlier["first_day"], earlier["last_day"]} - {None}
+            if json.loads(earlier["site_file"]) != json.loads(document):
+                notes.add(
+                    "Changed: the site file was edited during this run; the last is recorded."
+                )
+        row = {
+            "zone": site.zone,
+            "strategy": run.strategy,
+            "mode": run.mode,
+            "seed": site.seed,
+            "site_file": document,
+            "first_day": min(days, default=None),
+            "last_day": max(days, default=None),
+            "assumptions": sorted(notes),
+        }
+        session.insert("runs", labelled([row | stamp()], **self._names), ("run", "site"))
+
+
+def delete_run(session: Session, run: str, site: str | None) -> None:
+    for table in RUN_TABLES:
+        session.delete(table, run=run, site=site)
+
+
+def acknowledge(
+    session: Session, run: str, site: str, answers: Iterable[Acknowledgement]
+) -> list[str]:
+    rows = [
+        {
+            "bid_key": a.bid_key,
+            "status": a.status,
+            "answered_at": to_moment(a.at),
+            "reason": a.reason,
+        }
+        for a in dict.fromkeys(answers)
+    ]
+    keys = [row["bid_key"] for row in rows]
+    known = set(session.select("bids", run=run, site=site, bid_key=keys)["bid_key"].to_pylist())
+    matched = labelled((row for row in rows if row["bid_key"] in known), run=run, site=site)
+    session.insert("acknowledgements", matched, ("run", "site", "bid_key", "status", "answered_at"))
+    _apply_acknowledgements(session, run, site, ["submitted", "acknowledged", "rejected"])
+    return [str(key) for key in keys if key not in known]
+
+
+def _apply_acknowledgements(session: Session, run: str, site: str, statuses: list[str]) -> None:
+    """The latest answer counts, in whatever order the answers arrived. A refusal wins a tie."""
+    session.execute(
+        """
+        UPDATE bids SET status = answer.status, status_reason = answer.reason
+        FROM (
+            SELECT DISTINCT ON (bid_key) bid_key, status, reason
+            FROM acknowledgements WHERE run = $1 AND site = $2
+            ORDER BY bid_key, answered_at DESC, status = 'rejected' DESC, status
+        ) answer
+        WHERE run = $1 AND site = $2 AND bids.bid_key = answer.bid_key AND bids.status = ANY($3)
+            AND (bids.status, status_reason) != (answer.status, answer.reason)
+        """,
+        [run, site, statuses],
+    )
+
+
+def add_events(session: Session, events: Iterable[Event]) -> list[Event]:
+    distinct = {(event.site, event.kind, event.message): event for event in events}
+    stored = session.select("events", message=[event.message for event in distinct.values()])
+    seen = {(row["site"], row["kind"], row["message"]) for row in stored.to_pylist()}
+    new = [event for key, event in distinct.items() if key not in seen]
+    session.insert("events", labelled(asdict(e) | {"occurred_at": to_moment(e.at)} for e in new))
+    return new

@@ -1,0 +1,103 @@
+"""Series of a quarter or longer: the current values, and the versions that they superseded."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace as with_fields
+from datetime import time
+
+import numpy as np
+import pandas as pd
+
+from models.history import Track
+from models.series import WIND_SOLAR, Series, first_known, market_series, own_series
+from models.timeline import QUARTER_S
+from warehouse.intervals import as_quarters, rejoin, split
+from warehouse.revisions import Outcome, changes, compare
+from warehouse.session import Session, overlapping, same
+
+# For each kind of series: its table, the column of its owner, and its description by name.
+KINDS: dict[str, tuple[str, str, Callable[[str], Series]]] = {
+    "market": ("market_data", "zone", market_series),
+    "site": ("site_data", "site", own_series),
+}
+_WIND_SOLAR_SETTING = "wind_solar_published"
+
+
+def with_known_at(rows: pd.DataFrame, series: Series, owner: str, wind_solar: time) -> pd.DataFrame:
+    """A first version is known when it is published, or when it was loaded if that is earlier."""
+    if series.name in WIND_SOLAR and series == market_series(series.name):
+        series = with_fields(series, clock=wind_solar)
+    published = first_known(series, owner, rows["start_utc"].to_numpy(), rows["end_utc"].to_numpy())
+    return rows.assign(known_at=np.minimum(published, rows["loaded_at"]))
+
+
+def merge(
+    session: Session, kind: str, owner: str, series: Series, new: pd.DataFrame, replace: bool
+) -> pd.DataFrame:
+    """Store the quarters that change something. Gives all of them back, with their outcomes."""
+    table, column, _ = KINDS[kind]
+    names = {column: owner, "series": series.name}
+    period = overlapping(new.index.min() * QUARTER_S, (new.index.max() + 1) * QUARTER_S)
+    stored = split(session.select(table, period, **names).to_pandas(), QUARTER_S, series.is_energy)
+    compared = compare(new, stored, replace)
+    changed = changes(compared)
+    is_superseded = stored.index.isin(changed.index)
+    corrected = changed.index[changed["outcome"] == Outcome.CORRECTED]
+    superseded = as_quarters(stored[is_superseded]).assign(kind=kind, owner=owner, withdrawn=False)
+    session.insert("superseded_data", superseded)
+    _withdraw(session, superseded.loc[corrected])
+    remnants = stored[stored["row"].isin(superseded["row"]) & ~is_superseded]
+    session.remove([table], stored[is_superseded], (column, "series", "start_utc"))
+    for slots in (remnants, changed):
+        if len(slots):
+            session.insert(table, rejoin(slots).assign(**names))
+    return compared
+
+
+def _withdraw(session: Session, quarters: pd.DataFrame) -> None:
+    if len(quarters):
+        with session.staged("superseded_data", quarters):
+            key = same(("kind", "owner", "series", "start_utc"))
+            session.execute(
+                f"UPDATE superseded_data old SET withdrawn = true FROM staged WHERE {key}"
+            )
+
+
+def read_versions(session: Session, kind: str, owner: str, span: range) -> pd.DataFrame:
+    table, column, _ = KINDS[kind]
+    period = overlapping(span.start * QUARTER_S, span.stop * QUARTER_S)
+    fields = "series, start_utc, end_utc, value, known_at, revision"
+    query = f"""
+        SELECT series, value, epoch_ms(known_at) // 1000 AS known_at, revision,
+            epoch_ms(start_utc) // 1000 AS start_utc, epoch_ms(end_utc) // 1000 AS end_utc
+        FROM (
+            SELECT {fields} FROM {table} WHERE {column} = $1 AND {period}
+            UNION ALL
+            SELECT {fields} FROM superseded_data
+            WHERE kind = $2 AND owner = $1 AND NOT withdrawn AND {period}
+        )
+    """
+    return session.frame(query, [owner, kind])
+
+
+def tracks(kind: str, versions: pd.DataFrame) -> Iterator[tuple[str, Track]]:
+    for name, rows in versions.groupby("series"):
+        in_order = rows.drop(columns="series").sort_values("revision")
+        slots = split(in_order, QUARTER_S, KINDS[kind][2](name).is_energy)
+        columns = (slots.index, slots["value"], slots["known_at"])
+        yield name, Track(*(column.to_numpy() for column in columns))
+
+
+def retime_wind_solar(session: Session, published: time) -> None:
+    """Apply a changed publication time to the forecasts that are already stored."""
+    setting = {"name": _WIND_SOLAR_SETTING, "setting": published.isoformat()}
+    if len(session.select("settings", **setting)):
+        return
+    session.insert("settings", pd.DataFrame([setting]), key=["name"])
+    for table, column in (("market_data", "zone"), ("superseded_data", "owner")):
+        first = "revision = 0" + (" AND kind = 'market'" if column == "owner" else "")
+        rows = session.select(table, first, series=WIND_SOLAR).to_pandas()
+        session.execute(
+            f"DELETE FROM {table} WHERE {first} AND series = ANY(?)", [list(WIND_SOLAR)]
+        )
+        for (zone, name), part in rows.groupby([column, "series"]):
+            session.insert(table, with_known_at(part, market_series(name), zone, published))

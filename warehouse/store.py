@@ -1,0 +1,259 @@
+"""The warehouse of one workspace. Every method is one short transaction, and safe to repeat."""
+
+import hashlib
+import json
+import shutil
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import asdict
+from datetime import date, datetime, time
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from models.errors import FlexdeskError
+from models.history import History, site_series
+from models.records import Journal
+from models.series import WIND_SOLAR_PUBLISHED
+from models.timeline import QUARTER_S, to_moment
+from warehouse import coverage, journals, reading, runs, series_tables
+from warehouse.batch import Batch, LoadReport
+from warehouse.files import flush_to_disk, replacing
+from warehouse.loading import Load, parts_of
+from warehouse.publishing import build_public_tables
+from warehouse.results import Acknowledgement, Event, Figure, Issued, MemberShare, Run, SweepPoint
+from warehouse.schema import migrate
+from warehouse.seconds import SecondsFiles, SecondsWriter
+from warehouse.session import (
+    Session,
+    connect,
+    identifier,
+    locked,
+    matching,
+    overlapping,
+    to_frame,
+    transaction,
+)
+
+
+class Warehouse:
+    """Pipelines queue for a private working database. Analysts read the published copy."""
+
+    def __init__(self, home: Path | str, wind_solar_published: time = WIND_SOLAR_PUBLISHED) -> None:
+        self.home = Path(home).resolve()
+        self.database = self.home / "flexdesk.duckdb"
+        self.private = self.home / "store"
+        self.working = self.private / "working.duckdb"
+        self.seconds = self.home / "seconds"
+        self._wind_solar = wind_solar_published
+
+    def load(
+        self,
+        batches: Iterable[Batch],
+        loaded_at: datetime,
+        replace: bool = False,
+        quick: bool = False,
+    ) -> LoadReport:
+        """Check and store all batches, or none. `replace` corrects a wrong import.
+
+        `quick` applies the same checks without Great Expectations, for the quarter-hour path.
+        """
+        load = Load(to_moment(loaded_at), replace, quick, self._wind_solar)
+        writer, by_quarter = None, []
+        with ExitStack() as stack:
+            for part in (part for batch in batches for part in parts_of(batch)):
+                if part.series.by_second:
+                    writer = writer or stack.enter_context(self._seconds_writer())
+                    load.add_seconds(part, writer)
+                else:
+                    by_quarter.append(part)
+            load.add_quarters(by_quarter)
+            with self._session() as session:
+                return load.commit(session, writer)
+
+    def history(self, zone: str, site: str | None, span: range, portable: bool = False) -> History:
+        """Every version of a zone's series and a site's own. A portable one needs no files."""
+        period = overlapping(span.start * QUARTER_S, span.stop * QUARTER_S)
+        with self._session() as session:
+            market = series_tables.read_versions(session, "market", zone, span)
+            own = series_tables.read_versions(session, "site", site or "", span)
+            days = session.select("second_price_days", period, zone=zone).to_pylist()
+        tracks = dict(series_tables.tracks("market", market))
+        tracks |= {site_series(name): track for name, track in series_tables.tracks("site", own)}
+        return History(zone, tracks, SecondsFiles(self.seconds, days, portable) if days else None)
+
+    def coverage(self, owner: str | None = None, span: range | None = None) -> pd.DataFrame:
+        """A row for each stored series of a zone or site. Its `end_utc` tells how fresh it is."""
+        with self._session() as session:
+            return coverage.coverage(session, owner, span)
+
+    def missing_days(self, owner: str, series: str, first: date, last: date) -> list[date]:
+        with self._session() as session:
+            return coverage.missing_days(session, owner, series, first, last)
+
+    def stand_ins(self, zone: str, site: str | None, span: range) -> set[str]:
+        """Labels for the synthetic and stand-in data of a period."""
+        with self._session() as session:
+            return coverage.stand_in_labels(session, zone, site, span)
+
+    def findings(self, owner: str | None = None, span: range | None = None) -> pd.DataFrame:
+        period = overlapping(span.start * QUARTER_S, span.stop * QUARTER_S) if span else "true"
+        return self._current("data_quality", period, owner=owner)
+
+    def save_run(
+        self, run: Run, journal: Journal, forecasts: Iterable[Issued] = (), replace: bool = False
+    ) -> None:
+        """Add to a run, in place of the same records. `replace` first drops all that it held."""
+        rows = runs.RunRows(run, journal, forecasts)
+        with self._session() as session:
+            if replace:
+                runs.delete_run(session, run.name, run.site.name)
+            rows.write(session)
+
+    def journal(
+        self, run: str, site: str, since: date | None = None, until: date | None = None
+    ) -> Journal:
+        """The records of some delivery days, and the last delivery before them."""
+        with self._session() as session:
+            tables = journals.read_tables(session, run, site, since, until)
+        return journals.to_journal(tables)
+
+    def runs(self, run: str | None = None, site: str | None = None) -> pd.DataFrame:
+        return self._current("runs", run=run, site=site)
+
+    def delete_run(self, run: str, site: str | None = None) -> None:
+        with self._session() as session:
+            runs.delete_run(session, run, site)
+
+    def run_lock(self, run: str, site: str) -> AbstractContextManager[None]:
+        """Hold this from reading a journal to saving it, so that no gate is decided twice."""
+        digest = hashlib.sha256(json.dumps([run, site]).encode()).hexdigest()
+        return self._lock(f"run-{digest[:16]}")
+
+    def acknowledge(self, run: str, site: str, answers: Iterable[Acknowledgement]) -> list[str]:
+        """Set the status of bids. Gives the keys that match none."""
+        with self._session() as session:
+            return runs.acknowledge(session, run, site, answers)
+
+    def add_events(self, events: Iterable[Event]) -> list[Event]:
+        """Gives those that were not stored before."""
+        with self._session() as session:
+            return runs.add_events(session, events)
+
+    def events(self, since: datetime | None = None) -> pd.DataFrame:
+        earliest = to_moment(since) if since else 0
+        return self._current("events", f"occurred_at >= to_timestamp({earliest})")
+
+    def save_study(self, study: str, figures: Iterable[Figure], notes: Iterable[str] = ()) -> None:
+        """`notes` are the stand-ins and approximations that it relied on."""
+        rows = [
+            asdict(f) | {"table_name": f.table, "row_name": f.row, "column_name": f.column}
+            for f in figures
+        ]
+        with self._session() as session:
+            session.replace("studies", [{"assumptions": sorted(notes)} | runs.stamp()], study=study)
+            session.replace("study_results", rows, study=study)
+
+    def save_sweep(self, sweep: str, site: str, points: Iterable[SweepPoint]) -> None:
+        rows = [
+            {"run": p.run, "settings": json.dumps(dict(p.settings), default=str), "error": p.error}
+            for p in points
+        ]
+        with self._session() as session:
+            session.replace("sweep_points", rows, sweep=sweep, site=site)
+
+    def save_member_shares(self, run: str, site: str, shares: Iterable[MemberShare]) -> None:
+        with self._session() as session:
+            session.replace("member_shares", [asdict(s) for s in shares], run=run, site=site)
+
+    def publish(self) -> Path:
+        """Replace `flexdesk.duckdb` in one step. Writers only wait for a file copy."""
+        draft = self.private / "draft.duckdb"
+        with self._lock("publish"):
+            try:
+                _log_of(draft).unlink(missing_ok=True)
+                self._snapshot(draft)
+                with transaction(draft) as session:
+                    build_public_tables(session, self.database, self.seconds)
+                if _log_of(draft).exists():
+                    raise OSError(0, "the last changes could not be written")
+                flush_to_disk(draft)
+                # A log that an analyst's session left belongs to the old file.
+                _log_of(self.database).unlink(missing_ok=True)
+                draft.replace(self.database)
+            except OSError as error:
+                raise FlexdeskError(
+                    f"Cannot publish {self.database}: {error.strerror}. Nothing stored is lost. "
+                    "Check the disk's free space; on Windows, close the programs that have it open."
+                ) from None
+        return self.database
+
+    def answer(self, query: str, parameters: Sequence[Any] = ()) -> pa.Table:
+        """The result of a read-only query on the published file."""
+        if not self.database.exists():
+            self.publish()
+        return reading.answer(self.database, self.seconds, query, parameters)
+
+    def query(self, query: str, parameters: Sequence[Any] = ()) -> pd.DataFrame:
+        return to_frame(self.answer(query, parameters))
+
+    def table(self, name: str, **equal: Any) -> pd.DataFrame:
+        """A published table, or its rows with these values. A list allows any of its values."""
+        condition, parameters = matching(equal)
+        return self.query(f"FROM {identifier(name)} WHERE {condition}", parameters)
+
+    def _current(self, table: str, where: str = "true", **equal: Any) -> pd.DataFrame:
+        condition, parameters = matching(equal)
+        with self._session() as session:
+            query = f"FROM {table} WHERE {where} AND {condition} ORDER BY ALL"
+            return session.frame(query, parameters)
+
+    def _lock(self, name: str) -> AbstractContextManager[None]:
+        return locked(self.private / f"{name}.lock")
+
+    @contextmanager
+    def _session(self) -> Iterator[Session]:
+        with self._lock("write"), self._transaction() as session:
+            yield session
+
+    @contextmanager
+    def _transaction(self) -> Iterator[Session]:
+        if not self.working.exists():
+            self._create()
+        with transaction(self.working) as session:
+            migrate(session)
+            series_tables.retime_wind_solar(session, self._wind_solar)
+            yield session
+
+    def _create(self) -> None:
+        if self.database.exists():
+            raise FlexdeskError(
+                f"{self.working} is missing, and starting afresh would overwrite {self.database}. "
+                "Restore the folder 'store' from a backup, or move flexdesk.duckdb away."
+            )
+        _log_of(self.working).unlink(missing_ok=True)
+        with replacing(self.working) as draft:
+            connect(draft).close()
+
+    def _snapshot(self, target: Path) -> None:
+        with self._lock("write"):
+            with self._transaction():
+                pass  # closing folds in whatever log a killed writer left
+            shutil.copyfile(self.working, target)
+            if _log_of(self.working).exists():
+                shutil.copyfile(_log_of(self.working), _log_of(target))
+
+    @contextmanager
+    def _seconds_writer(self) -> Iterator[SecondsWriter]:
+        with self._lock("seconds"):
+            with self._session() as session:
+                committed = session.select("second_price_days").to_pylist()
+            for abandoned in self.seconds.glob(".*.part"):
+                abandoned.unlink()
+            yield SecondsWriter(self.seconds, committed)
+
+
+def _log_of(database: Path) -> Path:
+    return database.with_name(f"{database.name}.wal")
