@@ -54,20 +54,23 @@ class RampingUnit(FlexibleUnit):
             ),
         )
 
-    def price_ramps(self, block: Block, steps: Steps, control: Sequence[Expr]) -> Expr:
-        """The MW of change in each step, for the caller to price. Returns the variable."""
+    def price_ramps(
+        self, block: Block, steps: Steps, control: Sequence[Expr], besides: Sequence[Expr] = ()
+    ) -> Expr:
+        """The variable of MW moved into each step, and `besides` within it, to be priced."""
         block.last_mw, block.has_run = data(), data()
         block.moved = decision(steps.index)
         # The first quarter of a run follows nothing, so its change is free.
         free = self.swing_mw() * (1 - block.has_run)
         changes = [control[t] - (control[t - 1] if t else block.last_mw) for t in steps.index]
+        paid = [block.moved[t] - (besides[t] if besides else 0) for t in steps.index]
+        paid[0] += free
         for name, sign in (("moved_up", 1), ("moved_down", -1)):
-            require(
-                block,
-                name,
-                (block.moved[t] + (0 if t else free) >= sign * changes[t] for t in steps.index),
-            )
+            require(block, name, (paid[t] >= sign * changes[t] for t in steps.index))
         return block.moved
+
+    def last_setpoint_mw(self, state: State) -> float:
+        return state.get(_RECENT[0], 0.0)
 
     def ramp_window(self, state: State, offset: int = 0) -> tuple[float, float]:
         """The set-points that past ones allow, `offset` quarters from now."""

@@ -1,0 +1,42 @@
+"""What a site may offer, and when: its prequalifications and its staffed hours."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from models.markets.products import Product, product_key
+from models.markets.rules import DIRECTIONS, Rule
+from models.timeline import Floats, clock_quarters
+
+if TYPE_CHECKING:
+    from models.site import Site
+
+
+def reserve_name(rule: Rule, direction: str) -> str:
+    """What one qualifies for, capacity and energy together: `fcr_n`, `fcr_d_up`, `mfrr_down`."""
+    family = product_key(rule.market, direction).partition("/")[0]
+    return f"{family}_{direction}" if rule.directions == DIRECTIONS else family
+
+
+def reserve_names(rules: tuple[Rule, ...]) -> list[str]:
+    return list(dict.fromkeys(reserve_name(r, d) for r in rules for d in r.directions))
+
+
+def is_staffed(site: "Site", span: range) -> Floats:
+    """1 in the quarters for which it may trade anything but day-ahead, else 0."""
+    if site.desk.staffed_hours is None:
+        return np.ones(len(span))
+    first, last = site.desk.staffed_hours
+    hours = clock_quarters(span) // 4
+    after, before = hours >= first, hours < last
+    return (after & before if first <= last else after | before).astype(float)
+
+
+def is_qualified(site: "Site", product: Product) -> bool:
+    name = reserve_name(product.rule, product.direction)
+    return site.prequalified is None or name in site.prequalified
+
+
+def may_offer(site: "Site", product: Product | None, span: range) -> Floats:
+    """1 in the quarters for which it may offer a reserve or, given None, trade intraday."""
+    return is_staffed(site, span) * (product is None or is_qualified(site, product))
