@@ -1,0 +1,1 @@
+"""The layouts of tables that flexdesk knows: one module a publisher."""

@@ -1,0 +1,91 @@
+"""Numbers with a decimal point or comma, and thousands marked in any usual way."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from models.timeline import Floats
+from pipelines.sources.tables.table import Table, is_text, matches
+
+_MISSING = r"^(|-+|n/?a|n/e|n\.a\.|#n/a|nan|null|none)$"
+_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$"
+_TIDYING = (
+    (r"[\s\x{a0}\x{202f}\x{2009}'\x{2019}€]|^eur|eur$", ""),
+    (r"[\x{2212}\x{2013}\x{2014}]", "-"),
+    (r'^="(.*)"$', r"\1"),
+    (r"^\(([\d.,]+)\)$", r"-\1"),
+    (r"^([\d.,]+)-$", r"-\1"),
+    (r"^([-+]?\d*),(\d+e[-+]?\d+)$", r"\1.\2"),
+)
+_EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"  # 1.234 and 1,234 can be read both ways
+# Each way of writing: its decimal mark, and its mark between thousands.
+_MARKS = {"point": (".", ","), "comma": (",", ".")}
+
+
+def _written_with(decimal: str) -> str:
+    mark, thousands = _MARKS[decimal]
+    return rf"^[-+]?(\d*|[1-9]\d{{0,2}}([{thousands}]\d{{3}})+)([{mark}]\d*)?$"
+
+
+def read_numbers(
+    table: Table, heading: str, decimal: str | None = None, usual: str | None = None
+) -> Floats:
+    """A column's numbers, with NaN for empty cells.
+
+    `decimal` is the user's word on the decimal mark. `usual` is the publisher's habit, which
+    decides only where the file itself gives no sign.
+    """
+    column = table.column(heading)
+    if pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
+        return np.asarray(column.cast(pa.float64(), safe=False).to_numpy())
+    cells, index = table.distinct(heading)
+    cells = _tidied(cells)
+    percent = matches(cells, r"\d%$")
+    cells = pc.replace_substring_regex(cells, r"(\d)%$", r"\1")
+    decimal = decimal or _decimal_of(table, cells, usual)
+    if decimal is None:
+        problem = (
+            "may have decimals or thousands. Say which with --decimal point or --decimal comma."
+        )
+        raise table.error(heading, matches(cells, _EITHER)[index], problem)
+    mark, thousands = _MARKS[decimal]
+    plain = pc.replace_substring(pc.replace_substring(cells, thousands, ""), mark, ".")
+    plain = pc.if_else(matches(cells, _written_with(decimal)), plain, cells)
+    valid = matches(plain, _NUMBER) & (matches(cells, _written_with(decimal)) | matches(cells, "e"))
+    if (bad := ~valid & ~matches(cells, _MISSING)).any():
+        problem = f"is not a number with a decimal {decimal}. Correct it, or leave the cell empty."
+        raise table.error(heading, bad[index], problem)
+    values = pc.if_else(valid, plain, None).cast(pa.float64()).to_numpy(zero_copy_only=False)
+    in_percent = heading.strip(" )]").lower().endswith(("pct", "%"))
+    return np.asarray(np.where(percent & (not in_percent), values / 100, values)[index])
+
+
+def _tidied(cells: pa.Array) -> pa.Array:
+    cells = pc.utf8_lower(cells)
+    for pattern, replacement in _TIDYING:
+        cells = pc.replace_substring_regex(cells, pattern, replacement)
+    return cells
+
+
+def _shown_by(cells: pa.Array) -> str | None:
+    """The decimal mark of most cells that can be read in one way only."""
+    point, comma = (matches(cells, _written_with(decimal)) for decimal in _MARKS)
+    points, commas = (point & ~comma).sum(), (comma & ~point).sum()
+    return None if not points and not commas else "point" if points >= commas else "comma"
+
+
+def _decimal_of(table: Table, cells: pa.Array, usual: str | None) -> str | None:
+    if shown := _shown_by(cells):
+        return shown
+    doubtful = cells.filter(matches(cells, _EITHER))
+    if not len(doubtful):
+        return "point"
+    texts = (pc.unique(column[:10_000]) for column in table.columns.values() if is_text(column))
+    if len(elsewhere := {_shown_by(_tidied(text)) for text in texts} - {None}) == 1:
+        return elsewhere.pop()
+    marks = {
+        decimal for decimal, (mark, _) in _MARKS.items() if matches(doubtful, f"[{mark}]").any()
+    }
+    # Programs that write decimal commas put semicolons between cells.
+    expected = "comma" if table.delimiter == ";" else "point"
+    return next((decimal for decimal in (usual, expected) if marks == {decimal}), None)

@@ -1,0 +1,123 @@
+"""Delimited text, in the encodings and dialects that spreadsheets save."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from typing import IO
+
+import pyarrow.compute as pc
+
+from models.errors import InputError
+from pipelines.sources.tables.grid import build_table, header_index
+from pipelines.sources.tables.table import HeaderTest, Table
+
+HEAD_BYTES = 64 * 1024
+_DELIMITERS = ",;\t|"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def encoding_of(head: bytes) -> str:
+    """The encoding that a file's first bytes show. Without a sign, UTF-8 is tried first."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if head[1:200:2].count(0) > len(head[:200]) / 4:
+        return "utf-16-le"
+    return "utf-16-be" if head[:200:2].count(0) > len(head[:200]) / 4 else "utf-8"
+
+
+def split_rows(lines: Iterable[str], delimiter: str, strict: bool = True) -> Iterator[list[str]]:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def find_dialect(lines: list[str], is_header: HeaderTest) -> tuple[str, int] | None:
+    """The delimiter under which some line holds known headings, and that line's index."""
+    for delimiter in _DELIMITERS:
+        try:
+            index = header_index(split_rows(lines, delimiter, strict=False), is_header)
+        except csv.Error:
+            continue
+        if index is not None:
+            return delimiter, index
+    return None
+
+
+def read_text(origin: str, stream: IO[bytes], is_header: HeaderTest) -> Table | None:
+    """None if the text has no known headings."""
+    head = stream.read(HEAD_BYTES)
+    encoding = encoding_of(head)
+    try:
+        return _read(origin, stream, head, encoding, is_header)
+    except UnicodeError:
+        if encoding != "utf-8":
+            raise InputError(
+                f"{origin} is cut short, or is not the {encoding.removesuffix('-sig').upper()} "
+                "that it begins as. Save it again as UTF-8."
+            ) from None
+    return _read(origin, stream, head, "cp1252", is_header)
+
+
+def _read(
+    origin: str, stream: IO[bytes], head: bytes, encoding: str, is_header: HeaderTest
+) -> Table | None:
+    top = list(io.StringIO(head.decode(encoding, "replace"), newline=None))
+    dialect = find_dialect(top, is_header)
+    wrapped = find_dialect(list(_unwrapped(top)), is_header) if dialect is None else None
+    if (found := dialect or wrapped) is None:
+        return None
+    stream.seek(0)
+    errors = "replace" if encoding == "cp1252" else "strict"
+    text = io.TextIOWrapper(stream, encoding, errors)
+    rows = split_rows(_unwrapped(text) if wrapped else text, found[0], strict=False)
+    try:
+        table = build_table(origin, rows, found[1], found[0])
+    except csv.Error as error:
+        line = rows.line_num  # type: ignore[attr-defined]
+        raise InputError(f"{origin}, line {line} is malformed: {error}. Mend it.") from None
+    finally:
+        text.detach()
+    _check_ending(table, _last_line(stream, head, encoding), rows.line_num)  # type: ignore[attr-defined]
+    return table
+
+
+def _unwrapped(lines: Iterable[str]) -> Iterator[str]:
+    """A spreadsheet that took each line for one cell saves it within one more pair of quotes."""
+    for line in lines:
+        inner = re.fullmatch(r'"(.*)"[,;\t]*\s*', line)
+        yield inner[1].replace('""', '"') if inner else line
+
+
+def _last_line(stream: IO[bytes], head: bytes, encoding: str) -> str:
+    """What follows the last line break."""
+    size = stream.seek(0, io.SEEK_END)
+    stream.seek(max(size - HEAD_BYTES, 0) // 4 * 4)
+    mark = head[:4] if encoding in ("utf-16", "utf-32") else b""
+    return re.split(r"[\r\n]", (mark + stream.read()).decode(encoding, "replace"))[-1]
+
+
+def _check_ending(table: Table, last_line: str, line_count: int) -> None:
+    """A last row without a line break may be whole, so look for signs that it is not."""
+    if not last_line.strip() or not len(table) or table.lines[-1] != line_count:
+        return
+    *_, column = table.columns.values()
+    last, above = column[-1].as_py() or "", column[:-1][-200:]
+    open_quote = last_line.count('"') % 2
+    lone_gap = not last and len(above) > 0 and not above.null_count
+    decimals = pc.extract_regex(above.drop_null(), r"[.,](?P<digits>\d+)$").to_pylist()
+    lengths = {len(found["digits"]) if found else 0 for found in decimals}
+    own = len(found[1]) if (found := re.search(r"[.,](\d+)$", last)) else 0
+    fewer_decimals = bool(last) and len(decimals) >= 20 and len(lengths) == 1 and own < min(lengths)
+    if open_quote or lone_gap or fewer_decimals or last.endswith((".", ",")):
+        raise InputError(
+            f"{table.origin}, line {line_count} breaks off, so the file is cut short. Download it "
+            "again, or end the line with a line break if it is whole."
+        )
+    table.notes.append(f"Line {line_count} has no line break: check that the file is whole.")
