@@ -8,7 +8,7 @@ from pydantic import Field
 
 from models.optimisation.algebra import Block, data, decision, require
 from models.optimisation.steps import Steps
-from models.settings import Positive
+from models.settings import ByHour, Positive, by_quarter
 from models.timeline import Floats
 from models.units.base import Conditions, Duty, Envelope, Ports, Profile, State, Unit, clip
 
@@ -19,13 +19,17 @@ class Pv(Unit):
     type: Literal["pv"] = "pv"
     peak_mw: Positive = Field(description="Power when the series is 1.")
     series: str = Field("pv_share", description="The site's series of output over peak power.")
+    daily_share: ByHour | None = Field(
+        None, description="Instead of the series: 24 shares of peak power, by local hour."
+    )
     curtailable: bool = Field(True, description="Whether output can be turned down.")
 
     def own_series(self) -> tuple[str, ...]:
-        return (self.series,)
+        return () if self.daily_share else (self.series,)
 
     def profile(self, span: range, read: Callable[[str], Floats]) -> Profile:
-        return {"sun_mw": self.peak_mw * np.maximum(read(self.series), 0)}
+        share = by_quarter(self.daily_share, span) if self.daily_share else read(self.series)
+        return {"sun_mw": self.peak_mw * np.maximum(share, 0)}
 
     def power_range(self, profile: Profile) -> tuple[Floats, Floats]:
         return -profile["sun_mw"], profile["sun_mw"] * (self.curtailable - 1)
