@@ -117,6 +117,10 @@ class Known:
         found = reader(direction, quarter, self.moment) if reader else None
         return found if found and found.known_at <= self.moment else None
 
+    def shares_history(self, other: "Known") -> bool:
+        """Whether both views look at the same facts, so that a cache made for one fits both."""
+        return self._history is other._history
+
     def earlier(self, moment: int) -> "Known":
         """The view from an earlier moment. It can never be widened."""
         return Known(self._history, min(moment, self.moment))

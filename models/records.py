@@ -48,7 +48,8 @@ class Decision:
     event: str  # a gate's name, a rolling market's name, or "dispatch"
     quarter: int  # the first quarter of the delivery that it concerns
     decided_at: int
-    status: str = "optimal"  # or "feasible", "recovery", "fallback", "degraded", "missed"
+    # Otherwise "feasible", "recovery", "fallback", "degraded", "missed" or "skipped".
+    status: str = "optimal"
     gap: float | None = None
     note: str = ""
 

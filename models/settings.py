@@ -35,6 +35,7 @@ Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Efficiency = Annotated[Number, Field(gt=0, le=1)]
+Hour = Annotated[int, BeforeValidator(_refuse_boolean), Field(ge=0, le=24)]
 ByHour = Annotated[tuple[NonNegative, ...], BeforeValidator(_by_hour)]
 
 
@@ -80,6 +81,9 @@ class Desk(Table):
     scenarios: int = Field(3, ge=1, le=5000, description="Scenarios at each daily gate.")
     scenario_method: ScenarioMethod = Field("errors", description="How they are drawn.")
     hourly_steps: bool = Field(False, description="Plan and trade whole hours only.")
+    staffed_hours: tuple[Hour, Hour] | None = Field(
+        None, description="From and until, as in [6, 20]. Outside them it trades day-ahead only."
+    )
     overnight_h: int = Field(8, ge=0, le=24, description="How far a plan looks past midnight.")
     horizon_h: int = Field(24, ge=3, le=36, description="How far the controller looks ahead.")
     price_steps: int = Field(4, ge=1, le=20, description="Most prices in a quarter's energy bid.")
@@ -95,6 +99,7 @@ class Desk(Table):
     activation_spread: Share = Field(
         0.4, description="How far scenarios tilt the expected activation up and down."
     )
+    sure_activation_share: Share = Field(0, description="tmp")
     gate_margin_minutes: int = Field(10, ge=1, le=120, description="Bid this long before a gate.")
     time_limit_s: NonNegative = Field(20, description="For each solve. Then the safe plan is used.")
     optimality_gap: Share = Field(0.001, description="Relative gap that ends an integer search.")

@@ -7,14 +7,17 @@ from typing import Any, Literal, TypeVar
 
 from pydantic import BaseModel, Field, SerializeAsAny, ValidationError
 
+from models.community.settings import Aggregator, Community
 from models.errors import InputError, suggest
 from models.forecast.settings import ForecastSettings
 from models.live.settings import Live
+from models.markets.access import reserve_names
 from models.markets.catalogue import MARKETS, RULES, ZONES
 from models.markets.rules import Rule, RuleBook
 from models.records import PlantState
 from models.settings import Assumptions, Desk, FixedPrice, Grid, Table
 from models.timeline import Floats
+from models.uncertainty.settings import Uncertainty
 from models.units import unit_types
 from models.units.base import Profile, Unit
 from models.units.demand import HeatDemand
@@ -27,6 +30,9 @@ class Site(Table):
     name: str = Field(exclude=True)
     zone: str = Field(description="The bidding zone.")
     markets: tuple[str, ...] = Field((), description="Markets besides day-ahead.")
+    prequalified: tuple[str, ...] | None = Field(
+        None, description="Offer only these of the markets' reserves, such as `fcr_n` or `mfrr_up`."
+    )
     mode: Literal["paper", "live"] = Field(
         "paper",
         description="Trade against the simulated market and plant, or on what the inbox reports.",
@@ -35,6 +41,9 @@ class Site(Table):
     units: dict[str, SerializeAsAny[Unit]] = Field(description="Equipment and demands, by name.")
     grid: Grid = Grid()
     desk: Desk = Desk()
+    uncertainty: Uncertainty = Uncertainty()
+    aggregator: Aggregator = Aggregator()
+    community: Community = Community()
     forecast: ForecastSettings = ForecastSettings()
     assumptions: Assumptions = Assumptions()
     live: Live = Live()
@@ -43,7 +52,7 @@ class Site(Table):
 
     @cached_property
     def rule_book(self) -> RuleBook:
-        return RuleBook(RULES, self.zone, self.rules)
+        return RuleBook(RULES, self.zone, self.aggregator.rule_changes(MARKETS, self.rules))
 
     @cached_property
     def own_series(self) -> tuple[str, ...]:
@@ -95,6 +104,10 @@ def parse_site(name: str, document: Mapping[str, Any]) -> Site:
     site = _validate(Site, {**document, "name": name, "units": units}, "")
     _check_markets(site)
     _check_rule_changes(site)
+    site.community.check(units)
+    site.uncertainty.check(site.desk.scenarios)
+    forecast_series = {"day_ahead_price", *site.own_series}
+    _refuse_unknown_keys(site.forecast.imported, forecast_series, "forecast.imported.")
     heated = [key for key, unit in units.items() if isinstance(unit, HeatDemand)]
     if heated and not any(unit.heat_limit_mw() for unit in units.values()):
         raise InputError(
@@ -155,6 +168,13 @@ def _check_markets(site: Site) -> None:
             raise InputError(
                 f"'markets' names '{market}', which {site.zone} does not have. "
                 f"It has: {', '.join(offered)}."
+            )
+    reserves = reserve_names(RuleBook(RULES, site.zone).rules)
+    for name in site.prequalified or ():
+        if name not in reserves:
+            raise InputError(
+                f"'prequalified' names '{name}', which is no reserve of {site.zone}. "
+                f"Choose from: {', '.join(reserves)}."
             )
 
 

@@ -54,9 +54,10 @@ def supply_curves(
     multiple at which it is last sold and the one at which it drops out.
     """
     solver.pin_integers(solution)
+    every = np.concatenate(columns)
+    most = solver.upper[every].copy()
     for sale, lot in zip(sales, columns, strict=True):
         solution = round_capacity(solver, solution, lot, sale.auction.rule)
-    every = np.concatenate(columns)
     costs, anchor = solver.program.cost[every], solver.lower[every].copy()
     rules = [sale.auction.rule for sale in sales]
 
@@ -73,7 +74,7 @@ def supply_curves(
 
     sold = {1.0: anchor}
     for multiple in DEARER:
-        sold[multiple] = sold_at(multiple, sold[max(sold)], np.inf)
+        sold[multiple] = sold_at(multiple, sold[max(sold)], most)
     # A unit that runs only to hold reserve must be able to stop, or its cost would not show.
     solver.release_integers()
     for multiple in CHEAPER:

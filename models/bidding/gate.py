@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
+from numpy.typing import NDArray
 
 from models.bidding.capacity import Rung, Sale, supply_curves
 from models.bidding.diagnosis import unmet_limit
@@ -14,6 +15,7 @@ from models.bidding.site_model import Lot, Shape
 from models.bidding.situation import Choice, Situation
 from models.errors import MissingDataError
 from models.forecast.interface import Outcomes
+from models.markets.access import may_offer
 from models.markets.clearing import blend_notice, blended_series
 from models.markets.products import product_key
 from models.markets.rules import BUY, SELL, Auction
@@ -90,9 +92,8 @@ class GatePlan:
             return None
         key = product_key(rule.market, auction.direction)
         product = next(p for p in self.planner.menu.products(self.day) if p.key == key)
-        return Opening(
-            auction, periods, Lot(auction.key, in_steps, product), sale.expected_price(), sale
-        )
+        kept = (1 - self.planner.site.aggregator.revenue_share) * sale.expected_price()
+        return Opening(auction, periods, Lot(auction.key, in_steps, product), kept, sale)
 
     def _capacity_outcomes(self, auction: Auction) -> Outcomes:
         planner, known, quarters = self.planner, self.situation.known, day_span(self.day)
@@ -114,14 +115,22 @@ class GatePlan:
         data = planner.data(shape, outlook, self.commitments, self.situation.state)
         problem = planner.problem(shape, [scenario | prices for scenario in data])
         for opening in self.openings:
-            if opening.sale:  # MW that would earn nothing are not worth holding
-                columns = problem.columns(opening.lot.owner, "mw")
-                problem.solver.fix(columns[opening.price_eur <= 0], 0.0)
+            columns = problem.columns(opening.lot.owner, "mw")
+            problem.solver.fix(columns[self._barred(opening)], 0.0)
         return problem
+
+    def _barred(self, opening: Opening) -> NDArray[np.bool_]:
+        """The periods that the site may not offer, or in which a MW held would earn nothing."""
+        if opening.auction.rule.market == "day_ahead":
+            return np.zeros(len(opening.periods), dtype=bool)
+        quarters = day_span(self.day)
+        allowed = may_offer(self.planner.site, opening.lot.product, quarters)
+        least = [allowed[p.start - quarters.start :][: len(p)].min() for p in opening.periods]
+        return (np.array(least) == 0) | ((opening.price_eur <= 0) & bool(opening.sale))
 
     def choose(self, scenarios: int) -> Choice:
         if not self.closing:
-            return Choice(status="degraded", note="No bid: the auction has no prices to go by.")
+            return Choice(status="skipped", note="No bid: the auction has no prices to go by.")
         problem = self.problem(scenarios)
         solution = problem.solver.solve()
         note = unmet_limit(self.planner.site, problem, solution)

@@ -27,6 +27,7 @@ class Response:
     pull: Floats
     gain: Floats
     outcomes: Outcomes | None = None  # only where energy bids can be forecast
+    churn: float = 0.0  # the share that runs both ways within a quarter
 
 
 @dataclass(frozen=True)
@@ -118,19 +119,31 @@ class Observer:
     def _automatic_response(
         self, known: Known, product: Product, span: range, spot: Floats
     ) -> Response:
-        """The recent mean activation, with its energy valued at the spot price."""
+        """The recent mean activation. Its energy earns the spot price and any recent premium."""
         now = known.moment // QUARTER_S
-        pull = 0.0
+        past = range(now - _RECENT_QUARTERS, now)
+        pull, premium, shares = 0.0, 0.0, []
         for direction in product.directions:
-            recent = known.read(
-                share_series(product, direction), range(now - _RECENT_QUARTERS, now)
-            )
+            recent = known.read(share_series(product, direction), past)
             if np.isnan(recent).all():
                 share = assumed_share(product, self.site.assumptions, set())
             else:
                 share = float(np.nanmean(recent))
-            pull += -share if direction == UP else share
-        return Response(np.full((1, len(span)), pull), -pull * spot[None])
+            shares.append(share)
+            own_pull = -share if direction == UP else share
+            pull += own_pull
+            if product.rule.energy_paid:
+                premium -= own_pull * _regulating_premium(known, direction, past)
+        churn = min(shares) if len(shares) > 1 else 0.0
+        return Response(np.full((1, len(span)), pull), premium - pull * spot[None], None, churn)
+
+
+def _regulating_premium(known: Known, direction: str, past: range) -> float:
+    """The mean of the regulating price less the spot price. Zero where nothing is known."""
+    price = known.read(f"mfrr_{direction}_energy_price", past)
+    idle = np.isnan(price) & (known.read(f"mfrr_{direction}_energy_volume", past) == 0)
+    gaps = np.where(idle, 0.0, price - known.read("day_ahead_price", past))
+    return 0.0 if np.isnan(gaps).all() else float(np.nanmean(gaps))
 
 
 def bid_response(outcomes: Outcomes, direction: str) -> Response:
@@ -149,4 +162,4 @@ def _tilted(response: Response, tilt: float, spot_change: Floats) -> Response:
     """A day with more down and less up activation (or the reverse), at another price level."""
     scale = 1 + tilt * np.sign(response.pull) if response.outcomes else 1.0
     gain = response.gain - response.pull * spot_change
-    return Response(scale * response.pull, scale * gain, response.outcomes)
+    return Response(scale * response.pull, scale * gain, response.outcomes, response.churn)

@@ -9,6 +9,7 @@ from models.bidding.outlook import Observer, Outlook, Scenario
 from models.bidding.reserve_model import holder_owner, product_owner
 from models.bidding.site_model import SITE, Shape, build_model, unit_owner
 from models.forecast.interface import Forecaster
+from models.markets.access import may_offer
 from models.markets.book import Commitments
 from models.markets.products import Menu, Product
 from models.optimisation.program import Program, stack
@@ -135,7 +136,7 @@ class Planner:
             common |= self._terms(shape, product, commitments)
         filled = []
         for scenario, by_unit, (low, high) in zip(outlook.scenarios, profiles, ranges, strict=True):
-            data = common | self._prices(shape, scenario, at)
+            data = common | self._prices(shape, scenario, at, span)
             data[SITE, "open_low"] = is_open * steps.mean(low)
             data[SITE, "open_high"] = is_open * steps.mean(high)
             values = energy_values(self.site, scenario.spot_eur[at], span)
@@ -165,7 +166,7 @@ class Planner:
             (owner, "probe_pull"): 0.0,
         }
 
-    def _prices(self, shape: Shape, scenario: Scenario, at: slice) -> Data:
+    def _prices(self, shape: Shape, scenario: Scenario, at: slice, span: range) -> Data:
         steps = shape.steps
         spot = steps.mean(scenario.spot_eur[at])
         short, long = imbalance_prices(self.site.desk, spot)
@@ -180,5 +181,8 @@ class Planner:
             data[owner, "pull"] = steps.mean(response.pull[:, at]).ravel()
             data[owner, "gain"] = steps.mean(response.gain[:, at]).ravel()
             may_bid = product.free_bids and response.outcomes is not None
-            data[owner, "room"] = np.full(len(spot), most_mw * may_bid)
+            data[owner, "room"] = (
+                steps.mean(may_offer(self.site, product, span)) * most_mw * may_bid
+            )
+            data[owner, "churn"] = response.churn
         return data

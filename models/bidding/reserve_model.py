@@ -9,7 +9,7 @@ it carries the activation that follows from the award.
 from collections.abc import Mapping, Sequence
 
 from models.markets.products import Product
-from models.markets.rules import DIRECTIONS
+from models.markets.rules import DIRECTIONS, SYMMETRIC
 from models.optimisation.algebra import Block, Expr, data, decision, part, require
 from models.optimisation.steps import Steps
 from models.site import Site
@@ -52,6 +52,7 @@ class Reserves:
         self._power = {(u, d): self._zeros() for u in site.units for d in DIRECTIONS}
         self._energy = {(u, d): self._zeros() for u in site.units for d in DIRECTIONS}
         self._activated = {unit: self._zeros() for unit in site.units}
+        self._churn = {unit: self._zeros() for unit in site.units}
         for product in products:
             self._add_product(product, sold.get(product) or self._zeros())
         self.activated_mw = [sum(a[t] for a in self._activated.values()) for t in steps.index]
@@ -65,6 +66,7 @@ class Reserves:
             {direction: self._energy[unit, direction] for direction in DIRECTIONS},
             self._activated[unit],
             self._shortest_h,
+            self._churn[unit],
         )
 
     def power_mw(self, direction: str) -> list[Expr]:
@@ -79,7 +81,7 @@ class Reserves:
         block.committed, block.room = data(index), data(index)
         block.endurance_h, block.shortfall_price = data(index), data(index)
         block.shortfall, block.free = decision(index), decision(index)
-        block.probe_pull = data()
+        block.probe_pull, block.churn = data(), data()
         holders = {
             name: self._add_holder(product, block, name, limit)
             for name, unit in self._site.units.items()
@@ -120,6 +122,8 @@ class Reserves:
         for t, hours in enumerate(steps.hours):
             activated[t] = activated[t] + sum(terms.pull[c] * block.mw[c] for c in cells[t])
             self.cost -= hours * sum(terms.gain[c] * block.mw[c] for c in cells[t])
+            if product.direction == SYMMETRIC:
+                self._churn[unit][t] = self._churn[unit][t] + terms.churn * held[t]
             needed = terms.endurance_h[t] * held[t]
             if bid_step is not None and t <= bid_step:
                 # Every earlier bid may yet run in full.

@@ -1,6 +1,6 @@
 """A site of one electric heater, one tank and heat demand, stated as a `TankProblem`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from models.bidding.outlook import Outlook
 from models.bidding.planner import energy_values, imbalance_prices, shortfall_price
 from models.bidding.site_model import MARGIN_EUR_PER_MWH_H
+from models.intraday.corridor import Corridor
 from models.intraday.heat_value import Fence, Option, TankProblem
 from models.markets.book import Commitments
 from models.markets.products import Product
@@ -145,6 +146,26 @@ class HeatedTank:
                 heat_price = (price + tariff + sign * extra) / ratio
                 options.append(Option(heat_price[None], sign * self.mwh_per_mw * mw[None]))
         return tuple(options)
+
+    def corridor(
+        self, problem: TankProblem, awards: Mapping[str, Floats], setpoint: Floats
+    ) -> Corridor:
+        """Where the tank must stay, if imbalance may use all the headroom that is not sold."""
+        tank = self.tank
+        fences = (*problem.fences_before, *problem.fences_after)
+        edges = {
+            side: [np.where(f.price > 0, f.edge_mwh, limit) for f in fences if f.side == side]
+            for side, limit in ((-1, tank.min_mwh), (1, tank.max_mwh))
+        }
+        least = awards[UP] * (1 - self.site.desk.sure_activation_share)
+        return Corridor.back_from(
+            floor=np.max(edges[-1], axis=0),
+            ceiling=np.min(edges[1], axis=0),
+            least_inflow=problem.inflow_mwh + self.mwh_per_mw * (least - setpoint),
+            most_inflow=problem.inflow_mwh
+            + self.mwh_per_mw * (self.heater.max_mw - awards[DOWN] - setpoint),
+            kept=problem.kept,
+        )
 
     def _endurance(self, product: Product, commitments: Commitments, margin: Floats) -> Fence:
         """An award needs heat, or room, for its whole period and for the bids that are pending."""

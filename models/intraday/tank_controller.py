@@ -8,6 +8,7 @@ import numpy as np
 from models.bidding.outlook import Outlook
 from models.bidding.planner import Planner
 from models.bidding.situation import Choice, Situation
+from models.intraday.corridor import Corridor
 from models.intraday.energy_bids import covering_mw, energy_bids, step_sizes
 from models.intraday.heat_value import HeatValues, TankProblem, solve_values
 from models.intraday.pending import pending_mw, running_share
@@ -33,6 +34,20 @@ class _Plan:
     setpoints: Floats
     awards: dict[str, Floats]
     tariff: Floats
+    corridor: Corridor
+
+    def correction_mwh(self, t: int, level: float) -> float:
+        """The imbalance that pays in a quarter, as heat, if the position leads to that level."""
+        moved = 0.0
+        for index, option in enumerate(self.problem.corrections):
+            if reach := option.reach_mwh[0, t]:
+                target = self.values.level_worth(t, option.price[0, t])
+                if index == 0:
+                    target = max(target, self.corridor.floor_mwh[t])
+                if index == 2:
+                    target = min(target, self.corridor.ceiling_mwh[t])
+                moved += clip(target - level - moved, min(reach, 0), max(reach, 0))
+        return moved
 
 
 class TankController:
@@ -74,14 +89,16 @@ class TankController:
         outlook = self.planner.observer.outlook(known, ahead, products)
         commitments, system = book.commitments(span, known.moment), self.system
         problem = system.problem(products, outlook, commitments)
+        setpoints, awards = (f(products, commitments) for f in (system.setpoints, system.awards))
         plan = _Plan(
             span=span,
             products=products,
             outlook=outlook,
             problem=problem,
             values=solve_values(problem),
-            setpoints=system.setpoints(products, commitments),
-            awards=system.awards(products, commitments),
+            setpoints=setpoints,
+            awards=awards,
+            corridor=system.corridor(problem, awards, setpoints),
             tariff=system.site.grid.tariffs(span)[0],
         )
         self._plan = key, plan
@@ -101,13 +118,8 @@ class TankController:
         """Leave the position only where heat is worth more than the imbalance costs."""
         system, per_mw = self.system, self.system.mwh_per_mw
         planned = plan.problem.kept * level + plan.problem.inflow_mwh[t]
-        wanted = planned
-        for option in plan.problem.corrections:
-            if reach := option.reach_mwh[0, t]:
-                target = plan.values.level_worth(t, option.price[0, t])
-                wanted += clip(target - wanted, min(reach, 0), max(reach, 0))
         base, tank = plan.setpoints[t], system.tank
-        setpoint = base + (wanted - planned) / per_mw
+        setpoint = base + plan.correction_mwh(t, planned) / per_mw
         # Energy bids are firm, so their headroom is given up only to keep the tank within limits.
         up, down = pending[UP][0, 0], pending[DOWN][0, 0]
         setpoint = clip(setpoint, base + (tank.min_mwh - planned) / per_mw + up, np.inf)
@@ -143,7 +155,10 @@ class TankController:
         room = level - system.tank.min_mwh if direction == UP else system.tank.max_mwh - level
         response = plan.outlook.scenarios[0].responses[product.key]
         awarded = plan.awards[direction][t : t + 1]
-        power = system.offerable_mw(product, plan.setpoints[t : t + 1], awarded)[0]
+        # A bid is firm, so it must not stand in the way of a correction that is likely to be due.
+        likely = plan.setpoints[t : t + 1] + plan.correction_mwh(t, level) / per_mw
+        narrowest = np.minimum if direction == UP else np.maximum
+        power = system.offerable_mw(product, narrowest(likely, plan.setpoints[t]), awarded)[0]
         if response.outcomes is None:
             power = min(power, awarded[0])
         total = rule.round_down(max(min(power, (room - drift) / per_mw), 0))

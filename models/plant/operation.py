@@ -49,11 +49,13 @@ class Operation:
         return sum(map(self.unit_heat_mw, self.envelopes))
 
     def responders(self, response_s: float = float("inf")) -> list[str]:
-        """The units that can change their power in time, in the order of the site file."""
+        """The units that can change their power, or may serve a reserve of some speed."""
         return [
             name
             for name, unit in self.site.units.items()
-            if isinstance(unit, FlexibleUnit) and unit.response_s <= response_s
+            if isinstance(unit, FlexibleUnit)
+            and unit.response_s <= response_s
+            and (unit.max_reserve_mw != 0 or response_s == float("inf"))
         ]
 
     def shift_power(self, change_mw: float, names: Iterable[str]) -> None:

@@ -45,8 +45,9 @@ def run_quarter(
     operation = Operation(site, state, conditions, setpoints)
     operation.close_heat_balance()
     reserves = deliverable(operation, awards)
+    churn_mw: dict[str, float] = {}
     if calls:
-        _follow(operation, calls)
+        churn_mw = _follow(operation, calls)
         operation.close_heat_balance()
     metered_mw = _respect_grid(operation)
     unserved_mw = max(operation.power_mw - metered_mw, 0) + max(-operation.heat_mw, 0)
@@ -58,6 +59,9 @@ def run_quarter(
     for name, unit in site.units.items():
         setpoint, control = operation.envelopes[name].setpoint, operation.controls[name]
         remembered, paid = unit.advance(state.get(name, {}), conditions[name], setpoint, control)
+        if churn_mw.get(name):
+            remembered, more = unit.churn(remembered, conditions[name], churn_mw[name])
+            paid = [*paid, *more]
         if remembered:
             after[name] = remembered
         costs += [Cost(item, name, amount, price) for item, amount, price in paid if amount * price]
@@ -65,9 +69,13 @@ def run_quarter(
     return Metering(metered_mw, unserved_mwh, after, tuple(flows), tuple(costs), reserves)
 
 
-def _follow(operation: Operation, calls: Sequence[Call]) -> None:
-    """Up and down take turns within a quarter, so each is limited by its own headroom."""
+def _follow(operation: Operation, calls: Sequence[Call]) -> dict[str, float]:
+    """Up and down take turns within a quarter, so each is limited by its own headroom.
+
+    Returns each unit's part of the mean MW that ran both ways, which the meter does not show.
+    """
     changes: dict[float, float] = {}
+    totals = dict.fromkeys(DIRECTIONS, 0.0)
     for direction in DIRECTIONS:
         called = [call for call in calls if call.direction == direction]
         if not called:
@@ -80,8 +88,14 @@ def _follow(operation: Operation, calls: Sequence[Call]) -> None:
             change = able * call.mean_mw * (-1 if direction == UP else 1)
             speed = call.product.rule.response_s
             changes[speed] = changes.get(speed, 0.0) + change
+            totals[direction] += abs(change)
+    before = dict(operation.controls)
+    operation.shift_power(-min(totals.values()), operation.responders(max(changes)))
+    churn_mw = {name: abs(operation.controls[name] - control) for name, control in before.items()}
+    operation.controls = before
     for speed in sorted(changes):
         operation.shift_power(changes[speed], operation.responders(speed))
+    return churn_mw
 
 
 def _respect_grid(operation: Operation) -> float:

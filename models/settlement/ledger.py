@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from math import isnan
 
+from models.community.aggregator import fees
 from models.history import Known
 from models.markets.activation import regulating_price
 from models.markets.clearing import market_price, paid_price, price_series
@@ -33,7 +34,8 @@ def settle(
         ledger.missing.add("meter readings")
     for delivery in deliveries:
         ledger.book_quarter(delivery)
-    return Statement(day, tuple(ledger.entries), tuple(sorted(ledger.missing)))
+    charged, lacking = fees(site.aggregator, ledger.entries, truth, notes)
+    return Statement(day, (*ledger.entries, *charged), tuple(sorted(ledger.missing | lacking)))
 
 
 class _Ledger:

@@ -37,6 +37,7 @@ class Duty:
     energy_mwh: Mapping[str, Sequence[Expr]]
     activated_mw: Sequence[Expr]
     shortest_h: float  # the least time for which any of the site's reserves must last
+    churn_mw: Sequence[Expr]  # activation expected both ways, which `activated_mw` nets out
 
 
 @dataclass
@@ -138,6 +139,12 @@ class Unit(Table):
     ) -> tuple[dict[str, float], list[RunningCost]]:
         """Its state after a quarter at `control`, and what that quarter cost."""
         return {}, []
+
+    def churn(
+        self, state: State, now: Conditions, mw: float
+    ) -> tuple[dict[str, float], list[RunningCost]]:
+        """The further effect, after `advance`, of a mean `mw` activated both up and down."""
+        return dict(state), []
 
 
 class FlexibleUnit(Unit):

@@ -158,8 +158,7 @@ class Replay:
             assert choice.instruction is not None
             self._record(DISPATCH, quarter, moment, choice)
             self._new.instructions.append(choice.instruction)
-            if delivery := self.world.deliver(choice.instruction, situation.state, self.book):
-                self._deliver(delivery)
+            self._deliver(self.world.deliver(choice.instruction, situation.state, self.book))
 
     def _is_due(self, event: str, quarter: int, moment: int) -> bool:
         return (event, quarter) not in self._taken and self.book.is_traded(day_of(quarter), moment)

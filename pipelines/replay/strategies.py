@@ -30,7 +30,8 @@ def make_strategy(
     if name == ORACLE:
         notes.add(foresight.NOTICE)
         seer = foresight.Foresight(history.latest(), forecaster, site.assumptions.activation_share)
-        certain = site.changed(desk=site.document().get("desk", {}) | {"scenarios": 1})
+        desk = site.document().get("desk", {}) | {"scenarios": 1}
+        certain = site.changed(desk=desk, uncertainty={})
         return CoOptimised(certain, seer, notes)
     if name not in _HONEST:
         raise InputError(f"Unknown strategy '{name}'. {suggest(name, STRATEGIES)}")

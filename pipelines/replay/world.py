@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from models.errors import MissingDataError
 from models.history import Known, site_series
@@ -15,7 +14,16 @@ from models.markets.products import Menu, Product
 from models.plant.simulation import Award, run_quarter
 from models.records import Bid, Delivery, Instruction, PlantState
 from models.site import Site
-from models.timeline import FOREVER, QUARTER_H, QUARTER_S, Floats, day_of, day_span, local_time
+from models.timeline import (
+    FOREVER,
+    QUARTER_H,
+    QUARTER_S,
+    Floats,
+    Ints,
+    day_of,
+    day_span,
+    local_time,
+)
 from models.units.base import Profile
 
 _LONGEST_BRIDGED_GAP = 4 * 6  # quarters
@@ -26,8 +34,8 @@ class World(Protocol):
     def clear(self, bids: Sequence[Bid]) -> None:
         """Fill in the results of these bids for one delivery day, where they can be had."""
 
-    def deliver(self, instruction: Instruction, state: PlantState, book: Book) -> Delivery | None:
-        """What happened in the quarter, or None if unknown yet. Fills in energy bids' results."""
+    def deliver(self, instruction: Instruction, state: PlantState, book: Book) -> Delivery:
+        """What happened in the instruction's quarter. Fills in its energy bids' results."""
 
 
 class SimulatedWorld:
@@ -39,7 +47,7 @@ class SimulatedWorld:
         self._operator = Operator(truth, site.assumptions, notes)
         self._day = range(0)
         self._profiles: dict[str, Profile] = {}
-        self._gaps: dict[str, NDArray[np.bool_]] = {}
+        self._ages: dict[str, Ints] = {}  # of the last reading, in quarters
         self._endurance: dict[Product, Floats] = {}
 
     def clear(self, bids: Sequence[Bid]) -> None:
@@ -80,8 +88,13 @@ class SimulatedWorld:
             activations=tuple(orders.activations),
             reserves=metering.reserves,
             costs=metering.costs,
-            missing=(*orders.missing, *(name for name, gap in self._gaps.items() if gap[index])),
+            missing=(*orders.missing, *self._long_gaps(index)),
         )
+
+    def _long_gaps(self, index: int) -> list[str]:
+        for series in (series for series, age in self._ages.items() if age[index]):
+            self._notes.add(f"Stand-in: in gaps of '{series}', the plant holds the last reading.")
+        return [series for series, age in self._ages.items() if age[index] > _LONGEST_BRIDGED_GAP]
 
     def _run_bids(self, orders: Orders, product: Product, bids: Sequence[Bid]) -> float:
         if not bids:
@@ -99,7 +112,7 @@ class SimulatedWorld:
 
     def _begin_day(self, quarter: int) -> None:
         day = day_of(quarter)
-        self._day, self._gaps = day_span(day), {}
+        self._day, self._ages = day_span(day), {}
         self._profiles = self._site.profiles(self._day, self._measured)
         self._endurance = {p: p.endurance_h(self._day) for p in self._menu.products(day)}
 
@@ -119,8 +132,5 @@ class SimulatedWorld:
                 f"{local_time(self._day.start * QUARTER_S):%Y-%m-%d %H:%M} or in the week before. "
                 f"Import it with: flexdesk import FILE --site {self._site.name}"
             )
-        age = place[_LOOK_BACK:] - last
-        self._gaps[series] = age > _LONGEST_BRIDGED_GAP
-        if age.any():
-            self._notes.add(f"Stand-in: in gaps of '{series}', the plant holds the last reading.")
+        self._ages[series] = place[_LOOK_BACK:] - last
         return values[last]

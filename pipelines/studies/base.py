@@ -5,24 +5,13 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from warehouse.results import Figure
+
 if TYPE_CHECKING:
     from models.history import History
     from models.site import Site
 
 Result = TypeVar("Result")
-
-
-@dataclass(frozen=True)
-class Figure:
-    """One cell of one of a study's tables."""
-
-    table: str
-    row: str
-    column: str
-    ours: float | None  # None where the data does not allow it; `note` then says why
-    published: float | None = None
-    unit: str = ""
-    note: str = ""
 
 
 @dataclass
