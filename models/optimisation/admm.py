@@ -1,0 +1,202 @@
+"""Two-stage programs with integers: in one piece when small, by ADMM over scenarios when large.
+
+Each scenario is solved alone, with a price on its copy of the shared decisions and a pull towards
+their mean. HiGHS solves no integer program with a square in it, so the pull is piecewise linear.
+With integers ADMM is a heuristic. Its answer is therefore the best proposal that has been solved
+in every scenario, and its gap is measured against a true lower bound.
+"""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from models.optimisation.program import CONTINUOUS, INTEGER, Program, stack
+from models.optimisation.solver import Solution, Solver, SolverError
+from models.timeline import Floats, Ints
+
+Result = TypeVar("Result")
+
+LARGE_FROM_INTEGERS = 600  # over all scenarios
+# Where the pull equals the square, in units of the scenarios' first disagreement.
+_KNOTS = np.array([0, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1, 2])
+_FIRST_PULL, _PULL_GROWTH = 0.5, 1.5
+_AGREED = 1e-3
+
+
+@dataclass(frozen=True)
+class Effort:
+    time_limit_s: float = 20.0  # for each solve
+    gap: float = 1e-3
+    rounds: int = 12
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """The shared decisions, with their mean cost over the scenarios."""
+
+    shared: Floats
+    cost: float
+    gap: float  # the optimum is at most this share of the cost below it
+    proven: bool
+    rounds: int = 0  # of ADMM
+
+    @property
+    def status(self) -> str:
+        return "optimal" if self.proven else "feasible"
+
+
+def solve_two_stage(
+    programs: Sequence[Program], shared: Ints, effort: Effort, executor: Executor | None = None
+) -> Agreement:
+    """Minimise the mean cost of equally likely scenarios that must agree on some columns."""
+    own = np.delete(programs[0].kinds, shared)
+    if len(programs) == 1 or (own == INTEGER).sum() * len(programs) < LARGE_FROM_INTEGERS:
+        return solve_in_one_piece(programs, shared, effort)
+    return solve_by_admm(programs, shared, effort, executor)
+
+
+def solve_in_one_piece(programs: Sequence[Program], shared: Ints, effort: Effort) -> Agreement:
+    joint, places = stack(programs, shared)
+    solution = Solver(joint, effort.time_limit_s, effort.gap).solve()
+    values = solution.values[places[0][shared]]
+    return Agreement(values, solution.cost, solution.gap, solution.proven)
+
+
+def scenario_costs(
+    programs: Sequence[Program],
+    shared: Ints,
+    values: Floats,
+    effort: Effort,
+    executor: Executor | None = None,
+) -> Floats:
+    """Each scenario's cost under fixed shared decisions. Infinite where it cannot keep them."""
+    tasks = [partial(_cost_when_fixed, program, shared, values, effort) for program in programs]
+    return np.array(_run(tasks, executor))
+
+
+def solve_by_admm(
+    programs: Sequence[Program], shared: Ints, effort: Effort, executor: Executor | None = None
+) -> Agreement:
+    search = _Search(programs, shared, effort, executor)
+    copies = search.wishes
+    search.propose(copies)
+    spread = np.ptp(copies, axis=0)
+    unit = np.where(spread > 1e-9, spread, np.maximum(np.abs(copies[0]), 1))
+    # The pull is sized by what having to agree costs, so it needs no tuning to a site.
+    regret = search.cost - search.bound if np.isfinite(search.cost) else abs(search.bound)
+    pull = _FIRST_PULL * max(regret, 1e-6) / max(float((copies / unit).var(axis=0).sum()), 1e-9)
+    prices, rounds = np.zeros_like(copies), 0
+    while rounds < effort.rounds and not search.is_proven:
+        centre = copies.mean(axis=0)
+        if np.abs((copies - centre) / unit).max() < _AGREED:
+            break
+        prices += pull * (copies - centre) / unit**2
+        tasks = [
+            partial(_solve_pulled, program, shared, price, centre, unit, pull, effort)
+            for program, price in zip(programs, prices, strict=True)
+        ]
+        copies = np.array(_run(tasks, executor))
+        search.propose(copies)
+        rounds, pull = rounds + 1, pull * _PULL_GROWTH
+    if search.best is None:
+        raise SolverError("The scenarios found no bids that all of them can keep.")
+    gap = max(search.cost - search.bound, 0) / max(abs(search.cost), 1e-9)
+    return Agreement(search.best, search.cost, gap, search.is_proven, rounds)
+
+
+class _Search:
+    """The best shared decisions so far, and the bound that each scenario's own optimum gives."""
+
+    def __init__(
+        self, programs: Sequence[Program], shared: Ints, effort: Effort, executor: Executor | None
+    ) -> None:
+        alone = _run([partial(_solve, program, effort) for program in programs], executor)
+        self.wishes = np.array([solution.values[shared] for solution in alone])
+        self._least = np.array([each.cost - each.gap * abs(each.cost) for each in alone])
+        self.bound = float(self._least.mean())
+        self.best: Floats | None = None
+        self.cost = np.inf
+        self._costs = partial(scenario_costs, programs, shared, effort=effort, executor=executor)
+        self._lower = np.max([program.lower[shared] for program in programs], axis=0)
+        self._upper = np.min([program.upper[shared] for program in programs], axis=0)
+        self._whole, self._gap = programs[0].kinds[shared] != CONTINUOUS, effort.gap
+        self._tried: dict[bytes, Floats] = {}
+
+    @property
+    def is_proven(self) -> bool:
+        return self.best is not None and self.cost - self.bound <= self._gap * abs(self.cost)
+
+    def propose(self, copies: Floats) -> None:
+        """Try the mean of the scenarios' copies, then the copy of the one that it hurts most."""
+        regrets = self._try(copies.mean(axis=0)) - self._least
+        if not self.is_proven:
+            self._try(copies[np.argmax(regrets)])
+        if self.best is None:
+            self._try(copies.min(axis=0))
+
+    def _try(self, values: Floats) -> Floats:
+        values = np.clip(np.where(self._whole, np.round(values), values), self._lower, self._upper)
+        if (key := (values.round(9) + 0.0).tobytes()) not in self._tried:
+            self._tried[key] = costs = self._costs(values)
+            if costs.mean() < self.cost:
+                self.best, self.cost = values, float(costs.mean())
+        return self._tried[key]
+
+
+def with_pull(program: Program, shared: Ints, centre: Floats, unit: Floats, pull: float) -> Program:
+    """Add pull / 2 x ((x - centre) / unit)², as chords between the knots and straight beyond."""
+    widths = np.append(np.diff(_KNOTS), np.inf)
+    slopes = pull / 2 * np.append(_KNOTS[:-1] + _KNOTS[1:], 2 * _KNOTS[-1])
+    count, width = len(shared), len(program.cost)
+    picked = sparse.csr_array((1 / unit, (np.arange(count), shared)), (count, width))
+    pieces = sparse.kron(sparse.eye_array(count), np.repeat([[-1.0, 1.0]], len(widths), axis=1))
+    added = pieces.shape[1]
+    return replace(
+        program,
+        cost=np.append(program.cost, np.tile(slopes, 2 * count)),
+        lower=np.append(program.lower, np.zeros(added)),
+        upper=np.append(program.upper, np.tile(widths, 2 * count)),
+        kinds=np.append(program.kinds, np.full(added, CONTINUOUS, np.int8)),
+        matrix=sparse.block_array([[program.matrix, None], [picked, pieces]], format="csr"),
+        row_lower=np.append(program.row_lower, centre / unit),
+        row_upper=np.append(program.row_upper, centre / unit),
+    )
+
+
+def _run(tasks: Sequence[Callable[[], Result]], executor: Executor | None) -> list[Result]:
+    if executor is None:
+        return [task() for task in tasks]
+    return [future.result() for future in [executor.submit(task) for task in tasks]]
+
+
+def _solve(program: Program, effort: Effort) -> Solution:
+    return Solver(program, effort.time_limit_s, effort.gap).solve()
+
+
+def _solve_pulled(
+    program: Program,
+    shared: Ints,
+    price: Floats,
+    centre: Floats,
+    unit: Floats,
+    pull: float,
+    effort: Effort,
+) -> Floats:
+    cost = program.cost.copy()
+    cost[shared] += price
+    priced = replace(program, cost=cost, offset=program.offset - float(price @ centre))
+    return _solve(with_pull(priced, shared, centre, unit, pull), effort).values[shared]
+
+
+def _cost_when_fixed(program: Program, shared: Ints, values: Floats, effort: Effort) -> float:
+    solver = Solver(program, effort.time_limit_s, effort.gap)
+    solver.fix(shared, values)
+    try:
+        return solver.solve().cost
+    except SolverError:
+        return np.inf
