@@ -14,7 +14,7 @@ from models.timeline import QUARTER_S, Ints, day_of, local_moment
 
 WIND_SOLAR_PUBLISHED = time(18)
 WIND_SOLAR = ("wind_onshore_forecast", "wind_offshore_forecast", "solar_forecast")
-_ACTIVATED = ("ffr", "fcr_d_up", "fcr_d_down", "fcr_n_up", "fcr_n_down")
+_ACTIVATED = ("ffr", "fcr_up", "fcr_down", "fcr_d_up", "fcr_d_down", "fcr_n_up", "fcr_n_down")
 _SITE_UNITS = {
     "_eur_per_mwh": "EUR/MWh",
     "_mwh": "MWh",
@@ -66,6 +66,7 @@ def _balancing_series() -> Iterator[Series]:
     yield price
     for direction in DIRECTIONS:
         yield replace(price, name=f"afrr_{direction}_marginal_price", by_second=True, sparse=True)
+        yield replace(price, name=f"fcr_{direction}_energy_price", sparse=True)
         for product in ("afrr", "mfrr"):
             yield replace(price, name=f"{product}_{direction}_energy_price", sparse=True)
             yield replace(volume, name=f"{product}_{direction}_energy_volume")

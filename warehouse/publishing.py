@@ -3,6 +3,7 @@
 import glob
 from pathlib import Path
 
+from models.series import SERIES, own_series
 from warehouse.coverage import coverage_query
 from warehouse.dictionary import add_comments
 from warehouse.session import Session, literal
@@ -16,9 +17,22 @@ _NO_SECONDS = """(
 )"""
 
 
+def _marts() -> dict[str, Path]:
+    """By name, in the order in which they build on each other."""
+    return {path.stem.split("_", 1)[1]: path for path in sorted(MARTS.glob("[0-9]*.sql"))}
+
+
+def drop_public_tables(session: Session) -> None:
+    session.execute("DROP VIEW IF EXISTS second_prices")
+    for name in (*_marts(), "coverage"):
+        session.execute(f"DROP TABLE IF EXISTS {name}")
+
+
 def build_public_tables(session: Session, database: Path, seconds: Path) -> None:
-    for script in sorted(MARTS.glob("[0-9]*.sql")):
-        name = script.stem.split("_", 1)[1]
+    names = session.execute("SELECT DISTINCT series FROM forecasts").fetchall()
+    energies = [name for (name,) in names if (SERIES.get(name) or own_series(name)).is_energy]
+    session.execute("SET VARIABLE energy_series = ?::VARCHAR[]", [energies])
+    for name, script in _marts().items():
         session.execute(f"CREATE TABLE {name} AS {script.read_text(encoding='utf-8')}")
     session.execute(f"CREATE TABLE coverage AS {coverage_query()}")
     has_seconds = session.execute("FROM second_price_days LIMIT 1").fetchall()

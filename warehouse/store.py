@@ -22,13 +22,12 @@ from warehouse import coverage, journals, reading, runs, series_tables
 from warehouse.batch import Batch, LoadReport
 from warehouse.files import flush_to_disk, replacing
 from warehouse.loading import Load, parts_of
-from warehouse.publishing import build_public_tables
+from warehouse.publishing import build_public_tables, drop_public_tables
 from warehouse.results import Acknowledgement, Event, Figure, Issued, MemberShare, Run, SweepPoint
 from warehouse.schema import migrate
 from warehouse.seconds import SecondsFiles, SecondsWriter
 from warehouse.session import (
     Session,
-    connect,
     identifier,
     locked,
     matching,
@@ -228,14 +227,13 @@ class Warehouse:
             yield session
 
     def _create(self) -> None:
-        if self.database.exists():
-            raise FlexdeskError(
-                f"{self.working} is missing, and starting afresh would overwrite {self.database}. "
-                "Restore the folder 'store' from a backup, or move flexdesk.duckdb away."
-            )
+        """The published file holds every table, so it also serves as a backup."""
         _log_of(self.working).unlink(missing_ok=True)
         with replacing(self.working) as draft:
-            connect(draft).close()
+            if self.database.exists():
+                shutil.copyfile(self.database, draft)
+            with transaction(draft) as session:
+                drop_public_tables(session)
 
     def _snapshot(self, target: Path) -> None:
         with self._lock("write"):

@@ -1,21 +1,23 @@
+-- Times are joined as milliseconds: 900,000 to a quarter-hour.
 WITH wanted AS (
     SELECT DISTINCT site, zone, series FROM forecasts
 ),
 stored AS (
-    SELECT site, zone, series, start_utc, end_utc, value, known_at,
-        ends_with(series, '_energy_volume') AS is_energy
+    SELECT site, zone, zone AS owner, series, start_utc, end_utc, value, known_at
     FROM market_data JOIN wanted USING (zone, series)
     UNION ALL
-    SELECT site, zone, series, start_utc, end_utc, value, known_at,
-        regexp_matches(series, '_[mk]wh$')
-            AND NOT regexp_matches(series, '_eur_per_mwh$|(^|_)level_')
+    SELECT site, zone, site, series, start_utc, end_utc, value, known_at
     FROM site_data JOIN wanted USING (site, series)
 ),
 actual AS MATERIALIZED (
-    SELECT site, zone, series, known_at,
+    SELECT site, zone, owner, series, known_at,
         unnest(range(epoch_ms(start_utc), epoch_ms(end_utc), 900000)) AS start_ms,
         date_trunc('month', timezone('Europe/Copenhagen', start_utc))::DATE AS month,
-        value / if(is_energy, (epoch_ms(end_utc) - epoch_ms(start_utc)) / 900000, 1) AS actual
+        value / if(
+            list_contains(getvariable('energy_series'), series),
+            (epoch_ms(end_utc) - epoch_ms(start_utc)) / 900000,
+            1
+        ) AS actual
     FROM stored
 ),
 first_seen AS (
@@ -31,14 +33,14 @@ scored AS (
     FROM actual now
     LEFT JOIN actual week_before
         ON week_before.site = now.site AND week_before.zone = now.zone
-        AND week_before.series = now.series AND week_before.start_ms = now.start_ms - 604800000
+        AND week_before.series = now.series AND week_before.start_ms = now.start_ms - 7 * 96 * 900000
     LEFT JOIN first_seen
         ON first_seen.series = now.series AND first_seen.start_ms = now.start_ms
-        AND first_seen.owner = now.zone
+        AND first_seen.owner = now.owner
 ),
 errors AS (
     SELECT run, f.site, f.zone, f.series, model, month, quantile,
-        greatest(epoch_ms(f.start_utc) - epoch_ms(issued_at), 0) // 21600000 * 6 AS lead_hours,
+        greatest(epoch_ms(f.start_utc) - epoch_ms(issued_at), 0) // (24 * 900000) * 6 AS lead_hours,
         value - actual AS error, naive - actual AS naive_error
     FROM forecasts f JOIN scored
         ON scored.site = f.site AND scored.zone = f.zone AND scored.series = f.series

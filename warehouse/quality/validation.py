@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,11 @@ class Part:
     source: str
     origin: str
     rows: pd.DataFrame
+
+    @cached_property
+    def period(self) -> dict[str, int]:
+        start, end = self.rows["start_utc"], self.rows["end_utc"]
+        return {"start_utc": start.min(), "end_utc": max(start.max(), end.max())}
 
     @property
     def labels(self) -> dict[str, Any]:
@@ -87,7 +93,7 @@ class Audit:
         labels = part.labels | {"check_name": check.name, "loaded_at": self.loaded_at}
         self._results.append(
             labels
-            | {"start_utc": part.rows["start_utc"].min(), "end_utc": part.rows["end_utc"].max()}
+            | part.period
             | {"severity": check.severity, "checked": checked, "failed": len(failed)}
             | {"detail": detail}
         )
@@ -99,16 +105,22 @@ class Audit:
         if not self._results:
             return
         results = pd.DataFrame(self._results)
-        within = "old.start_utc >= staged.start_utc AND old.end_utc <= staged.end_utc"
+        within = (
+            f"{same(_CHECKED)} AND old.start_utc BETWEEN staged.start_utc AND staged.end_utc "
+            "AND old.end_utc <= staged.end_utc"
+        )
         with session.staged("data_quality", results):
             session.execute(
-                f"DELETE FROM data_quality old USING staged WHERE {same(_CHECKED)} AND {within} "
-                "AND (old.origin = staged.origin OR old.failed = 0)"
+                f"""
+                DELETE FROM quarantine old USING staged
+                WHERE {within} AND old.origin = staged.origin;
+                DELETE FROM data_quality old USING staged
+                WHERE {within} AND (old.origin = staged.origin OR old.failed = 0);
+                INSERT INTO data_quality BY NAME FROM staged
+                """
             )
-            session.execute("INSERT INTO data_quality BY NAME FROM staged")
         if self._quarantined:
-            key = (*_CHECKED, "origin", "start_utc")
-            session.insert("quarantine", pd.concat(self._quarantined), key)
+            session.insert("quarantine", pd.concat(self._quarantined))
 
 
 def _first_place(failed: pd.DataFrame) -> str:
