@@ -7,14 +7,16 @@ from datetime import datetime
 from models.errors import InputError
 from models.timeline import MARKET_TIMEZONE, local_time, to_moment
 
+VARIABLE = "FLEXDESK_NOW"
+
 
 def now() -> int:
     """The present moment, or the one in `FLEXDESK_NOW`, which serves rehearsals and tests."""
-    if pretended := os.environ.get("FLEXDESK_NOW"):
+    if pretended := os.environ.get(VARIABLE):
         try:
             return parse_moment(pretended)
         except InputError as error:
-            raise InputError(f"FLEXDESK_NOW: {error}") from None
+            raise InputError(f"{VARIABLE}: {error}") from None
     return int(time.time())
 
 

@@ -203,7 +203,8 @@ def market_batch(
 ) -> Batch:
     """The same market for the warehouse: all of it, or `only` some series."""
     values = market_values(zone, first, last, seed)
-    frame = _frame({name: values[name] for name in only or values}, days_span(first, last))
+    wanted = set(values if only is None else only)
+    frame = _frame({n: v for n, v in values.items() if n in wanted}, days_span(first, last))
     return Batch(frame.assign(zone=zone), SYNTHETIC, f"synthetic {zone}, seed {seed}")
 
 

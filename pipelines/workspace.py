@@ -13,8 +13,10 @@ from pipelines.site_file import read_toml, with_changes
 
 if TYPE_CHECKING:
     from models.site import Site
+    from pipelines.model_store import FileModelStore
     from warehouse.store import Warehouse
 
+LIVE_RUN = "live"  # the run that the daily commands write, in either mode
 _WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
@@ -39,6 +41,7 @@ class Workspace:
         self.outbox = self.home / "outbox"
         self.reports = self.home / "reports"
         self.fitted_models = self.home / "fitted"
+        self.waiting = self.home / "waiting"  # queued paper gates and unsent alarms
         self.database = self.home / "flexdesk.duckdb"
         self.settings_file = self.home / "settings.toml"
 
@@ -88,6 +91,12 @@ class Workspace:
         from warehouse.store import Warehouse
 
         return Warehouse(self.home, self._wind_solar_published())
+
+    @cached_property
+    def model_store(self) -> "FileModelStore":
+        from pipelines.model_store import FileModelStore
+
+        return FileModelStore(self.fitted_models)
 
     def _wind_solar_published(self) -> time:
         from models.series import WIND_SOLAR_PUBLISHED

@@ -2,11 +2,13 @@
 
 import io
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from models.errors import FlexdeskError
+from pipelines.cli import backtest, daily, serve, sql, workspace
 from pipelines.cli.options import Home
 from pipelines.cli.output import say, warn
 
@@ -18,7 +20,19 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-COMMANDS: dict = {}
+COMMANDS: dict[str, Callable[..., None]] = {
+    "demo": backtest.demo,
+    "init": workspace.init,
+    "check": workspace.check,
+    "forecast": daily.forecast,
+    "bid": daily.bid,
+    "dispatch": daily.dispatch,
+    "withdraw": daily.withdraw,
+    "settle": daily.settle,
+    "backtest": backtest.backtest,
+    "sql": sql.sql,
+    "serve": serve.serve,
+}
 for name, command in COMMANDS.items():
     app.command(name)(command)
 

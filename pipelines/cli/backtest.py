@@ -1,0 +1,73 @@
+"""`flexdesk backtest` and `demo`"""
+
+from typing import Annotated
+
+import typer
+
+from models.errors import FlexdeskError, MissingDataError
+from pipelines.cli.options import Changes, First, Home, Last, SiteName, Strategy, open_workspace
+from pipelines.cli.output import euros, progress, say, warn
+
+
+def backtest(
+    site: SiteName,
+    first: First,
+    last: Last,
+    strategy: Strategy = "co-optimised",
+    run: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Replaces a run of that name. Default: SITE-STRATEGY."),
+    ] = None,
+    changes: Changes = None,
+    home: Home = None,
+) -> None:
+    """Trade past days on a simulated clock, and settle them."""
+    from pipelines.cli import views
+    from pipelines.site_file import parse_changes
+    from pipelines.steps import backtest as step
+
+    workspace = open_workspace(home)
+    chosen = workspace.site(site, parse_changes(changes or ()))
+    name = step.run_name(chosen, strategy, run)
+    job = step.prepare(workspace, chosen, first, last, strategy)
+    with progress(f"Backtest of {site}", (last - first).days + 1) as advance:
+        simulation = step.simulate(job, workspace.model_store, advance)
+    report = step.store_simulation(workspace, simulation, name)
+    workspace.warehouse.publish()
+    views.show_backtest(report)
+    if not report.summary.days:
+        raise MissingDataError(
+            f"No day could be settled. `flexdesk check {site}` shows what is stored and lacking."
+        )
+
+
+def demo(
+    live: Annotated[
+        bool, typer.Option("--live", help="Fetch recent DK1 prices from Energinet.")
+    ] = False,
+    home: Home = None,
+) -> None:
+    """Run the whole chain on an example site. Offline, unless --live."""
+    from pipelines import clock
+    from pipelines.cli import views
+    from pipelines.replay.summary import complete_days, summarise
+    from pipelines.report.page import write_report
+    from pipelines.steps import demo as step
+
+    workspace = step.demo_workspace(home, live)
+    data = "Energinet's prices, a synthetic heat demand" if live else "a synthetic market"
+    warn(f"Loading and checking {data} ...")
+    prepared = step.prepare_demo(workspace, clock.now(), live)
+    with progress("Trading with and without reserves", 2 * step.DAYS) as advance:
+        base, desk = step.run_demo(workspace, prepared, advance)
+    database = workspace.warehouse.publish()
+    views.show_backtest(desk)
+    journals = base.simulation.journal, desk.simulation.journal
+    if not (days := complete_days(*journals)):
+        raise FlexdeskError("No day could be settled on the data that arrived. Try again later.")
+    before, after = (summarise(journal, days).net_eur for journal in journals)
+    page = write_report(workspace, [desk.run, base.run])
+    say(f"\nNet over {len(days)} days: {euros(after)} EUR, and {euros(before)} EUR spot-only.")
+    say(f"Saving against spot-only: {euros(after - before)} EUR, on {data}.")
+    say(f"Database: {database}")
+    say(f"Report:   {page}")

@@ -1,0 +1,113 @@
+"""`flexdesk forecast`, `bid`, `dispatch`, `withdraw` and `settle`"""
+
+import os
+from collections.abc import Callable
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from models.errors import FlexdeskError
+from pipelines.cli.options import Day, Home, SiteName, day_option, open_workspace, parse_time
+from pipelines.cli.output import say, warn
+
+if TYPE_CHECKING:
+    from models.site import Site
+    from pipelines.steps.live_run import DeskReport
+    from pipelines.workspace import Workspace
+
+
+def _open(home: Path | None, name: str) -> tuple["Workspace", "Site", int]:
+    from pipelines import clock
+
+    workspace = open_workspace(home)
+    site, now = workspace.site(name), clock.now()
+    if os.environ.get(clock.VARIABLE):
+        warn(f"{clock.VARIABLE} is set, so the time is taken to be {clock.shown(now)}.")
+    return workspace, site, now
+
+
+def _run(
+    home: Path | None, name: str, step: Callable[["Workspace", "Site", int], "DeskReport"]
+) -> None:
+    """Publishing comes last, so that it never holds up the bids."""
+    from pipelines.cli import views
+    from pipelines.clock import shown
+    from pipelines.steps.alarms import alarm, raise_alarms
+
+    workspace, site, now = _open(home, name)
+    try:
+        report = step(workspace, site, now)
+    except FlexdeskError as error:
+        if site.mode == "live":
+            raise_alarms(workspace, [alarm(site, now, "failure", f"{shown(now)}: {error}")])
+        raise
+    views.show_desk(site, report)
+    workspace.warehouse.publish()
+    if report.refusal:
+        raise FlexdeskError(report.refusal)
+
+
+def forecast(site: SiteName, day: Day, home: Home = None) -> None:
+    """Forecast a day's spot price and the site's own series."""
+    from pipelines.cli import views
+    from pipelines.steps import forecast as step
+
+    workspace, chosen, now = _open(home, site)
+    views.show_forecasts(step.forecast(workspace, chosen, day, now))
+    say(f"Stored in the table forecasts of {workspace.warehouse.publish()}")
+
+
+def bid(
+    site: SiteName,
+    day: Day,
+    gate: Annotated[
+        str | None,
+        typer.Option(metavar="G", help="One gate, such as day_ahead. Default: all that are due."),
+    ] = None,
+    home: Home = None,
+) -> None:
+    """Bid capacity and day-ahead energy for a delivery day."""
+    from pipelines.steps import bid as step
+
+    _run(home, site, lambda workspace, chosen, now: step.bid(workspace, chosen, day, now, gate))
+
+
+def dispatch(
+    site: SiteName,
+    at: Annotated[
+        int | None,
+        typer.Option(
+            parser=parse_time, metavar="T", help="Such as 2025-10-31T14:15 (local). Default: now."
+        ),
+    ] = None,
+    home: Home = None,
+) -> None:
+    """Decide a quarter-hour's set-points and energy bids."""
+    from pipelines.steps import dispatch as step
+
+    _run(home, site, lambda workspace, chosen, now: step.dispatch(workspace, chosen, now, at))
+
+
+def withdraw(site: SiteName, home: Home = None) -> None:
+    """Withdraw the energy bids whose gate is still open."""
+    from pipelines.steps import dispatch as step
+
+    _run(home, site, step.withdraw)
+
+
+def settle(
+    site: SiteName,
+    day: Annotated[
+        date | None, day_option("--day", "The delivery day. Default: the last 35, if revised.")
+    ] = None,
+    home: Home = None,
+) -> None:
+    """Price a delivered day into the ledger."""
+    from pipelines.steps import settle as step
+
+    if day is None:
+        _run(home, site, step.resettle)
+    else:
+        _run(home, site, lambda workspace, chosen, now: step.settle(workspace, chosen, day, now))

@@ -1,0 +1,117 @@
+"""`flexdesk init` and `check`"""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from models.errors import InputError
+from pipelines.cli.options import Home, open_workspace
+from pipelines.cli.output import say, table
+
+if TYPE_CHECKING:
+    from datetime import date
+
+    from pipelines.steps.check import CheckReport, SiteCheck
+
+_MOST_FINDINGS = 15
+
+
+def init(
+    example: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="An example site to copy, such as boiler-dk1."),
+    ] = None,
+    home: Home = None,
+) -> None:
+    """Create the workspace, and copy example sites into it."""
+    from pipelines.steps import init as step
+    from pipelines.workspace import Workspace
+
+    workspace = Workspace(home)
+    copied = step.init(workspace, example or ())
+    say(f"Workspace: {workspace.home}")
+    for name, is_new in copied.items():
+        say(f"{'Added' if is_new else 'Kept your own'} {workspace.site_path(name)}")
+    if workspace.site_names():
+        say("Next, `flexdesk check` shows what data each site needs.")
+    else:
+        say("Next, write sites/NAME.toml in it, or copy one with `flexdesk init --example NAME`:")
+        for name, text in step.examples().items():
+            say(f"  {name:<15}{text.splitlines()[0].removeprefix('# ')}")
+
+
+def check(
+    site: Annotated[str | None, typer.Argument(metavar="[SITE]", help="Default: all.")] = None,
+    home: Home = None,
+) -> None:
+    """Check site files, data quality, coverage and eligible markets."""
+    from models.timeline import QUARTER_S, day_of
+    from pipelines import clock
+    from pipelines.steps import check as step
+
+    workspace, now = open_workspace(home), clock.now()
+    report = step.check(workspace, now, site)
+    _show_coverage(report)
+    _show_findings(report)
+    for each in report.sites:
+        _show_site(each)
+        if site:
+            _show_eligibility(each, day_of(now // QUARTER_S))
+    if not report.sites and not report.problems:
+        say(f"\nThere is no site file in {workspace.sites}. Try `flexdesk init --example NAME`.")
+    for remark in report.remarks:
+        say(remark)
+    if report.problems:
+        raise InputError("\nError: ".join(report.problems))
+
+
+def _age(hours: float) -> str:
+    size = f"{abs(hours):.1f} h" if abs(hours) < 48 else f"{abs(hours) / 24:,.0f} days"
+    return f"{size} {'old' if hours >= 0 else 'ahead'}"
+
+
+def _show_coverage(report: "CheckReport") -> None:
+    from models.timeline import to_moment
+    from pipelines.clock import shown
+
+    if report.coverage.empty:
+        say("No data is stored yet.")
+        return
+    rows = (
+        (
+            *(row.owner, row.series, ", ".join(row.sources)),
+            *(shown(to_moment(row.start_utc)), shown(to_moment(row.end_utc))),
+            *(f"{row.missing_quarters:,}", _age(row.age_h)),
+        )
+        for row in report.coverage.itertuples()
+    )
+    table(("of", "series", "source", "from", "to", "empty quarters", "newest"), rows, left=5)
+
+
+def _show_findings(report: "CheckReport") -> None:
+    findings = report.findings.sort_values(["severity", "failed"], ascending=[True, False])
+    if not report.coverage.empty or len(findings):
+        say(f"\nData quality: {len(findings) or 'no'} failed checks.")
+    for row in findings.head(_MOST_FINDINGS).itertuples():
+        fate = "quarantined" if row.severity == "reject" else "kept"
+        say(f"  {row.owner} {row.series} in {row.origin}: {row.failed:,} {fate}. {row.detail}")
+    if len(findings) > _MOST_FINDINGS:
+        say('  For all of them: flexdesk sql "from data_quality where failed > 0"')
+
+
+def _show_site(result: "SiteCheck") -> None:
+    site = result.site
+    markets = ", ".join(("day_ahead", *site.markets))
+    say(f"\n{site.name}: the site file is valid ({site.zone}, {site.mode} mode; {markets}).")
+    for series, remedy in result.lacking.items():
+        say(f"  It lacks {series}: {remedy}.")
+    for warning in result.warnings:
+        say(f"  {warning}")
+    if result.period and not result.lacking:
+        say(f"  All its series have data from {result.period[0]} to {result.period[1]}.")
+    elif not result.lacking:
+        say("  Its series share no whole day. Import or ingest them for the same period.")
+
+
+def _show_eligibility(result: "SiteCheck", day: "date") -> None:
+    pass

@@ -1,0 +1,200 @@
+"""The real market and plant, as far as the inbox has reported them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+from math import isnan, nan
+
+import numpy as np
+
+from models.history import Known, site_series
+from models.live import reported
+from models.markets.activation import Call, Operator, Orders
+from models.markets.book import Book
+from models.markets.clearing import market_price, paid_price
+from models.markets.products import Product
+from models.markets.rules import BUY, DIRECTIONS, DOWN, Rule
+from models.records import Activation, Bid, Delivery, Instruction, Journal, PlantState
+from models.site import Site
+from models.timeline import QUARTER_H, QUARTER_S, day_of
+from pipelines.replay.engine import DISPATCH
+from pipelines.replay.world import SimulatedWorld
+
+PLANT_NOTICE = (
+    "Approximation: in live mode, units' flows and running costs and the capacity that was "
+    "deliverable come from the plant model, run on the set-points and the measured levels."
+)
+NO_METER = "meter readings"
+
+
+def _merit(bid: Bid) -> tuple[float, int]:
+    """Bids without a limit come first, then those that are best for the other side."""
+    if bid.price_eur is None:
+        return -np.inf, bid.step
+    pays = bid.direction == BUY or (bid.direction == DOWN and bid.market.endswith("_energy"))
+    return -bid.price_eur if pays else bid.price_eur, bid.step
+
+
+def _period(bid: Bid) -> tuple[str, str, str, int]:
+    return bid.market, bid.direction, bid.gate, bid.span.start
+
+
+def _share_out(total_mw: float, bids: Sequence[Bid]) -> Iterator[tuple[Bid, float]]:
+    """Fill bids in merit order. What is reported beyond them all stays with the last."""
+    ordered = sorted(bids, key=_merit)
+    for bid in ordered:
+        mw = total_mw if bid is ordered[-1] else min(total_mw, bid.quantity_mw)
+        total_mw -= mw
+        yield bid, mw
+
+
+class _ReportedOperator(Operator):
+    """Calls for what the operator said that it called for."""
+
+    def report(self, market: str, direction: str, quarter: int) -> Activation | None:
+        names = reported.activation_series(market, direction)
+        energy, price = (self._truth.value(site_series(name), quarter) for name in names)
+        if isnan(energy):
+            return None
+        return Activation(market, direction, energy, None if isnan(price) else price, "reported")
+
+    def follow_award(self, orders: Orders, product: Product, quarter: int, mw: float) -> None:
+        if not product.rule.energy_paid:
+            return
+        for direction in product.directions:
+            found = self.report(product.rule.market, direction, quarter)
+            if found is None:
+                orders.missing.append(f"{product.rule.market} {direction} activations")
+            elif found.energy_mwh > 0:
+                orders.calls.append(Call(product, direction, mw, found.energy_mwh / QUARTER_H / mw))
+                orders.activations.append(found)
+
+    def run_bids(self, orders: Orders, product: Product, bids: Sequence[Bid]) -> None:
+        market, direction = bids[0].market, product.direction
+        found = self.report(market, direction, bids[0].span.start)
+        if found is None:
+            orders.missing.append(f"{market} {direction} activations")
+            return
+        for bid, mw in _share_out(found.energy_mwh / QUARTER_H, bids):
+            if mw > 0:
+                orders.calls.append(Call(product, direction, bid.quantity_mw, mw / bid.quantity_mw))
+                orders.activations.append(
+                    replace(found, energy_mwh=mw * QUARTER_H, bid_key=bid.key)
+                )
+
+
+class LiveWorld(SimulatedWorld):
+    """Reports outrank the plant model, which only fills in what nobody measures.
+
+    A quarter without a meter reading has a NaN there. It carries the estimated state forward,
+    and is not to be stored.
+    """
+
+    def __init__(self, site: Site, truth: Known, now: int) -> None:
+        self.notes = {PLANT_NOTICE}
+        super().__init__(site, truth, self.notes)
+        self._now = now
+        self._operator = self._reports = _ReportedOperator(truth, site.assumptions, self.notes)
+
+    def clear(self, bids: Sequence[Bid]) -> None:
+        for (market, *_), group in groupby(sorted(bids, key=_period), _period):
+            rivals = list(group)
+            rule = self._menu.rules(day_of(rivals[0].span.start))[market]
+            for bid in rivals:
+                if not bid.stands:
+                    self._set_result(bid, 0.0, 0.0)
+            if rule.kind != "balancing" and (standing := [b for b in rivals if b.stands]):
+                self._award(standing, rule)
+
+    def _award(self, bids: list[Bid], rule: Rule) -> None:
+        first = bids[0]
+        names = reported.award_series(first.market, first.direction, first.gate)
+        mw, price = (float(self._truth.read(site_series(n), first.span).mean()) for n in names)
+        if isnan(price):
+            price = market_price(first, rule, self._truth, self.notes)
+        if not isnan(mw):
+            results = list(_share_out(mw, bids))
+        else:
+            # An order without a limit price is filled in full, so it needs no report.
+            results = [(bid, bid.quantity_mw) for bid in bids if bid.price_eur is None]
+        for bid, accepted in results:
+            self._set_result(bid, accepted, paid_price(bid, rule, price))
+
+    def _set_result(self, bid: Bid, accepted_mw: float, paid_eur: float | None) -> None:
+        bid.accepted_mw, bid.paid_eur = accepted_mw, paid_eur
+        if bid.result_at is None:
+            bid.result_at = max(self._now // QUARTER_S * QUARTER_S, bid.submitted_at)
+
+    def deliver(self, instruction: Instruction, state: PlantState, book: Book) -> Delivery:
+        model, quarter = super().deliver(instruction, state, book), instruction.quarter
+        metered, unserved = (
+            self._truth.value(site_series(name), quarter)
+            for name in (reported.METERED, reported.UNSERVED)
+        )
+        unanswered = {
+            f"{bid.market} awards"
+            for bid in book.daily_bids(day_of(quarter))
+            if bid.accepted_mw is None and quarter in bid.span
+        }
+        return replace(
+            model,
+            metered_mw=metered,
+            unserved_mwh=model.unserved_mwh if isnan(unserved) else unserved,
+            state=_updated(model.state, reported.measured_state(self._site, self._truth, quarter)),
+            activations=(*model.activations, *self._unexpected(model)),
+            missing=(*model.missing, *sorted(unanswered), *[NO_METER] * isnan(metered)),
+        )
+
+    def _unexpected(self, delivery: Delivery) -> Iterator[Activation]:
+        """Energy that was called without a standing bid is still paid for."""
+        booked = {(a.market, a.direction) for a in delivery.activations}
+        for market, rule in self._menu.rules(day_of(delivery.quarter)).items():
+            for direction in DIRECTIONS if rule.kind == "balancing" or rule.energy_paid else ():
+                found = self._reports.report(market, direction, delivery.quarter)
+                if found and found.energy_mwh > 0 and (market, direction) not in booked:
+                    yield found
+
+    def bring_up_to_date(self, past: Journal) -> Journal:
+        """Apply the latest reports to a stored journal, in place. Returns what changed."""
+        before = [replace(bid) for bid in past.bids]
+        self.clear(past.bids)
+        book, stored = Book(past.bids), {d.quarter: d for d in past.deliveries}
+        given = {instruction.quarter: instruction for instruction in past.instructions}
+        quarters = sorted(d.quarter for d in past.decisions if d.event == DISPATCH)
+        earlier = [q for q in stored if not quarters or q < quarters[0]]
+        state = self._site.initial_state() | (stored[max(earlier)].state if earlier else {})
+        changed = Journal()
+        for quarter in quarters:
+            state = _updated(state, reported.measured_state(self._site, self._truth, quarter - 1))
+            delivery = self.deliver(
+                given.get(quarter) or Instruction(quarter, nan, {}), state, book
+            )
+            if quarter not in stored or self._differs(delivery, stored[quarter]):
+                stored[quarter] = delivery
+                changed.deliveries.append(delivery)
+            state = self._site.initial_state() | stored[quarter].state
+        present = self._now // QUARTER_S
+        if present - 1 not in stored:
+            # While the site is idle, its first plans still start from the measured levels.
+            state = _updated(state, reported.newest_state(self._site, self._truth, present))
+            stored[present - 1] = Delivery(present - 1, 0, nan, nan, 0, state, missing=(NO_METER,))
+        past.deliveries = list(stored.values())
+        changed.bids = [bid for bid, old in zip(past.bids, before, strict=True) if bid != old]
+        return changed
+
+    def _differs(self, new: Delivery, old: Delivery) -> bool:
+        """Only a new report changes a stored quarter. An edit of the site file does not."""
+        held = {(r.market, r.direction): r.awarded_mw for r in old.reserves}
+        measured = reported.measured_state(self._site, self._truth, new.quarter)
+        unserved = self._truth.value(site_series(reported.UNSERVED), new.quarter)
+        return (
+            (new.metered_mw, new.position_mw) != (old.metered_mw, old.position_mw)
+            or (set(new.activations), set(new.missing)) != (set(old.activations), set(old.missing))
+            or any(held.get((r.market, r.direction)) != r.awarded_mw for r in new.reserves)
+            or _updated(old.state, measured) != old.state
+            or not (isnan(unserved) or unserved == old.unserved_mwh)
+        )
+
+
+def _updated(state: PlantState, measured: PlantState) -> PlantState:
+    return {unit: state.get(unit, {}) | measured.get(unit, {}) for unit in state | measured}

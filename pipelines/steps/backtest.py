@@ -1,0 +1,129 @@
+"""A backtest in three parts, so that the middle one can run on another machine."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+from models.errors import InputError, suggest
+from models.forecast.store import ModelStore
+from models.history import History
+from models.records import Journal
+from models.site import Site
+from pipelines.replay.engine import Replay, history_span
+from pipelines.replay.strategies import ORACLE, STRATEGIES
+from pipelines.replay.summary import Summary, summarise
+from pipelines.steps.forecast import issue
+from pipelines.steps.live_run import DEFAULT_STRATEGY
+from pipelines.steps.needs import require_data
+from pipelines.workspace import LIVE_RUN, Workspace, check_name
+from warehouse.results import Issued, Run
+
+BASELINE = "spot-only"
+
+
+@dataclass(frozen=True)
+class Job:
+    site: Site
+    history: History
+    first: date
+    last: date
+    strategy: str
+
+
+@dataclass(frozen=True)
+class Simulation:
+    site: Site
+    strategy: str
+    journal: Journal
+    forecasts: list[Issued]
+
+
+@dataclass(frozen=True)
+class BacktestReport:
+    run: str
+    simulation: Simulation
+    summary: Summary
+    labels: list[str]  # every stand-in, approximation and assumption that the run relied on
+
+    def metadata(self) -> dict[str, int | float | str]:
+        return {
+            "run": self.run,
+            "complete_days": len(self.summary.days),
+            "incomplete_days": len(self.summary.incomplete_days),
+            "net_eur": round(self.summary.net_eur, 2),
+            "unserved_mwh": round(self.summary.unserved_mwh, 3),
+            "labels": " ".join(self.labels),
+        }
+
+
+def run_name(site: Site, strategy: str, run: str | None) -> str:
+    """A usable name for a run: the given one, or `SITE-STRATEGY`."""
+    run = f"{site.name[:80]}-{strategy}" if run is None else run
+    if run.lower() == LIVE_RUN:
+        raise InputError(
+            f"The run '{LIVE_RUN}' belongs to the daily commands. Choose another name."
+        )
+    return check_name("run", run)
+
+
+def prepare(
+    workspace: Workspace,
+    site: Site,
+    first: date,
+    last: date,
+    strategy: str = DEFAULT_STRATEGY,
+    portable: bool = False,
+) -> Job:
+    """Read all that the backtest needs. A `portable` job works without the workspace."""
+    if last < first:
+        raise InputError(f"The period ends ({last}) before it begins ({first}). Swap the two days.")
+    if strategy not in STRATEGIES:
+        raise InputError(f"Unknown strategy '{strategy}'. {suggest(strategy, STRATEGIES)}")
+    span = history_span(site, first, last)
+    history = workspace.warehouse.history(site.zone, site.name, span, portable=portable)
+    require_data(site.changed(markets=[]) if strategy == BASELINE else site, history, first, last)
+    return Job(site, history, first, last, strategy)
+
+
+def simulate(
+    job: Job, store: ModelStore | None = None, on_day: Callable[[date], None] | None = None
+) -> Simulation:
+    replay = Replay(job.site, job.history, job.strategy, store=store)
+    forecasts: list[Issued] = []
+
+    def keep_forecasts(day: date) -> None:
+        if day <= job.last and job.strategy != ORACLE:
+            forecasts.extend(issue(job.site, job.history, replay.forecaster, day))
+
+    def after(day: date) -> None:
+        keep_forecasts(day + timedelta(1))
+        if on_day:
+            on_day(day)
+
+    keep_forecasts(job.first)
+    replay.run(job.first, job.last, after)
+    return Simulation(job.site, job.strategy, replay.take(), forecasts)
+
+
+def store_simulation(workspace: Workspace, simulation: Simulation, run: str) -> BacktestReport:
+    """Store it in one transaction, in place of any run of that name at that site."""
+    warehouse, site = workspace.warehouse, simulation.site
+    stored = Run(run_name(site, simulation.strategy, run), site, simulation.strategy)
+    warehouse.save_run(stored, simulation.journal, simulation.forecasts, replace=True)
+    labels = sorted(warehouse.runs(run, site.name)["assumptions"].iloc[0])
+    return BacktestReport(run, simulation, summarise(simulation.journal), labels)
+
+
+def backtest(
+    workspace: Workspace,
+    site: Site,
+    first: date,
+    last: date,
+    strategy: str = DEFAULT_STRATEGY,
+    run: str | None = None,
+    on_day: Callable[[date], None] | None = None,
+) -> BacktestReport:
+    """Trade some past days on a simulated clock. The run is `SITE-STRATEGY` unless it is named."""
+    job = prepare(workspace, site, first, last, strategy)
+    name = run_name(site, strategy, run)
+    return store_simulation(workspace, simulate(job, workspace.model_store, on_day), name)

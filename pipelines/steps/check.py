@@ -1,0 +1,98 @@
+"""Are the site files valid, is the data sound and fresh, and what does each site still lack?"""
+
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from typing import Any
+
+import pandas as pd
+
+from models.errors import InputError
+from models.history import SITE_PREFIX
+from models.site import Site
+from models.timeline import QUARTER_S, day_of, to_moment
+from pipelines.steps.needs import needed, remedy
+from pipelines.workspace import Workspace
+
+
+@dataclass
+class SiteCheck:
+    site: Site
+    lacking: dict[str, str] = field(default_factory=dict)  # series that are not stored: the remedy
+    warnings: list[str] = field(default_factory=list)
+    period: tuple[date, date] | None = None  # between whose ends all its stored series have data
+
+
+@dataclass
+class CheckReport:
+    sites: list[SiteCheck]
+    problems: list[str]  # site files that cannot be read
+    remarks: list[str]
+    coverage: pd.DataFrame  # with `age_h`, which is negative for what is published ahead
+    findings: pd.DataFrame  # the quality checks that failed
+
+    @property
+    def ok(self) -> bool:
+        return not self.problems
+
+    def metadata(self) -> dict[str, int | float | str]:
+        return {
+            "sites": len(self.sites),
+            "series": len(self.coverage),
+            "failed_checks": len(self.findings),
+            "lacking": ", ".join(f"{c.site.name}: {s}" for c in self.sites for s in c.lacking),
+            "problems": " ".join(self.problems),
+        }
+
+
+def check(workspace: Workspace, now: int, site_name: str | None = None) -> CheckReport:
+    """Of one site, or of the whole workspace, where one bad site file does not hide the rest."""
+    sites, problems = [workspace.site(site_name)] if site_name else [], []
+    for name in [] if site_name else workspace.site_names():
+        try:
+            sites.append(workspace.site(name))
+        except InputError as error:
+            problems.append(str(error))
+    coverage, findings = workspace.warehouse.coverage(), workspace.warehouse.findings()
+    if site_name:
+        owners = [sites[0].zone, site_name]
+        coverage, findings = (table[table["owner"].isin(owners)] for table in (coverage, findings))
+    coverage = coverage.assign(age_h=[(now - to_moment(end)) / 3600 for end in coverage["end_utc"]])
+    today = day_of(now // QUARTER_S)
+    checks = [_check_site(site, coverage, today) for site in sites]
+    failed = findings[findings["failed"] > 0]
+    return CheckReport(checks, problems, _misplaced(workspace), coverage, failed)
+
+
+def _check_site(site: Site, coverage: pd.DataFrame, today: date) -> SiteCheck:
+    stored: dict[str, Any] = {
+        (SITE_PREFIX if row.kind == "site" else "") + row.series: row
+        for row in coverage.itertuples()
+        if row.owner == (site.name if row.kind == "site" else site.zone)
+    }
+    result, firsts, lasts = SiteCheck(site), [], []
+    for choices in needed(site, today):
+        rows = [stored[name] for name in choices if name in stored]
+        if rows:
+            firsts.append(min(to_moment(row.start_utc) for row in rows) // QUARTER_S)
+            lasts.append(max(to_moment(row.end_utc) for row in rows) // QUARTER_S)
+        else:
+            result.lacking[choices[0].removeprefix(SITE_PREFIX)] = remedy(site, choices[0])
+    if firsts:
+        first, last = day_of(max(firsts) - 1) + timedelta(1), day_of(min(lasts)) - timedelta(1)
+        result.period = (first, last) if first <= last else None
+    return result
+
+
+def _misplaced(workspace: Workspace) -> list[str]:
+    """Files that somebody surely meant to be read."""
+    remarks = [
+        f"{path} is not read: a site file is sites/NAME.toml."
+        for path in sorted([*workspace.sites.glob("*.toml.txt"), *workspace.home.glob("*.toml")])
+        if path != workspace.settings_file
+    ]
+    names = workspace.site_names()
+    return remarks + [
+        f"{path} is not read: a site's reports go in inbox/SITE/."
+        for path in sorted(workspace.inbox.glob("[!.]*"))
+        if path.name not in names
+    ]

@@ -1,0 +1,76 @@
+"""The whole chain on one example site, from data to a report."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from pathlib import Path
+
+from models.site import Site
+from models.timeline import QUARTER_S, day_of, to_datetime
+from pipelines import synthetic
+from pipelines.steps.backtest import BASELINE, BacktestReport, backtest
+from pipelines.steps.init import examples, init
+from pipelines.steps.live_run import DEFAULT_STRATEGY
+from pipelines.steps.needs import needed
+from pipelines.workspace import Workspace
+from warehouse.batch import SYNTHETIC
+
+EXAMPLE = "boiler-dk1"
+DEMO = f"demo-{SYNTHETIC}"
+DAYS = 14
+_LAST_SYNTHETIC_DAY = date(2025, 11, 2)  # so that the period holds a clock change
+_HISTORY = timedelta(60)
+_FORECASTS = ("load_forecast", "wind_onshore_forecast", "wind_offshore_forecast", "solar_forecast")
+
+
+@dataclass(frozen=True)
+class Demo:
+    site: Site
+    first: date
+    last: date
+
+
+def demo_workspace(home: Path | None, live: bool) -> Workspace:
+    """The user's workspace if it holds nothing of theirs, and otherwise a folder inside it."""
+    workspace = Workspace(home).create()
+    stored = workspace.warehouse.coverage()
+    made_up = stored["sources"].map(lambda sources: sources == [DEMO])
+    is_rerun = live and made_up[stored["kind"] == "site"].any()
+    path = workspace.site_path(EXAMPLE)
+    edited = path.exists() and path.read_text("utf-8", "replace") != examples()[EXAMPLE]
+    others = set(workspace.site_names()) - {EXAMPLE}
+    if edited or (live and others) or not (made_up.all() or is_rerun):
+        return Workspace(workspace.home / ("demo-live" if live else "demo")).create()
+    return workspace
+
+
+def prepare_demo(workspace: Workspace, now: int, live: bool) -> Demo:
+    """Load the data: all synthetic or, if `live`, Energinet's prices with a synthetic town."""
+    last = day_of(now // QUARTER_S) - timedelta(2) if live else _LAST_SYNTHETIC_DAY
+    first = last - timedelta(DAYS - 1)
+    init(workspace, [EXAMPLE])
+    site, start, end = workspace.site(EXAMPLE), first - _HISTORY, last + timedelta(1)
+    batches = [synthetic.site_batch(site, start, end)]
+    if live:
+        _fetch(workspace, start, end, now)
+    else:
+        names = {name for choices in needed(site, first) for name in choices}
+        names |= {name.replace("_price", "_volume") for name in names} | set(_FORECASTS)
+        batches.append(synthetic.market_batch(site.zone, start, end, only=names))
+    workspace.warehouse.load([replace(batch, source=DEMO) for batch in batches], to_datetime(now))
+    return Demo(site, first, last)
+
+
+def _fetch(workspace: Workspace, first: date, last: date, now: int) -> None:
+    raise NotImplementedError
+
+
+def run_demo(
+    workspace: Workspace, demo: Demo, on_day: Callable[[date], None] | None = None
+) -> tuple[BacktestReport, BacktestReport]:
+    """The baseline, and the desk."""
+    base, desk = (
+        backtest(workspace, demo.site, demo.first, demo.last, strategy, run, on_day)
+        for strategy, run in ((BASELINE, "demo-base"), (DEFAULT_STRATEGY, "demo-desk"))
+    )
+    return base, desk

@@ -1,0 +1,49 @@
+"""Price delivered days into the ledger, and again when prices are revised."""
+
+from collections import Counter
+from datetime import date, timedelta
+
+from models.errors import InputError
+from models.records import Statement
+from models.site import Site
+from models.timeline import QUARTER_S, day_of, day_span, each_day
+from pipelines.steps.desk import Desk, open_desk
+from pipelines.steps.live_run import DeskReport
+from pipelines.workspace import Workspace
+
+RESETTLED_DAYS = 35
+
+
+def settle(workspace: Workspace, site: Site, day: date, now: int) -> DeskReport:
+    """Finish a day, and price it on the latest data. Repeating it replaces the day's ledger."""
+    if day >= day_of(now // QUARTER_S):
+        raise InputError(f"{day} is not over yet. Settle it from {day + timedelta(1)} on.")
+    with open_desk(workspace, site, now, day) as desk:
+        if _finish(desk, day):
+            desk.report.statements = [desk.replay.settle(day)]
+        else:
+            desk.report.refusal = f"{day} cannot be settled yet. Ingest, or try again later."
+        return desk.announce(desk.store(), [])
+
+
+def resettle(workspace: Workspace, site: Site, now: int, days: int = RESETTLED_DAYS) -> DeskReport:
+    """Settle every recent traded day. The report holds those whose ledger is new or changed."""
+    today = day_of(now // QUARTER_S)
+    first, last = today - timedelta(days), today - timedelta(1)
+    with open_desk(workspace, site, now, first, last) as desk:
+        stored = {statement.day: _content(statement) for statement in desk.past.statements}
+        for day in each_day(first, last):
+            called = desk.is_traded(day) or any(day == queued for queued, _ in desk.queued)
+            if called and _finish(desk, day) and desk.is_traded(day):
+                statement = desk.replay.settle(day)
+                if _content(statement) != stored.get(day):
+                    desk.report.statements.append(statement)
+        return desk.announce(desk.store(), [])
+
+
+def _finish(desk: Desk, day: date) -> bool:
+    return desk.work_until(day_span(day).stop * QUARTER_S - 1)
+
+
+def _content(statement: Statement) -> object:
+    return Counter(statement.entries), set(statement.missing)
