@@ -22,6 +22,7 @@ from functools import partial
 from importlib.metadata import version
 from itertools import islice
 from typing import TYPE_CHECKING, Any, TypeVar
+from weakref import WeakKeyDictionary
 
 from threadpoolctl import threadpool_limits
 
@@ -33,8 +34,11 @@ if TYPE_CHECKING:
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-CONNECT_TIMEOUT_S = 30.0
-_TASKS_IN_FLIGHT = 256  # bounds the memory that waiting inputs take
+CONNECT_TIMEOUT_S = 20.0
+WORKERS_TIMEOUT_S = 60.0
+# How many tasks each executor is handed at once, which bounds the memory that their inputs take.
+_IN_FLIGHT: WeakKeyDictionary[Executor, int] = WeakKeyDictionary()
+_TASKS_PER_WORKER = 3
 _ONE_AT_A_TIME = threading.RLock()
 
 
@@ -74,7 +78,8 @@ def as_finished(
 ) -> Iterator[tuple[int, Result]]:
     """Each task's position and result, as it ends. The first failure cancels the rest."""
     waiting = enumerate(tasks)
-    limit = 1 if isinstance(executor, InlineExecutor) else _TASKS_IN_FLIGHT
+    usual = 1 if isinstance(executor, InlineExecutor) else _TASKS_PER_WORKER * usable_cores()
+    limit = _IN_FLIGHT.get(executor, usual)
     running: dict[Future[Result], int] = {}
     try:
         while True:
@@ -117,6 +122,7 @@ def _process_pool(workers: int) -> Iterator[Executor]:
     context = multiprocessing.get_context("spawn")
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(workers, context, initializer=_follow_parent)
+    _IN_FLIGHT[pool] = _TASKS_PER_WORKER * workers
     try:
         yield pool
     except BrokenExecutor:
@@ -165,8 +171,11 @@ def _cluster(address: str) -> Iterator[Executor]:
         ) from None
     with client:
         _check_workers(client, address)
+        executor = client.get_executor(pure=False)
+        # With room to spare for workers that join later.
+        _IN_FLIGHT[executor] = _TASKS_PER_WORKER * max(len(client.nthreads()), 8)
         try:
-            yield client.get_executor(pure=False)
+            yield executor
         except KilledWorker:
             raise FlexdeskError(
                 f"One task killed several workers of {address} in turn. Give them more memory."
@@ -175,7 +184,7 @@ def _cluster(address: str) -> Iterator[Executor]:
 
 def _check_workers(client: "Client", address: str) -> None:
     try:
-        client.wait_for_workers(1, timeout=CONNECT_TIMEOUT_S)
+        client.wait_for_workers(1, timeout=WORKERS_TIMEOUT_S)
     except TimeoutError:
         raise FlexdeskError(
             f"The scheduler at {address} has no workers. "

@@ -29,8 +29,8 @@ if TYPE_CHECKING:
 
 INGEST_OFFSET_MINUTES = 10  # into each quarter, so that the data is in before the next dispatch
 REFIT_LEAD_MINUTES = 30  # before a delivery day's first bid
-SETTLE_AT = time(1, 35)  # the last quarter's prices are out at 00:30; 02:00 to 03:00 may not exist
-RESETTLE_AT = time(4, 5)
+SETTLE_AT = time(4, 35)  # by now a paper desk has stopped waiting for the last quarter's prices
+RESETTLE_AT = time(16, 5)
 FURTHEST_DAYS_AHEAD = 3  # a gate two days before delivery, with its margin across midnight
 _CRON_HORIZON = timedelta(370)  # holds both clock changes
 _CHANGING_HOUR = 2

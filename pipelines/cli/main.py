@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from models.errors import FlexdeskError
-from pipelines.cli import backtest, daily, serve, sql, workspace
+from pipelines.cli import backtest, daily, serve, sql, sweep, workspace
 from pipelines.cli.options import Home
 from pipelines.cli.output import say, warn
 
@@ -30,6 +30,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "withdraw": daily.withdraw,
     "settle": daily.settle,
     "backtest": backtest.backtest,
+    "sweep": sweep.sweep,
     "sql": sql.sql,
     "serve": serve.serve,
 }

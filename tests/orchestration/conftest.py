@@ -3,6 +3,8 @@ import os
 import shutil
 import tempfile
 
+import pytest
+
 # Prefect reads these when it is imported, and would otherwise use the developer's own profile.
 _PREFECT_HOME = tempfile.mkdtemp(prefix="flexdesk-prefect-")
 atexit.register(shutil.rmtree, _PREFECT_HOME, ignore_errors=True)
@@ -14,3 +16,10 @@ os.environ.update(
     DO_NOT_TRACK="1",
     DAGSTER_DISABLE_TELEMETRY="1",
 )
+
+
+@pytest.fixture(autouse=True)
+def _own_settings(monkeypatch):
+    """No test may reach the developer's workspace, webhook or data services."""
+    for name in [name for name in os.environ if name.startswith(("FLEXDESK_", "ENTSOE_"))]:
+        monkeypatch.delenv(name)

@@ -43,11 +43,11 @@ AFTER_THE_CHANGE = battery("early", "DK1", [], rules=closing_at("03:05"))
 def test_a_plain_day_of_one_site():
     daily = [a for a in Timetable([DANISH]).on(PLAIN) if a.step not in ("ingest", "dispatch")]
     assert [(f"{local_time(a.moment):%H:%M}", a.slot, (a.day - PLAIN).days) for a in daily] == [
-        ("01:35", "settle", -1),
-        ("04:05", "resettle", -1),
+        ("04:35", "settle", -1),
         ("06:50", "refit", 1),
         ("07:20", "bid_frr_capacity", 1),
         ("11:50", "bid_day_ahead", 1),
+        ("16:05", "resettle", -1),
     ]
 
 
