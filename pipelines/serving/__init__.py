@@ -1,0 +1,1 @@
+"""`flexdesk serve`: an orchestrator's processes, started and stopped as one."""
