@@ -1,65 +1,70 @@
 """The forecaster that the desk uses."""
 
-from collections.abc import Sequence
-from datetime import timedelta
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
-import numpy as np
-
-from models.errors import MissingDataError
-from models.forecast.interface import QUANTILES, Forecast, Outcomes, ScenarioMethod, Scenarios
+from models.errors import InputError, MissingDataError
+from models.forecast.catalogue import Models
+from models.forecast.interface import Forecast, Outcomes, ScenarioMethod, Scenarios
+from models.forecast.learners import PRICE
+from models.forecast.scenarios import ScenarioMaker
 from models.forecast.settings import ForecastSettings
 from models.forecast.store import ModelStore
 from models.history import Known
-from models.markets.shares import activation_outcomes
-from models.timeline import QUARTER_S, Floats, clock_quarters, day_of, days_span
 
 __all__ = ["ModelStore", "SiteForecaster"]
-_DAYS = 28
-
-
-def _past(known: Known) -> range:
-    today = day_of(known.moment // QUARTER_S)
-    return days_span(today - timedelta(_DAYS), today + timedelta(1))
-
-
-def _recent_days(values: Floats, series: str, span: range) -> Floats:
-    """One row per recent day, oldest first, laid on the clock of `span`."""
-    if np.isnan(values).all():
-        raise MissingDataError(f"Nothing recent is known of {series}. Import or ingest it.")
-    index = np.flatnonzero(~np.isnan(values))
-    rows = np.resize(values, (_DAYS + 2) * 96).reshape(-1, 96)[: index[-1] // 96 + 1]
-    rows = np.vstack([np.full(96, values[index].mean()), rows])
-    for day in range(1, len(rows)):
-        rows[day] = np.where(np.isnan(rows[day]), rows[day - 1], rows[day])
-    return rows[np.arange(-_DAYS, 0) % len(rows)][:, clock_quarters(span)]
 
 
 class SiteForecaster:
-    def __init__(self, settings: ForecastSettings, store: ModelStore | None = None) -> None:
-        self.settings, self.store = settings, store
+    """`assumed_share` is the activated share of quarters that have a price and no volumes."""
 
-    def _paths(self, known: Known, series: str, span: range) -> Floats:
-        rows = _recent_days(known.read(series, _past(known)), series, span)
-        facts = known.read(series, span)
-        return np.where(np.isnan(facts), rows, facts)
+    def __init__(
+        self,
+        settings: ForecastSettings,
+        store: ModelStore | None = None,
+        assumed_share: float | None = None,
+    ) -> None:
+        self.settings, self.store, self.assumed_share = settings, store, assumed_share
+        if assumed_share is None:
+            self.assumed_share = settings.assumed_activation_share
+        self._current: tuple[Known, Models] | None = None
+        self._issued: dict[tuple[int, str], Forecast] = {}
+        self._is_recording = False
+
+    @property
+    def issued(self) -> list[tuple[int, Forecast]]:
+        """What was recorded: for each moment and series, the forecast that reached furthest."""
+        return [(moment, forecast) for (moment, _), forecast in self._issued.items()]
+
+    @contextmanager
+    def recording(self) -> Iterator[None]:
+        """Keep the forecasts made inside, so that they can be stored and scored."""
+        before, self._is_recording = self._is_recording, True
+        try:
+            yield
+        finally:
+            self._is_recording = before
 
     def forecast(self, known: Known, series: str, span: range) -> Forecast:
-        paths = self._paths(known, series, span)
-        quantiles = np.quantile(paths, QUANTILES, axis=0)
-        return Forecast(series, span, "profile", paths[-3:].mean(axis=0), quantiles)
+        forecast = self._models(known).forecast(known, series, span)
+        if self._is_recording and forecast.model != "published":
+            kept = self._issued.get((known.moment, series))
+            if kept is None or len(span) > len(kept.span):
+                self._issued[known.moment, series] = forecast
+        return forecast
 
     def capacity(self, known: Known, series: str, span: range) -> Outcomes:
-        price = self._paths(known, series, span)
-        return Outcomes(span, "profile", price, (price > 0).astype(float))
+        if self._is_recording:
+            self.forecast(known, series, span)
+        return self._models(known).capacity(series).outcomes(known, span)
 
     def activation(self, known: Known, market: str, direction: str, span: range) -> Outcomes:
-        assumed = self.settings.assumed_activation_share
-        price, share = activation_outcomes(known, market, direction, _past(known), assumed)
-        price = np.where(np.isnan(share), np.nan, np.nan_to_num(price))
-        name = f"{market} {direction}"
-        return Outcomes(
-            span, "profile", _recent_days(price, name, span), _recent_days(share, name, span)
-        )
+        models = self._models(known)
+        try:
+            spot = models.forecast(known, PRICE, span).mean
+        except MissingDataError:
+            spot = None
+        return models.balancing(market, direction).outcomes(known, span, spot)
 
     def scenarios(
         self,
@@ -70,5 +75,14 @@ class SiteForecaster:
         method: ScenarioMethod = "errors",
         seed: int = 0,
     ) -> Scenarios:
-        rows = -1 - np.arange(count) % _DAYS
-        return Scenarios(span, {name: self._paths(known, name, span)[rows] for name in series})
+        if count < 1:
+            raise InputError(f"Cannot draw {count} scenarios. Ask for at least one.")
+        if not series:
+            return Scenarios(span, {})
+        return ScenarioMaker(self._models(known), known, span, count, seed).make(series, method)
+
+    def _models(self, known: Known) -> Models:
+        """Fits are remembered by their day, which only means something within one history."""
+        if self._current is None or not known.shares_history(self._current[0]):
+            self._current = known, Models(self.settings, self.store, self.assumed_share)
+        return self._current[1]

@@ -25,9 +25,13 @@ class Forecast:
     series: str
     span: range
     model: str
-    mean: Floats
+    mean: Floats  # the point forecast; for skewed prices it lies nearer the median
     quantiles: Floats  # one row for each of QUANTILES
     notes: tuple[str, ...] = ()  # fallbacks taken, worded without dates so that they repeat
+
+    @classmethod
+    def certain(cls, series: str, span: range, model: str, values: Floats) -> "Forecast":
+        return cls(series, span, model, values, np.tile(values, (len(QUANTILES), 1)))
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,15 @@
 """Where fitted models are kept between runs."""
 
-from collections.abc import Mapping
-from typing import Protocol
+import hashlib
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from threading import Lock
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 Arrays = dict[str, np.ndarray]
+Value = TypeVar("Value")
 
 
 class ModelStore(Protocol):
@@ -18,3 +22,40 @@ class ModelStore(Protocol):
     def get(self, key: str) -> Arrays | None: ...
 
     def put(self, key: str, arrays: Mapping[str, np.ndarray]) -> None: ...
+
+
+class Memo:
+    """Remembers the results that were used last."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._results: OrderedDict[Hashable, Any] = OrderedDict()
+
+    def get(self, key: Hashable, compute: Callable[[], Value]) -> Value:
+        result: Value = self._results.pop(key) if key in self._results else compute()
+        self._results[key] = result
+        if len(self._results) > self._size:
+            self._results.popitem(last=False)
+        return result
+
+
+# Keys name their training data, so all the runs of a sweep or a study can share their fits.
+_FITTED, _FITTING = Memo(96), Lock()
+
+
+def fingerprint(arrays: Iterable[np.ndarray]) -> str:
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(str(array.shape).encode() + array.tobytes())
+    return digest.hexdigest()[:20]
+
+
+def fitted(store: ModelStore | None, key: str, fit: Callable[[], Arrays]) -> Arrays:
+    """The stored model, or a new one that is then stored."""
+    if store is not None and (arrays := store.get(key)) is not None:
+        return arrays
+    with _FITTING:
+        arrays = _FITTED.get(key, fit)
+    if store is not None:
+        store.put(key, arrays)
+    return arrays

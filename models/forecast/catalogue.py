@@ -1,0 +1,93 @@
+"""Which model forecasts which series, and the limits that every forecast keeps to."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from models.forecast.balancing import BalancingModel
+from models.forecast.capacity import CapacityModel
+from models.forecast.day_ahead import DayAheadModel
+from models.forecast.derived import Imported, Model, OverSpot
+from models.forecast.interface import Forecast
+from models.forecast.learners import PRICE
+from models.forecast.own_past import OwnPast, shown
+from models.forecast.pattern import DAILY, RUNNING
+from models.forecast.settings import ForecastSettings
+from models.forecast.store import Memo, ModelStore
+from models.history import SITE_PREFIX, Known
+from models.series import Series, market_series, own_series
+from models.timeline import QUARTER_S, Floats
+
+_NEVER_NEGATIVE_QUARTERS = 28 * 96
+
+
+def describe(series: str) -> Series:
+    return own_series(shown(series)) if series.startswith(SITE_PREFIX) else market_series(series)
+
+
+def follows_spot(series: str) -> bool:
+    is_market = not series.startswith(SITE_PREFIX)
+    return is_market and series != PRICE and market_series(series).unit == "EUR/MWh"
+
+
+def within_limits(known: Known, series: str, span: range, values: Floats) -> Floats:
+    """Keep to what is possible, and put in whatever has been published."""
+    entry, now = describe(series), known.moment // QUARTER_S
+    low, high = entry.usual or (entry.low, entry.high)
+    if low < 0 and entry.unit != "EUR/MWh":
+        recent = known.read(series, range(now - _NEVER_NEGATIVE_QUARTERS, now))
+        low = low if (recent < 0).any() or np.isnan(recent).all() else 0
+    facts = known.read(series, span)
+    return np.where(np.isnan(facts), np.clip(values, low, high), facts)
+
+
+class Models:
+    """The models of one history, each made when it is first asked for."""
+
+    def __init__(
+        self, settings: ForecastSettings, store: ModelStore | None, assumed_share: float | None
+    ) -> None:
+        self._settings, self._store, self._assumed_share = settings, store, assumed_share
+        self._made = Memo(10_000)
+
+    def forecast(self, known: Known, series: str, span: range) -> Forecast:
+        facts = known.read(series, span)
+        if not np.isnan(facts).any():
+            return Forecast.certain(series, span, "published", facts)
+        raw = self.of(series).forecast(known, span)
+        rows = within_limits(known, series, span, np.vstack([raw.mean, raw.quantiles]))
+        return replace(raw, mean=rows[0], quantiles=rows[1:])
+
+    def of(self, series: str) -> Model | CapacityModel:
+        if describe(series).unit == "EUR/MW/h":
+            return self.capacity(series)
+        return self._made.get(series, lambda: self._make(series))
+
+    def capacity(self, series: str) -> CapacityModel:
+        model, refit_days = self._settings.capacity, self._settings.refit_days
+        return self._made.get(
+            ("capacity", series), lambda: CapacityModel(series, model, refit_days)
+        )
+
+    def balancing(self, market: str, direction: str) -> BalancingModel:
+        return self._made.get(
+            (market, direction),
+            lambda: BalancingModel(market, direction, self._settings, self._assumed_share),
+        )
+
+    def _make(self, series: str) -> Model:
+        settings, is_own = self._settings, series.startswith(SITE_PREFIX)
+        rhythm = DAILY if describe(series).timing in ("auction", "day_before") else RUNNING
+        name = settings.site if is_own else settings.other
+        model: Model
+        if series == PRICE:
+            model = DayAheadModel(settings, self._store)
+        elif follows_spot(series):
+            model = OverSpot(series, name, rhythm, settings.refit_days, self._spot)
+        else:
+            model = OwnPast(series, name, rhythm, settings.refit_days)
+        source = settings.imported.get(shown(series)) if is_own or series == PRICE else None
+        return Imported(model, source) if source else model
+
+    def _spot(self, known: Known, span: range) -> Forecast:
+        return self.forecast(known, PRICE, span)

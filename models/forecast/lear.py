@@ -1,0 +1,73 @@
+"""LEAR (Lago et al. 2021): a lasso for each hour, averaged over several calibration windows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from models.forecast.cases import Cases, Learner, Scale, input_spread
+from models.forecast.lasso import lasso_path
+from models.forecast.store import Arrays
+from models.timeline import Floats
+
+
+class _Window(NamedTuple):
+    days: int
+    level_days: int  # prices are centred on the mean of these last days; 0 is the window's median
+
+
+_WINDOWS = (_Window(728, 0), _Window(364, 1), _Window(1456, 1), _Window(1456, 7))
+# Divided by the root of the days. The fits at the last three are averaged: that measured
+# steadier than choosing one of them.
+_PENALTIES = np.array([0.4, 0.2, 0.1, 0.05])
+_LAGS = [0, 1, 2, 6]
+_INPUT_LAGS = [0, 1, 7]
+
+
+def _scale(window: _Window, cases: Cases, fixed: Floats) -> Scale:
+    return cases.scale(window.level_days) if window.level_days else Scale(fixed[:1], fixed[1:])
+
+
+def _design(window: _Window, cases: Cases, scale: Scale, spread: Floats) -> Floats:
+    past, last = cases.past, cases.past[:, 0]
+    prices = [past[:, lag] for lag in _LAGS]
+    prices += [past[:, :7].mean(axis=1), past.mean(axis=1), past[:, 6::7].mean(axis=1)]
+    prices.append(np.column_stack([last.min(axis=1), last.max(axis=1), last.mean(axis=1)]))
+    inputs = cases.inputs[:, :, _INPUT_LAGS]
+    if window.level_days:
+        inputs = inputs - cases.inputs[:, :, 1:].mean(axis=(2, 3), keepdims=True)
+    return np.hstack(
+        [
+            scale.squeeze(np.hstack(prices)),
+            (0.7 * inputs / spread[:, None, None]).reshape(len(cases), -1),
+            1.5 * np.eye(7)[cases.weekday],
+            3 * cases.holiday,
+        ]
+    )
+
+
+def _fit(cases: Cases, prices: Floats) -> Arrays:
+    arrays = {"spread": input_spread(cases)}
+    for index, window in enumerate(_WINDOWS):
+        recent, target = cases[-window.days :], prices[-window.days :]
+        centre = np.median(target)
+        fixed = np.array([centre, max(1.48 * np.median(np.abs(target - centre)), 1.0)])
+        scale = _scale(window, recent, fixed)
+        x, y = _design(window, recent, scale, arrays["spread"]), scale.squeeze(target)
+        x_mean, y_mean = x.mean(axis=0), y.mean(axis=0)
+        path = lasso_path(x - x_mean, y - y_mean, list(_PENALTIES / np.sqrt(len(x))), steps=25)
+        slopes = np.mean(list(path)[1:], axis=0)
+        arrays[f"fixed_{index}"], arrays[f"slopes_{index}"] = fixed, slopes
+        arrays[f"intercept_{index}"] = y_mean - x_mean @ slopes
+    return arrays
+
+
+def _predict(arrays: Arrays, cases: Cases) -> Floats:
+    total = np.zeros((len(cases), 24))
+    for index, window in enumerate(_WINDOWS):
+        scale = _scale(window, cases, arrays[f"fixed_{index}"])
+        x = _design(window, cases, scale, arrays["spread"])
+        total += scale.restore(x @ arrays[f"slopes_{index}"] + arrays[f"intercept_{index}"])
+    return total / len(_WINDOWS)
+
+
+LEAR = Learner("lear", 1, _fit, _predict)
