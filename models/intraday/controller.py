@@ -1,6 +1,7 @@
 """The receding-horizon controller for any site: the site model, solved again every quarter."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,10 +11,12 @@ from models.bidding.planner import Data, Planner, Problem
 from models.bidding.reserve_model import product_owner
 from models.bidding.site_model import SITE, Shape, unit_owner
 from models.bidding.situation import Choice, Situation
+from models.intraday.continuous import Session, expected_prices
 from models.intraday.energy_bids import energy_bids, obliged_mw, step_sizes
 from models.intraday.pending import pending_mw, running_share
 from models.markets.products import Product
-from models.markets.rules import UP
+from models.markets.rules import UP, Rule
+from models.optimisation.diving import dive
 from models.optimisation.solver import Solution, SolverError
 from models.optimisation.steps import Steps
 from models.records import Bid, Instruction
@@ -23,48 +26,80 @@ from models.timeline import QUARTER_H, QUARTER_S, Floats, day_of
 _OFFER_BONUS_EUR_PER_MW_H = 0.01
 
 
+@dataclass(frozen=True)
+class _Forecasts:
+    key: tuple[object, ...]
+    outlook: Outlook
+    intraday_eur: Floats | None
+
+
 class Controller:
     def __init__(self, planner: Planner) -> None:
         self.planner, self.site = planner, planner.site
-        self._outlook: tuple[tuple[object, ...], Outlook] | None = None
+        self._forecasts: _Forecasts | None = None
 
     def control(self, situation: Situation, due: Mapping[str, int]) -> Choice:
-        start, menu = situation.start, self.planner.menu
-        hour = start - start % 4
-        span = range(start, hour + 4 * self.site.desk.horizon_h)
-        products = menu.products(day_of(max([start, *due.values()])))
+        start, day = situation.start, day_of(max([situation.start, *due.values()]))
+        products = self.planner.menu.products(day)
         bidding = {p: due[p.energy.market] for p in products if p.energy and p.energy.market in due}
+        rolling = self.planner.menu.rolling(day)
+        continuous = next((r for r in rolling if r.kind == "wholesale" and r.market in due), None)
+        forecasts = self._hourly_forecasts(situation, products, continuous)
+        session = None
+        if continuous and forecasts.intraday_eur is not None:
+            expected = forecasts.intraday_eur[start % 4 :]
+            session = Session(continuous, due[continuous.market], expected)
+        problem, data = self._problem(situation, forecasts.outlook, products, bidding, session)
+        # A battery is only told its net power for this quarter, so its lazy binaries can rest.
+        solution = dive(problem.solver, self.site.desk.optimality_gap)
+        instruction = self._instruction(problem, solution, data, start)
+        bids = session.orders(situation, problem) if session else []
+        for product, quarter in bidding.items():
+            bids += self._bids(situation, problem, solution, data, product, quarter)
+        return Choice(bids, instruction, solution.status, solution.gap)
+
+    def _hourly_forecasts(
+        self, situation: Situation, products: tuple[Product, ...], continuous: Rule | None
+    ) -> _Forecasts:
+        """Forecasts are renewed on the hour."""
+        hour = situation.start - situation.start % 4
+        span = range(hour, hour + 4 * self.site.desk.horizon_h)
+        known = situation.known.earlier(hour * QUARTER_S)
+        key = (known.moment, span, products, continuous)
+        if self._forecasts is None or self._forecasts.key != key:
+            outlook = self.planner.observer.outlook(known, span, products)
+            prices = expected_prices(self.planner, known, continuous, span) if continuous else None
+            self._forecasts = _Forecasts(key, outlook, prices)
+        return self._forecasts
+
+    def _problem(
+        self,
+        situation: Situation,
+        outlook: Outlook,
+        products: tuple[Product, ...],
+        bidding: Mapping[Product, int],
+        session: Session | None,
+    ) -> tuple[Problem, Data]:
+        """Single quarters as far as any gate reaches, and whole hours from there."""
+        start, span = situation.start, range(situation.start, outlook.span.stop)
         leads = [p.energy.lead_quarters for p in products if p.energy]
-        fine = range(start, (start + max([4, *leads])) // 4 * 4 + 4)
+        leads += [session.rule.lead_quarters] if session else []
+        steps = Steps.over(span, range(start, (start + max([4, *leads])) // 4 * 4 + 4))
+        lots = (session.lot(steps, start),) if session else ()
         bid_steps = tuple((product, quarter - start) for product, quarter in bidding.items())
-        shape = Shape(Steps.over(span, fine), products, (), bid_steps)
-        outlook = self._hourly_outlook(situation, range(hour, span.stop), products)
+        shape = Shape(steps, products, lots, bid_steps)
         commitments = situation.book.commitments(span, situation.moment)
         (data,) = self.planner.data(shape, outlook, commitments, situation.state)
         for product in products:
             if product.energy:
                 data |= self._bidding_terms(situation, product, outlook, data, bidding.get(product))
+        if session:
+            data[lots[0].owner, "price"] = session.lot_prices(steps, lots[0])
         problem = self.planner.problem(shape, [data])
-        # A battery is only told its net power for this quarter, so it cannot run both ways.
-        solution = problem.solver.solve(with_lazy=False)
-        instruction = self._instruction(problem, solution, data, start)
-        problem.solver.pin_integers(solution)
-        bids = [
-            bid
-            for product, quarter in bidding.items()
-            for bid in self._bids(situation, problem, solution, data, product, quarter)
-        ]
-        return Choice(bids, instruction, solution.status, solution.gap)
-
-    def _hourly_outlook(
-        self, situation: Situation, span: range, products: tuple[Product, ...]
-    ) -> Outlook:
-        """Forecasts are renewed on the hour."""
-        known = situation.known.earlier(span.start * QUARTER_S)
-        key = (known.moment, span, products)
-        if self._outlook is None or self._outlook[0] != key:
-            self._outlook = key, self.planner.observer.outlook(known, span, products)
-        return self._outlook[1]
+        if session:
+            session.bar_closed_steps(self.planner, problem, commitments)
+        _rest_idle_holdings(problem, data, list(self.site.units))
+        return problem, data
 
     def _bidding_terms(
         self, situation: Situation, product: Product, outlook: Outlook, data: Data, due: int | None
@@ -156,3 +191,14 @@ class Controller:
         return energy_bids(
             situation, product, quarter, rungs, obliged_mw(situation, product, quarter)
         )
+
+
+def _rest_idle_holdings(problem: Problem, data: Data, units: list[str]) -> None:
+    """Tell the solver where nothing can be held. It would find out, but only by iterating."""
+    idle = [np.empty(0, dtype=np.int64)]
+    for product in problem.shape.products:
+        owner = product_owner(product)
+        unused = np.asarray(data[owner, "committed"]) + data[owner, "room"] == 0
+        holdings = (problem.holdings(product, unit) for unit in units)
+        idle += [columns[:, unused].ravel() for columns in holdings if columns is not None]
+    problem.solver.fix(np.concatenate(idle), 0.0)

@@ -1,15 +1,18 @@
-"""What a site may offer, and when: its prequalifications and its staffed hours."""
+"""What a site may offer, and when: its prequalifications, staffed hours and price feeds."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from models.history import Known
 from models.markets.products import Product, product_key
 from models.markets.rules import DIRECTIONS, Rule
-from models.timeline import Floats, clock_quarters
+from models.timeline import QUARTER_S, Floats, clock_quarters
 
 if TYPE_CHECKING:
     from models.site import Site
+
+_RECENT_QUARTERS = 2 * 96
 
 
 def reserve_name(rule: Rule, direction: str) -> str:
@@ -40,3 +43,9 @@ def is_qualified(site: "Site", product: Product) -> bool:
 def may_offer(site: "Site", product: Product | None, span: range) -> Floats:
     """1 in the quarters for which it may offer a reserve or, given None, trade intraday."""
     return is_staffed(site, span) * (product is None or is_qualified(site, product))
+
+
+def has_recent_prices(known: Known, series: str) -> bool:
+    """Whether an imported feed is still running, so that a trade could be settled."""
+    now = known.moment // QUARTER_S
+    return not np.isnan(known.read(series, range(now - _RECENT_QUARTERS, now + 96))).all()

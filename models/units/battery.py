@@ -1,15 +1,16 @@
 """An electric battery."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from typing import Literal
 
 from pydantic import Field
 
 from models.markets.rules import DOWN, UP
-from models.optimisation.algebra import Block, binary, decision, require
+from models.optimisation.algebra import Block, Expr, binary, data, decision, require
 from models.optimisation.steps import Steps
 from models.settings import Efficiency, NonNegative, Positive
-from models.timeline import QUARTER_H, Floats
+from models.timeline import QUARTER_H, Floats, clock_quarters
 from models.units.base import (
     Conditions,
     Duty,
@@ -25,6 +26,11 @@ from models.units.base import (
 )
 from models.units.storage import LEVEL, Storage
 
+_DAY_ENDS, _DISCHARGED = "day_ends", "discharged_today_mwh"
+_EXCESS_EUR_PER_MWH = 5000.0  # above nearly any price that one more cycle could earn
+# Headroom needs some energy behind it, and losses vary with activation that is only expected.
+_SPARE_H = 0.01
+
 
 class Battery(Storage, FlexibleUnit):
     """A battery. Its power and its wear are measured at the grid side."""
@@ -36,6 +42,9 @@ class Battery(Storage, FlexibleUnit):
     )
     discharge_efficiency: Efficiency = Field(0.95, description="Share of that which comes back.")
     wear_eur_per_mwh: NonNegative = Field(0, description="Cost of each MWh discharged.")
+    max_cycles_per_day: Positive | None = Field(
+        None, description="Most MWh discharged in a local day, as a multiple of `capacity_mwh`."
+    )
     response_s: NonNegative = Field(0.5, description="Time to reach a requested power in full.")
 
     def swing_mw(self) -> float:
@@ -44,6 +53,16 @@ class Battery(Storage, FlexibleUnit):
     def power_range(self, profile: Profile) -> tuple[float, float]:
         return -self.power_mw, self.power_mw
 
+    @property
+    def _round_trip_loss(self) -> float:
+        """The MWh of level lost when a MWh is drawn and a MWh is fed in."""
+        return 1 / self.discharge_efficiency - self.charge_efficiency
+
+    def profile(self, span: range, read: Callable[[str], Floats]) -> Profile:
+        if self.max_cycles_per_day is None:
+            return {}
+        return {_DAY_ENDS: (clock_quarters(span) == 95).astype(float)}
+
     def build(self, block: Block, steps: Steps, duty: Duty) -> Ports:
         block.charge = decision(steps.index, high=self.power_mw)
         block.discharge = decision(steps.index, high=self.power_mw)
@@ -51,6 +70,7 @@ class Battery(Storage, FlexibleUnit):
         inflow = [
             self.charge_efficiency * block.charge[t]
             - block.discharge[t] / self.discharge_efficiency
+            - self._round_trip_loss * duty.churn_mw[t]
             for t in steps.index
         ]
         strayed = self.track_level(block, steps, inflow)
@@ -58,9 +78,30 @@ class Battery(Storage, FlexibleUnit):
         if duty.shortest_h:
             self._keep_headroom(block, steps, duty)
             self._keep_endurance(block, steps, duty)
-        worn = sum(hours * block.discharge[t] for t, hours in enumerate(steps.hours))
-        cost = strayed + self.wear_eur_per_mwh * worn - self.value_end_level(block, steps)
-        return Ports(power=power, cost=cost)
+        worn = [h * (block.discharge[t] + duty.churn_mw[t]) for t, h in enumerate(steps.hours)]
+        cost = strayed + self.wear_eur_per_mwh * sum(worn) - self.value_end_level(block, steps)
+        return Ports(power=power, cost=cost + self._limit_cycles(block, steps, worn))
+
+    def _limit_cycles(self, block: Block, steps: Steps, worn_mwh: Sequence[Expr]) -> Expr:
+        """Count each day's discharge. Only activation that is already owed may exceed the limit."""
+        if self.max_cycles_per_day is None:
+            return 0
+        block.discharged_before, block.same_day = data(), data(steps.index)
+        block.counted = decision(steps.index, high=self.max_cycles_per_day * self.capacity_mwh)
+        block.excess = decision(steps.index)
+        carried = [block.discharged_before]
+        carried += [block.same_day[t] * block.counted[t] for t in steps.index]
+        require(
+            block,
+            "counts",
+            (block.counted[t] + block.excess[t] >= carried[t] + worn_mwh[t] for t in steps.index),
+        )
+        return _EXCESS_EUR_PER_MWH * sum(block.excess.values())
+
+    def _left_today_mwh(self, state: State) -> float:
+        if self.max_cycles_per_day is None:
+            return math.inf
+        return max(self.max_cycles_per_day * self.capacity_mwh - state.get(_DISCHARGED, 0.0), 0.0)
 
     def _one_way_at_a_time(self, block: Block, steps: Steps) -> None:
         """Without this, a plan would burn energy in its own losses whenever prices are negative."""
@@ -86,33 +127,46 @@ class Battery(Storage, FlexibleUnit):
             )
 
     def _keep_endurance(self, block: Block, steps: Steps, duty: Duty) -> None:
-        """Reserve energy must be there at a step's end and, in a long step, at its start too."""
-        up, down, level = duty.energy_mwh[UP], duty.energy_mwh[DOWN], block.inside
-        checks = [(t, t) for t in steps.index]
-        checks += [(t, t - 1) for t in steps.index[1:] if steps.lengths[t] > 1]
-        require(
-            block,
-            "can_deliver",
-            (up[t] / self.discharge_efficiency + self.min_mwh <= level[at] for t, at in checks),
+        """Reserve energy must be there at a step's end and, in a long step, at its start too.
+
+        The last quarter's expected activation may not come, so the check does without it.
+        """
+        up, down = (
+            [duty.energy_mwh[way][t] + _SPARE_H * duty.power_mw[way][t] for t in steps.index]
+            for way in (UP, DOWN)
         )
+        inside = block.inside
+        unsure = [QUARTER_H * mw for mw in duty.activated_mw]
+        checks = [(t, inside[t] - unsure[t], inside[t] - unsure[t]) for t in steps.index]
+        checks += [
+            (t, inside[t - 1], inside[t - 1]) for t in steps.index[1:] if steps.lengths[t] > 1
+        ]
+        if steps.lengths[0] > 1:
+            start = block.start_level
+            checks.append((0, start + block.most_below, start - block.most_above))
+        out, into = 1 / self.discharge_efficiency, self.charge_efficiency
+        require(block, "can_deliver", (low - out * up[t] >= self.min_mwh for t, low, _ in checks))
         require(
-            block,
-            "can_absorb",
-            (down[t] * self.charge_efficiency + level[at] <= self.max_mwh for t, at in checks),
+            block, "can_absorb", (high + into * down[t] <= self.max_mwh for t, _, high in checks)
         )
 
     def inputs(self, state: State, profile: Profile, steps: Steps, values: EnergyValues) -> Inputs:
         # Halfway between what a stored MWh costs to replace and what it would fetch.
         bought = values.power_eur / self.charge_efficiency
         sold = (values.power_eur - self.wear_eur_per_mwh) * self.discharge_efficiency
-        return self.level_inputs(state, steps, (bought + sold) / 2)
+        inputs = self.level_inputs(state, steps, (bought + sold) / 2)
+        if self.max_cycles_per_day is not None:
+            inputs["discharged_before"] = state.get(_DISCHARGED, 0.0)
+            inputs["same_day"] = 1 - steps.most(profile[_DAY_ENDS])
+        return inputs
 
     def planned_control(self, read: Callable[[str], Floats], activated_mw: Floats) -> Floats:
         return read("charge") - read("discharge") - activated_mw
 
     def envelope(self, state: State, now: Conditions, wanted: float) -> Envelope:
         low, high = self._range(state[LEVEL] * self.kept(QUARTER_H), 0.0, QUARTER_H)
-        return Envelope(low, high, clip(wanted, low, high), power=1.0)
+        allowed = max(wanted, -self._left_today_mwh(state) / QUARTER_H)
+        return Envelope(low, high, clip(allowed, low, high), power=1.0)
 
     def lasting_range(
         self, state: State, envelope: Envelope, control: float, hours: float
@@ -134,5 +188,19 @@ class Battery(Storage, FlexibleUnit):
     def advance(
         self, state: State, now: Conditions, setpoint: float, control: float
     ) -> tuple[dict[str, float], list[RunningCost]]:
-        wear = ("wear", max(-control, 0) * QUARTER_H, self.wear_eur_per_mwh)
-        return {LEVEL: self._after(state, control)}, [wear]
+        discharged = max(-control, 0) * QUARTER_H
+        after = {LEVEL: self._after(state, control)} | self._count(state, now, discharged)
+        return after, [("wear", discharged, self.wear_eur_per_mwh)]
+
+    def churn(
+        self, state: State, now: Conditions, mw: float
+    ) -> tuple[dict[str, float], list[RunningCost]]:
+        cycled = mw * QUARTER_H
+        lost = min(cycled * self._round_trip_loss, max(state[LEVEL] - self.min_mwh, 0))
+        after = {LEVEL: state[LEVEL] - lost} | self._count(state, now, cycled)
+        return after, [("wear", cycled, self.wear_eur_per_mwh)]
+
+    def _count(self, state: State, now: Conditions, discharged_mwh: float) -> dict[str, float]:
+        if self.max_cycles_per_day is None:
+            return {}
+        return {_DISCHARGED: 0.0 if now[_DAY_ENDS] else state.get(_DISCHARGED, 0) + discharged_mwh}

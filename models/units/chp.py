@@ -219,6 +219,9 @@ class Chp(CommittedUnit, RampingUnit):
     def planned_control(self, read: Callable[[str], Floats], activated_mw: Floats) -> Floats:
         return read("setpoint")
 
+    def safe_setpoint(self, heat_demand_mw: float, position_mw: float) -> float:
+        return heat_demand_mw / self.heat_ratio if self.heat_ratio else -position_mw
+
     def envelope(self, state: State, now: Conditions, wanted: float) -> Envelope:
         least, most = self.min_mw - self.max_consumption_mw, self.max_mw
         if self.min_mw and not self._runs(state, wanted):

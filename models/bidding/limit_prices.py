@@ -1,0 +1,52 @@
+"""Energy bids whose quantity depends on the price.
+
+The plan is solved again with all of the auction's prices shifted together, and each period's
+quantities are read as a curve. Periods clear one by one, so a day with another shape than its
+forecast can leave a position that ramps or storage cannot follow. That ends as imbalance.
+"""
+
+import numpy as np
+
+from models.markets.rules import BUY, SELL, Rule
+from models.optimisation.solver import Solver
+from models.timeline import Floats, Ints
+
+_SHIFTS_EUR = (5, 10, 15, 20, 30, 40, 50, 70, 100, 150, 300)
+
+Order = tuple[str, float, float | None]  # direction, MW and limit price
+
+
+def price_curves(
+    solver: Solver, columns: Ints, rule: Rule, planned_mw: Floats, price_eur: Floats, hours: Floats
+) -> list[list[Order]]:
+    """Each period's orders. At the expected prices they add up to the planned purchase."""
+    bought = {0: planned_mw}
+    for sign in (1, -1):
+        last = planned_mw
+        for shift in _SHIFTS_EUR:
+            solver.set_costs(columns, solver.program.cost[columns] + sign * shift * hours)
+            # Half a step of slack, because the rounded plan may lie just outside what is possible.
+            edge = last + sign * rule.step_mw / 2
+            solver.set_bounds(columns, *((-np.inf, edge) if sign > 0 else (edge, np.inf)))
+            mw = np.round(solver.solve_relaxed().values[columns] / rule.step_mw) * rule.step_mw
+            bought[sign * shift] = last = np.minimum(mw, last) if sign > 0 else np.maximum(mw, last)
+    shifts = np.array(sorted(bought))
+    curves = np.array([bought[shift] for shift in shifts]).T
+    between = (shifts[:-1] + shifts[1:]) / 2
+    return [_orders(rule, mw, price + between) for mw, price in zip(curves, price_eur, strict=True)]
+
+
+def _orders(rule: Rule, bought_mw: Floats, limits_eur: Floats) -> list[Order]:
+    """From a falling curve to orders. What is wanted even at its far end carries no limit."""
+    limits = np.round(np.clip(limits_eur, -rule.price_limit_eur, rule.price_limit_eur), 2).tolist()
+    orders: list[Order] = []
+    for direction, totals, prices in (
+        (SELL, -bought_mw, limits),
+        (BUY, bought_mw[::-1], limits[::-1]),
+    ):
+        ordered = 0.0
+        for total, price in zip(totals, [None, *prices], strict=True):
+            if mw := rule.round_down(max(total - ordered, 0)):
+                orders.append((direction, mw, price))
+                ordered += mw
+    return orders
