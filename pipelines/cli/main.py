@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from models.errors import FlexdeskError
-from pipelines.cli import backtest, daily, serve, sql, sweep, workspace
+from pipelines.cli import backtest, daily, report, serve, sql, sweep, workspace
 from pipelines.cli.options import Home
 from pipelines.cli.output import say, warn
 
@@ -31,6 +31,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "settle": daily.settle,
     "backtest": backtest.backtest,
     "sweep": sweep.sweep,
+    "report": report.report,
     "sql": sql.sql,
     "serve": serve.serve,
 }

@@ -73,9 +73,7 @@ def show_backtest(report: BacktestReport) -> None:
     for unit, state in site.initial_state().items():
         if "level_mwh" in state:
             start, end = state["level_mwh"], journal.deliveries[-1].state[unit]["level_mwh"]
-            say(
-                f"'{unit}' went from {start:,.2f} to {end:,.2f} MWh, which the ledger does not value."
-            )
+            say(f"'{unit}' went from {start:,.2f} to {end:,.2f} MWh, which the ledger leaves out.")
     say()
     show_money(journal.statements)
 

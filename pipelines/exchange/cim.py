@@ -113,7 +113,7 @@ def _add_bid(series: etree._Element, site: Site, bid: Bid) -> None:
         _add(series, "registeredResource.mRID", site.live.resource_id, site.live.resource_scheme)
     _add(series, "flowDirection.direction", "A01" if bid.direction == UP else "A02")
     _add(series, "energyPrice_Measurement_Unit.name", "MWH")
-    # Scheduled activation only: a direct one runs on into a quarter that the plan has not kept free.
+    # Scheduled activation only: a direct one runs on into a quarter that is not kept free.
     _add(series, "standard_MarketProduct.marketProductType", "A05" if manual else "A01")
     if manual and site.zone in DENMARK:
         _add(series, "mktPSRType.psrType", "B20")

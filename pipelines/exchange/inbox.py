@@ -16,7 +16,7 @@ from models.timeline import QUARTER_S, day_of, to_datetime
 from pipelines.clock import shown
 from pipelines.exchange import cim
 from pipelines.exchange.reports import values_of
-from pipelines.exchange.sheet import Sheet
+from pipelines.exchange.table import InboxTable
 from pipelines.workspace import LIVE_RUN, Workspace
 from warehouse.batch import Batch
 from warehouse.results import Acknowledgement, Event
@@ -78,10 +78,10 @@ class _Intake:
         try:
             if path.suffix.lower() == ".xml":
                 self._answer(list(self._from_document(path.name, cim.read_acknowledgement(path))))
-            elif "bid_id" in (sheet := Sheet(path)).columns and "status" in sheet.columns:
-                self._answer(list(self._from_table(sheet)))
+            elif "bid_id" in (table := InboxTable(path)) and "status" in table:
+                self._answer(list(self._from_table(table)))
             else:
-                found = values_of(sheet, self._site, self._now)
+                found = values_of(table, self._site, self._now)
                 self._values |= {(series, quarter): value for series, quarter, value in found}
         except OSError as error:
             raise InputError(f"Cannot read {path.name}: {error.strerror}.") from None
@@ -113,13 +113,13 @@ class _Intake:
             reason = answer.bid_reasons.get(bid_id, answer.reason)
             yield bid, ACKNOWLEDGED if answer.accepted else REJECTED, reason
 
-    def _from_table(self, sheet: Sheet) -> Iterator[tuple[Bid, str, str]]:
-        rows = zip(*map(sheet.words, ("bid_id", "status", "reason")), strict=True)
+    def _from_table(self, table: InboxTable) -> Iterator[tuple[Bid, str, str]]:
+        rows = zip(*map(table.words, ("bid_id", "status", "reason")), strict=True)
         for row, (bid_id, status, reason) in enumerate(rows):
             if bid_id.lower() not in self._bids:
-                raise sheet.error(row, f"'{bid_id}' is no bid of this site in the last week.")
+                raise table.error(row, f"'{bid_id}' is no bid of this site in the last week.")
             if status.lower() not in _STATUSES:
-                raise sheet.error(row, f"the status is '{status}'. Write accepted or rejected.")
+                raise table.error(row, f"the status is '{status}'. Write accepted or rejected.")
             yield self._bids[bid_id.lower()], _STATUSES[status.lower()], reason
 
     def _answer(self, answers: Iterable[tuple[Bid, str, str]]) -> None:
