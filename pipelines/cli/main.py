@@ -8,7 +8,18 @@ from typing import Annotated
 import typer
 
 from models.errors import FlexdeskError
-from pipelines.cli import backtest, daily, report, serve, sql, sweep, workspace
+from pipelines.cli import (
+    backtest,
+    daily,
+    fit,
+    importing,
+    ingest,
+    report,
+    serve,
+    sql,
+    sweep,
+    workspace,
+)
 from pipelines.cli.options import Home
 from pipelines.cli.output import say, warn
 
@@ -23,6 +34,8 @@ app = typer.Typer(
 COMMANDS: dict[str, Callable[..., None]] = {
     "demo": backtest.demo,
     "init": workspace.init,
+    "ingest": ingest.ingest,
+    "import": importing.import_files,
     "check": workspace.check,
     "forecast": daily.forecast,
     "bid": daily.bid,
@@ -31,6 +44,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "settle": daily.settle,
     "backtest": backtest.backtest,
     "sweep": sweep.sweep,
+    "fit": fit.fit,
     "report": report.report,
     "sql": sql.sql,
     "serve": serve.serve,

@@ -79,14 +79,17 @@ def show_backtest(report: BacktestReport) -> None:
 
 
 def show_forecasts(report: ForecastReport) -> None:
-    say(f"Forecasts for {report.day}, on what was known at {shown(report.issued[0].moment)}:\n")
+    say(f"Forecasts for {report.day}\n")
     rows = []
-    for forecast in (each.forecast for each in report.issued):
+    for moment, forecast in ((each.moment, each.forecast) for each in report.issued):
         low, high = (forecast.quantiles[QUANTILES.index(q)].mean() for q in (0.05, 0.95))
         figures = (forecast.mean.min(), forecast.mean.mean(), forecast.mean.max(), low, high)
         name = forecast.series.removeprefix(SITE_PREFIX)
-        rows.append((name, forecast.model, *(f"{figure:,.2f}" for figure in figures)))
-    table(("series", "model", "lowest", "mean", "highest", "mean P5", "mean P95"), rows, left=2)
+        rows.append(
+            (name, forecast.model, shown(moment), *(f"{figure:,.2f}" for figure in figures))
+        )
+    headings = ("series", "model", "as of", "lowest", "mean", "highest", "mean P5", "mean P95")
+    table(headings, rows, left=3)
     show_labels(report.labels)
     say()
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 
 from models.errors import InputError, suggest
 from models.forecast.store import ModelStore
@@ -10,9 +10,8 @@ from models.history import History
 from models.records import Journal
 from models.site import Site
 from pipelines.replay.engine import Replay, history_span
-from pipelines.replay.strategies import ORACLE, STRATEGIES
+from pipelines.replay.strategies import STRATEGIES
 from pipelines.replay.summary import Summary, summarise
-from pipelines.steps.forecast import issue
 from pipelines.steps.live_run import DEFAULT_STRATEGY
 from pipelines.steps.needs import require_data
 from pipelines.workspace import LIVE_RUN, Workspace, check_name
@@ -89,19 +88,8 @@ def simulate(
     job: Job, store: ModelStore | None = None, on_day: Callable[[date], None] | None = None
 ) -> Simulation:
     replay = Replay(job.site, job.history, job.strategy, store=store)
-    forecasts: list[Issued] = []
-
-    def keep_forecasts(day: date) -> None:
-        if day <= job.last and job.strategy != ORACLE:
-            forecasts.extend(issue(job.site, job.history, replay.forecaster, day))
-
-    def after(day: date) -> None:
-        keep_forecasts(day + timedelta(1))
-        if on_day:
-            on_day(day)
-
-    keep_forecasts(job.first)
-    replay.run(job.first, job.last, after)
+    replay.run(job.first, job.last, on_day)
+    forecasts = [Issued(*each) for each in replay.forecaster.issued]
     return Simulation(job.site, job.strategy, replay.take(), forecasts)
 
 

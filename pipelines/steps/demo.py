@@ -19,7 +19,7 @@ EXAMPLE = "boiler-dk1"
 DEMO = f"demo-{SYNTHETIC}"
 DAYS = 14
 _LAST_SYNTHETIC_DAY = date(2025, 11, 2)  # so that the period holds a clock change
-_HISTORY = timedelta(60)
+_HISTORY = timedelta(160)  # enough to fit the price model
 _FORECASTS = ("load_forecast", "wind_onshore_forecast", "wind_offshore_forecast", "solar_forecast")
 
 
@@ -52,7 +52,7 @@ def prepare_demo(workspace: Workspace, now: int, live: bool) -> Demo:
     site, start, end = workspace.site(EXAMPLE), first - _HISTORY, last + timedelta(1)
     batches = [synthetic.site_batch(site, start, end)]
     if live:
-        _fetch(workspace, start, end, now)
+        _fetch(workspace, site, start, end, now)
     else:
         names = {name for choices in needed(site, first) for name in choices}
         names |= {name.replace("_price", "_volume") for name in names} | set(_FORECASTS)
@@ -61,8 +61,21 @@ def prepare_demo(workspace: Workspace, now: int, live: bool) -> Demo:
     return Demo(site, first, last)
 
 
-def _fetch(workspace: Workspace, first: date, last: date, now: int) -> None:
-    raise NotImplementedError
+def _fetch(workspace: Workspace, site: Site, first: date, last: date, now: int) -> None:
+    from pipelines.sources.clients.http import Patience
+    from pipelines.steps.ingest import ingest
+
+    patience = Patience(attempts=2, timeout_s=60)
+    report = ingest(
+        *(workspace, first, last),
+        now=now,
+        sites=[site],
+        sources=["energinet"],
+        seconds=False,
+        patience=patience,
+    )
+    if report.failures:
+        raise FlexdeskError(f"{report.failures[0]} `flexdesk demo`, without --live, works offline.")
 
 
 def run_demo(

@@ -162,7 +162,7 @@ class Desk:
         new.bids = [bid for key, bid in bids.items() if bid != self._stored_bids.get(key)]
         new.assumptions |= self._world.notes if self._world else {PAPER_NOTICE}
         if new.decisions or new.deliveries or new.bids or new.statements:
-            forecasts = [Issued(*each) for each in getattr(self.replay.forecaster, "issued", [])]
+            forecasts = [Issued(*each) for each in self.replay.forecaster.issued]
             self._workspace.warehouse.save_run(self._run, new, forecasts)
         self._write_queue()
         self._new = new

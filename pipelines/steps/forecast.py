@@ -1,15 +1,18 @@
-"""A day's forecasts, as the day-ahead gate sees them."""
+"""A day's forecasts, as its gates see them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from models.errors import InputError
+from models.errors import InputError, MissingDataError
 from models.forecast.forecaster import SiteForecaster
 from models.forecast.interface import Forecaster
 from models.history import History, site_series
+from models.markets.products import Menu
+from models.markets.rules import Gate
 from models.records import Journal
 from models.site import Site
-from models.timeline import FOREVER, QUARTER_S, day_of, day_span
+from models.timeline import QUARTER_S, day_of, day_span
 from pipelines.replay.engine import history_span
 from pipelines.steps.live_run import live_run
 from pipelines.workspace import Workspace
@@ -33,25 +36,39 @@ class ForecastReport:
         }
 
 
-def issue(
-    site: Site, history: History, forecaster: Forecaster, day: date, now: int = FOREVER
-) -> list[Issued]:
-    """The spot price and the site's own series, on what was known at the gate or by `now`."""
-    closure = site.rule_book.on(day)["day_ahead"].gates[0].closure(day)
-    moment = min(closure - 60 * site.desk.gate_margin_minutes, now)
-    names = ["day_ahead_price", *map(site_series, site.own_series)]
-    known = history.as_of(moment)
-    return [Issued(moment, forecaster.forecast(known, name, day_span(day))) for name in names]
+def _series_by_gate(site: Site, day: date) -> Iterator[tuple[Gate, str]]:
+    for auction in Menu(site.rule_book, site.markets).auctions(day):
+        if auction.rule.market == "day_ahead":
+            for name in ("day_ahead_price", *map(site_series, site.own_series)):
+                yield auction.gate, name
+        elif auction.rule.kind == "capacity":
+            yield auction.gate, auction.series()
+
+
+def _issue(
+    site: Site, history: History, forecaster: Forecaster, day: date, now: int
+) -> Iterator[Issued]:
+    for gate, name in _series_by_gate(site, day):
+        moment = min(gate.closure(day) - 60 * site.desk.gate_margin_minutes, now)
+        if name not in history.tracks and gate.series_suffix:
+            name = name.removesuffix(gate.series_suffix)
+        try:
+            yield Issued(moment, forecaster.forecast(history.as_of(moment), name, day_span(day)))
+        except MissingDataError:
+            if "_capacity_" not in name:
+                raise
 
 
 def forecast(workspace: Workspace, site: Site, day: date, now: int) -> ForecastReport:
-    """Forecast a day and store the result. Models that are due are refitted on the way."""
+    """Forecast on what was known at each gate, or by `now`. Models that are due are refitted."""
     latest = day_of(now // QUARTER_S) + timedelta(_FURTHEST_DAYS)
     if day > latest:
         raise InputError(f"{day} is too far ahead to forecast. The furthest day is {latest}.")
     warehouse, span = workspace.warehouse, history_span(site, day, day)
     history = warehouse.history(site.zone, site.name, span)
-    issued = issue(site, history, SiteForecaster(site.forecast, workspace.model_store), day, now)
+    share = site.assumptions.activation_share
+    forecaster = SiteForecaster(site.forecast, workspace.model_store, share)
+    issued = list(_issue(site, history, forecaster, day, now))
     with live_run(workspace, site) as run:
         warehouse.save_run(run, Journal(), issued)
     labels = {note for each in issued for note in each.forecast.notes}
