@@ -7,6 +7,7 @@ import pandas as pd
 
 SYNTHETIC = "synthetic"
 STAND_IN = "stand-in"
+DEMO = f"demo-{SYNTHETIC}"  # dropped when real data comes for its zone or site
 # Best first. Other sources follow these, then stand-ins.
 PREFERENCE = ("file", "energinet", "mimer", "esett", "entsoe")
 

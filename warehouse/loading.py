@@ -10,12 +10,12 @@ import pandas as pd
 
 from models.errors import InputError
 from models.timeline import QUARTER_S, to_datetime
-from warehouse.batch import Batch, Loaded, LoadReport, source_rank
+from warehouse.batch import Batch, Loaded, LoadReport, is_real, source_rank
 from warehouse.intervals import coarsen, local_days, split
 from warehouse.quality.validation import Audit, Part
 from warehouse.revisions import count_outcomes
 from warehouse.seconds import SecondsWriter
-from warehouse.series_tables import KINDS, merge, with_known_at
+from warehouse.series_tables import KINDS, drop_demo_data, merge, with_known_at
 from warehouse.session import Session
 
 _ZONE = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}")  # it becomes part of a file name
@@ -97,6 +97,10 @@ class Load:
             self._quarters.append((part, winners))
 
     def commit(self, session: Session, writer: SecondsWriter | None) -> LoadReport:
+        real = {(part.kind, part.owner) for part, _ in self._quarters if is_real(part.source)}
+        for kind, owner in sorted(real):
+            if drop_demo_data(session, kind, owner):
+                self._notes.append(f"The demo's made-up data for {owner} was removed.")
         for part, new in self._quarters:
             self._count(
                 part, merge(session, part.kind, part.owner, part.series, new, self._replace)

@@ -10,6 +10,7 @@ import pandas as pd
 from models.history import Track
 from models.series import WIND_SOLAR, Series, first_known, market_series, own_series
 from models.timeline import QUARTER_S
+from warehouse.batch import DEMO
 from warehouse.intervals import as_quarters, rejoin, split
 from warehouse.revisions import Outcome, changes, compare
 from warehouse.session import Session, overlapping, same
@@ -60,6 +61,15 @@ def _withdraw(session: Session, quarters: pd.DataFrame) -> None:
             session.execute(
                 f"UPDATE superseded_data old SET withdrawn = true FROM staged WHERE {key}"
             )
+
+
+def drop_demo_data(session: Session, kind: str, owner: str) -> bool:
+    """Made-up values would otherwise fill every gap in the real ones."""
+    table, column, _ = KINDS[kind]
+    if not session.delete(table, source=DEMO, **{column: owner}):
+        return False
+    session.delete("superseded_data", source=DEMO, kind=kind, owner=owner)
+    return True
 
 
 def read_versions(session: Session, kind: str, owner: str, span: range) -> pd.DataFrame:

@@ -124,9 +124,10 @@ class Session:
                 for table in tables:
                     self.execute(f"DELETE FROM {table} old USING staged WHERE {same(key)}")
 
-    def delete(self, table: str, **equal: Any) -> None:
+    def delete(self, table: str, **equal: Any) -> int:
         condition, parameters = matching(equal)
-        self.execute(f"DELETE FROM {table} WHERE {condition}", parameters)
+        [(count,)] = self.execute(f"DELETE FROM {table} WHERE {condition}", parameters).fetchall()
+        return int(count)
 
     def replace(self, table: str, rows: Iterable[Row], **labels: str) -> None:
         """Make these, numbered in their order, the only rows with these labels."""

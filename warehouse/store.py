@@ -198,7 +198,7 @@ class Warehouse:
     def query(self, query: str, parameters: Sequence[Any] = ()) -> pd.DataFrame:
         return to_frame(self.answer(query, parameters))
 
-    def table(self, name: str, **equal: Any) -> pd.DataFrame:
+    def table(self, name: str, /, **equal: Any) -> pd.DataFrame:
         """A published table, or its rows with these values. A list allows any of its values."""
         condition, parameters = matching(equal)
         return self.query(f"FROM {identifier(name)} WHERE {condition}", parameters)

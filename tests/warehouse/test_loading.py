@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from models.errors import FlexdeskError, InputError
 from models.timeline import FOREVER, QUARTER_S, local_moment, to_datetime, to_moment
 from tests.warehouse.samples import DAY, LATER, SPAN, UP, batch, load, read
+from warehouse.batch import DEMO
 from warehouse.store import Warehouse
 
 EVE = DAY - timedelta(1)
@@ -63,6 +64,13 @@ def test_real_data_takes_a_stand_ins_place_from_the_start(store):
     assert load(store, batch([2], source="synthetic"), at=REVISED).stored == 0
     assert read(store, at=PUBLISHED) == [50] * 4
     assert store.stand_ins("DK1", None, SPAN) == set()
+
+
+def test_real_data_drives_the_demo_out_of_its_zone(store):
+    load(store, batch([1, 2], source=DEMO), batch([3], source=DEMO, zone="DK2"))
+    assert "made-up data for DK1 was removed" in load(store, batch([50])).notes[0]
+    assert read(store, quarters=5) == [50] * 4 + [None]
+    assert list(store.coverage().sources) == [["file"], [DEMO]]
 
 
 def test_overlapping_files_load_the_same_twice(store):

@@ -18,6 +18,9 @@ def desks(tmp_path_factory):
     store.save_run(run("base", "spot-only"), journal_of(-10, -20, -1000, None, first=first))
     store.save_run(run("desk"), journal_of(5, -15, None, 70, first=first))
     store.save_run(run("capped", grid={"import_limit_mw": 5}), journal_of(1, first=first))
+    made_up = journal_of(-9999, first=first)
+    made_up.assumptions.add("Synthetic: a demo.")
+    store.save_run(run("demo", "spot-only"), made_up)
     points = [
         SweepPoint("base", {"k": 1}),
         SweepPoint("desk", {"k": 2}),

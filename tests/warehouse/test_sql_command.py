@@ -27,7 +27,14 @@ def sql(home, capsys):
 
 def test_each_format_shows_a_missing_amount_as_missing(sql):
     query = "select run, day, net_eur from daily_pnl;"
-    assert sql(query)[1].split()[6:] == ["=1+1", "2025-06-10", "-1234.57", "=1+1", "2025-06-11", "NULL"]
+    assert sql(query)[1].split()[6:] == [
+        "=1+1",
+        "2025-06-10",
+        "-1234.57",
+        "=1+1",
+        "2025-06-11",
+        "NULL",
+    ]
     as_csv = "run,day,net_eur\n'=1+1,2025-06-10,-1234.5678\n'=1+1,2025-06-11,\n"
     assert sql(query, "--format", "csv") == (0, as_csv)
     rows = json.loads(sql(query, "--format", "json")[1])

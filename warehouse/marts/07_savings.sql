@@ -1,5 +1,6 @@
 WITH plants AS (
-    SELECT run, site, strategy, json_extract(site_file, ['zone', 'units', 'grid']) AS plant
+    SELECT run, site, strategy, json_extract(site_file, ['zone', 'units', 'grid']) AS plant,
+        contains(assumptions::VARCHAR, 'Synthetic: ') AS is_made_up
     FROM runs
 )
 SELECT own.run, own.site, base.run AS baseline,
@@ -10,7 +11,8 @@ SELECT own.run, own.site, base.run AS baseline,
     fsum(theirs.net_eur) FILTER (ours.net_eur IS NOT NULL) AS baseline_net_eur,
     fsum(ours.net_eur - theirs.net_eur) AS saving_eur
 FROM plants own
-JOIN plants base ON base.site = own.site AND base.strategy = 'spot-only'
+JOIN plants base
+    ON base.site = own.site AND base.strategy = 'spot-only' AND base.is_made_up = own.is_made_up
 JOIN daily_pnl ours ON ours.run = own.run AND ours.site = own.site
 LEFT JOIN daily_pnl theirs
     ON theirs.run = base.run AND theirs.site = base.site AND theirs.day = ours.day

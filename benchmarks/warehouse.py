@@ -1,0 +1,122 @@
+"""Loading per-second prices, and publishing three years: `python -m benchmarks.warehouse`."""
+
+import resource
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import UTC, date, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from models.records import Journal
+from models.site import Site, parse_site
+from models.timeline import QUARTER_S, day_span, each_day
+from pipelines import synthetic
+from pipelines.replay.engine import history_span
+from pipelines.report.page import write_report
+from pipelines.site_file import read_toml
+from pipelines.steps.backtest import prepare, simulate
+from pipelines.workspace import Workspace
+from warehouse.batch import Batch
+from warehouse.results import Issued, Run
+
+FIRST, LAST = date(2023, 1, 1), date(2025, 12, 31)
+LOADED_AT = datetime(2026, 1, 2, tzinfo=UTC)
+SECOND_ROWS = 5_000_000
+EXAMPLE = Path(__file__).parents[1] / "pipelines" / "examples" / "boiler-dk1.toml"
+
+
+@contextmanager
+def timed(what: str) -> Iterator[None]:
+    wall, cpu = time.perf_counter(), time.process_time()
+    yield
+    print(f"{what}: {time.perf_counter() - wall:.1f} s ({time.process_time() - cpu:.1f} s of CPU)")
+
+
+def second_prices() -> Batch:
+    """The worst case for memory: all rows in one batch. Half of the seconds have a price."""
+    rng, count = np.random.default_rng(0), SECOND_ROWS // 2
+    start = pd.date_range("2025-10-01", periods=count, freq="s", tz=UTC).repeat(2)
+    names = ["afrr_up_marginal_price", "afrr_down_marginal_price"]
+    prices = rng.normal(90, 60, SECOND_ROWS).round(2)
+    frame = pd.DataFrame(
+        {
+            "zone": pd.Categorical.from_codes(np.zeros(SECOND_ROWS, dtype=np.int8), ["DK1"]),
+            "series": pd.Categorical.from_codes(np.tile(np.int8([0, 1]), count), names),
+            "start_utc": start,
+            "end_utc": start + timedelta(seconds=1),
+            "value": np.where(rng.random(SECOND_ROWS) < 0.5, prices, np.nan),
+        }
+    )
+    return Batch(frame, "synthetic", "generated")
+
+
+def repeated(
+    one_day: Journal, forecasts: list[Issued], days: list[date]
+) -> tuple[Journal, list[Issued]]:
+    """One traded day's records, copied onto each of some days that are as long."""
+    [statement], journal, issued = one_day.statements, Journal(), []
+    for day in (day for day in days if len(day_span(day)) == len(day_span(statement.day))):
+        by = day_span(day).start - day_span(statement.day).start
+
+        def moved(span: range, by: int = by) -> range:
+            return range(span.start + by, span.stop + by)
+
+        journal.bids += [replace(bid, span=moved(bid.span)) for bid in one_day.bids]
+        for name in ("decisions", "instructions", "deliveries"):
+            copies = [replace(each, quarter=each.quarter + by) for each in getattr(one_day, name)]
+            getattr(journal, name).extend(copies)
+        entries = tuple(replace(entry, span=moved(entry.span)) for entry in statement.entries)
+        journal.statements.append(replace(statement, day=day, entries=entries))
+        for each in forecasts:
+            forecast = replace(each.forecast, span=moved(each.forecast.span))
+            issued.append(Issued(each.moment + by * QUARTER_S, forecast))
+    return journal, issued
+
+
+def store_run(workspace: Workspace, site: Site, name: str, strategy: str, first: date) -> None:
+    day = FIRST + timedelta(950)
+    simulation = simulate(prepare(workspace, site, day, day, strategy))
+    for year in range(first.year, LAST.year + 1):
+        days = list(each_day(date(year, 1, 1), date(year, 12, 31)))
+        records = repeated(simulation.journal, simulation.forecasts, days)
+        with timed(f"Save {year} of run '{name}'"):
+            workspace.warehouse.save_run(Run(name, site, strategy), *records)
+
+
+def main() -> None:
+    site = parse_site(EXAMPLE.stem, read_toml(EXAMPLE))
+    with tempfile.TemporaryDirectory() as home:
+        workspace = Workspace(home).create()
+        store, seconds = workspace.warehouse, second_prices()
+        with timed(f"Validate and load {SECOND_ROWS:,} per-second prices"):
+            store.load([seconds], LOADED_AT)
+        print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f} GB")
+        del seconds
+        batches = [
+            synthetic.market_batch(site.zone, FIRST, LAST),
+            synthetic.site_batch(site, FIRST, LAST),
+        ]
+        with timed(f"Validate and load {sum(len(b.frame) for b in batches):,} quarter-hour values"):
+            store.load(batches, LOADED_AT)
+        store_run(workspace, site, "live", "co-optimised", FIRST)
+        store_run(workspace, site, "year", "co-optimised", LAST)
+        store_run(workspace, site, "base", "spot-only", LAST)
+        with timed("Read what a dispatch needs"):
+            store.history(site.zone, site.name, history_span(site, LAST, LAST))
+            store.journal("live", site.name, since=LAST - timedelta(2))
+        with timed("Publish"):
+            store.publish()
+        rows = store.query("SELECT sum(estimated_size) AS n FROM duckdb_tables")["n"][0]
+        print(f"Published: {rows:,.0f} rows, {store.database.stat().st_size / 1e6:.0f} MB")
+        with timed("Report on a year, with its baseline"):
+            size = write_report(workspace, ["year"]).stat().st_size
+        print(f"Report: {size / 1e6:.1f} MB")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,28 @@
+"""`flexdesk report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pipelines.cli.options import Home, open_workspace
+from pipelines.cli.output import say
+
+
+def report(
+    runs: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[RUN]...", help="Runs, studies or sweeps. Default: all of them."),
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", metavar="FILE", dir_okay=False, help="Default: in the workspace's reports/."
+        ),
+    ] = None,
+    home: Home = None,
+) -> None:
+    """Write one HTML page that works offline."""
+    from pipelines.report.page import write_report
+
+    say(f"Report: {write_report(open_workspace(home), runs or (), output)}")

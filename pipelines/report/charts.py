@@ -1,0 +1,94 @@
+"""Plotly figures as plain data. The page's script adds their common look."""
+
+import html
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipelines.report.blocks import Chart
+from pipelines.report.wording import digits_for, number
+
+# Told apart with the common kinds of colour blindness too.
+BLUE, ORANGE, GREEN, PINK, SKY, YELLOW, GREY = (
+    *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#e69f00", "#7b8794"),
+)
+COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, YELLOW, GREY, "#332288", "#882255", "#999933", "#222222")
+_LABEL_WIDTH = 22
+
+
+def label(text: str, width: int = 200) -> str:
+    """Plotly reads tags in its labels, so a name must be escaped there as well."""
+    return "<br>".join(html.escape(line, quote=False) for line in textwrap.wrap(text, width))
+
+
+def numbers(values: Iterable[float], digits: int = 2) -> list[float | None]:
+    """Short in JSON, with a gap where a value is missing."""
+    rounded = np.round(np.fromiter(values, dtype=float), digits).tolist()
+    return [None if not np.isfinite(v) else int(v) if v % 1 == 0 else v for v in rounded]
+
+
+def _figure(title: str, traces: list[dict[str, Any]], **layout: Any) -> Chart:
+    return Chart(title, {"data": traces, "layout": {"colorway": COLOURS, "height": 340} | layout})
+
+
+def bars(title: str, names: Sequence[str], series: Mapping[str, Iterable[float]]) -> Chart:
+    """A row for each name. A single series is coloured by its sign."""
+    traces, labels = [], [label(name, _LABEL_WIDTH) for name in names]
+    for name, given in series.items():
+        values = numbers(given, 4)
+        trace: dict[str, Any] = {
+            "type": "bar",
+            "orientation": "h",
+            "name": label(name),
+            "x": values,
+        }
+        largest = max((abs(value or 0) for value in values), default=0)
+        trace["text"] = [number(v, digits_for(largest + 1e-9)) for v in values]
+        trace |= {"textposition": "auto", "textangle": 0, "constraintext": "none"}
+        trace |= {"hoverinfo": "skip", "cliponaxis": False}
+        if len(series) == 1:
+            trace["marker"] = {"color": [ORANGE if (v or 0) < 0 else BLUE for v in values]}
+        traces.append(trace)
+    lines = max((text.count("<br>") + 1 for text in labels), default=1)
+    row_height = max(22 * len(series), 16 * lines) + 12
+    rows = {"tickvals": list(range(len(names))), "ticktext": labels, "ticklabelstandoff": 8}
+    return _figure(
+        title,
+        traces,
+        height=80 + row_height * len(names),
+        showlegend=len(series) > 1,
+        yaxis=rows | {"autorange": "reversed", "showgrid": False, "zeroline": False},
+    )
+
+
+def lines(title: str, by_day: pd.DataFrame, colours: Mapping[str, str]) -> Chart:
+    traces = [
+        {
+            "x": [day.isoformat() for day in by_day.index],
+            "y": numbers(values, 0),
+            "name": label(str(name)),
+            "mode": "lines" if len(by_day) > 14 else "lines+markers",
+            "line": {"color": colours[str(name)]},
+        }
+        for name, values in by_day.items()
+    ]
+    days = {"type": "date", "hoverformat": "%-d %b %Y", "showgrid": False}
+    if len(by_day) < 8:
+        days |= {"tickvals": traces[0]["x"], "tickformat": "%-d %b"}
+    money = {"rangemode": "tozero", "hoverformat": ",.0f"}
+    return _figure(title, traces, showlegend=True, hovermode="x unified", xaxis=days, yaxis=money)
+
+
+def stacks(title: str, parts: pd.DataFrame) -> Chart:
+    """A stack for each row: income above the line, and cost below it."""
+    traces = [
+        {"type": "bar", "x": list(parts.index), "y": numbers(values, 0), "name": label(str(name))}
+        for name, values in parts.items()
+    ]
+    margin = max(0, (4 - len(parts)) / 2)  # keeps one month from filling the width
+    months = {"type": "category", "range": [-0.5 - margin, len(parts) - 0.5 + margin]}
+    layout = {"barmode": "relative", "hovermode": "x unified", "showlegend": True, "height": 420}
+    return _figure(title, traces, xaxis=months, yaxis={"hoverformat": ",.0f"}, **layout)

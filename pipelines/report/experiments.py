@@ -1,0 +1,111 @@
+"""Studies beside their published figures, and sweeps."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from pipelines.report.blocks import Block, Bullets, Chapter, Section, Table, Text
+from pipelines.report.charts import bars
+from pipelines.report.wording import NOTHING, counted, digits_for, number
+from warehouse.store import Warehouse
+
+_MOST_BARS = 36
+
+
+def study_chapter(warehouse: Warehouse, study: Any) -> Chapter:
+    cells = warehouse.table("study_results", study=study.study).sort_values("line_no")
+    sections = [
+        Section(str(name), list(_study_table(own)))
+        for name, own in cells.groupby("table_name", sort=False)
+    ]
+    if study.assumptions:
+        sections.append(Section("Assumptions", [Bullets(study.assumptions)]))
+    made_up = [
+        Text(n, "warning") for n in study.assumptions if n.startswith(("Synthetic", "Stand-in"))
+    ]
+    subtitle = "Our figures, with the published ones in brackets"
+    return Chapter(f"Study {study.study}", subtitle, [Section("", made_up), *sections])
+
+
+def _cell(cell: Any, with_unit: bool, marks: dict[str, int]) -> str:
+    text = number(cell.ours, digits_for(cell.ours))
+    if pd.notna(cell.published):
+        text += f" ({number(cell.published, digits_for(cell.published))})"
+    text += f" {cell.unit}" if with_unit and cell.unit else ""
+    return text + (f" [{marks[cell.note]}]" if cell.note else "")
+
+
+def _study_table(cells: pd.DataFrame) -> Iterator[Block]:
+    marks = {note: i + 1 for i, note in enumerate(note for note in cells["note"].unique() if note)}
+    units = cells.groupby("column_name", sort=False)["unit"].unique()
+    shown = {
+        (cell.row_name, cell.column_name): _cell(cell, len(units[cell.column_name]) > 1, marks)
+        for cell in cells.itertuples()
+    }
+    headings = [
+        f"{name}, {unit[0]}" if len(unit) == 1 and unit[0] else name for name, unit in units.items()
+    ]
+    rows = [
+        [row, *(shown.get((row, column), NOTHING) for column in units.index)]
+        for row in cells["row_name"].unique()
+    ]
+    yield Table(["", *headings], rows)
+    yield from (Text(f"[{mark}] {note}", "aside") for note, mark in marks.items())
+    yield from _study_chart(cells.dropna(subset="ours"))
+
+
+def _study_chart(cells: pd.DataFrame) -> Iterator[Block]:
+    """The figures of the commonest unit, from among those with a published twin if any have."""
+    compared = cells.dropna(subset="published")
+    cells = compared if len(compared) else cells
+    if cells.empty:
+        return
+    unit = cells["unit"].value_counts(sort=False).idxmax()
+    cells = cells[cells["unit"] == unit]
+    series = {"Ours": "ours"} | ({"Published": "published"} if len(compared) else {})
+    if len(cells) * len(series) > _MOST_BARS:
+        cells = cells[cells["column_name"] == cells["column_name"].iloc[0]]
+    if not 2 <= len(cells) * len(series) <= _MOST_BARS:
+        return
+    names, title = cells["row_name"], cells["column_name"].iloc[0]
+    if cells["column_name"].nunique() > 1:
+        names, title = names + ": " + cells["column_name"], cells["table_name"].iloc[0]
+    values = {name: cells[column] for name, column in series.items()}
+    yield bars(f"{title}, {unit}" if unit else title, list(names), values)
+
+
+def sweep_chapter(warehouse: Warehouse, sweep: str, site: str, points: pd.DataFrame) -> Chapter:
+    settings = [json.loads(text) for text in points["settings"]]
+    keys = list(dict.fromkeys(key for each in settings for key in each))
+    values = [[_setting(each.get(key, NOTHING)) for key in keys] for each in settings]
+    points = points.assign(name=[" / ".join(row) for row in values])
+    amounts = points[["net_eur", "revenue_eur", "cost_eur"]].to_numpy()
+    rows = [[*row, *map(number, money)] for row, money in zip(values, amounts, strict=True)]
+    runs = warehouse.table("runs", site=site, run=list(points["run"]))
+    notes = sorted({note for each in runs["assumptions"] for note in each})
+    blocks: list[Block] = [
+        Text(n, "warning") for n in notes if n.startswith(("Synthetic", "Stand-in"))
+    ]
+    blocks += [
+        Text(f"{p.name} failed: {p.error}", "warning") for p in points.itertuples() if p.error
+    ]
+    if left_out := points["days_left_out"].max():
+        text = (
+            f"Up to {counted(left_out, 'day')} that a variant could not settle are left out of all."
+        )
+        blocks.append(Text(text, "warning"))
+    blocks.append(Table([*keys, "Net, EUR", "Revenue, EUR", "Cost, EUR"], rows, left=len(keys)))
+    if len(settled := points.dropna(subset="net_eur")) > 1:
+        gain = settled["net_eur"] - settled["net_eur"].iloc[0]
+        title = f"Gain over {settled['name'].iloc[0]}, EUR, by {' / '.join(keys)}"
+        blocks.append(bars(title, list(settled["name"]), {"Gain": gain}))
+    sections = [Section("", blocks), Section("Assumptions", [Bullets(notes)] if notes else [])]
+    return Chapter(
+        f"Sweep {sweep}", f"{site}, over {counted(points['days'].max(), 'day')}", sections
+    )
+
+
+def _setting(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,85 @@
+"""Choose what to show, and write the page."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from plotly.offline import get_plotlyjs
+
+from models.errors import InputError, suggest
+from pipelines.report import evidence, money
+from pipelines.report.answer import answer
+from pipelines.report.blocks import Chapter
+from pipelines.report.experiments import study_chapter, sweep_chapter
+from pipelines.report.subject import Subject, choose
+from pipelines.report.timeline import timeline
+from pipelines.report.wording import period
+from pipelines.workspace import Workspace
+from warehouse.files import replacing
+from warehouse.store import Warehouse
+
+_TIMELINE_DAYS = 1100  # shared among the sites, which bounds the size of the page
+
+
+def write_report(workspace: Workspace, runs: Sequence[str] = (), path: Path | None = None) -> Path:
+    """Report on the named runs, studies and sweeps, or on everything. Gives the page's path."""
+    workspace.require().warehouse.publish()
+    page = render(chapters(workspace.warehouse, runs))
+    stem = re.sub(r"[^\w.=+-]", "_", "+".join(runs))[:60]
+    path = path or workspace.reports / f"report{'-' if stem else ''}{stem}.html"
+    with replacing(path) as draft:
+        draft.write_text(page, encoding="utf-8")
+    return path
+
+
+def chapters(warehouse: Warehouse, named: Sequence[str] = ()) -> list[Chapter]:
+    runs, studies, sweeps = map(warehouse.table, ("runs", "studies", "sweep_results"))
+    runs = runs.dropna(subset="first_day")
+    known = {*runs["run"], *studies["study"], *sweeps["sweep"]}
+    if not known:
+        raise InputError("There is nothing to report yet. First run `flexdesk backtest`.")
+    for name in named:
+        if name not in known:
+            raise InputError(f"There is no run, study or sweep '{name}'. {suggest(name, known)}")
+    wanted = set(named) or known - set(sweeps["run"])
+    subjects = [
+        choose(warehouse, stored, named, wanted)
+        for _, stored in runs.groupby("site")
+        if stored["run"].isin(wanted).any()
+    ]
+    found = [_site_chapter(subject, _TIMELINE_DAYS // len(subjects)) for subject in subjects]
+    found += [study_chapter(warehouse, s) for s in studies.itertuples() if s.study in wanted]
+    for (sweep, site), points in sweeps.groupby(["sweep", "site"]):
+        if not named or sweep in named:
+            found.append(sweep_chapter(warehouse, sweep, site, points))
+    return found
+
+
+def _site_chapter(subject: Subject, timeline_days: int) -> Chapter:
+    run = subject.run
+    sections = [
+        answer(subject),
+        money.by_strategy(subject),
+        money.by_market_and_month(subject),
+        money.by_member(subject),
+        timeline(subject, timeline_days),
+        evidence.forecast_accuracy(subject),
+        evidence.delivery(subject),
+        evidence.data_quality(subject),
+        evidence.assumptions(subject),
+    ]
+    when = period([run.first_day, run.last_day])
+    return Chapter(run.site, f"{when} · {run.zone} · run '{run.run}', {run.strategy}", sections)
+
+
+def render(content: Sequence[Chapter]) -> str:
+    environment = Environment(
+        loader=PackageLoader("pipelines.report", "template"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment.get_template("page.html").render(chapters=content, plotly=get_plotlyjs())

@@ -1,0 +1,137 @@
+"""Quarter by quarter: prices, power, bids, activation and storage on one time axis."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from models.markets.rules import BUY, DOWN, SELL, UP
+from models.timeline import MARKET_TIMEZONE, QUARTER_S, Floats, day_of, days_span
+from pipelines.report.blocks import Block, Chart, Section, Text
+from pipelines.report.charts import BLUE, COLOURS, GREEN, GREY, ORANGE, PINK, label, numbers
+from pipelines.report.subject import Subject
+from pipelines.report.wording import day_name, spoken
+from warehouse.intervals import slots_of
+
+Line = tuple[str, Floats, dict[str, Any]]  # a name, a value for each quarter, and a style
+
+
+def timeline(subject: Subject, most_days: int) -> Section:
+    if subject.dispatch.empty:
+        return Section("", [])
+    delivered = _moments(subject.dispatch["start_utc"]) // QUARTER_S
+    first, last = day_of(int(delivered.min())), day_of(int(delivered.max()))
+    start = max(first, last - timedelta(most_days - 1))
+    grid = _Grid(subject, days_span(start, last))
+    panels = {
+        "Prices, EUR/MWh": list(grid.prices()),
+        "Power drawn from the grid, MW": list(grid.power()),
+        "Capacity sold, MW (down below zero)": list(grid.capacity()),
+        "Energy bids and activation, MW (down below zero)": list(grid.energy()),
+        "Storage level, MWh": list(grid.storage()),
+    }
+    remark = (
+        "Times are Central European. Up means drawing less or feeding in more; down the opposite."
+    )
+    if start > first:
+        remark += f" To keep the page small, the timeline starts on {day_name(start)}."
+    blocks: list[Block] = [Chart("", _figure(grid.span, panels)), Text(remark, "aside")]
+    return Section("Timeline", blocks)
+
+
+def _moments(times: pd.Series) -> np.ndarray:
+    return np.asarray(pd.DatetimeIndex(times).as_unit("s").asi8)
+
+
+def _style(
+    colour: str, width: float = 1.5, dash: str = "solid", filled: bool = False
+) -> dict[str, Any]:
+    line = {"line": {"color": colour, "width": width, "dash": dash, "shape": "hv"}}
+    return line | ({"fill": "tozeroy", "fillcolor": f"{colour}55"} if filled else {})
+
+
+def _figure(span: range, panels: dict[str, list[Line]]) -> dict[str, Any]:
+    """The page's script stacks the panels, and draws only the stretch that is in view."""
+    clock = pd.to_datetime(np.array(span) * QUARTER_S, unit="s", utc=True).tz_convert(
+        MARKET_TIMEZONE
+    )
+    local_quarters = _moments(clock.tz_localize(None)) // QUARTER_S
+    return {
+        "quarters": local_quarters.tolist(),
+        "panels": [
+            {
+                "title": title,
+                "data": [
+                    {"name": label(name), "y": numbers(y)} | style for name, y, style in lines
+                ],
+            }
+            for title, lines in panels.items()
+            if lines
+        ],
+    }
+
+
+class _Grid:
+    """A run's tables as one value a quarter. A quarter that was not delivered is a gap."""
+
+    def __init__(self, subject: Subject, span: range) -> None:
+        self._subject, self.span = subject, span
+        self._bids = subject.table("bids")
+        self._idle = np.isnan(self._at(subject.dispatch, "metered_mw"))
+
+    def _at(self, rows: pd.DataFrame, column: str) -> Floats:
+        by_quarter = rows[column].set_axis(_moments(rows["start_utc"]) // QUARTER_S)
+        return np.asarray(by_quarter.reindex(self.span), dtype=float)
+
+    def _sum(self, bids: pd.DataFrame, column: str) -> Floats:
+        row, quarter = slots_of(_moments(bids["start_utc"]), _moments(bids["end_utc"]), QUARTER_S)
+        total = pd.Series(bids[column].to_numpy()[row]).groupby(quarter).sum(min_count=1)
+        return np.where(self._idle, np.nan, total.reindex(self.span, fill_value=0))
+
+    def prices(self) -> Iterator[Line]:
+        run = self._subject.run
+        known = self._subject.warehouse.history(run.zone, None, self.span).latest()
+        for series, style in (
+            ("imbalance_price", _style(GREY, 1)),
+            ("day_ahead_price", _style(BLUE, 2)),
+        ):
+            if not np.isnan(values := known.read(series, self.span)).all():
+                yield spoken(series.removesuffix("_price")), values, style
+
+    def power(self) -> Iterator[Line]:
+        yield (
+            "Metered",
+            self._at(self._subject.dispatch, "metered_mw"),
+            _style(GREY, 1, filled=True),
+        )
+        yield "Position traded", self._at(self._subject.dispatch, "position_mw"), _style(BLUE, 2)
+
+    def capacity(self) -> Iterator[Line]:
+        bids = self._bids[~self._bids["direction"].isin((BUY, SELL))]
+        bids = bids[~bids["market"].str.endswith("_energy")]
+        for index, ((market, way), own) in enumerate(bids.groupby(["market", "direction"])):
+            name = spoken(market.removesuffix("_capacity"))
+            name += f" {way}" if way in (UP, DOWN) and not market.endswith(way) else ""
+            sold = self._sum(own, "accepted_mw") * (-1 if way == DOWN else 1)
+            yield name, sold, _style(COLOURS[index % len(COLOURS)], 1, filled=True)
+
+    def energy(self) -> Iterator[Line]:
+        bids = self._bids[self._bids["market"].str.endswith("_energy")]
+        for way, sign, colour in ((UP, 1, GREEN), (DOWN, -1, ORANGE)):
+            if len(own := bids[bids["direction"] == way]):
+                yield f"Bid {way}", sign * self._sum(own, "quantity_mw"), _style(colour, 1, "dot")
+            activated = self._at(self._subject.dispatch, f"activated_{way}_mwh") * 3600 / QUARTER_S
+            if np.nansum(activated):
+                yield f"Activated {way}", sign * activated, _style(colour, 1, filled=True)
+
+    def storage(self) -> Iterator[Line]:
+        colours = (PINK, BLUE, GREEN, ORANGE, GREY)
+        for index, (unit, rows) in enumerate(self._subject.table("storage_levels").groupby("unit")):
+            at_start = np.concatenate([[np.nan], self._at(rows, "level_mwh")[:-1]])
+            yield (
+                str(unit),
+                at_start,
+                {"line": {"color": colours[index % len(colours)], "width": 2}},
+            )

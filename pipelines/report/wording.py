@@ -1,0 +1,76 @@
+"""Figures and names as a plant manager would write them."""
+
+from collections.abc import Iterable
+from datetime import date
+
+import pandas as pd
+
+NOTHING = "\N{EN DASH}"
+_MINUS = "\N{MINUS SIGN}"
+_WORDS = {
+    "afrr": "aFRR",
+    "mfrr": "mFRR",
+    "fcr": "FCR",
+    "ffr": "FFR",
+    "pv": "PV",
+    "mw": "MW",
+    "mwh": "MWh",
+}
+_JOINED = {"FCR n": "FCR-N", "FCR d": "FCR-D", "day ahead": "day-ahead"}
+_ITEMS = {
+    "day_ahead": "Day-ahead energy",
+    "non_delivery": "Non-delivery penalties",
+    "tariff": "Grid tariffs",
+    "unserved": "Unserved demand",
+    "aggregator": "Aggregator's fee",
+}
+
+
+def number(value: float | None, digits: int = 0, unit: str = "") -> str:
+    if value is None or pd.isna(value):
+        return NOTHING
+    figure = f"{round(value, digits) + 0.0:,.{digits}f}".replace("-", _MINUS)
+    return f"{figure} {unit}".strip()
+
+
+def euros(value: float | None) -> str:
+    return number(value, unit="EUR").replace(" ", "\N{NO-BREAK SPACE}")
+
+
+def percent(share: float | None, digits: int = 0) -> str:
+    return number(None if share is None else 100 * share, digits, "%")
+
+
+def digits_for(value: float | None) -> int:
+    """Enough decimals for three or four significant figures."""
+    size = 0 if value is None or pd.isna(value) else abs(value)
+    return 0 if size >= 1000 or size % 1 == 0 else 1 if size >= 100 else 2 if size >= 1 else 3
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def day_name(day: date) -> str:
+    return f"{day.day} {day:%b %Y}"
+
+
+def period(days: Iterable[date]) -> str:
+    ends = sorted(day for day in days if pd.notna(day))
+    return " to ".join(dict.fromkeys(map(day_name, ends[:1] + ends[-1:]))) or NOTHING
+
+
+def spoken(name: str) -> str:
+    """`afrr_up_capacity_price` becomes "aFRR up capacity price"."""
+    text = " ".join(_WORDS.get(word, word) for word in name.split("_")) + " "
+    for apart, joined in _JOINED.items():
+        text = text.replace(f"{apart} ", f"{joined} ")
+    return (text if text[1:2].isupper() else text[0].upper() + text[1:]).strip()
+
+
+def money_source(item: str, market: str | None) -> str:
+    """What a ledger line is for."""
+    if market and item in ("capacity", "activation"):
+        product = spoken(market.removesuffix("_capacity").removesuffix("_energy"))
+        return f"{product} {item}"
+    return spoken(market) if market and item == "intraday" else _ITEMS.get(item, spoken(item))
