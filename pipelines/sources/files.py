@@ -1,45 +1,137 @@
-"""Any file that flexdesk reads, recognised by its content. Needs no workspace."""
+"""Any file or reply that flexdesk reads, recognised by its content. Needs no workspace."""
 
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path, PurePosixPath
 from typing import IO
 
 from models.errors import InputError
 from pipelines.sources import limits
+from pipelines.sources.entsoe_curves import Curve, read_curves
+from pipelines.sources.entsoe_series import read_series
 from pipelines.sources.layouts.catalogue import is_header, read_table
 from pipelines.sources.options import Options
+from pipelines.sources.packed import GZIP_MARK, ZIP_MARK, Unpacker, is_hidden
 from pipelines.sources.reading import Reading, UnknownFormatError
 from pipelines.sources.tables.records import read_json, read_parquet
-from pipelines.sources.tables.text import encoding_of, read_text
+from pipelines.sources.tables.table import Table
+from pipelines.sources.tables.text import opening_of, read_text
 from pipelines.sources.tables.workbook import read_workbook
 from warehouse.batch import Batch
 
+_OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
+_MOST_NESTING = 3
+
 
 def read_path(path: Path | str, **options: str | None) -> list[Batch]:
-    """The values in a file, or in all known files of a folder. `options` are those of `Options`."""
-    path, batches = Path(path), []
-    for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
+    """The values in a file, or in a folder's known files. `options` are the fields of `Options`."""
+    batches: list[Batch] = []
+    for file in files_in(Path(path)):
         try:
-            with file.open("rb") as stream:
-                batches += read_stream(str(file), stream, Options(**options)).batches()
+            readings = read_file(file, Options(**options))
         except UnknownFormatError:
-            if file == path:
+            if file == Path(path):
                 raise
+        else:
+            batches += (batch for reading in readings for batch in reading.batches())
     return batches
 
 
-def read_stream(origin: str, stream: IO[bytes], options: Options) -> Reading:
-    reading = Reading(origin, options)
-    head = stream.read(4096)
-    stream.seek(0)
-    if head.startswith(b"PAR1"):
-        tables = [read_parquet(origin, stream)]
-    elif head.startswith(b"PK"):
-        tables = read_workbook(origin, stream, is_header)
-    elif head.lstrip().startswith((b"{", b"[")):
-        tables = [read_json(origin, stream)]
-    else:
-        tables = [read_text(origin, stream, is_header)]
-    if not any([table is not None and read_table(table, reading) for table in tables]):
-        raise UnknownFormatError(f"{origin} has no known layout.")
-    return reading
+def files_in(path: Path) -> list[Path]:
+    """A file itself, or the visible files in a folder and below it."""
+    if path.is_file():
+        return [path]
+    if not path.is_dir():
+        raise InputError(f"There is no file or folder {path}. Check its name.")
+    files = (file for file in sorted(path.rglob("*")) if file.is_file())
+    return [
+        file for file in files if not is_hidden(PurePosixPath(file.relative_to(path).as_posix()))
+    ]
+
+
+def read_file(path: Path, options: Options) -> list[Reading]:
+    try:
+        stream = path.open("rb")
+    except OSError as error:
+        raise InputError(f"Cannot open {path}: {error.strerror}. Check its rights.") from None
+    with stream:
+        return read_streams(str(path), [stream], options)
+
+
+def read_streams(origin: str, streams: Iterable[IO[bytes]], options: Options) -> list[Reading]:
+    """Read one file, or the pages of one reply. Each file in a ZIP gets a reading of its own."""
+    reader = _Reader(options)
+    for stream in streams:
+        limits.check_size(origin, "bytes", stream.seek(0, 2), limits.MAX_FILE_BYTES)
+        reader.read(origin, stream)
+    if reader.time_series is not None:
+        reader.readings.append(Reading(origin, options))
+        read_series(reader.time_series, reader.readings[-1])
+    return reader.readings
+
+
+class _Reader:
+    def __init__(self, options: Options) -> None:
+        self.readings: list[Reading] = []
+        self.time_series: list[list[Curve]] | None = None  # bids may be spread over documents
+        self._options, self._unpacker = options, Unpacker()
+
+    def read(self, origin: str, stream: IO[bytes], depth: int = 0) -> None:
+        stream.seek(0)
+        head = stream.read(4096)
+        stream.seek(0)
+        opening = opening_of(head)
+        if depth > _MOST_NESTING:
+            raise InputError(f"{origin} is packed too many times over. Unpack it first.")
+        if head.startswith(ZIP_MARK):
+            self._zip(origin, stream, depth)
+        elif head.startswith(GZIP_MARK):
+            with self._unpacker.gunzipped(origin, stream) as content:
+                self.read(origin, content, depth + 1)
+        elif head.startswith(b"PAR1"):
+            self._tables(origin, [read_parquet(origin, stream)])
+        elif head.startswith(_OLD_EXCEL_MARK):
+            raise UnknownFormatError(f"{origin} is an old or locked Office file. Save it as .xlsx.")
+        elif not opening:
+            raise UnknownFormatError(f"{origin} is empty. Download or save it again.")
+        elif opening.startswith("<"):
+            self._markup(origin, stream, opening)
+        elif re.match(r'\{\s*["}]|\[\s*[\[{\]]', opening):
+            self._tables(origin, [read_json(origin, stream)])
+        else:
+            self._tables(origin, [read_text(origin, stream, is_header)])
+
+    def _zip(self, origin: str, stream: IO[bytes], depth: int) -> None:
+        archive = self._unpacker.open_zip(origin, stream)
+        if "xl/workbook.xml" in archive.namelist():
+            self._tables(origin, read_workbook(origin, stream, is_header))
+            return
+        known = False
+        for name, content in self._unpacker.members(origin, archive):
+            try:
+                self.read(name, content, depth + 1)
+                known = True
+            except UnknownFormatError:
+                self.readings.append(Reading(name))
+                self.readings[-1].note("Left out: it has no known layout.")
+        if not known:
+            raise UnknownFormatError(f"{origin} holds no file with a known layout.")
+
+    def _markup(self, origin: str, stream: IO[bytes], opening: str) -> None:
+        if "MarketDocument" not in opening:
+            raise UnknownFormatError(f"{origin} is a web page or other markup, not market data.")
+        limits.check_size(origin, "bytes of XML", stream.seek(0, 2), limits.MAX_XML_BYTES)
+        stream.seek(0)
+        self.time_series = (self.time_series or []) + read_curves(origin, stream.read())
+        points = sum(len(curve.start) for curves in self.time_series for curve in curves)
+        limits.check_size(origin, "rows or more", points, limits.MAX_ROWS)
+
+    def _tables(self, origin: str, tables: Sequence[Table | None]) -> None:
+        reading = Reading(origin, self._options)
+        known = [read_table(table, reading) for table in tables if table is not None]
+        if not any(known):
+            raise UnknownFormatError(
+                f"{origin} has no known layout. It must be an export of Energinet, ENTSO-E, "
+                "Mimer, eSett or Fingrid, or have a column 'start' and one for each series."
+            )
+        self.readings.append(reading)

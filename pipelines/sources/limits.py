@@ -6,7 +6,8 @@ MAX_FILE_BYTES = 2 * 2**30
 MAX_UNPACKED_BYTES = 2 * 2**30
 MAX_XML_BYTES = 256 * 2**20
 MAX_MEMBERS = 10_000
-MAX_ROWS = 50_000_000
+MAX_PACKING = 300  # times smaller than unpacked; real files reach about 50
+MAX_ROWS = 30_000_000
 MAX_COLUMNS = 1_000
 
 

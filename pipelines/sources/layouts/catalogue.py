@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from pipelines.sources.layouts import energinet, frequency, plain
+from pipelines.sources.layouts import energinet, entsoe_web, esett, frequency, plain, sweden
 from pipelines.sources.layouts.sheet import Sheet
 from pipelines.sources.reading import Reading
 from pipelines.sources.tables.table import HeaderTest, Table
@@ -17,8 +17,12 @@ class Layout:
     decimal: str | None = None  # the publisher's habit, for a file that gives no sign of its own
 
 
-LAYOUTS = (
+LAYOUTS = (  # the first that fits is taken
+    Layout("entsoe", entsoe_web.recognises, entsoe_web.read),
     Layout("energinet", energinet.recognises, energinet.read),
+    Layout("mimer", sweden.recognises_mimer, sweden.read_mimer, "comma"),
+    Layout("svk", sweden.recognises_data_service, sweden.read_data_service),
+    Layout("esett", esett.recognises, esett.read),
     Layout("fingrid", frequency.recognises, frequency.read, "point"),
     Layout("file", plain.recognises, plain.read),
 )

@@ -57,8 +57,8 @@ def start_moments(
         )
         if second is None:
             reading.note(
-                f"Left out {len(rows)} row(s) from {table.place} {table.lines[rows[0]]}: the clocks "
-                "repeat that hour, and the file does not show which is meant. Add +02:00 or +01:00."
+                f"Left out {len(rows)} row(s) from {table.place} {table.lines[rows[0]]}: the "
+                "clocks repeat that hour, and the file does not show which is meant. Add an offset."
             )
         early[rows] = np.nan if second is None else np.where(second, late[rows], early[rows])
     return _whole(early)
@@ -106,7 +106,7 @@ def _runs_backwards(wall: Floats) -> bool:
 
 
 def _second_pass(wall: Floats, backwards: bool) -> Mask | None:
-    """Which rows of the repeated hour belong to its second pass. None if their order cannot tell."""
+    """Which rows of the repeated hour belong to its second pass. None if that is unknown."""
     if backwards:
         second = _second_pass(wall[::-1], False)
         return None if second is None else second[::-1]

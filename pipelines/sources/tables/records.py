@@ -1,7 +1,10 @@
 """Tables whose cells have types: Parquet, and JSON records."""
 
+import io
 import json
+import re
 from collections.abc import Sequence
+from itertools import chain
 from typing import IO, Any
 
 import numpy as np
@@ -14,8 +17,7 @@ from pipelines.sources.tables.table import Table, is_text
 from pipelines.sources.tables.text import encoding_of
 from pipelines.sources.tables.workbook import cell_text
 
-_PACKED_ROWS = 50_000
-_BULKY = "TimeMsUTC"  # the time of a record by the second
+_JSON_BLOCK = 4 * 2**20
 
 
 def read_parquet(origin: str, stream: IO[bytes]) -> Table:
@@ -36,66 +38,58 @@ def read_parquet(origin: str, stream: IO[bytes]) -> Table:
 
 def read_json(origin: str, stream: IO[bytes]) -> Table | None:
     """A list of records, bare or as a service wraps it. None for any other JSON."""
-    packer = _Packer()
-    document = _load(origin, _decoded(stream), packer)
-    dataset = ""
-    if isinstance(document, dict):
-        dataset = str(document.get("dataset", ""))
-        inner = document.get("result", document)
-        document = inner.get("records", inner.get("data")) if isinstance(inner, dict) else None
-    if not isinstance(document, list):
-        return None
-    limits.check_size(origin, "rows", len(document), limits.MAX_ROWS)
-    records = [record for record in document if record is not packer]
-    if not all(isinstance(record, dict) for record in records):
+    encoding = encoding_of(stream.read(200))
+    stream.seek(0)
+    text = io.TextIOWrapper(stream, encoding, "replace")
+    try:
+        parts, document = _parse(origin, text)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{origin} is cut short or malformed JSON ({error.msg.removesuffix(' at')} at "
+            f"{error.doc[max(error.pos - 30, 0) : error.pos + 10]!r}). Download it again."
+        ) from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{origin} is malformed JSON. Download it again.") from None
+    finally:
+        text.detach()
+    records = document.get("result", document) if isinstance(document, dict) else document
+    records = records.get("records", records.get("data")) if isinstance(records, dict) else records
+    if not isinstance(records, list) or not all(isinstance(record, dict) for record in records):
         return None
     try:
-        parts = [*packer.tables, _columns(packer.waiting + records)]
-        table = _table(origin, pa.concat_tables(parts, promote_options="permissive"), "record")
+        data = pa.concat_tables([*parts, _columns(records)], promote_options="permissive")
     except pa.ArrowException:
         raise InputError(f"{origin} mixes text and numbers in one column. Mend it.") from None
-    table.dataset = dataset
+    table = _table(origin, data, "record")
+    table.dataset = str(document.get("dataset", "")) if isinstance(document, dict) else ""
     return table
 
 
-class _Packer:
-    """Moves records by the second into columns as they are parsed, to spare memory."""
-
-    def __init__(self) -> None:
-        self.tables: list[pa.Table] = []
-        self.waiting: list[dict[str, Any]] = []
-
-    def __call__(self, record: dict[str, Any]) -> object:
-        if _BULKY not in record:
-            return record
-        self.waiting.append(record)
-        if len(self.waiting) == _PACKED_ROWS:
-            self.tables.append(_columns(self.waiting))
-            self.waiting = []
-        return self
-
-
-def _decoded(stream: IO[bytes]) -> str:
-    content = stream.read()
-    try:
-        return content.decode(encoding_of(content[:200]))
-    except UnicodeError:
-        return content.decode("cp1252", "replace")
-
-
-def _load(origin: str, text: str, packer: _Packer) -> Any:
-    try:
-        return json.loads(text, object_hook=packer)
-    except json.JSONDecodeError as error:
-        place = f", line {error.lineno}, character {error.colno}"
-    except (RecursionError, ValueError):
-        place = ""
-    raise InputError(f"{origin}{place}: the JSON is cut short or malformed. Download it again.")
+def _parse(origin: str, text: IO[str]) -> tuple[list[pa.Table], Any]:
+    """The document, but with the bulk of a long list of records moved into tables as it is read."""
+    waiting = text.read(_JSON_BLOCK)
+    opening = re.search(r'^\s*\[|"records"\s*:\s*\[', waiting)
+    if opening is None:
+        return [], json.loads(waiting + text.read())
+    parts, head, waiting = [], waiting[: opening.end()], waiting[opening.end() :]
+    while more := text.read(_JSON_BLOCK):
+        if (cut := waiting.rfind("},")) >= 0:
+            records = json.loads(f"[{waiting[:cut]}}}]")
+            if not all(isinstance(record, dict) for record in records):
+                raise ValueError("not a list of records")
+            parts.append(_columns(records))
+            limits.check_size(origin, "rows or more", sum(map(len, parts)), limits.MAX_ROWS)
+            waiting = waiting[cut + 2 :]
+        waiting += more
+    return parts, json.loads(head + waiting)
 
 
 def _columns(records: Sequence[dict[str, Any]]) -> pa.Table:
     columns = {}
-    for name in dict.fromkeys(name for record in records for name in record):
+    names = dict.fromkeys(chain.from_iterable(records))
+    if len(names) > limits.MAX_COLUMNS:
+        return pa.table({"other": pa.nulls(len(records))})
+    for name in names:
         cells = [record.get(name) for record in records]
         try:
             columns[name] = pa.array(cells)

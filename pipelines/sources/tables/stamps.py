@@ -113,7 +113,7 @@ def _from_text(
     day_index = days.indices.to_numpy()
     midnights, doubtful = _midnights(days.dictionary.to_pylist(), dates)
     if doubtful.any():
-        problem = "may have the day or the month first. Say which with --dates day-first or --dates month-first."
+        problem = "may have the day or the month first. Add --dates day-first or month-first."
         raise table.error(heading, doubtful[day_index][index], problem)
     ahead = np.array([_offset_s(text) for text in offsets.dictionary.to_pylist()])
     return Stamps(midnights[day_index] + clock, ahead[offsets.indices.to_numpy()])

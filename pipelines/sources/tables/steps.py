@@ -32,7 +32,7 @@ def usual_step(moments: np.ndarray) -> float | None:
 
 
 def inferred_ends(start: Ints, groups: np.ndarray) -> Ints | None:
-    """Ends from the spacing of each group's rows. A gap stays a gap. None if there is no pattern."""
+    """Ends from the spacing of each group's rows. A gap stays a gap. None without a pattern."""
     end = start.copy()
     for group in np.unique(groups):
         rows = np.flatnonzero((groups == group) & (start != NO_TIME))

@@ -34,6 +34,11 @@ def encoding_of(head: bytes) -> str:
     return "utf-16-be" if head[:200:2].count(0) > len(head[:200]) / 4 else "utf-8"
 
 
+def opening_of(head: bytes) -> str:
+    """A file's first characters that are not white space."""
+    return head.decode(encoding_of(head), "replace").lstrip()
+
+
 def split_rows(lines: Iterable[str], delimiter: str, strict: bool = True) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 

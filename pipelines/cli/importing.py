@@ -1,0 +1,98 @@
+"""`flexdesk import`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pipelines.cli.options import Home
+from pipelines.cli.output import progress, say, table
+
+if TYPE_CHECKING:
+    from warehouse.batch import LoadReport
+
+_COUNTS = ("new", "revised", "corrected", "unchanged", "outranked")
+
+
+def _option(flag: str, metavar: str, help: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=help)
+
+
+def import_files(
+    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files or folders.")],
+    site: Annotated[
+        str | None, _option("--site", "S", "The site whose own series these are.")
+    ] = None,
+    zone: Annotated[
+        str | None,
+        _option("--zone", "Z", "The zone of a file that names none, or the one to keep."),
+    ] = None,
+    timezone: Annotated[
+        str | None,
+        _option("--timezone", "TZ", "For times without an offset: Europe/Copenhagen, UTC."),
+    ] = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Correct a wrong import, rather than revise it.")
+    ] = False,
+    dates: Annotated[
+        str | None, _option("--dates", "ORDER", "day-first or month-first, for 01/02/2025.")
+    ] = None,
+    decimal: Annotated[
+        str | None, _option("--decimal", "MARK", "point or comma, for 1.234.")
+    ] = None,
+    reserve: Annotated[
+        str | None, _option("--reserve", "KIND", "afrr or mfrr, for a renamed Energinet export.")
+    ] = None,
+    home: Home = None,
+) -> None:
+    """Load market or site data from files. If one of them is faulty, nothing is stored."""
+    from pipelines.clock import now
+    from pipelines.sources.options import Options
+    from pipelines.steps.importing import files_to_import, import_paths
+    from pipelines.workspace import Workspace
+
+    options = Options(site, zone, timezone, dates, decimal, reserve)
+    workspace = Workspace(home)
+    count = len(files_to_import(workspace, paths))
+    workspace = workspace.require() if site else workspace.create()
+    with progress("Reading", count) as step:
+        report = import_paths(workspace, paths, now(), options, replace, step)
+    workspace.warehouse.publish()
+    _show_load(report.load)
+    for note in report.notes:
+        say(note)
+    load = report.load
+    say(f"Stored {load.stored:,} values from {len(report.files)} file(s).")
+
+
+def _show_load(load: "LoadReport") -> None:
+    """What was loaded, by zone, series and period, and what the checks found."""
+    from models.timeline import to_moment
+    from pipelines.clock import shown
+
+    counts = [c for c in _COUNTS if c == "new" or any(getattr(s, c) for s in load.series)]
+    rows = [
+        (
+            *(loaded.owner, loaded.series),
+            *(shown(to_moment(edge)) for edge in (loaded.start, loaded.end)),
+            *(f"{getattr(loaded, count):,}" for count in counts),
+        )
+        for loaded in load.series
+    ]
+    if rows:
+        table(("zone or site", "series", "from (local)", "to", *counts), rows, left=4)
+    show_findings([load])
+
+
+def show_findings(loads: "list[LoadReport]") -> None:
+    problems = [finding for load in loads for finding in load.problems]
+    for finding in (finding for finding in problems if finding.severity == "reject"):
+        say(
+            f"Quarantined {finding.failed:,} of {finding.checked:,} rows of {finding.owner} "
+            f"{finding.series} from {finding.origin}: {finding.detail or finding.check}"
+        )
+    if warned := [finding.check for finding in problems if finding.severity != "reject"]:
+        checks = ", ".join(sorted(set(warned)))
+        say(f"Kept with {len(warned)} warning(s) ({checks}): see the table data_quality.")
+    for note in (note for load in loads for note in load.notes):
+        say(note)

@@ -1,0 +1,1 @@
+"""Requests to the publishers' services. Their replies are read like any other file."""

@@ -1,0 +1,115 @@
+"""Load a user's files: all of them, or none."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from models.errors import InputError
+from models.timeline import to_datetime
+from pipelines.sources.archive import IMPORT, Archive, Entry
+from pipelines.sources.files import files_in, read_file
+from pipelines.sources.options import Options
+from pipelines.sources.reading import Reading, UnknownFormatError
+from pipelines.workspace import Workspace
+from warehouse.batch import Batch, LoadReport
+
+
+@dataclass
+class ImportReport:
+    files: list[Path] = field(default_factory=list)  # those that were read
+    notes: list[str] = field(default_factory=list)  # mostly on what was left out
+    load: LoadReport = field(default_factory=LoadReport)
+
+    def metadata(self) -> dict[str, int | float | str]:
+        load = self.load
+        return {"files": len(self.files), "stored": load.stored, "quarantined": load.quarantined}
+
+
+def import_paths(
+    workspace: Workspace,
+    paths: Iterable[Path | str],
+    now: int,
+    options: Options | None = None,
+    replace: bool = False,
+    on_file: Callable[[Path], None] | None = None,
+) -> ImportReport:
+    """Read files and folders, and store them in one load. The caller publishes.
+
+    A file in a folder that has no known layout is passed over. Any other fault stores nothing.
+    """
+    named, options = [Path(path) for path in paths], options or Options()
+    files, report = files_to_import(workspace, named), ImportReport()
+    wanted = workspace.site(options.site).own_series if options.site else ()
+
+    def batches() -> Iterator[Batch]:
+        own: set[str] = set()
+        for file in files:
+            for batch in _batches(file, file in named, options, report):
+                own |= set(batch.frame["series"].unique()) if batch.site else set()
+                yield batch
+            if on_file:
+                on_file(file)
+        if not report.files:
+            folders = ", ".join(map(str, named))
+            raise InputError(
+                " ".join([f"There is nothing to import in {folders}.", *report.notes[:3]])
+            )
+        if unread := sorted(own - set(wanted)):
+            reads = ", ".join(wanted) or "none"
+            report.notes.append(
+                f"No unit reads {', '.join(unread)}. The site's units read {reads}."
+            )
+
+    report.load = workspace.warehouse.load(batches(), to_datetime(now), replace)
+    _archive(Archive(workspace.raw), report.files, now, options, replace)
+    return report
+
+
+def files_to_import(workspace: Workspace, paths: Iterable[Path]) -> list[Path]:
+    """Each file once. A folder that holds the workspace does not bring what the desk wrote."""
+    warehouse = workspace.warehouse
+    own = (workspace.raw, workspace.inbox, workspace.outbox, warehouse.private, warehouse.seconds)
+    files: dict[Path, Path] = {}
+    for path in paths:
+        avoided = [folder for folder in own if not path.resolve().is_relative_to(folder)]
+        for file in files_in(path):
+            if not any(file.resolve().is_relative_to(folder) for folder in avoided):
+                files.setdefault(file.resolve(), file)
+    return list(files.values())
+
+
+def _batches(file: Path, named: bool, options: Options, report: ImportReport) -> Iterator[Batch]:
+    try:
+        readings = read_file(file, options)
+    except UnknownFormatError as error:
+        if named:
+            raise
+        report.notes.append(f"Left out: {str(error).split('. It must')[0].rstrip('.')}.")
+        return
+    if named:
+        _require_the_zone(readings, options)
+    report.files.append(file)
+    for reading in readings:
+        if reading.other_zones:
+            reading.note(f"Left out the zones {', '.join(sorted(reading.other_zones))}.")
+        report.notes += (f"{reading.origin}: {note}" for note in reading.notes)
+        yield from reading.batches()
+
+
+def _require_the_zone(readings: list[Reading], options: Options) -> None:
+    others = sorted({zone for reading in readings for zone in reading.other_zones})
+    if others and not any(readings):
+        raise InputError(
+            f"{readings[0].origin} holds {', '.join(others)}, and nothing for {options.zone}. "
+            "Leave out --zone: the file names its own."
+        )
+
+
+def _archive(
+    archive: Archive, files: list[Path], now: int, options: Options, replace: bool
+) -> None:
+    kept = []
+    for file in files:
+        with file.open("rb") as content:
+            kept.append((str(file), archive.keep(IMPORT, content)))
+    archive.record(Entry(now, IMPORT, kept, stored=True, options=asdict(options), replace=replace))

@@ -1,0 +1,61 @@
+"""Fill an empty warehouse from the raw archive, with each value known when it was before."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from datetime import date
+
+from models.errors import FlexdeskError, InputError
+from models.timeline import to_datetime
+from pipelines.sources.archive import IMPORT, Archive, Entry
+from pipelines.sources.feeds import FEEDS, Request
+from pipelines.sources.files import read_streams
+from pipelines.sources.options import Options
+from pipelines.sources.replies import Reply
+from pipelines.workspace import Workspace
+from warehouse.batch import Batch, LoadReport
+
+
+def rebuild(
+    workspace: Workspace, on_load: Callable[[Entry], None] | None = None
+) -> list[LoadReport]:
+    """Repeat every archived load in its order. Needs no network. The caller publishes."""
+    archive = Archive(workspace.raw)
+    entries = [entry for entry in archive.entries() if entry.stored]
+    if not entries:
+        raise InputError(f"{workspace.raw} holds no archive. Copy a workspace's raw/ there.")
+    if len(workspace.warehouse.coverage()):
+        raise InputError(
+            f"The warehouse in {workspace.home} holds data, which old replies would revise. "
+            "Copy raw/ and sites/ to a new folder, and rebuild there with --home."
+        )
+    for entry in entries:  # a damaged archive is found before anything is stored
+        for _, checksum in entry.files:
+            archive.verify(entry.source, checksum)
+    reports = []
+    for entry in entries:
+        batches = (_imported if entry.source == IMPORT else _fetched)(archive, entry)
+        # These passed Great Expectations once, and the quick checks give the same verdicts.
+        at = to_datetime(entry.at)
+        reports.append(workspace.warehouse.load(batches, at, entry.replace, quick=True))
+        if on_load:
+            on_load(entry)
+    return reports
+
+
+def _imported(archive: Archive, entry: Entry) -> Iterator[Batch]:
+    for origin, checksum in entry.files:
+        with archive.open(IMPORT, checksum) as content:
+            for reading in read_streams(origin, [content], Options(**entry.options)):
+                yield from reading.batches()
+
+
+def _fetched(archive: Archive, entry: Entry) -> Iterator[Batch]:
+    feed = next((f for f in FEEDS if (f.source, f.dataset) == (entry.source, entry.dataset)), None)
+    if feed is None:
+        raise FlexdeskError(
+            f"The archive holds an unknown dataset {entry.dataset!r}. Update flexdesk."
+        )
+    first, last = date.fromisoformat(entry.first), date.fromisoformat(entry.last)
+    with ExitStack() as stack:
+        pages = [stack.enter_context(archive.open(entry.source, sha)) for _, sha in entry.files]
+        yield from Reply(Request(feed, tuple(entry.zones), first, last), pages).batches()
