@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field, SerializeAsAny, ValidationError
 from models.community.settings import Aggregator, Community
 from models.errors import InputError, suggest
 from models.forecast.settings import ForecastSettings
+from models.freezer.settings import Reservation
 from models.live.settings import Live
 from models.markets.access import reserve_names
 from models.markets.catalogue import MARKETS, RULES, ZONES
@@ -48,6 +49,7 @@ class Site(Table):
     assumptions: Assumptions = Assumptions()
     live: Live = Live()
     fixed_price: FixedPrice = FixedPrice()
+    reservation: Reservation = Reservation()
     rules: dict[str, dict[str, Any]] = Field({}, description="Changes to a market's terms.")
 
     @cached_property

@@ -110,7 +110,13 @@ class GatePlan:
     def problem(self, scenarios: int) -> Problem:
         planner, products = self.planner, self.planner.menu.products(self.day)
         shape = Shape(self.steps, products, tuple(opening.lot for opening in self.openings))
-        outlook = planner.observer.outlook(self.situation.known, self.span, products, scenarios)
+        desk = planner.site.desk
+        spread = (
+            desk.capacity_spread if any(o.sale for o in self.closing) else desk.activation_spread
+        )
+        outlook = planner.observer.outlook(
+            self.situation.known, self.span, products, scenarios, spread
+        )
         prices = {(opening.lot.owner, "price"): opening.price_eur for opening in self.openings}
         data = planner.data(shape, outlook, self.commitments, self.situation.state)
         problem = planner.problem(shape, [scenario | prices for scenario in data])

@@ -57,7 +57,12 @@ class Observer:
         return forecast.mean
 
     def outlook(
-        self, known: Known, span: range, products: Sequence[Product], count: int = 1
+        self,
+        known: Known,
+        span: range,
+        products: Sequence[Product],
+        count: int = 1,
+        spread: float | None = None,
     ) -> Outlook:
         site = self.site
         names = ["day_ahead_price", *map(site_series, site.own_series)]
@@ -74,22 +79,25 @@ class Observer:
         for name, unit in site.units.items():
             if isinstance(unit, HeatDemand):
                 error += np.maximum(high[name][DEMAND] - expected.profiles[name][DEMAND], 0)
-        scenarios = [expected] if count == 1 else self._draw(known, span, names, expected, count)
+        tilts = np.linspace(-1, 1, count) * (
+            site.desk.activation_spread if spread is None else spread
+        )
+        scenarios = [expected] if count == 1 else self._draw(known, span, names, expected, tilts)
         return Outlook(span, spot, error, scenarios)
 
     def _profiles(self, span: range, paths: Mapping[str, Floats]) -> dict[str, Profile]:
         return self.site.profiles(span, lambda name: paths[site_series(name)])
 
     def _draw(
-        self, known: Known, span: range, names: list[str], expected: Scenario, count: int
+        self, known: Known, span: range, names: list[str], expected: Scenario, tilts: Floats
     ) -> list[Scenario]:
         desk = self.site.desk
         drawn = self.forecaster.scenarios(
-            known, names, span, count, desk.scenario_method, self.site.seed
+            known, names, span, len(tilts), desk.scenario_method, self.site.seed
         )
         self.notes.update(drawn.notes)
         scenarios = []
-        for index, tilt in enumerate(np.linspace(-1, 1, count) * desk.activation_spread):
+        for index, tilt in enumerate(tilts):
             paths = {name: drawn.paths[name][index] for name in names}
             spot = paths["day_ahead_price"]
             responses = {

@@ -15,6 +15,15 @@ from models.timeline import Floats, Ints
 
 _TOLERANCE = 1e-6
 _PRESOLVE_FROM_COLUMNS = 1500  # below this, presolve takes longer than it saves
+# In a program this small, branching ends before these have paid for themselves.
+_SEARCH_AIDS_FROM_COLUMNS = 700
+_SEARCH_AIDS = (
+    "mip_heuristic_run_feasibility_jump",
+    "mip_heuristic_run_rins",
+    "mip_heuristic_run_rens",
+    "mip_heuristic_run_root_reduced_cost",
+    "mip_allow_restart",
+)
 
 
 class SolverError(FlexdeskError):
@@ -44,6 +53,8 @@ class Solver:
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("threads", 1)
         self._highs.setOptionValue("mip_rel_gap", gap)
+        for aid in _SEARCH_AIDS:
+            self._highs.setOptionValue(aid, len(program.cost) >= _SEARCH_AIDS_FROM_COLUMNS)
         matrix = program.matrix
         self._highs.passModel(
             *(len(program.cost), matrix.shape[0], matrix.nnz),

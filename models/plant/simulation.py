@@ -45,6 +45,9 @@ def run_quarter(
     operation = Operation(site, state, conditions, setpoints)
     operation.close_heat_balance()
     reserves = deliverable(operation, awards)
+    if not any(call.product.energy and call.direction == UP for call in calls):
+        for name, envelope in operation.envelopes.items():
+            operation.controls[name] += envelope.rebound
     churn_mw: dict[str, float] = {}
     if calls:
         churn_mw = _follow(operation, calls)

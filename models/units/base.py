@@ -72,6 +72,7 @@ class Envelope:
     heat: float = 0.0
     fixed_power: float = 0.0
     fixed_heat: float = 0.0
+    rebound: float = 0.0  # control that it adds by itself, unless an up bid is running
 
 
 class Unit(Table):

@@ -24,7 +24,8 @@ _LONGEST_LEAD = 16  # quarters before a day at which its first rolling bids may 
 
 def history_span(site: Site, first: date, last: date) -> range:
     """The quarters that trading some days can read."""
-    return days_span(first - timedelta(lookback_days(site.forecast) + 5), last + timedelta(3))
+    start = first - timedelta(lookback_days(site.forecast) + 5)
+    return days_span(min(start, site.reservation.first_training_day(first)), last + timedelta(3))
 
 
 class Replay:
@@ -42,7 +43,7 @@ class Replay:
         past = past or Journal()
         self.site, self.history = site, history
         self.notes: set[str] = set()
-        self.forecaster = SiteForecaster(site.forecast, store)
+        self.forecaster = SiteForecaster(site.forecast, store, site.assumptions.activation_share)
         self.strategy = make_strategy(strategy, site, self.forecaster, history, self.notes)
         self.world = world or SimulatedWorld(site, history.latest(), self.notes)
         self.book = Book(past.bids)
@@ -94,7 +95,8 @@ class Replay:
             if gate not in (None, each.name) or moment > until or overtaken:
                 continue
             self.advance(moment)
-            choice = self.strategy.bid(self._situation(moment, start), day, each.name)
+            with self.forecaster.recording():
+                choice = self.strategy.bid(self._situation(moment, start), day, each.name)
             self._record(each.name, start, moment, choice)
             self._place(choice.bids)
             if each.name == _DAY_AHEAD:
