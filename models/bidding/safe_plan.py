@@ -10,7 +10,7 @@ from models.bidding.planner import Planner, power_range
 from models.bidding.situation import Situation
 from models.intraday.energy_bids import obliged_bids
 from models.markets.book import Commitments
-from models.markets.products import Product
+from models.markets.products import Menu, Product
 from models.markets.rules import DOWN, UP
 from models.plant.operation import Operation
 from models.records import Bid, Instruction, PlantState
@@ -56,7 +56,7 @@ def safe_bids(plan: GatePlan) -> list[Bid]:
 
 
 def safe_control(
-    planner: Planner, situation: Situation, due: Mapping[str, int]
+    planner: Planner, situation: Situation, due: Mapping[str, int], menu: Menu | None = None
 ) -> tuple[Instruction, list[Bid]]:
     """Follow the position, and bid only what awards oblige, at the market's price limit."""
     quarter = situation.start
@@ -68,7 +68,7 @@ def safe_control(
     bids = [
         bid
         for market, ahead in due.items()
-        for product in planner.menu.products(day_of(ahead))
+        for product in (menu or planner.menu).products(day_of(ahead))
         if product.energy and product.energy.market == market
         for bid in obliged_bids(situation, product, ahead)
     ]

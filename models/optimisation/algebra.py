@@ -32,6 +32,12 @@ def decision(index: range | None, low: float | None = 0, high: float | None = No
     return _var(index, bounds=(low, high))
 
 
+def whole(index: range | None) -> Any:
+    from pyomo.core import Integers
+
+    return _var(index, domain=Integers)
+
+
 def binary(index: range | None, *, lazy: bool = False) -> Any:
     """A lazy binary stays continuous until a solution needs it. A row may hold only one."""
     from pyomo.core import Binary

@@ -11,12 +11,21 @@ from models.forecast.interface import Forecaster
 from models.intraday.controller import Controller
 from models.intraday.tank import HeatedTank
 from models.intraday.tank_controller import TankController
+from models.markets.products import Menu
 from models.optimisation.solver import SolverError
 from models.site import Site
 from models.timeline import day_of
 from models.units.storage import Storage
 
 FALLBACK_NOTICE = "Fallback: the solver failed at times, and a safe plan was used (see decisions)."
+
+
+def fall_back(
+    planner: Planner, menu: Menu, situation: Situation, due: Mapping[str, int], error: SolverError
+) -> Choice:
+    planner.notes.add(FALLBACK_NOTICE)
+    instruction, bids = safe_control(planner, situation, due, menu)
+    return Choice(bids, instruction, "fallback", note=str(error))
 
 
 class CoOptimised:
@@ -45,9 +54,7 @@ class CoOptimised:
         try:
             choice = controller.control(situation, due)
         except SolverError as error:
-            self.notes.add(FALLBACK_NOTICE)
-            instruction, bids = safe_control(self.planner, situation, due)
-            return Choice(bids, instruction, "fallback", note=str(error))
+            return fall_back(self.planner, self.menu, situation, due, error)
         for name, unit in self.site.units.items():
             if isinstance(unit, Storage) and not unit.is_within_limits(situation.state[name]):
                 choice.status, choice.note = "recovery", f"'{name}' is outside its limits."

@@ -160,6 +160,15 @@ class FlexibleUnit(Unit):
         limit = self.swing_mw()
         return limit if self.max_reserve_mw is None else min(limit, self.max_reserve_mw)
 
+    def lasting_swing_mw(self, now: Conditions, hours: float) -> float:
+        """The part of its swing that its own store bears for some hours, both ways added up."""
+        if type(self).lasting_range is Unit.lasting_range:
+            return self.swing_mw()
+        state = self.initial_state()
+        envelope = self.envelope(state, now, 0.0)
+        low, high = self.lasting_range(state, envelope, envelope.setpoint, hours)
+        return (high - low) * abs(envelope.power)
+
 
 def clip(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)

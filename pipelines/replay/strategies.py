@@ -9,6 +9,7 @@ from models.history import History
 from models.site import Site
 from models.strategies import foresight
 from models.strategies.co_optimised import CoOptimised
+from models.strategies.fixed_price import FixedPriceBidding
 from models.strategies.load_shifting import LoadShifting
 from models.strategies.mfrr_reservation import MfrrHistory, MfrrLookback
 
@@ -22,6 +23,7 @@ def _spot_only(site: Site, forecaster: Forecaster, notes: set[str]) -> Strategy:
 _HONEST: dict[str, Callable[[Site, Forecaster, set[str]], Strategy]] = {
     "co-optimised": CoOptimised,
     "spot-only": _spot_only,
+    "fixed-price": FixedPriceBidding,
     "load-shifting": LoadShifting,
     "mfrr-lookback": MfrrLookback,
     "mfrr-history": MfrrHistory,

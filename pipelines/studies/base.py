@@ -3,8 +3,10 @@
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
+from itertools import count
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from pipelines.executors import InlineExecutor, run_all
 from warehouse.results import Figure
 
 if TYPE_CHECKING:
@@ -32,12 +34,14 @@ class Setting:
 
     def map(self, work: Callable[..., Result], jobs: Iterable[tuple[Any, ...]]) -> list[Result]:
         """Call a module-level function with each tuple of arguments. Results keep their order."""
-        arguments, results = list(jobs), []
-        futures = [self.executor.submit(work, *job) for job in arguments] if self.executor else []
-        for index, job in enumerate(arguments):
-            results.append(futures[index].result() if futures else work(*job))
-            self.on_progress(index + 1, len(arguments))
-        return results
+        tasks, done = [(work, job) for job in jobs], count(1)
+        executor = self.executor or InlineExecutor()
+        return run_all(executor, _call, tasks, lambda: self.on_progress(next(done), len(tasks)))
+
+
+def _call(task: tuple[Callable[..., Result], tuple[Any, ...]]) -> Result:
+    work, arguments = task
+    return work(*arguments)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,183 @@
+"""Talukdar 2025: an electric boiler in the aFRR energy market of DK1."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from functools import partial
+
+import numpy as np
+
+from models.errors import MissingDataError
+from models.history import History, Known
+from models.markets.rules import DIRECTIONS
+from models.records import Journal
+from models.site import Site
+from models.strategies.fixed_price import ENERGY, FixedPriceBidding, bid_outcomes
+from models.timeline import QUARTER_H, Floats, day_of, days_span
+from pipelines.replay.engine import Replay, history_span
+from pipelines.replay.summary import Summary, complete_days, summarise
+from pipelines.studies.base import Findings, Setting, Study
+from warehouse.results import Figure
+
+PERIODS = {
+    "28 March to 1 April 2025, prices by the second": (date(2025, 3, 28), date(2025, 4, 1)),
+    "6 to 26 March 2025, quarter-hour data": (date(2025, 3, 6), date(2025, 3, 26)),
+}
+WEIGHTS, HORIZONS_H = (1, 5, 10, 30, 100), (1, 2, 6, 12)
+_HER_SHIFT = 2  # quarters; she delays the moving average by 25 minutes
+
+BASELINE, OURS, GATE_TRUE = "spot-only", "co-optimised", "moving average, gate-true"
+ACTUAL, LAID_AHEAD = "actual prices (oracle)", "moving average as published (oracle)"
+LOOK_AHEAD_NOTICE = "Oracle: the columns marked so saw future prices, as the published runs did."
+
+# Her two weeks of March, by day: MWh and EUR up, then down. Then the drop in cost in per cent.
+_TABLE_7 = {ACTUAL: (13.04, 3522.46, 11.08, 682.01), LAID_AHEAD: (8.25, 1848.49, 6.448, 183.65)}
+_TABLE_8 = {ACTUAL: (63867.46, 21962.60, 65.61), LAID_AHEAD: (63867.46, 43305.52, 32.03)}
+
+
+@dataclass(frozen=True)
+class Variant:
+    strategy: str = "fixed-price"
+    settings: Mapping[str, float] = field(default_factory=dict)
+    sight: str = ""  # ACTUAL or LAID_AHEAD, which also bid as late as the replay allows
+
+
+def _variants(quick: bool) -> dict[str, Variant]:
+    variants = {
+        BASELINE: Variant(BASELINE),
+        ACTUAL: Variant(settings={"deviation_weight": 30}, sight=ACTUAL),
+        LAID_AHEAD: Variant(sight=LAID_AHEAD),
+        GATE_TRUE: Variant(),
+        OURS: Variant(OURS),
+    }
+    for weight in WEIGHTS[-1:] if quick else WEIGHTS:
+        variants[f"weight {weight}"] = Variant(settings={"deviation_weight": weight})
+    for hours in HORIZONS_H[:1] if quick else HORIZONS_H:
+        variants[f"horizon {hours} h"] = Variant(settings={"horizon_h": hours})
+    return variants
+
+
+def _foreseen(truth: Known, site: Site, sight: str, _: Known, way: str, span: range) -> Floats:
+    """The true outcomes, or their moving average laid along the whole horizon."""
+    window, shift = (
+        (1, 0) if sight == ACTUAL else (round(4 * site.fixed_price.window_h), _HER_SHIFT)
+    )
+    read = range(span.start - shift - window + 1, span.stop - shift)
+    outcomes = bid_outcomes(truth, way, read, site.assumptions.activation_share)
+    windows = np.lib.stride_tricks.sliding_window_view(outcomes, window, axis=1)
+    return np.nansum(windows, axis=2) / np.maximum((~np.isnan(windows)).sum(axis=2), 1)
+
+
+def _replay(site: Site, history: History, first: date, last: date, variant: Variant) -> Journal:
+    site = site.changed(fixed_price=site.document().get("fixed_price", {}) | variant.settings)
+    if variant.sight:
+        site = site.changed(rules=site.rules | {ENERGY: {"lead_minutes": 0}})
+    replay = Replay(site, history, variant.strategy)
+    if variant.sight and isinstance(replay.strategy, FixedPriceBidding):
+        replay.strategy.estimate = partial(_foreseen, history.latest(), site, variant.sight)
+        replay.notes.add(LOOK_AHEAD_NOTICE)
+    replay.run(first, last)
+    return replay.take()
+
+
+@dataclass(frozen=True)
+class _Result:
+    summary: Summary
+    cost_at_spot_eur: float  # her view: every set-point bought at the spot price
+    deviation_mwh: float
+
+    @classmethod
+    def of(cls, journal: Journal, days: list[date], truth: Known) -> "_Result":
+        summary = summarise(journal, days)
+        quarters = [d for d in journal.deliveries if day_of(d.quarter) in days]
+        bought = sum(d.setpoint_mw * truth.value("day_ahead_price", d.quarter) for d in quarters)
+        income = sum(summary.by_item_eur.get(item, 0) for item in ("activation", "capacity"))
+        deviation = sum(abs(d.setpoint_mw - d.position_mw) for d in quarters)
+        return cls(summary, QUARTER_H * bought - income, QUARTER_H * deviation)
+
+    def activation_eur(self, direction: str) -> float:
+        return self.summary.by_market_eur.get(("activation", ENERGY, direction), 0.0)
+
+
+def _activation_table(period: str, results: Mapping[str, _Result]) -> Iterator[Figure]:
+    title = f"Table 7, activation a day: {period}"
+    for name in (ACTUAL, LAID_AHEAD, GATE_TRUE, OURS):
+        result, published = results[name], iter(_TABLE_7.get(name, (None,) * 4))
+        days = len(result.summary.days)
+        for way in DIRECTIONS:
+            energy, income = result.summary.activated_mwh[way], result.activation_eur(way)
+            yield Figure(title, name, f"{way}, energy", energy / days, next(published), "MWh")
+            yield Figure(title, name, f"{way}, revenue", income / days, next(published), "EUR")
+
+
+def _cost_table(period: str, results: Mapping[str, _Result]) -> Iterator[Figure]:
+    title, base = f"Table 8, cost: {period}", results[BASELINE]
+    scheduled, settled = base.cost_at_spot_eur, -base.summary.net_eur
+    for name in (ACTUAL, LAID_AHEAD, GATE_TRUE, OURS):
+        result, hers = results[name], _TABLE_8.get(name, (None,) * 3)
+        at_spot, cost = result.cost_at_spot_eur, -result.summary.net_eur
+        yield Figure(title, name, "scheduled", scheduled, hers[0], "EUR")
+        yield Figure(title, name, "deviations at spot", at_spot, hers[1], "EUR")
+        yield Figure(title, name, "drop at spot", _drop(scheduled, at_spot), hers[2], "%")
+        yield Figure(title, name, "settled", cost, None, "EUR")
+        yield Figure(title, name, "drop settled", _drop(settled, cost), None, "%")
+
+
+def _drop(before: float, after: float) -> float | None:
+    return 100 * (before - after) / before if before > 0 else None
+
+
+def _shortcuts(period: str, results: Mapping[str, _Result]) -> Iterator[Figure]:
+    title, ahead, honest = "What the shortcuts were worth", results[LAID_AHEAD], results[GATE_TRUE]
+    look_ahead = honest.cost_at_spot_eur - ahead.cost_at_spot_eur
+    at_spot = -honest.summary.net_eur - honest.cost_at_spot_eur
+    yield Figure(title, period, "look-ahead and no gate", look_ahead, None, "EUR")
+    yield Figure(title, period, "deviations at spot", at_spot, None, "EUR")
+
+
+def _sweeps(period: str, results: Mapping[str, _Result]) -> Iterator[Figure]:
+    title = f"Weight and horizon, gate-true: {period}"
+    for name, result in results.items():
+        if name.startswith(("weight", "horizon")):
+            revenue = sum(map(result.activation_eur, DIRECTIONS))
+            yield Figure(title, name, "activation", revenue, None, "EUR")
+            yield Figure(title, name, "deviation", result.deviation_mwh, None, "MWh")
+            yield Figure(title, name, "settled cost", -result.summary.net_eur, None, "EUR")
+
+
+def _study_period(setting: Setting, period: str, first: date, last: date) -> Findings:
+    site, variants = setting.site, _variants(setting.quick)
+    history = setting.history(site, history_span(site, first, last))
+    truth = history.latest()
+    if np.isnan(truth.read("afrr_up_energy_volume", days_span(first, last))).all():
+        raise MissingDataError(
+            f"The study needs {site.zone} aFRR energy data from {first} to {last}. Import it."
+        )
+    jobs = [(site, history, first, last, variant) for variant in variants.values()]
+    journals = setting.map(_replay, jobs)
+    if not (days := complete_days(*journals)):
+        raise MissingDataError(f"No day from {first} to {last} could be settled. Run `check`.")
+    results = {n: _Result.of(j, days, truth) for n, j in zip(variants, journals, strict=True)}
+    tables = (_activation_table, _cost_table, _shortcuts, _sweeps)
+    return Findings(
+        [figure for table in tables for figure in table(period, results)],
+        {note for journal in journals for note in journal.assumptions},
+    )
+
+
+def run(setting: Setting) -> Findings:
+    periods = PERIODS
+    if setting.quick:
+        periods = {"28 March 2025": (date(2025, 3, 28), date(2025, 3, 28))}
+    findings = Findings()
+    for period, (first, last) in periods.items():
+        found = _study_period(setting, period, first, last)
+        findings.figures += found.figures
+        findings.assumptions |= found.assumptions
+    findings.assumptions.add(
+        "Stand-in: her plant's demand and schedule are not public, and her days are 1 to 14 March."
+    )
+    return findings
+
+
+STUDY = Study("Talukdar 2025", "boiler-dk1", run)
