@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
 
+from models.errors import FlexdeskError
 from models.site import Site
 from models.timeline import QUARTER_S, day_of, to_datetime
 from pipelines import synthetic
@@ -13,13 +14,12 @@ from pipelines.steps.init import examples, init
 from pipelines.steps.live_run import DEFAULT_STRATEGY
 from pipelines.steps.needs import needed
 from pipelines.workspace import Workspace
-from warehouse.batch import SYNTHETIC
+from warehouse.batch import DEMO
 
 EXAMPLE = "boiler-dk1"
-DEMO = f"demo-{SYNTHETIC}"
-DAYS = 14
+DAYS = 10
 _LAST_SYNTHETIC_DAY = date(2025, 11, 2)  # so that the period holds a clock change
-_HISTORY = timedelta(160)  # enough to fit the price model
+HISTORY = timedelta(160)  # enough to fit the price model
 _FORECASTS = ("load_forecast", "wind_onshore_forecast", "wind_offshore_forecast", "solar_forecast")
 
 
@@ -49,7 +49,7 @@ def prepare_demo(workspace: Workspace, now: int, live: bool) -> Demo:
     last = day_of(now // QUARTER_S) - timedelta(2) if live else _LAST_SYNTHETIC_DAY
     first = last - timedelta(DAYS - 1)
     init(workspace, [EXAMPLE])
-    site, start, end = workspace.site(EXAMPLE), first - _HISTORY, last + timedelta(1)
+    site, start, end = workspace.site(EXAMPLE), first - HISTORY, last + timedelta(1)
     batches = [synthetic.site_batch(site, start, end)]
     if live:
         _fetch(workspace, site, start, end, now)

@@ -1,0 +1,158 @@
+"""The command line, as a user meets it."""
+
+import re
+import subprocess
+import sys
+from dataclasses import replace
+from datetime import date, timedelta
+from pathlib import Path
+
+import pytest
+
+from pipelines import site_reference, synthetic
+from pipelines.steps import demo
+from pipelines.workspace import Workspace
+from tests.desk.helpers import DAY, SITE, at, batches, load
+from tests.sources.loopback import Answer
+from tests.sources.mocks import EnerginetMock
+
+ROOT = Path(__file__).parents[2]
+ONE_DAY = ("--from", DAY, "--to", DAY)
+HOLDER = "import duckdb, sys; held = duckdb.connect(sys.argv[1]); print(flush=True); input()"
+
+
+def figure(text, label):
+    return float(
+        re.search(rf"{label}.*?(-?[\d,]+\.\d\d)(?: EUR|$)", text, re.M)[1].replace(",", "")
+    )
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, pipelines.cli.main; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split()
+    assert "typer" in loaded and not {"numpy", "pandas", "pydantic", "duckdb"} & set(loaded)
+
+
+def test_init_never_overwrites_a_site_and_home_may_come_first(flexdesk, tmp_path):
+    assert flexdesk("--home", tmp_path, "init", "--example", SITE).status == 0
+    path = tmp_path / "sites" / f"{SITE}.toml"
+    path.write_text("# mine")
+    assert "Kept your own" in flexdesk("init", "--example", SITE, "--home", tmp_path).out
+    assert path.read_text() == "# mine"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("init", "--example", "boiler"), "Did you mean 'boiler-dk1'"),
+        (("check", "boiler-dk"), "Did you mean 'boiler-dk1'"),
+        (("bid", SITE, "--day", "26/10/2025"), "Write it like 2025-10-31"),
+        (("bid", SITE, "--day", DAY, "--gate", "dayahead"), "Did you mean 'day_ahead'"),
+        (("dispatch", SITE, "--at", "2025-10-26T02:30"), "Add +01:00 or +02:00"),
+        (("settle", SITE, "--day", DAY), f"flexdesk bid {SITE} --day {DAY}"),
+        (("backtest", SITE, "--from", DAY, "--to", "2025-10-01"), "Swap the two days"),
+        (("backtest", SITE, *ONE_DAY, "--strategy", "spot"), "spot-only"),
+        (("backtest", SITE, *ONE_DAY, "--run", "live"), "belongs to the daily commands"),
+        (("backtest", SITE, *ONE_DAY, "--run", "../x"), "cannot name a run"),
+        (("backtest", SITE, *ONE_DAY, "--set", "units.tank.capacity=9"), "'capacity_mwh'"),
+        (("backtest", SITE, *ONE_DAY, "--set", "seed"), "KEY=VALUE"),
+        (("backtest", SITE, *ONE_DAY), f"heat_demand_mw, using --site {SITE}"),
+    ],
+)
+def test_a_mistake_exits_with_2_and_names_the_remedy(flexdesk, empty, arguments, message):
+    outcome = flexdesk(*arguments, "--home", empty.home)
+    assert outcome.status == 2 and message in outcome.err
+
+
+def test_a_command_outside_a_workspace_creates_nothing(flexdesk, tmp_path):
+    outcome = flexdesk("check", "--home", tmp_path / "none")
+    assert outcome.status == 2 and "flexdesk init" in outcome.err
+    assert not (tmp_path / "none").exists()
+
+
+def test_a_backtest_succeeds_while_another_process_holds_the_database(flexdesk, workspace):
+    command = [sys.executable, "-c", HOLDER, workspace.warehouse.publish()]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        holder.stdout.readline()
+        changes = ("--set", "markets=[]", "--set", "units.tank.capacity_mwh=90")
+        outcome = flexdesk("backtest", SITE, *ONE_DAY, *changes, "--home", workspace.home)
+        assert holder.poll() is None
+        holder.communicate(b"\n")
+    [net] = workspace.warehouse.table("daily_pnl", run=f"{SITE}-co-optimised")["net_eur"]
+    assert outcome.status == 0 and figure(outcome.out, "^net") == pytest.approx(net, abs=0.005)
+    assert "Synthetic" in outcome.out and "from 45.00" in outcome.out
+    assert "capacity" not in outcome.out and "1/1" in outcome.err
+
+
+def test_an_incomplete_day_is_named_and_left_out_and_check_shows_the_hole(flexdesk, empty):
+    market, own = batches(empty.site(SITE))
+    days = market.frame.start_utc.dt.tz_convert("Europe/Copenhagen").dt.date
+    hole = (market.frame.series == "day_ahead_price") & (days == DAY)
+    kept = market.frame[~hole & ~market.frame.series.str.startswith("afrr_up_capacity")]
+    load(empty, [replace(market, frame=kept), own])
+    period = ("--from", DAY - timedelta(1), "--to", DAY, "--home", empty.home)
+
+    assert "afrr_up_capacity_price" in flexdesk("backtest", SITE, *period).err
+    outcome = flexdesk("backtest", SITE, *period, "--strategy", "spot-only")
+    assert "1 of 2 days incomplete" in outcome.out
+    assert f"missing day_ahead_price on {DAY}" in outcome.out
+    net = empty.warehouse.table("daily_pnl")["net_eur"]
+    assert net.isna().sum() == 1 and figure(outcome.out, "^net") == pytest.approx(
+        net.sum(), abs=0.01
+    )
+
+    checked = flexdesk("check", SITE, "--home", empty.home).out
+    assert re.search(r"day_ahead_price .* 100 +\d+ days old", checked)
+    assert "It lacks afrr_up_capacity_price" in checked
+
+
+def test_check_reports_a_bad_site_file_and_still_checks_the_others(flexdesk, empty):
+    (empty.sites / "bad.toml").write_text('zone = "DK1"\n[units.b]\ntype = "batery"\n')
+    (empty.sites / "saved.toml.txt").write_text("")
+    outcome = flexdesk("check", "--home", empty.home)
+    assert outcome.status == 2 and "bad.toml" in outcome.err and "'battery'" in outcome.err
+    assert f"{SITE}: the site file is valid" in outcome.out and "saved.toml.txt" in outcome.out
+
+
+@pytest.fixture
+def short_demo(monkeypatch):
+    monkeypatch.setattr(demo, "DAYS", 1)
+    monkeypatch.setattr(demo, "HISTORY", timedelta(15))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("live", [False, True])
+def test_the_demo_ends_with_the_saving_that_the_database_holds(
+    flexdesk, tmp_path, monkeypatch, short_demo, live
+):
+    monkeypatch.setenv("FLEXDESK_NOW", "2025-11-20T09:00")
+    market = synthetic.market_batch("DK1", date(2025, 10, 25), date(2025, 11, 21))
+    with EnerginetMock([market], clock=lambda: at("2025-11-20T09:00")) as mock:
+        monkeypatch.setenv(mock.variable, mock.url)
+        outcome = flexdesk("demo", *["--live"] * live, "--home", tmp_path)
+    assert outcome.status == 0 and bool(mock.requests) == live
+    saving, database, report = outcome.out.splitlines()[-3:]
+    [stored] = Workspace(tmp_path).warehouse.table("savings", run="demo-desk")["saving_eur"]
+    assert figure(saving, "Saving") == pytest.approx(stored, abs=0.01) and "synthetic" in saving
+    assert Path(database.split(maxsplit=1)[1]).is_file()
+    assert "<html" in Path(report.split(maxsplit=1)[1]).read_text()
+
+
+def test_the_live_demo_fails_with_a_sentence_when_the_service_is_gone(
+    flexdesk, tmp_path, monkeypatch
+):
+    with EnerginetMock() as mock:
+        mock.outage = Answer(cut=True, body="{}" * 9)
+        monkeypatch.setenv(mock.variable, mock.url)
+        outcome = flexdesk("demo", "--live", "--home", tmp_path)
+    assert outcome.status == 1 and "without --live" in outcome.err
+
+
+def test_the_demo_keeps_out_of_a_workspace_that_holds_other_data(workspace, empty):
+    assert demo.demo_workspace(workspace.home, live=False).home == workspace.home / "demo"
+    assert demo.demo_workspace(empty.home, live=False).home == empty.home
+
+
+def test_the_site_file_reference_is_up_to_date():
+    page = (ROOT / "docs" / "site-file.md").read_text(encoding="utf-8")
+    assert page == site_reference.page(), "python -m pipelines.site_reference > docs/site-file.md"
