@@ -8,6 +8,7 @@ in every scenario, and its gap is measured against a true lower bound.
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
@@ -24,7 +25,7 @@ Result = TypeVar("Result")
 LARGE_FROM_INTEGERS = 600  # over all scenarios
 # Where the pull equals the square, in units of the scenarios' first disagreement.
 _KNOTS = np.array([0, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1, 2])
-_FIRST_PULL, _PULL_GROWTH = 0.5, 1.5
+_FIRST_PULL, _PULL_GROWTH = 0.1, 1.7
 _AGREED = 1e-3
 
 
@@ -75,8 +76,8 @@ def scenario_costs(
     executor: Executor | None = None,
 ) -> Floats:
     """Each scenario's cost under fixed shared decisions. Infinite where it cannot keep them."""
-    tasks = [partial(_cost_when_fixed, program, shared, values, effort) for program in programs]
-    return np.array(_run(tasks, executor))
+    tasks = [partial(_solve_fixed, program, shared, values, effort) for program in programs]
+    return np.array([each.cost if each else np.inf for each in _run(tasks, executor)])
 
 
 def solve_by_admm(
@@ -103,6 +104,7 @@ def solve_by_admm(
         copies = np.array(_run(tasks, executor))
         search.propose(copies)
         rounds, pull = rounds + 1, pull * _PULL_GROWTH
+    search.polish()
     if search.best is None:
         raise SolverError("The scenarios found no bids that all of them can keep.")
     gap = max(search.cost - search.bound, 0) / max(abs(search.cost), 1e-9)
@@ -121,28 +123,48 @@ class _Search:
         self.bound = float(self._least.mean())
         self.best: Floats | None = None
         self.cost = np.inf
-        self._costs = partial(scenario_costs, programs, shared, effort=effort, executor=executor)
+        self._programs, self._shared = programs, shared
+        self._effort, self._executor = effort, executor
         self._lower = np.max([program.lower[shared] for program in programs], axis=0)
         self._upper = np.min([program.upper[shared] for program in programs], axis=0)
-        self._whole, self._gap = programs[0].kinds[shared] != CONTINUOUS, effort.gap
+        self._whole = programs[0].kinds[shared] != CONTINUOUS
         self._tried: dict[bytes, Floats] = {}
 
     @property
     def is_proven(self) -> bool:
-        return self.best is not None and self.cost - self.bound <= self._gap * abs(self.cost)
+        return self.best is not None and self.cost - self.bound <= self._effort.gap * abs(self.cost)
 
     def propose(self, copies: Floats) -> None:
         """Try the mean of the scenarios' copies, then the copy of the one that it hurts most."""
         regrets = self._try(copies.mean(axis=0)) - self._least
         if not self.is_proven:
             self._try(copies[np.argmax(regrets)])
-        if self.best is None:
+        if self.best is None:  # promising the least is what all are likeliest to keep
             self._try(copies.min(axis=0))
+
+    def polish(self) -> None:
+        """Keep each scenario's own integers as the best proposal sets them, and free the rest."""
+        if self.best is None or self.is_proven:
+            return
+        shared, effort, pinned = self._shared, self._effort, []
+        tasks = [partial(_solve_fixed, each, shared, self.best, effort) for each in self._programs]
+        for program, solution in zip(self._programs, _run(tasks, self._executor), strict=True):
+            if solution is None:
+                return
+            own, whole = program.kinds == INTEGER, solution.values.round()
+            own[shared] = False
+            lower, upper = np.where(own, whole, program.lower), np.where(own, whole, program.upper)
+            pinned.append(replace(program, lower=lower, upper=upper))
+        with suppress(SolverError):
+            self._try(solve_in_one_piece(pinned, shared, effort).shared)
 
     def _try(self, values: Floats) -> Floats:
         values = np.clip(np.where(self._whole, np.round(values), values), self._lower, self._upper)
         if (key := (values.round(9) + 0.0).tobytes()) not in self._tried:
-            self._tried[key] = costs = self._costs(values)
+            costs = scenario_costs(
+                self._programs, self._shared, values, self._effort, self._executor
+            )
+            self._tried[key] = costs
             if costs.mean() < self.cost:
                 self.best, self.cost = values, float(costs.mean())
         return self._tried[key]
@@ -193,10 +215,10 @@ def _solve_pulled(
     return _solve(with_pull(priced, shared, centre, unit, pull), effort).values[shared]
 
 
-def _cost_when_fixed(program: Program, shared: Ints, values: Floats, effort: Effort) -> float:
+def _solve_fixed(program: Program, shared: Ints, values: Floats, effort: Effort) -> Solution | None:
     solver = Solver(program, effort.time_limit_s, effort.gap)
     solver.fix(shared, values)
     try:
-        return solver.solve().cost
+        return solver.solve()
     except SolverError:
-        return np.inf
+        return None

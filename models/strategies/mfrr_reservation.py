@@ -15,6 +15,7 @@ from models.freezer.course import by_clock_hour
 from models.freezer.reservation import SERIES, Policy, PriceDay, ReservationModel
 from models.history import Known
 from models.intraday.energy_bids import energy_bids, obliged_mw
+from models.markets.access import may_offer
 from models.markets.products import Product
 from models.markets.rules import UP
 from models.optimisation.admm import Agreement, Effort, solve_two_stage
@@ -24,7 +25,7 @@ from models.records import Bid
 from models.site import Site
 from models.strategies.co_optimised import FALLBACK_NOTICE
 from models.strategies.thermostat import DAY_AHEAD, Thermostat, clock_of
-from models.timeline import QUARTER_H, day_of, day_span, local_moment
+from models.timeline import QUARTER_H, clock_quarters, day_of, day_span, local_moment
 
 MARKET = "mfrr_capacity"
 _LAST_PRICES_S = 3600  # after midnight, by when the regulating prices of a day are all out
@@ -59,10 +60,11 @@ class MfrrLookback(Thermostat):
     def bid(self, situation: Situation, day: date, gate: str) -> Choice:
         if gate == DAY_AHEAD:
             return super().bid(situation, day, gate)
-        (policy, outcome), rule = self.plan(situation.known, day), self.product(day).rule
-        closure, bids = rule.gates[0].closure(day), []
-        for block in rule.blocks(day):
-            if mw := float(min(policy.reserve_mw[clock_of(quarter) // 4] for quarter in block)):
+        (policy, outcome), product = self.plan(situation.known, day), self.product(day)
+        closure, bids = product.rule.gates[0].closure(day), []
+        for block in product.rule.blocks(day):
+            wanted = policy.reserve_mw[clock_quarters(block) // 4]
+            if mw := float((wanted * may_offer(self.site, product, block)).min()):
                 bids.append(Bid(MARKET, UP, block, mw, 0.0, gate, situation.moment, closure))
         return Choice(bids, None, outcome.status, outcome.gap, outcome.note)
 
@@ -106,7 +108,7 @@ class MfrrLookback(Thermostat):
         anchor, moment = self._anchor(day)
         if anchor not in self._plans:
             try:
-                self._plans[anchor] = self._solve(known.earlier(moment), anchor)
+                self._plans[anchor] = self.solve(known.earlier(moment), anchor)
             except MissingDataError as error:
                 self.notes.add(f"Left out: {MARKET}, while it had no prices to go by.")
                 self._plans[anchor] = _NOTHING, Choice(status="degraded", note=str(error))
@@ -134,7 +136,7 @@ class MfrrLookback(Thermostat):
         paths = ({name: drawn.paths[name][row] for name in SERIES} for row in range(count))
         return model, model.programs([model.price_day(each, span) for each in paths])
 
-    def _solve(self, known: Known, day: date) -> tuple[Policy, Choice]:
+    def solve(self, known: Known, day: date) -> tuple[Policy, Choice]:
         model, programs = self.programs(known, day)
         key = f"reservation-1-{_fingerprint(programs, self.effort)}"
         if self._store and (kept := self._store.get(key)):

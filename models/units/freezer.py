@@ -35,8 +35,8 @@ AIR_C, FOOD_C, OWED = "air_c", "food_c", "rebound_c"  # the last is warmth left 
 CLOCK_QUARTER = "clock_quarter"
 # Above any reserve's price, so that a plan strays only where it cannot help it.
 _STRAYED_EUR_PER_MWH_H = 10_000.0
-# Below the usual cost of imbalance: a day is planned to end cold, but not at any price.
-_WARM_MIDNIGHT_EUR_PER_MWH = 80.0
+# Below the usual cost of imbalance: a day is planned to end as normal, but not at any price.
+_OFF_AT_MIDNIGHT_EUR_PER_MWH = 80.0
 _UNLIMITED_C = 100.0
 _SIDES = ((UP, 1), (DOWN, -1))  # each direction, and the way in which it moves the temperatures
 
@@ -146,6 +146,10 @@ class Freezer(FreezerDesign, FlexibleUnit):
         mixed = track_temperatures(block, self, steps, list(block.extra.values()))
         for direction, sign in _SIDES:
             self._keep_limits(block, steps, duty, mixed, direction, sign)
+        if duty.shortest_h:
+            # More than the baseline could be held only by cooling the food ever further.
+            held = duty.power_mw[UP]
+            require(block, "reserve_limit", (held[t] <= block.baseline[t] for t in steps.index))
         strayed = sum(hours * block.strayed[t] for t, hours in enumerate(steps.hours))
         return Ports(
             power=[block.baseline[t] + block.extra[t] for t in steps.index],
@@ -180,12 +184,16 @@ class Freezer(FreezerDesign, FlexibleUnit):
             require(block, f"{way}_call", (a <= air_room_mwh[t] for t, a in enumerate(settled)))
 
     def _value_cold(self, block: Block, steps: Steps, mixed: Sequence[Expr]) -> Expr:
-        """Warmth costs something at each midnight, and must be bought back after the plan's end."""
-        block.warm, block.warm_price = decision(steps.index), data(steps.index)
+        """Each midnight should find the food at its normal temperature, with room both ways.
+
+        Warmth that is left at the plan's end must be bought back later.
+        """
+        block.off, block.off_price = decision(steps.index), data(steps.index)
         block.end_price = data()
-        require(block, "warmth", (block.warm[t] >= mixed[t] for t in steps.index))
+        require(block, "too_warm", (block.off[t] >= mixed[t] for t in steps.index))
+        require(block, "too_cold", (block.off[t] >= -mixed[t] for t in steps.index))
         return block.end_price * mixed[-1] + sum(
-            block.warm_price[t] * block.warm[t] for t in steps.index
+            block.off_price[t] * block.off[t] for t in steps.index
         )
 
     def inputs(self, state: State, profile: Profile, steps: Steps, values: EnergyValues) -> Inputs:
@@ -193,15 +201,15 @@ class Freezer(FreezerDesign, FlexibleUnit):
         lasts = clock[steps.starts + np.array(steps.lengths) - 1]
         scale, usual = leeway.mwh_per_c[lasts], float(leeway.mwh_per_c.mean())
         tilt = END_VALUE_TILT * abs(values.power_eur)
-        warm_price = _WARM_MIDNIGHT_EUR_PER_MWH * (lasts == 95)
-        warm_price[-1] += 2 * tilt
+        off_price = _OFF_AT_MIDNIGHT_EUR_PER_MWH * (lasts == 95)
+        off_price[-1] += tilt
         start = self.deviation_c(state, clock[0])
         inputs: Inputs = {
             **temperature_inputs(self, self.mw_per_kw, steps, clock, start),
             "baseline": steps.mean(self.baseline_mw(clock)),
             "mwh_per_c": scale,
-            "warm_price": usual * warm_price,
-            "end_price": usual * (values.power_eur - tilt),
+            "off_price": usual * off_price,
+            "end_price": usual * values.power_eur,
         }
         for direction, _ in _SIDES:
             air = -steps.most(-leeway.air_c[direction][clock])

@@ -1,0 +1,64 @@
+"""Gade et al. 2024: is mFRR or load shifting worth more to a supermarket freezer?"""
+
+from datetime import date
+
+import numpy as np
+
+from models.errors import MissingDataError
+from models.forecast.forecaster import SiteForecaster
+from models.freezer.reservation import SERIES, Policy
+from models.history import History
+from models.site import Site
+from models.strategies.mfrr_reservation import MfrrHistory
+from models.timeline import days_span
+from pipelines.studies.base import Findings, Setting, Study
+from pipelines.studies.freezer_mfrr.cases import CASES, KeptModels, run_case
+from pipelines.studies.freezer_mfrr.tables import figures
+
+TRAINING = (date(2021, 1, 1), date(2021, 12, 31))
+TEST = (date(2023, 1, 1), date(2023, 6, 30))
+_QUICK_LAST, _QUICK_SCENARIOS = date(2023, 1, 4), 4
+_ASSUMPTIONS = {
+    "Stand-in: the freezer's baseline follows from the paper's parameters and an assumed room "
+    "temperature. Its measurements are not public.",
+    "Other period: the published figures are for January to September 2022.",
+}
+
+
+def run(setting: Setting) -> Findings:
+    (first, last), keys = TEST, {"trained_until": TRAINING[1]}
+    changes = setting.site.document().get("reservation", {}) | keys
+    if setting.quick:
+        last, changes = _QUICK_LAST, changes | {"scenarios": _QUICK_SCENARIOS}
+    site = setting.site.changed(reservation=changes)
+    history = setting.history(site, days_span(TRAINING[0], last))
+    _require_prices(history, site, (TRAINING, (first, last)))
+    store, notes = KeptModels(), set(_ASSUMPTIONS)
+    if setting.quick:
+        notes.add(f"Quick form: {first} to {last}, trained on {_QUICK_SCENARIOS} scenarios.")
+    policy = _train(setting, site, history, store, notes)
+    runs = setting.map(run_case, [(case, site, history, first, last, store) for case in CASES])
+    notes.update(note for each in runs for note in each.assumptions)
+    return Findings(figures(dict(zip(CASES, runs, strict=True)), policy), notes)
+
+
+def _train(
+    setting: Setting, site: Site, history: History, store: KeptModels, notes: set[str]
+) -> Policy:
+    """Done before the replays, so that ADMM has every worker. The replay finds it in `store`."""
+    trainer = MfrrHistory(site, SiteForecaster(site.forecast, store), notes, setting.executor)
+    return trainer.plan(history.latest(), TEST[0])[0]
+
+
+def _require_prices(history: History, site: Site, periods: tuple[tuple[date, date], ...]) -> None:
+    for first, last in periods:
+        for series in SERIES:
+            values = history.latest().read(series, days_span(first, last))
+            if not np.isfinite(values).any():
+                raise MissingDataError(
+                    f"The study needs {series} of {site.zone} from {first} to {last}. "
+                    "Import Energinet's spot, mFRR capacity and regulating power files."
+                )
+
+
+STUDY = Study("Gade et al. 2024", "freezer-dk2", run)
