@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from models.errors import FlexdeskError
+from models.errors import FlexdeskError, InputError, MissingDataError
 from pipelines.cli.options import Day, Home, SiteName, day_option, open_workspace, parse_time
 from pipelines.cli.output import say, warn
 
@@ -39,8 +39,9 @@ def _run(
     workspace, site, now = _open(home, name)
     try:
         report = step(workspace, site, now)
-    except FlexdeskError as error:
-        if site.mode == "live":
+    except Exception as error:
+        is_slip = isinstance(error, InputError) and not isinstance(error, MissingDataError)
+        if site.mode == "live" or not is_slip:
             raise_alarms(workspace, [alarm(site, now, "failure", f"{shown(now)}: {error}")])
         raise
     views.show_desk(site, report)

@@ -9,8 +9,6 @@ from pipelines.cli.options import Home, open_workspace
 from pipelines.cli.output import say, table
 
 if TYPE_CHECKING:
-    from datetime import date
-
     from pipelines.steps.check import CheckReport, SiteCheck
 
 _MOST_FINDINGS = 15
@@ -45,7 +43,6 @@ def check(
     home: Home = None,
 ) -> None:
     """Check site files, data quality, coverage and eligible markets."""
-    from models.timeline import QUARTER_S, day_of
     from pipelines import clock
     from pipelines.steps import check as step
 
@@ -56,7 +53,7 @@ def check(
     for each in report.sites:
         _show_site(each)
         if site:
-            _show_eligibility(each, day_of(now // QUARTER_S))
+            _show_eligibility(each)
     if not report.sites and not report.problems:
         say(f"\nThere is no site file in {workspace.sites}. Try `flexdesk init --example NAME`.")
     for remark in report.remarks:
@@ -103,15 +100,25 @@ def _show_site(result: "SiteCheck") -> None:
     site = result.site
     markets = ", ".join(("day_ahead", *site.markets))
     say(f"\n{site.name}: the site file is valid ({site.zone}, {site.mode} mode; {markets}).")
-    for series, remedy in result.lacking.items():
-        say(f"  It lacks {series}: {remedy}.")
+    for remedy in dict.fromkeys(result.lacking.values()):
+        names = ", ".join(series for series, own in result.lacking.items() if own == remedy)
+        say(f"  It lacks {names}:\n    {remedy}.")
     for warning in result.warnings:
         say(f"  {warning}")
     if result.period and not result.lacking:
         say(f"  All its series have data from {result.period[0]} to {result.period[1]}.")
+        say("  Forecasts learn from the days before a backtest, so start it two weeks in or later.")
     elif not result.lacking:
         say("  Its series share no whole day. Import or ingest them for the same period.")
 
 
-def _show_eligibility(result: "SiteCheck", day: "date") -> None:
-    pass
+def _show_eligibility(result: "SiteCheck") -> None:
+    say("\nWhat its equipment could offer at best:")
+    rows = (
+        (
+            *(each.market, each.direction, "yes" if each.market in result.site.markets else "no"),
+            *("yes" if each.eligible else "no", f"{each.most_mw:g}", each.limit),
+        )
+        for each in result.eligibility
+    )
+    table(("market", "direction", "traded", "eligible", "most MW", "limited by"), rows, left=6)

@@ -1,5 +1,6 @@
 """Are the site files valid, is the data sound and fresh, and what does each site still lack?"""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import Any
@@ -8,15 +9,19 @@ import pandas as pd
 
 from models.errors import InputError
 from models.history import SITE_PREFIX
+from models.markets.eligibility import Eligibility, assess
 from models.site import Site
 from models.timeline import QUARTER_S, day_of, to_moment
-from pipelines.steps.needs import needed, remedy
+from pipelines.steps.needs import misfit_sizes, needed, remedy
 from pipelines.workspace import Workspace
+
+_A_YEAR = 365 * 96
 
 
 @dataclass
 class SiteCheck:
     site: Site
+    eligibility: list[Eligibility]
     lacking: dict[str, str] = field(default_factory=dict)  # series that are not stored: the remedy
     warnings: list[str] = field(default_factory=list)
     period: tuple[date, date] | None = None  # between whose ends all its stored series have data
@@ -59,6 +64,8 @@ def check(workspace: Workspace, now: int, site_name: str | None = None) -> Check
     coverage = coverage.assign(age_h=[(now - to_moment(end)) / 3600 for end in coverage["end_utc"]])
     today = day_of(now // QUARTER_S)
     checks = [_check_site(site, coverage, today) for site in sites]
+    for each in checks:
+        each.warnings += [*_unfit_markets(each), *_misfit_sizes(workspace, each.site, coverage)]
     failed = findings[findings["failed"] > 0]
     return CheckReport(checks, problems, _misplaced(workspace), coverage, failed)
 
@@ -69,7 +76,7 @@ def _check_site(site: Site, coverage: pd.DataFrame, today: date) -> SiteCheck:
         for row in coverage.itertuples()
         if row.owner == (site.name if row.kind == "site" else site.zone)
     }
-    result, firsts, lasts = SiteCheck(site), [], []
+    result, firsts, lasts = SiteCheck(site, assess(site, today)), [], []
     for choices in needed(site, today):
         rows = [stored[name] for name in choices if name in stored]
         if rows:
@@ -81,6 +88,20 @@ def _check_site(site: Site, coverage: pd.DataFrame, today: date) -> SiteCheck:
         first, last = day_of(max(firsts) - 1) + timedelta(1), day_of(min(lasts)) - timedelta(1)
         result.period = (first, last) if first <= last else None
     return result
+
+
+def _unfit_markets(result: SiteCheck) -> Iterator[str]:
+    for market in result.site.markets:
+        verdicts = [each for each in result.eligibility if each.market == market]
+        if verdicts and not any(each.eligible for each in verdicts):
+            yield f"It will never bid in {market} ({verdicts[0].limit})."
+
+
+def _misfit_sizes(workspace: Workspace, site: Site, coverage: pd.DataFrame) -> list[str]:
+    own = coverage[(coverage["kind"] == "site") & (coverage["owner"] == site.name)]
+    stop = to_moment(own["end_utc"].max()) // QUARTER_S if len(own) else _A_YEAR
+    span = range(stop - _A_YEAR, stop)
+    return misfit_sizes(site, workspace.warehouse.history(site.zone, site.name, span), span)
 
 
 def _misplaced(workspace: Workspace) -> list[str]:

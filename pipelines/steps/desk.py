@@ -25,7 +25,7 @@ from pipelines.steps.alarms import alarm, alarms_of, raise_alarms
 from pipelines.steps.live_run import LIVE, DeskReport, live_run
 from pipelines.workspace import Workspace
 from warehouse.files import replacing
-from warehouse.results import Issued, Run
+from warehouse.results import Event, Issued, Run
 
 PAPER_NOTICE = "Paper trading: awards, activation and the plant are simulated."
 _AROUND = timedelta(2)
@@ -53,7 +53,7 @@ class Desk:
         self._started = time.monotonic()
         self._queue_file = workspace.waiting / "gates" / f"{run.site.name}.json"
         self.queued = self._read_queue()
-        self.alarms = inbox.read(workspace, run.site, now)
+        self.alarms: list[Event] = []
         self.past = workspace.warehouse.journal(run.name, run.site.name, *self._window)
         self._stored_bids = {bid.key: replace(bid) for bid in self.past.bids}
         self._revised = Journal()
@@ -244,12 +244,14 @@ def open_desk(
     workspace: Workspace, site: Site, now: int, first: date, last: date | None = None
 ) -> Iterator[Desk]:
     """Alarms go out after the lock is released, so that a slow webhook holds up no other call."""
-    waited_from, desk = time.monotonic(), None
+    waited_from, desk, alarms = time.monotonic(), None, []
     try:
         with live_run(workspace, site) as run:
+            alarms = inbox.read(workspace, site, now)
             waited = int(time.monotonic() - waited_from) if run.mode == LIVE else 0
             desk = Desk(workspace, run, now + waited, first, last or first)
             yield desk
     finally:
+        raised = raise_alarms(workspace, alarms + (desk.alarms if desk else []))
         if desk:
-            desk.report.alarms = raise_alarms(workspace, desk.alarms)
+            desk.report.alarms = raised

@@ -8,9 +8,12 @@ from models.errors import MissingDataError
 from models.history import SITE_PREFIX, History, site_series
 from models.series import SERIES
 from models.site import Site
-from models.timeline import day_of, days_span
+from models.timeline import day_of, day_span, days_span, each_day
+from models.units.demand import DEMAND, HeatDemand
+from models.units.pv import Pv
 
 _GATE_SUFFIXES = ("_early", "_late")
+_MOST_SUN = 1.5
 
 
 def needed(site: Site, *days: date) -> list[tuple[str, ...]]:
@@ -52,12 +55,48 @@ def require_data(site: Site, history: History, first: date, last: date) -> None:
         if all(np.isnan(truth.read(choice, span)).all() for choice in choices):
             shown = name.removeprefix(SITE_PREFIX)
             lines.append(f"\n  {shown}{_stored(history, name)}: {remedy(site, name)}")
+        elif own and (day := _first_blind_day(history, name, first, last)):
+            gap = f"{name.removeprefix(SITE_PREFIX)} has nothing in the week up to {day}"
+            lines.append(f"\n  {gap}: choose other days, or {remedy(site, name)}")
     if lines:
         period = f"on {first}" if first == last else f"from {first} to {last}"
         raise MissingDataError(
             f"'{site.name}' in {site.zone} lacks data {period}:{''.join(lines)}\n"
             f"`flexdesk check {site.name}` shows the periods that are stored."
         )
+
+
+def _first_blind_day(history: History, name: str, first: date, last: date) -> date | None:
+    """The plant bridges gaps for a week. Find a longer one before the work, not in its midst."""
+    for day in each_day(first, last):
+        start = day_span(day).start
+        if np.isnan(history.latest().read(name, range(start - 7 * 96, start + 1))).all():
+            return day
+    return None
+
+
+def misfit_sizes(site: Site, history: History, span: range) -> list[str]:
+    """Signs that a series or a key is in the wrong unit, which is mostly kW for MW."""
+    truth, found, heat_mw = history.latest(), [], np.zeros(len(span))
+    for name, profile in site.profiles(span, lambda s: truth.read(site_series(s), span)).items():
+        unit = site.units[name]
+        if isinstance(unit, HeatDemand):
+            heat_mw += profile[DEMAND]
+        elif isinstance(unit, Pv):
+            peak = np.nan_to_num(-unit.power_range(profile)[0]).max() / unit.peak_mw
+            if peak > _MOST_SUN:
+                found.append(
+                    f"'{name}' gives up to {peak:,.1f} times its peak_mw. "
+                    "Its series must be a share of the peak, from 0 to 1."
+                )
+    supply_mw = sum(unit.heat_limit_mw() for unit in site.units.values())
+    known = heat_mw[~np.isnan(heat_mw)]
+    if len(known) and known.mean() > supply_mw:
+        found.append(
+            f"Its heat demand averages {known.mean():,.2f} MW, and its units make {supply_mw:g} MW "
+            "at most. If the series is in kW, give the demand scale = 0.001."
+        )
+    return found
 
 
 def _stored(history: History, name: str) -> str:

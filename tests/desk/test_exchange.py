@@ -36,7 +36,7 @@ def read(workspace, content):
     [
         READINGS,
         READINGS.replace("\n", "\r\n").encode("utf-16"),
-        "\ufeffPlant log\n\n Start ;Metered MW\n2025-10-26 12:30+01:00;1,5\n2025-10-26T11:45Z;2,25\n",
+        "\ufeffLog\n\n Start ;Metered MW\n2025-10-26 12:30+01:00;1,5\n2025-10-26T11:45Z;2,25\n",
     ],
 )
 def test_readings_are_the_same_however_they_were_saved(empty, content):

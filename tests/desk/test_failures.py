@@ -49,7 +49,7 @@ def finish(process):
 
 def readings(path, series="extra_mw"):
     lines = (f"{LAST}T{hour:02}:00Z,{hour}" for hour in range(24))
-    path.write_text("\n".join([f"start,{series}", *lines]))
+    path.write_text("\n".join([f"start,{series}", *lines, ""]))
     return path
 
 
@@ -61,7 +61,7 @@ def stored(workspace):
 def published(workspace):
     with duckdb.connect(workspace.database, read_only=True) as database:
         tables = ("site_data", "bids", "dispatch", "ledger")
-        return [database.sql(f"SELECT count(*) FROM {table}").fetchone() for table in tables]
+        return [database.sql(f"SELECT count(*) FROM {table}").fetchall() for table in tables]
 
 
 def kill_once(start, workspace, command, wait_s):
