@@ -46,7 +46,7 @@ def second_prices() -> Batch:
     frame = pd.DataFrame(
         {
             "zone": pd.Categorical.from_codes(np.zeros(SECOND_ROWS, dtype=np.int8), ["DK1"]),
-            "series": pd.Categorical.from_codes(np.tile(np.int8([0, 1]), count), names),
+            "series": pd.Categorical.from_codes(np.tile(np.arange(2, dtype=np.int8), count), names),
             "start_utc": start,
             "end_utc": start + timedelta(seconds=1),
             "value": np.where(rng.random(SECOND_ROWS) < 0.5, prices, np.nan),

@@ -39,14 +39,14 @@ class Desk:
     def import_files(
         self,
         *paths: Path | str,
-        site: str | None = None,
-        zone: str | None = None,
-        timezone: str | None = None,
         replace: bool = False,
+        **options: str | None,
     ) -> pd.DataFrame:
-        """Import files or folders. Gives a row for each series, and warns of rejected rows."""
-        options = Options(site=site, zone=zone, timezone=timezone)
-        report = import_paths(self._workspace, paths, clock.now(), options, replace)
+        """Import files or folders. Gives a row for each series, and warns of rejected rows.
+
+        `options` are those of `flexdesk import`, such as `site`, `zone` and `timezone`.
+        """
+        report = import_paths(self._workspace, paths, clock.now(), Options(**options), replace)
         self._workspace.warehouse.publish()
         if rejected := report.load.quarantined:
             warn(f"Rows rejected: {rejected}. See the table 'quarantine'.", stacklevel=2)

@@ -110,7 +110,7 @@ class Load:
             session.insert("second_price_days", days, key=("zone", "series", "day"))
         self._audit.store(session)
         loaded = [
-            Loaded(*key, to_datetime(min(at)), to_datetime(max(at)), **self._counts[key])
+            Loaded(key[0], key[1], to_datetime(min(at)), to_datetime(max(at)), **self._counts[key])
             for key, at in sorted(self._moments.items())
         ]
         return LoadReport(loaded, self._audit.findings, self._notes)

@@ -15,7 +15,8 @@ _INTRODUCTION = """\
 # Data dictionary
 
 The tables of `flexdesk.duckdb`, which carries the same words as comments. This page is generated:
-edit `warehouse/dictionary.toml`, then run `python -m warehouse.reference > docs/data-dictionary.md`.
+edit `warehouse/dictionary.toml`, then run
+`python -m warehouse.reference > docs/data-dictionary.md`.
 
 Times are UTC, and days are local delivery days. Income is positive, and so is consumption.
 NULL means unknown, never zero.
@@ -24,8 +25,9 @@ _ABOUT_SERIES = """\
 ## Series
 
 A value outside its range goes into quarantine. Capacity series also come with the endings `_mean`,
-`_min`, `_early` and `_late`. A site's own series end in their unit, such as `_mw` or `_mwh`, and are
-known when their interval ends; with `forecast` in their name, from the start of the day before.
+`_min`, `_early` and `_late`. A site's own series end in their unit, such as `_mw` or `_mwh`.
+They are known when their interval ends, or, with `forecast` in their name, from the start of the
+day before.
 """
 
 

@@ -19,6 +19,7 @@ def answer(subject: Subject) -> Section:
     if settled.empty:
         return Section("The result", [*blocks, Text("No day has been settled in full.", "lead")])
     blocks += [Text(_sentence(subject), "lead"), _cards(subject)]
+    blocks += [Text(n, "aside") for n in subject.run.assumptions if n.startswith("Approximation")]
     if subject.saving:
         blocks += _origin_of_saving(subject)
     elif subject.run.strategy != BASELINE:
@@ -75,7 +76,7 @@ def _sentence(subject: Subject) -> str:
 
 def _cards(subject: Subject) -> Cards:
     days, saving = subject.days, subject.saving
-    parts = f"Revenue {euros(days['revenue_eur'].sum())}, cost {euros(days['cost_eur'].sum())}"
+    parts = f"Revenue {number(days['revenue_eur'].sum())}, cost {number(days['cost_eur'].sum())}"
     cards = [("Net result", euros(days["net_eur"].sum()), parts)]
     if saving:
         over = counted(saving.days, "day")

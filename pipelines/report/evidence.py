@@ -14,6 +14,13 @@ from pipelines.report.wording import counted, digits_for, euros, number, percent
 
 _LATEST_EVENTS = 20
 _MOST_FINDINGS = 50
+_STATUSES = {
+    "optimal": "taken with the best plan",
+    "feasible": "taken with the best plan found in time",
+    "recovery": "taken to get back within limits",
+    "fallback": "taken with the safe plan",
+    "degraded": "taken on late or missing data",
+}
 _MODES = {
     "backtest": "This is a backtest: the markets and the plant were simulated on stored data.",
     "paper": "This is paper trading: the markets and the plant were simulated on live prices.",
@@ -71,7 +78,10 @@ def delivery(subject: Subject) -> Section:
         ["Demand not served", number(dispatch["unserved_mwh"].sum(), 1, "MWh")],
     ]
     statuses = subject.table("decisions")["status"].value_counts()
-    rows += [[f"Decisions: {status}", number(count)] for status, count in statuses.items()]
+    rows += [
+        [f"Decisions {_STATUSES.get(status, status)}", number(count)]
+        for status, count in statuses.items()
+    ]
     return Section("Delivery and imbalance", [Table([], rows), *_events(subject)])
 
 

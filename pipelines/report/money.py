@@ -62,7 +62,7 @@ def by_market_and_month(subject: Subject) -> Section:
     sources = ledger.groupby("source")[_AMOUNTS].sum().sort_values("net_eur", ascending=False)
     monthly = ledger.pivot_table("net_eur", "month", "source", "sum")[sources.index]
     rows = [[name, *map(number, amounts)] for name, *amounts in sources.itertuples()]
-    blocks = [
+    blocks: list[Block] = [
         Table(["", *_HEADINGS], [*rows, ["Total", *map(number, sources.sum())]], has_total=True),
         stacks("Net by month, EUR", monthly.set_axis(monthly.index.strftime("%b %Y"))),
         _months(subject),
@@ -71,13 +71,14 @@ def by_market_and_month(subject: Subject) -> Section:
 
 
 def _months(subject: Subject) -> Table:
+    months = subject.days["day"].map(lambda day: day.replace(day=1))
     rows = [
         [
             f"{month:%b %Y}",
             f"{days['net_eur'].count()} of {len(days)}",
             *map(number, days[_AMOUNTS].sum(min_count=1)),
         ]
-        for month, days in subject.days.groupby([day.replace(day=1) for day in subject.days["day"]])
+        for month, days in subject.days.groupby(months)
     ]
     return Table(["Month", "Days settled", *_HEADINGS], rows)
 

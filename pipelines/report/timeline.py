@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import timedelta
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,8 @@ def timeline(subject: Subject, most_days: int) -> Section:
     start = max(first, last - timedelta(most_days - 1))
     grid = _Grid(subject, days_span(start, last))
     panels = {
-        "Prices, EUR/MWh": list(grid.prices()),
+        "Day-ahead price, EUR/MWh": list(grid.prices("day_ahead_price")),
+        "Balancing prices, EUR/MWh": list(grid.prices("imbalance_price", *grid.energy_prices)),
         "Power drawn from the grid, MW": list(grid.power()),
         "Capacity sold, MW (down below zero)": list(grid.capacity()),
         "Energy bids and activation, MW (down below zero)": list(grid.energy()),
@@ -79,6 +81,12 @@ class _Grid:
     def __init__(self, subject: Subject, span: range) -> None:
         self._subject, self.span = subject, span
         self._bids = subject.table("bids")
+        self._known = subject.warehouse.history(subject.run.zone, None, span).latest()
+        self.energy_prices = [
+            market.replace("_energy", f"_{way}_energy_price")
+            for market in sorted(m for m in self._bids["market"].unique() if m.endswith("_energy"))
+            for way in (UP, DOWN)
+        ]
         self._idle = np.isnan(self._at(subject.dispatch, "metered_mw"))
 
     def _at(self, rows: pd.DataFrame, column: str) -> Floats:
@@ -90,15 +98,14 @@ class _Grid:
         total = pd.Series(bids[column].to_numpy()[row]).groupby(quarter).sum(min_count=1)
         return np.where(self._idle, np.nan, total.reindex(self.span, fill_value=0))
 
-    def prices(self) -> Iterator[Line]:
-        run = self._subject.run
-        known = self._subject.warehouse.history(run.zone, None, self.span).latest()
-        for series, style in (
-            ("imbalance_price", _style(GREY, 1)),
-            ("day_ahead_price", _style(BLUE, 2)),
-        ):
-            if not np.isnan(values := known.read(series, self.span)).all():
-                yield spoken(series.removesuffix("_price")), values, style
+    def prices(self, *names: str) -> Iterator[Line]:
+        for name, colour in zip(names, cycle((BLUE, GREEN, ORANGE, PINK, GREY))):
+            if not np.isnan(values := self._known.read(name, self.span)).all():
+                yield (
+                    spoken(name.removesuffix("_price").removesuffix("_energy")),
+                    values,
+                    _style(colour),
+                )
 
     def power(self) -> Iterator[Line]:
         yield (

@@ -1,5 +1,6 @@
 """Figures and names as a plant manager would write them."""
 
+import re
 from collections.abc import Iterable
 from datetime import date
 
@@ -13,8 +14,6 @@ _WORDS = {
     "fcr": "FCR",
     "ffr": "FFR",
     "pv": "PV",
-    "mw": "MW",
-    "mwh": "MWh",
 }
 _JOINED = {"FCR n": "FCR-N", "FCR d": "FCR-D", "day ahead": "day-ahead"}
 _ITEMS = {
@@ -62,7 +61,8 @@ def period(days: Iterable[date]) -> str:
 
 def spoken(name: str) -> str:
     """`afrr_up_capacity_price` becomes "aFRR up capacity price"."""
-    text = " ".join(_WORDS.get(word, word) for word in name.split("_")) + " "
+    words = re.sub(r"(?<=.)_[mk]wh?$", "", name).split("_")
+    text = " ".join(_WORDS.get(word, word) for word in words) + " "
     for apart, joined in _JOINED.items():
         text = text.replace(f"{apart} ", f"{joined} ")
     return (text if text[1:2].isupper() else text[0].upper() + text[1:]).strip()

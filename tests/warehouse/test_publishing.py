@@ -25,6 +25,7 @@ def held_open(path, read_only):
         yield
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("read_only", [True, False])
 def test_work_goes_on_while_another_process_holds_the_file(store, read_only):
     with held_open(store.publish(), read_only):
@@ -80,6 +81,7 @@ def test_a_lost_working_database_is_rebuilt_from_the_published_one(store):
     assert read(store) == [50] * 4
 
 
+@pytest.mark.slow
 def test_a_damaged_or_occupied_working_database_is_a_clear_error(store):
     store.publish()
     with held_open(store.working, True), pytest.raises(FlexdeskError, match="Close the program"):

@@ -60,6 +60,7 @@ def test_rejected_rows_leave_stored_ones_alone_and_a_mended_file_clears_them(sto
     assert store.table("data_quality", severity="reject").failed.sum() == 0
 
 
+@pytest.mark.slow
 def test_the_quarter_hour_path_never_imports_great_expectations(store):
     script = (
         "import sys; from tests.warehouse.samples import *; from warehouse.store import Warehouse;"

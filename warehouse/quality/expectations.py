@@ -1,12 +1,17 @@
 """Great Expectations as the judge of the checks. Importing this module takes seconds."""
 
+# ruff: noqa: E402
+
+import logging
 import os
 import threading
+import warnings
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 os.environ["GX_ANALYTICS_ENABLED"] = "false"  # read when the library is imported
+_SHOW_WARNING = warnings.showwarning
 
 import great_expectations as gx
 import numpy as np
@@ -15,6 +20,9 @@ from great_expectations.data_context.types import base
 
 from models.errors import FlexdeskError
 from models.timeline import Ints
+
+if warnings.showwarning is not _SHOW_WARNING:
+    logging.captureWarnings(False)  # importing the library silences all of a notebook's warnings
 
 _ONE_AT_A_TIME = threading.Lock()  # the library keeps its current batch in a shared context
 _WITH_FAILING_ROWS = {

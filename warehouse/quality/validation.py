@@ -71,7 +71,7 @@ class Audit:
         for check in stage:
             failed = failing[check.name][kept[failing[check.name]]]
             groups = sample["group"][failed]
-            for group in np.flatnonzero(sizes):
+            for group in np.flatnonzero(sizes).tolist():
                 self._note(
                     check, parts[group], int(sizes[group]), rows.iloc[failed[groups == group]]
                 )

@@ -10,7 +10,7 @@ function styled(layout) {
   return {
     font: { family: "system-ui, sans-serif", size: isNarrow ? 11 : 13, color: "#1f2933" },
     margin: { l: 10, r: 16, t: 10, b: 10 },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", uirevision: "kept" },
     hoverlabel: { namelength: -1 },
     dragmode: false,
     ...layout,
@@ -37,7 +37,7 @@ async function drawTimeline(element, { quarters, panels }) {
     element.appendChild(document.createElement("h3")).textContent = panel.title;
     const plot = element.appendChild(document.createElement("div"));
     plot.className = "plot";
-    plot.style.height = "190px";
+    plot.style.height = "200px";
     return plot;
   });
   let start, length;
@@ -49,11 +49,12 @@ async function drawTimeline(element, { quarters, panels }) {
       showlegend: true,
       hovermode: "x unified",
       dragmode: isNarrow ? false : "zoom",
-      margin: { l: 48, r: 16, t: 10, b: 36 },
+      margin: { l: 48, r: 16, t: 10, b: 42 },
       xaxis: {
         type: "date",
         range: [written(start), written(start + length)],
         fixedrange: isNarrow,
+        ticklabelstandoff: 6,
         hoverformat: "%a %-d %b %H:%M",
       },
       yaxis: { rangemode: "tozero", automargin: false },
