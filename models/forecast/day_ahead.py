@@ -30,6 +30,7 @@ _STALE_DAYS = 2
 class _Run:
     """The quarters from the start of the first unpublished day."""
 
+    model: str
     point: Floats
     spread: float
     inputs: tuple[str, ...]  # those that it used
@@ -56,6 +57,10 @@ class DayAheadModel:
         self._inputs = INPUTS if settings.use_inputs else ()
         simple = "regression" if self._model in MODELS else self._model
         self._simple = OwnPast(PRICE, simple, DAILY, settings.refit_days)
+        self._handed_over = (
+            f"Fallback: the {self._model} model lacked recent day-ahead prices or some months of "
+            "their history, so a simpler one took over."
+        )
         self._issues, self._past_runs = Memo(8), Memo(6 * ERROR_DAYS)
 
     def forecast(self, known: Known, span: range) -> Forecast:
@@ -65,7 +70,7 @@ class DayAheadModel:
             return replace(simple, notes=(*notes, *simple.notes))
         leads = issue.leads(span)
         point, quantiles = issue.run.point[leads], issue.quantiles[:, leads]
-        return Forecast(PRICE, span, self._model, point, quantiles, notes)
+        return Forecast(PRICE, span, issue.run.model, point, quantiles, notes)
 
     def errors(self, known: Known, span: range, lags: Ints) -> Floats:
         issue, _ = self._issue(known)
@@ -75,39 +80,37 @@ class DayAheadModel:
         return np.where((lags <= ERROR_DAYS)[:, None], errors, np.nan)
 
     def _issue(self, known: Known) -> tuple[_Issue | None, tuple[str, ...]]:
+        """The learners' forecast if they can make one, and the fallbacks taken."""
         if self._model not in MODELS:
             return None, ()
         today = wall.today(known)
         days = range(today - PAST_DAYS - _STALE_DAYS, today + 3)
         recent = wall.read_days(known, PRICE, days)
         published = np.flatnonzero(known_days(recent[:, ::4]))
-        issue, notes = None, []
-        if len(published) and (day := days[published[-1]] + 1) >= today - _STALE_DAYS + 1:
-            tables = {name: _input_days(known, name, day) for name in self._inputs}
-            inputs = tuple(name for name, table in tables.items() if known_days(table[-1, ::4]))
-            content = b"".join(t.tobytes() for t in (recent, *(tables[name] for name in inputs)))
-            issue = self._issues.get(
-                (today, inputs, content), lambda: self._new_issue(known, day, inputs)
-            )
-            used = issue.run.inputs if issue else self._inputs
-            notes = [
-                f"Fallback: day-ahead prices were forecast without {name}, which was missing or "
-                "had too short a history."
-                for name, table in tables.items()
-                if name not in used and (name in inputs or _is_overdue(known, name, day, table))
-            ]
-            if day <= today or np.isnan(recent[: day - days.start][-7:]).any():
-                notes.append("Fallback: gaps in recent day-ahead prices were filled to forecast.")
-        if issue is None:
-            notes = [
-                f"Fallback: the {self._model} model lacked recent day-ahead prices or some months "
-                "of their history, so a simpler one took over."
-            ]
+        if not len(published) or (day := days[published[-1]] + 1) <= today - _STALE_DAYS:
+            return None, (self._handed_over,)
+        tables = {name: _input_days(known, name, day) for name in self._inputs}
+        inputs = tuple(name for name, table in tables.items() if known_days(table[-1, ::4]))
+        content = b"".join(t.tobytes() for t in (recent, *(tables[name] for name in inputs)))
+        key = (today, inputs, content)
+        if (issue := self._issues.get(key, lambda: self._new_issue(known, day, inputs))) is None:
+            return None, (self._handed_over,)
+        notes = [
+            f"Fallback: day-ahead prices were forecast without {name}, which was missing or had "
+            "too short a history."
+            for name, table in tables.items()
+            if name not in issue.run.inputs
+            and (name in inputs or _is_overdue(known, name, day, table))
+        ]
+        if day <= today or np.isnan(recent[: day - days.start][-7:]).any():
+            notes.append("Fallback: gaps in recent day-ahead prices were filled to forecast.")
+        if issue.run.model != self._model:
+            notes.append(self._handed_over)
         return issue, tuple(notes)
 
     def _new_issue(self, known: Known, day: int, inputs: tuple[str, ...]) -> _Issue | None:
         today = wall.today(known)
-        if (run := self._run(known, day, inputs, today, slow=False)) is None:
+        if (run := self._run(known, day, inputs, today, rarely=False)) is None:
             return None
         days = range(day - ERROR_DAYS, day + _DAYS_AHEAD - 1)
         actual = wall.read_days(known.earlier(wall.midnight(today)), PRICE, days).ravel()
@@ -124,21 +127,21 @@ class DayAheadModel:
         """What would have been forecast for an earlier day, by a model that had not seen it."""
         return self._past_runs.get(
             (day, inputs),
-            lambda: self._run(known.earlier(wall.midnight(day)), day, inputs, day - 1, slow=True),
+            lambda: self._run(known.earlier(wall.midnight(day)), day, inputs, day - 1, rarely=True),
         )
 
     def _run(
-        self, known: Known, day: int, inputs: tuple[str, ...], fit_day: int, slow: bool
+        self, known: Known, day: int, inputs: tuple[str, ...], fit_day: int, rarely: bool
     ) -> _Run | None:
         """Forecast `day` from the prices before it, and each further day from that forecast."""
         days = range(day - PAST_DAYS, day + 1)
         recent = wall.read_days(known, PRICE, days)[:-1]
-        plain = self._trainer.fit(known, fit_day, (), slow)
+        plain = self._trainer.fit(known, fit_day, (), rarely)
         if plain is None or not known_days(recent[-1, ::4]):
             return None
         tables = [wall.hourly(wall.read_days(known, name, days)) for name in inputs]
         has_inputs = tables and all(known_days(table[-1]) for table in tables)
-        informed = self._trainer.fit(known, fit_day, inputs, slow) if has_inputs else None
+        informed = self._trainer.fit(known, fit_day, inputs, rarely) if has_inputs else None
         recent = wall.fill_gaps(recent)
         prices = np.vstack([wall.hourly(recent), np.zeros((_DAYS_AHEAD, 24))])
         cases = cases_of(prices[: len(days)], tables if informed else [], days)
@@ -148,7 +151,8 @@ class DayAheadModel:
             rows = prices[ahead : ahead + len(days)]
             prices[PAST_DAYS + ahead] = plain.predict(cases_of(rows, [], later))[0]
         point = [to_quarters(p, day + n, recent) for n, p in enumerate(prices[PAST_DAYS:])]
-        return _Run(np.concatenate(point), float(cases.spread[0]), inputs if informed else ())
+        name, used = (informed.name, inputs) if informed else (plain.name, ())
+        return _Run(name, np.concatenate(point), float(cases.spread[0]), used)
 
 
 def _input_days(known: Known, series: str, day: int) -> Floats:

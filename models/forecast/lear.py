@@ -13,12 +13,12 @@ from models.timeline import Floats
 class _Window(NamedTuple):
     days: int
     level_days: int  # prices are centred on the mean of these last days; 0 is the window's median
+    half_life_days: float = np.inf  # of a day's weight
 
 
-_WINDOWS = (_Window(728, 0), _Window(364, 1), _Window(1456, 1), _Window(1456, 7))
-# Divided by the root of the days. The fits at the last three are averaged: that measured
-# steadier than choosing one of them.
-_PENALTIES = np.array([0.4, 0.2, 0.1, 0.05])
+_WINDOWS = (_Window(728, 0), _Window(728, 0, 120), _Window(1456, 1, 240), _Window(1456, 7))
+# Each is divided by the root of the effective number of days.
+_PENALTIES = np.array([0.2, 0.1, 0.05])
 _LAGS = [0, 1, 2, 6]
 _INPUT_LAGS = [0, 1, 7]
 
@@ -45,6 +45,16 @@ def _design(window: _Window, cases: Cases, scale: Scale, spread: Floats) -> Floa
     )
 
 
+def _lasso(x: Floats, y: Floats, weights: Floats, penalties: Floats) -> tuple[Floats, Floats]:
+    """The slopes and intercepts of a weighted fit, averaged over some penalties."""
+    weights = weights / weights.sum()
+    x_mean, y_mean, root = weights @ x, weights @ y, np.sqrt(len(x) * weights)[:, None]
+    scaled = penalties * np.sqrt(weights @ weights)
+    path = lasso_path(root * (x - x_mean), root * (y - y_mean), list(scaled), steps=25)
+    slopes = np.mean(list(path), axis=0)
+    return slopes, y_mean - x_mean @ slopes
+
+
 def _fit(cases: Cases, prices: Floats) -> Arrays:
     arrays = {"spread": input_spread(cases)}
     for index, window in enumerate(_WINDOWS):
@@ -53,11 +63,13 @@ def _fit(cases: Cases, prices: Floats) -> Arrays:
         fixed = np.array([centre, max(1.48 * np.median(np.abs(target - centre)), 1.0)])
         scale = _scale(window, recent, fixed)
         x, y = _design(window, recent, scale, arrays["spread"]), scale.squeeze(target)
-        x_mean, y_mean = x.mean(axis=0), y.mean(axis=0)
-        path = lasso_path(x - x_mean, y - y_mean, list(_PENALTIES / np.sqrt(len(x))), steps=25)
-        slopes = np.mean(list(path)[1:], axis=0)
-        arrays[f"fixed_{index}"], arrays[f"slopes_{index}"] = fixed, slopes
-        arrays[f"intercept_{index}"] = y_mean - x_mean @ slopes
+        weights = 0.5 ** (np.arange(len(x))[::-1] / window.half_life_days)
+        # A rough first fit finds the freak days, which then count for less.
+        slopes, intercept = _lasso(x, y, weights, _PENALTIES[1:2])
+        missed = np.abs(x @ slopes + intercept - y).mean(axis=1)
+        weights /= np.maximum(missed, np.quantile(missed, 0.25) + 1e-9)
+        arrays[f"slopes_{index}"], arrays[f"intercept_{index}"] = _lasso(x, y, weights, _PENALTIES)
+        arrays[f"fixed_{index}"] = fixed
     return arrays
 
 
@@ -70,4 +82,4 @@ def _predict(arrays: Arrays, cases: Cases) -> Floats:
     return total / len(_WINDOWS)
 
 
-LEAR = Learner("lear", 1, _fit, _predict)
+LEAR = Learner("lear", 2, _fit, _predict)

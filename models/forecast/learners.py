@@ -12,7 +12,7 @@ from models.forecast.cases import INPUT_DAYS, PAST_DAYS, Cases, Learner, make_ca
 from models.forecast.holidays import holiday_flags
 from models.forecast.lear import LEAR
 from models.forecast.narx import NARX
-from models.forecast.settings import ForecastSettings
+from models.forecast.settings import ERROR_REFIT_DAYS, ForecastSettings
 from models.forecast.store import Arrays, Memo, ModelStore, fingerprint, fitted
 from models.history import Known
 from models.timeline import Floats
@@ -46,8 +46,13 @@ class Fit:
 
     members: tuple[tuple[Learner, float, Arrays], ...]
 
+    @property
+    def name(self) -> str:
+        return self.members[0][0].name if len(self.members) == 1 else "ensemble"
+
     def predict(self, cases: Cases) -> Floats:
-        return np.sum([w * each.predict(arrays, cases) for each, w, arrays in self.members], axis=0)
+        prices = [learner.predict(arrays, cases) for learner, _, arrays in self.members]
+        return np.average(prices, axis=0, weights=[weight for _, weight, _ in self.members])
 
 
 class Trainer:
@@ -56,20 +61,21 @@ class Trainer:
     def __init__(self, settings: ForecastSettings, store: ModelStore | None) -> None:
         self._settings, self._store, self._memo = settings, store, Memo(64)
 
-    def fit(self, known: Known, day: int, inputs: tuple[str, ...], slow: bool) -> Fit | None:
-        """The fit in force on a day, or None if its history was too short.
+    def fit(self, known: Known, day: int, inputs: tuple[str, ...], rarely: bool) -> Fit | None:
+        """The fit in force on a day, of those learners whose history was long enough.
 
-        With `slow`, all learners keep to the rarer schedule of the costly ones.
+        Past errors are measured with `rarely`, so that a fresh process has few fits to make.
         """
-        members = []
-        for learner, weight in MODELS[self._settings.day_ahead]:
-            every = self._settings.refit_days
-            if slow or learner is not LEAR:
-                every *= ceil(self._settings.slow_refit_days / every)
-            if (arrays := self._arrays(known, learner, wall.anchor(day, every), inputs)) is None:
-                return None
-            members.append((learner, weight, arrays))
-        return Fit(tuple(members))
+        settings, members = self._settings, []
+        for learner, weight in MODELS[settings.day_ahead]:
+            every = settings.refit_days
+            if learner is not LEAR:
+                every = settings.slow_refit_days
+            elif rarely:
+                every *= ceil(ERROR_REFIT_DAYS / every)
+            if arrays := self._arrays(known, learner, wall.anchor(day, every), inputs):
+                members.append((learner, weight, arrays))
+        return Fit(tuple(members)) if members else None
 
     def _arrays(
         self, known: Known, learner: Learner, refit: int, inputs: tuple[str, ...]

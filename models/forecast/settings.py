@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 ERROR_DAYS = 56  # the past errors behind day-ahead quantiles and scenarios
+ERROR_REFIT_DAYS = 28
 SCENARIO_DAYS = 365
 _LAGGED_DAYS = 28
 
@@ -15,7 +16,7 @@ DayAheadModel = Literal["lear", "boosting", "narx", "ensemble", PatternModel]
 class ForecastSettings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    day_ahead: DayAheadModel = Field("lear", description="The model of day-ahead prices.")
+    day_ahead: DayAheadModel = Field("ensemble", description="The model of day-ahead prices.")
     capacity: PatternModel = Field("regression", description="The model of capacity prices.")
     balancing: Literal["mixture", "profile", "persistence", "moving_average"] = Field(
         "mixture", description="The model of balancing energy."
@@ -32,7 +33,7 @@ class ForecastSettings(BaseModel):
         7, ge=1, le=91, strict=True, description="Days between refits, counted on the calendar."
     )
     slow_refit_days: int = Field(
-        28, ge=1, le=182, strict=True, description="The same for boosting and the network."
+        91, ge=1, le=182, strict=True, description="The same for boosting and the network."
     )
     training_days: int = Field(
         728, ge=91, le=1456, strict=True, description="History that day-ahead models learn from."
@@ -57,5 +58,6 @@ class ForecastSettings(BaseModel):
 
 def lookback_days(settings: ForecastSettings) -> int:
     """No forecast reads further back than this many days before the day of its moment."""
-    oldest_refit = ERROR_DAYS + settings.slow_refit_days + settings.refit_days + 3
+    longest_wait = max(settings.slow_refit_days, ERROR_REFIT_DAYS + settings.refit_days)
+    oldest_refit = ERROR_DAYS + longest_wait + 3
     return max(oldest_refit + settings.training_days + _LAGGED_DAYS, SCENARIO_DAYS + 7)
