@@ -10,10 +10,10 @@ INSTALL := $(PIP) --quiet --constraint constraints.txt --editable
 RUNTIME := $(VENV)/runtime.installed
 TOOLS := $(VENV)/tools.installed
 
-.PHONY: help install demo serve test test-slow test-install lint format hooks constraints clean
+.PHONY: help install demo serve test test-slow test-install test-timetable lint format hooks constraints clean
 
 help: ## List the targets
-	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-13s %s\n", $$1, $$2}'
+	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-15s %s\n", $$1, $$2}'
 
 install: $(RUNTIME) ## Install the flexdesk command as .venv/bin/flexdesk
 
@@ -24,13 +24,16 @@ serve: $(RUNTIME) ## Start the schedules and the UI
 	$(BIN)/flexdesk serve
 
 test: $(TOOLS) ## Run the tests that need no server or browser
-	$(BIN)/python -m pytest -m "not slow and not install" $(ARGS)
+	$(BIN)/python -m pytest -m "not (slow or install or every_tick)" $(ARGS)
 
 test-slow: $(TOOLS) ## Run the tests with servers, a browser or many processes
 	$(BIN)/python -m pytest -m slow $(ARGS)
 
 test-install: $(TOOLS) ## Install a wheel and a git URL elsewhere, and run demo and serve there
 	$(BIN)/python -m pytest -m install $(ARGS)
+
+test-timetable: $(TOOLS) ## Run every tick of three days under Dagster and of one under Prefect
+	$(BIN)/python -m pytest -m every_tick $(ARGS)
 
 lint: $(TOOLS) ## Check style, types, the direction of imports and the declared dependencies
 	$(BIN)/ruff check .

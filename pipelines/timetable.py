@@ -75,6 +75,7 @@ class Slot:
     step: Step
     crons: tuple[str, ...]
     timezone: str
+    gate: str = ""
 
 
 class Timetable:
@@ -83,9 +84,10 @@ class Timetable:
 
         They keep their dispatch, which fails where the operator sees it. The others trade on.
         """
-        self._sites = [(site, Menu(site.rule_book, site.markets)) for site in sites]
+        self.sites = list(sites)
+        self._menus = [Menu(site.rule_book, site.markets) for site in self.sites]
         self.unreadable = unreadable or {}
-        self.site_names = sorted([*(site.name for site, _ in self._sites), *self.unreadable])
+        self.site_names = sorted([*(site.name for site in self.sites), *self.unreadable])
 
     @classmethod
     def of(cls, workspace: "Workspace") -> "Timetable":
@@ -116,30 +118,35 @@ class Timetable:
         minute = moment - moment % 60
         return [each for each in self.between(minute, minute + 60) if each.slot == slot]
 
+    def resettlements(self, now: int) -> list[Appointment]:
+        """Out of turn, after a revision. The same all hour, for a publisher that keeps revising."""
+        hour, yesterday = now - now % 3600, day_of(now // QUARTER_S) - timedelta(1)
+        return [Appointment(hour, Step.RESETTLE, yesterday, site.name) for site in self.sites]
+
     def slots(self, today: date) -> list[Slot]:
         """The schedules that cover the coming year."""
-        daily: dict[tuple[str, Step], set[int]] = {}
+        daily: dict[str, list[Appointment]] = {}
         for day in each_day(today, today + _CRON_HORIZON):
             for each in self._daily(day):
-                daily.setdefault((each.slot, each.step), set()).add(each.moment)
+                daily.setdefault(each.slot, []).append(each)
         ingest = ",".join(map(str, range(INGEST_OFFSET_MINUTES, 60, 15)))
         return [
             Slot(Step.INGEST.value, Step.INGEST, (f"{ingest} * * * *",), "UTC"),
             Slot(Step.DISPATCH.value, Step.DISPATCH, ("*/15 * * * *",), "UTC"),
-            *(_daily_slot(name, step, daily[name, step]) for name, step in sorted(daily)),
+            *(_daily_slot(daily[name]) for name in sorted(daily)),
         ]
 
     def _quarterly(self, quarter: int) -> Iterator[Appointment]:
         moment, day = quarter * QUARTER_S, day_of(quarter)
         for name in self.site_names:
             yield Appointment(moment, Step.DISPATCH, day, name)
-        if self._sites:
+        if self.sites:
             yield Appointment(moment + 60 * INGEST_OFFSET_MINUTES, Step.INGEST, day)
 
     def _daily(self, day: date) -> Iterator[Appointment]:
         """What one delivery day needs besides its quarter-hours."""
         after = day + timedelta(1)
-        for site, menu in self._sites:
+        for site, menu in zip(self.sites, self._menus, strict=True):
             bids = {
                 auction.gate.name: auction.gate.closure(day) - 60 * site.desk.gate_margin_minutes
                 for auction in menu.auctions(day)
@@ -158,10 +165,11 @@ def _refit_moment(first_bid: int) -> int:
     return max(first_bid - 60 * REFIT_LEAD_MINUTES, midnight)
 
 
-def _daily_slot(name: str, step: Step, moments: set[int]) -> Slot:
+def _daily_slot(appointments: list[Appointment]) -> Slot:
     """On the local clock, unless it touches the hour that cron libraries skip or repeat."""
+    first, moments = appointments[0], {each.moment for each in appointments}
     clocks, timezone = {local_time(moment).time() for moment in moments}, MARKET_TIMEZONE.key
     if any(clock.hour == _CHANGING_HOUR for clock in clocks):
         clocks, timezone = {to_datetime(moment).time() for moment in moments}, "UTC"
     crons = dict.fromkeys(f"{clock.minute} {clock.hour} * * *" for clock in sorted(clocks))
-    return Slot(name, step, tuple(crons), timezone)
+    return Slot(first.slot, first.step, tuple(crons), timezone, first.gate)

@@ -2,7 +2,6 @@ import os
 import shutil
 import socket
 import threading
-import time
 from datetime import date
 
 import psutil
@@ -15,20 +14,13 @@ from pipelines import executors
 from pipelines.serving.service import LOOPBACK, Service, claim_port
 from pipelines.workspace import Workspace
 from tests.orchestration.desks import SITE, boiler_workspace, flexdesk
+from tests.orchestration.serving import wait_for
 
 pytestmark = pytest.mark.slow
 DAY = date(2025, 10, 26)
 SWEEP = ("sweep", SITE, "--from", DAY, "--to", DAY, "--vary", "units.tank.capacity_mwh=40,60,90")
 # Dask's side servers would otherwise listen on every interface.
 QUIET = ("--host", LOOPBACK, "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0")
-
-
-def wait_for(condition, seconds=240):
-    deadline = time.monotonic() + seconds
-    while not (found := condition()):
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.05)
-    return found
 
 
 @pytest.fixture
@@ -66,7 +58,9 @@ def assert_same_results(ours, theirs):
 
 def kill_a_busy_worker(client, killed):
     pids = client.run(os.getpid)
-    busy = wait_for(lambda: [worker for worker, tasks in client.processing().items() if tasks])
+    busy = wait_for(
+        lambda: [worker for worker, tasks in client.processing().items() if tasks], pause=0.02
+    )
     psutil.Process(pids[busy[0]]).kill()
     killed.append(busy[0])
 

@@ -1,9 +1,7 @@
-import asyncio
 from collections import Counter
 from datetime import date, time, timedelta
 
 import pytest
-from dagster._utils.schedules import schedule_execution_time_iterator
 
 from models.history import History
 from models.site import parse_site
@@ -11,6 +9,7 @@ from models.timeline import QUARTER_S, days_span, local_moment, local_time, to_d
 from pipelines.replay.engine import Replay
 from pipelines.timetable import Step, Timetable
 from pipelines.workspace import Workspace
+from tests.orchestration.crons import dagster_ticks, prefect_ticks
 
 SPRING, AUTUMN, PLAIN = date(2026, 3, 29), date(2025, 10, 26), date(2025, 11, 12)
 BATTERY = {
@@ -76,22 +75,6 @@ def test_bids_fall_on_the_moments_at_which_a_backtest_takes_them(site, day):
     assert local_time(refit.moment).date() == local_time(min(bids.values())).date()
 
 
-def dagster_ticks(slot, start, stop):
-    for tick in schedule_execution_time_iterator(start, list(slot.crons), slot.timezone):
-        if tick.timestamp() >= stop:
-            return
-        yield int(tick.timestamp())
-
-
-def prefect_ticks(slot, start, stop):
-    from prefect.server.schemas.schedules import CronSchedule
-
-    for cron in slot.crons:
-        schedule = CronSchedule(cron=cron, timezone=slot.timezone)
-        ticks = schedule.get_dates(start=to_datetime(start), end=to_datetime(stop - 1))
-        yield from (int(tick.timestamp()) for tick in asyncio.run(ticks))
-
-
 @pytest.mark.parametrize("ticks", [dagster_ticks, prefect_ticks])
 @pytest.mark.parametrize("day", [SPRING, AUTUMN])
 @pytest.mark.parametrize(
@@ -103,7 +86,7 @@ def test_the_cron_lines_start_each_appointment_exactly_once(sites, day, ticks):
     started = [
         appointment
         for slot in timetable.slots(today=day - timedelta(100))
-        for tick in ticks(slot, start, stop)
+        for tick in ticks(slot.crons, slot.timezone, start, stop)
         for appointment in timetable.due(slot.name, tick)
     ]
     assert sorted(started) == timetable.between(start, stop)

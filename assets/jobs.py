@@ -1,0 +1,46 @@
+"""The jobs. Each ends by publishing, but for the scheduled ingest, which a dispatch follows."""
+
+from typing import Any
+
+import dagster as dg
+
+from assets.marts import PUBLISHED
+from assets.trading import SPECS
+from pipelines.timetable import Step
+
+SITE_TAG = "flexdesk/site"
+_URGENT = {"dagster/priority": "10", "dagster/max_runtime": "1800"}
+_PATIENT = {"flexdesk/deadline": "no", "dagster/max_runtime": "14400"}
+
+
+def _job(name: str, assets: list[str], description: str | None, tags: dict[str, str]) -> Any:
+    return dg.define_asset_job(f"{name}_job", assets, description=description, run_tags=tags)
+
+
+_NAMES = {step: spec.key.to_user_string() for step, spec in SPECS.items()}
+_DATA = ["raw_archive", "market_data"]
+_DAY = [name for step, name in _NAMES.items() if step != Step.RESETTLE]
+
+STEP_JOBS = {
+    Step.INGEST: _job(Step.INGEST, _DATA, "Fetch what is new.", {"dagster/max_runtime": "3600"}),
+    **{
+        step: _job(
+            step,
+            [_NAMES[step], PUBLISHED],
+            spec.description,
+            _URGENT if step in (Step.BID, Step.DISPATCH) else _PATIENT,
+        )
+        for step, spec in SPECS.items()
+    },
+}
+BACKFILL = _job("backfill", [*_DATA, PUBLISHED], "Fetch a range of days in one run.", _PATIENT)
+READ_INBOX = _job("read_inbox", ["site_data", PUBLISHED], "Take in a site's reports.", _PATIENT)
+TRADING_DAY = _job("trading_day", [*_DAY, PUBLISHED], "Replay a paper site's past day.", _PATIENT)
+JOBS = [*STEP_JOBS.values(), BACKFILL, READ_INBOX, TRADING_DAY]
+
+
+def is_under_way(instance: dg.DagsterInstance, job: str, site: str | None = None) -> bool:
+    status = dg.DagsterRunStatus
+    unfinished = [status.QUEUED, status.STARTING, status.STARTED]
+    wanted = dg.RunsFilter(job_name=job, statuses=unfinished, tags={SITE_TAG: site} if site else {})
+    return instance.get_runs_count(wanted) > 0

@@ -1,0 +1,33 @@
+"""Partitions: local delivery days, and the workspace's sites."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import dagster as dg
+
+from models.timeline import MARKET_TIMEZONE
+from pipelines.timetable import Appointment
+
+DAY, SITE = "day", "site"
+# Gates close up to two days before delivery, so days that have not begun are partitions too.
+DAYS = dg.DailyPartitionsDefinition(
+    start_date="2021-01-01", timezone=MARKET_TIMEZONE.key, end_offset=3
+)
+
+
+def by_site(sites: Sequence[str]) -> dg.StaticPartitionsDefinition:
+    return dg.StaticPartitionsDefinition(list(sites))
+
+
+def by_day_and_site(sites: Sequence[str]) -> dg.MultiPartitionsDefinition:
+    return dg.MultiPartitionsDefinition({DAY: DAYS, SITE: by_site(sites)})
+
+
+def key_of(appointment: Appointment) -> str:
+    day = appointment.day.isoformat()
+    return dg.MultiPartitionKey({DAY: day, SITE: appointment.site}) if appointment.site else day
+
+
+def site_and_day(context: dg.AssetExecutionContext) -> tuple[str, date]:
+    keys = context.multi_partition_key.keys_by_dimension
+    return keys[SITE], date.fromisoformat(keys[DAY])

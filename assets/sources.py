@@ -1,0 +1,105 @@
+"""Data coming in: from the publishers, and from each site's inbox."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+import dagster as dg
+from pydantic import Field
+
+from assets.checks import ALARMS, alarms_result, result_of
+from assets.failures import RETRY, explained
+from assets.partitions import DAYS, by_site
+from assets.trading import QUARTERLY
+from pipelines import clock
+from pipelines.appointments import fetch, take_in_reports
+from pipelines.health import QUALITY_CHECKS, failed_quality_checks, overdue_series
+from pipelines.workspace import Workspace
+
+RAW, MARKET, INBOX, SITE_DATA = "raw_archive", "market_data", "inbox", "site_data"
+_FRESH = "is_fresh"
+_SPECS = [
+    dg.AssetSpec(
+        RAW,
+        group_name="source",
+        description="Each reply of Energinet, ENTSO-E, Mimer and eSett, as it came, in raw/.",
+        freshness_policy=QUARTERLY,
+    ),
+    dg.AssetSpec(
+        MARKET,
+        deps=[RAW],
+        group_name="quality",
+        description="Validated prices and volumes, each with the moment at which it became known.",
+        kinds={"duckdb"},
+        freshness_policy=QUARTERLY,
+    ),
+]
+_CHECKS = [
+    dg.AssetCheckSpec(ALARMS, asset=RAW, description="Every service answered, and had its data."),
+    dg.AssetCheckSpec(_FRESH, asset=MARKET, description="No series that a site needs is overdue."),
+    *(dg.AssetCheckSpec(f"passes_{name}", asset=MARKET) for name in QUALITY_CHECKS),
+]
+
+
+class IngestConfig(dg.Config):
+    only_new: bool = Field(False, description="Fetch what is new, whatever the partition's day.")
+
+
+def source_assets(
+    workspace: Workspace, sites: Sequence[str]
+) -> list[dg.AssetsDefinition | dg.AssetSpec]:
+    inbox = dg.AssetSpec(
+        INBOX,
+        group_name="source",
+        description="Meter readings, storage levels, awards and acknowledgements in inbox/SITE/.",
+    )
+    return [_market_assets(workspace), inbox, _site_asset(workspace, sites)]
+
+
+def _market_assets(workspace: Workspace) -> dg.AssetsDefinition:
+    @dg.multi_asset(
+        specs=_SPECS,
+        check_specs=_CHECKS,
+        partitions_def=DAYS,
+        # Energinet allows one request a minute, so a run for each day would never finish.
+        backfill_policy=dg.BackfillPolicy.single_run(),
+        retry_policy=RETRY,
+    )
+    def ingest(
+        context: dg.AssetExecutionContext, config: IngestConfig
+    ) -> Iterator[dg.MaterializeResult]:
+        first, last = map(date.fromisoformat, context.partition_key_range)
+        with explained():
+            outcome = fetch(workspace, clock.now(), None if config.only_new else (first, last))
+            checks = [result_of(MARKET, _FRESH, overdue_series(workspace, clock.now()))]
+            for name, problems in failed_quality_checks(workspace, first, last).items():
+                rejects = QUALITY_CHECKS[name].severity == "reject"
+                checks.append(result_of(MARKET, f"passes_{name}", problems, rejects))
+        requests = {key: outcome.metadata[key] for key in ("requests", "fetched")}
+        yield dg.MaterializeResult(
+            asset_key=RAW, metadata=requests, check_results=[alarms_result(RAW, outcome)]
+        )
+        yield dg.MaterializeResult(
+            asset_key=MARKET, metadata=outcome.metadata, check_results=checks
+        )
+
+    return ingest
+
+
+def _site_asset(workspace: Workspace, sites: Sequence[str]) -> dg.AssetsDefinition:
+    @dg.asset(
+        name=SITE_DATA,
+        deps=[INBOX],
+        group_name="quality",
+        kinds={"duckdb"},
+        partitions_def=by_site(sites),
+        check_specs=[dg.AssetCheckSpec(ALARMS, asset=SITE_DATA)],
+        retry_policy=RETRY,
+    )
+    def site_data(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
+        """What the site and its operator reported. Each daily step also reads the inbox."""
+        with explained():
+            outcome = take_in_reports(workspace, context.partition_key, clock.now())
+        checks = [alarms_result(SITE_DATA, outcome)]
+        return dg.MaterializeResult(metadata=outcome.metadata, check_results=checks)
+
+    return site_data

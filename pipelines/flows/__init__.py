@@ -1,0 +1,1 @@
+"""Prefect: flows and deployments over the same steps and timetable as Dagster's assets."""

@@ -1,0 +1,163 @@
+import signal
+import socket
+import sys
+from datetime import timedelta
+
+import psutil
+import pytest
+import tomli_w
+from dagster import DagsterInstance
+from filelock import FileLock
+
+from models.errors import FlexdeskError
+from models.timeline import QUARTER_S, day_of, local_time
+from pipelines import clock
+from pipelines.serving.service import LOOPBACK, Service, claim_port
+from pipelines.workspace import Workspace
+from tests.orchestration.desks import SITE, boiler_workspace, flexdesk
+from tests.orchestration.services import loopback_services
+from tests.orchestration.serving import browser_page, is_alive, serving, wait_for
+
+ASSETS = (
+    "raw_archive",
+    "market_data",
+    "forecasts",
+    "bids",
+    "dispatch",
+    "ledger",
+    "flexdesk_duckdb",
+)
+RUNS = """{ runsOrError(filter: {pipelineName: "bid_job"}) {
+    ... on Runs { results { runId status tags { key value } } } } }"""
+SCHEDULES = (
+    """{ repositoriesOrError { ... on RepositoryConnection { nodes { schedules { name } } } } }"""
+)
+
+
+@pytest.fixture
+def today():
+    return day_of(clock.now() // QUARTER_S)
+
+
+@pytest.fixture
+def services(today):
+    with loopback_services(today, today + timedelta(2)) as running:
+        yield running
+
+
+@pytest.fixture
+def workspace(tmp_path, today):
+    """On the real clock. Its site has a gate in each of the next minutes, whenever serve is up."""
+    workspace = boiler_workspace(tmp_path / "home", today, today + timedelta(2))
+    document, now = workspace.site(SITE).document(), clock.now()
+    gates = [
+        {"name": f"soon_{n:02}", "closes": f"{local_time(now + 60 * n):%H:%M}"}
+        for n in range(11, 26)
+    ]
+    document["rules"] = {"afrr_capacity": {"gates": gates}}
+    workspace.site_path(SITE).write_text(tomli_w.dumps(document))
+    return workspace
+
+
+def first_success(runs, state, failed):
+    assert not [run for run in runs if run[state] in failed], runs
+    return next((run for run in runs if run[state] in ("SUCCESS", "COMPLETED")), None)
+
+
+def dagster_runs(served):
+    return served.graphql(RUNS)["runsOrError"]["results"]
+
+
+def has_called_a_gate(workspace):
+    queue = workspace.waiting / "gates" / f"{SITE}.json"
+    return queue.exists() or workspace.warehouse.journal("live", SITE).decisions
+
+
+@pytest.mark.slow
+def test_dagster_fires_a_scheduled_run_and_shows_it(workspace, services, tmp_path):
+    with serving(workspace.home, services) as served:
+        run = wait_for(lambda: first_success(dagster_runs(served), "status", ["FAILURE"]), pause=2)
+        schedule = {tag["key"]: tag["value"] for tag in run["tags"]}["dagster/schedule_name"]
+        assert schedule.startswith("bid_soon")
+        assert has_called_a_gate(workspace)
+        assert served.listens_on() == {LOOPBACK}
+
+        workspace.site_path(SITE).write_text(
+            tomli_w.dumps(workspace.site(SITE).document() | {"rules": {}})
+        )
+        wait_for(lambda: served.says("The timetable changed"))
+        (repository,) = served.graphql(SCHEDULES)["repositoriesOrError"]["nodes"]
+        assert {"name": "bid_frr_capacity"} in repository["schedules"]
+
+        with browser_page() as page:
+            page.goto(f"{served.url}/asset-groups")
+            for asset in ASSETS:
+                page.get_by_text(asset, exact=True).first.wait_for()
+            page.screenshot(path=tmp_path / "dagster-assets.png")
+            page.goto(f"{served.url}/runs")
+            page.get_by_text(run["runId"][:8]).first.wait_for()
+            page.get_by_text(schedule).first.wait_for()
+            page.screenshot(path=tmp_path / "dagster-runs.png")
+        assert served.stop(signal.SIGINT) == 0
+
+    with DagsterInstance.from_config(str(workspace.home / "dagster")) as instance:
+        assert instance.get_run_by_id(run["runId"]).is_success
+        assert not instance.telemetry_enabled
+
+
+@pytest.mark.slow
+def test_prefect_fires_a_scheduled_run_and_shows_it(workspace, services, tmp_path):
+    wanted = {"flows": {"name": {"any_": ["bid"]}}}
+    with serving(workspace.home, services, "--orchestrator", "prefect") as served:
+
+        def finished():
+            runs = served.post("/api/flow_runs/filter", wanted)
+            return first_success(runs, "state_type", ["FAILED", "CRASHED"])
+
+        run = wait_for(finished, pause=2)
+        assert (run["auto_scheduled"], run["state_name"]) == (True, "Completed")
+        assert has_called_a_gate(workspace)
+        assert served.listens_on() == {LOOPBACK}
+        with browser_page() as page:
+            page.goto(f"{served.url}/deployments")
+            page.get_by_text("all-sites").first.wait_for()
+            page.screenshot(path=tmp_path / "prefect-deployments.png")
+            page.goto(f"{served.url}/runs/flow-run/{run['id']}")
+            page.get_by_text(run["name"]).first.wait_for()
+            page.screenshot(path=tmp_path / "prefect-run.png")
+        assert served.stop() == 0
+
+
+def test_a_taken_port_is_explained(tmp_path, capsys):
+    with socket.create_server((LOOPBACK, 0)) as taken:
+        port = taken.getsockname()[1]
+        assert flexdesk("serve", "--port", port, "--home", Workspace(tmp_path).create().home) == 2
+    assert f"Port {port} is in use" in capsys.readouterr().err
+
+
+def test_a_workspace_has_one_server(tmp_path, capsys):
+    with FileLock(Workspace(tmp_path).create().home / "serve.lock"):
+        assert flexdesk("serve", "--port", claim_port(), "--home", tmp_path) == 1
+    assert "Another `flexdesk serve`" in capsys.readouterr().err
+
+
+def test_wrong_dagster_settings_are_explained(tmp_path, capsys):
+    (Workspace(tmp_path).create().home / "dagster").mkdir()
+    (tmp_path / "dagster" / "dagster.yaml").write_text("storge: {}\n")
+    assert flexdesk("serve", "--port", claim_port(), "--home", tmp_path) == 2
+    assert "dagster.yaml" in capsys.readouterr().err
+
+
+def test_a_process_that_dies_is_reported_with_its_last_words(tmp_path):
+    service = Service("daemon", ["-c", "raise SystemExit('out of luck')"], tmp_path, {})
+    with pytest.raises(FlexdeskError, match=r"daemon ended with status 1 \(out of luck\)"):
+        wait_for(service.check, pause=0.05)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="has no sessions")
+def test_stopping_a_service_also_ends_the_orphans_that_it_left(tmp_path):
+    code = "import subprocess; print(subprocess.Popen(['sleep', '600']).pid)"
+    service = Service("parent", ["-c", code], tmp_path, {})
+    orphan = psutil.Process(int(wait_for(lambda: service.log.read_text().strip(), pause=0.05)))
+    service.stop()
+    assert not is_alive(orphan)
