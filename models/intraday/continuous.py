@@ -13,7 +13,7 @@ from models.bidding.site_model import Lot
 from models.bidding.situation import Situation
 from models.errors import MissingDataError
 from models.history import Known
-from models.markets.access import has_recent_prices, is_staffed
+from models.markets.access import is_staffed, require_recent_prices
 from models.markets.book import ROLLING, Commitments
 from models.markets.rules import BUY, SELL, Rule
 from models.optimisation.solver import SolverError
@@ -29,12 +29,11 @@ def expected_prices(planner: Planner, known: Known, rule: Rule, span: range) -> 
     """The forecast by quarter, or None while the market has no prices to go by."""
     series = f"{rule.stem}_price"
     try:
-        if has_recent_prices(known, series):
-            return planner.observer.mean(known, series, span)
+        require_recent_prices(known, series)
+        return planner.observer.mean(known, series, span)
     except MissingDataError:
-        pass
-    planner.notes.add(f"Left out: {rule.market}, while it had no prices to go by.")
-    return None
+        planner.notes.add(f"Left out: {rule.market}, while it had no prices to go by.")
+        return None
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from models.errors import MissingDataError
 from models.history import Known
 from models.markets.products import Product, product_key
 from models.markets.rules import DIRECTIONS, Rule
@@ -45,7 +46,8 @@ def may_offer(site: "Site", product: Product | None, span: range) -> Floats:
     return is_staffed(site, span) * (product is None or is_qualified(site, product))
 
 
-def has_recent_prices(known: Known, series: str) -> bool:
-    """Whether an imported feed is still running, so that a trade could be settled."""
+def require_recent_prices(known: Known, series: str) -> None:
+    """An imported feed must still be running, or a trade could not be settled."""
     now = known.moment // QUARTER_S
-    return not np.isnan(known.read(series, range(now - _RECENT_QUARTERS, now + 96))).all()
+    if np.isnan(known.read(series, range(now - _RECENT_QUARTERS, now + 96))).all():
+        raise MissingDataError(f"There is no {series} for the last two days. Import it.")

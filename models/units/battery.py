@@ -28,8 +28,8 @@ from models.units.storage import LEVEL, Storage
 
 _DAY_ENDS, _DISCHARGED = "day_ends", "discharged_today_mwh"
 _EXCESS_EUR_PER_MWH = 5000.0  # above nearly any price that one more cycle could earn
-# Headroom needs some energy behind it, and losses vary with activation that is only expected.
-_SPARE_H = 0.01
+_SPARE_H = 0.02  # of energy behind headroom, which a full or empty battery does not have
+_LOSS_MARGIN = 0.15  # of a round trip's loss, which varies with activation that is only expected
 
 
 class Battery(Storage, FlexibleUnit):
@@ -118,8 +118,10 @@ class Battery(Storage, FlexibleUnit):
         setpoint = [
             block.charge[t] - block.discharge[t] - duty.activated_mw[t] for t in steps.index
         ]
-        for direction, sign in ((UP, -1), (DOWN, 1)):
+        for direction, sign, limit in ((UP, -1, self.min_mwh), (DOWN, 1, self.max_mwh)):
             held = duty.power_mw[direction]
+            spare = (sign * (limit - block.inside[t]) >= _SPARE_H * held[t] for t in steps.index)
+            require(block, f"spare_{direction}", spare)
             require(
                 block,
                 f"headroom_{direction}",
@@ -131,11 +133,7 @@ class Battery(Storage, FlexibleUnit):
 
         The last quarter's expected activation may not come, so the check does without it.
         """
-        up, down = (
-            [duty.energy_mwh[way][t] + _SPARE_H * duty.power_mw[way][t] for t in steps.index]
-            for way in (UP, DOWN)
-        )
-        inside = block.inside
+        up, down, inside = duty.energy_mwh[UP], duty.energy_mwh[DOWN], block.inside
         unsure = [QUARTER_H * mw for mw in duty.activated_mw]
         checks = [(t, inside[t] - unsure[t], inside[t] - unsure[t]) for t in steps.index]
         checks += [
@@ -144,7 +142,8 @@ class Battery(Storage, FlexibleUnit):
         if steps.lengths[0] > 1:
             start = block.start_level
             checks.append((0, start + block.most_below, start - block.most_above))
-        out, into = 1 / self.discharge_efficiency, self.charge_efficiency
+        margin = 1 + _LOSS_MARGIN * self._round_trip_loss
+        out, into = margin / self.discharge_efficiency, margin * self.charge_efficiency
         require(block, "can_deliver", (low - out * up[t] >= self.min_mwh for t, low, _ in checks))
         require(
             block, "can_absorb", (high + into * down[t] <= self.max_mwh for t, _, high in checks)
