@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from models.errors import InputError
+from models.errors import InputError, suggest
 
 _LARGEST_BYTES = 1_000_000
 _CURLY_QUOTES = "\u201c\u201d\u201e\u2018\u2019"
@@ -88,6 +88,7 @@ def with_changes(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dic
     changed = copy.deepcopy(dict(document))
     for key, value in changes.items():
         *parents, last = key.split(".")
+        _check_unit(document, changes, key)
         table = changed
         for parent in parents:
             table = table.setdefault(parent, {})
@@ -95,3 +96,21 @@ def with_changes(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dic
                 raise InputError(f"Cannot set '{key}', because '{parent}' is not a table.")
         table[last] = value
     return changed
+
+
+def _check_unit(document: Mapping[str, Any], changes: Mapping[str, Any], key: str) -> None:
+    """Without this, a misspelt unit would be taken for a new one that lacks its type."""
+    units, (head, *rest) = document.get("units"), key.split(".")
+    if not isinstance(units, dict) or not rest:
+        return
+    if head in units and head not in document and head not in _top_level_keys():
+        raise InputError(f"Unknown key '{key}'. Did you mean 'units.{key}'?")
+    is_new = {f"units.{rest[0]}", f"units.{rest[0]}.type", "units"} & changes.keys()
+    if head == "units" and rest[0] not in units and not is_new:
+        raise InputError(f"There is no unit '{rest[0]}'. {suggest(rest[0], units)}")
+
+
+def _top_level_keys() -> Iterable[str]:
+    from models.site import Site
+
+    return Site.model_fields

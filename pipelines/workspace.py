@@ -75,10 +75,12 @@ class Workspace:
         """Read a site file, with `changes` to its dotted keys."""
         from models.site import parse_site
 
-        path, names = self.require().site_path(name), self.site_names()
+        names = self.require().site_names()
         if name not in names:
-            hint = suggest(name, names) if names else "Add one with `flexdesk init --example NAME`."
+            bare = Path(name).name.removesuffix(".toml")
+            hint = suggest(bare, names) if names else "Add one with `flexdesk init --example NAME`."
             raise InputError(f"There is no site '{name}' in {self.sites}. {hint}")
+        path = self.site_path(name)
         document = read_toml(path)
         try:
             return parse_site(name, with_changes(document, changes or {}))

@@ -22,17 +22,15 @@ def backtest(
     home: Home = None,
 ) -> None:
     """Trade past days on a simulated clock, and settle them."""
-    from models.timeline import days_span
     from pipelines.cli import views
     from pipelines.site_file import parse_changes
     from pipelines.steps import backtest as step
-    from pipelines.steps.needs import misfit_sizes
 
     workspace = open_workspace(home)
     chosen = workspace.site(site, parse_changes(changes or ()))
     name = step.run_name(chosen, strategy, run)
     job = step.prepare(workspace, chosen, first, last, strategy)
-    for doubt in misfit_sizes(chosen, job.history, days_span(first, last)):
+    for doubt in job.doubts:
         warn(f"Warning: {doubt}")
     with progress(f"Backtest of {site}", (last - first).days + 1) as advance:
         simulation = step.simulate(job, workspace.model_store, advance)

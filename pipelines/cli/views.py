@@ -132,5 +132,5 @@ def show_desk(site: Site, report: DeskReport) -> None:
     if report.files:
         say(f"Wrote {counted(len(report.files), 'file')}, the last being {report.files[-1]}")
     for alarm in report.alarms:
-        if alarm.message not in report.refusal:
+        if alarm.message not in report.refusal and alarm.message not in report.remarks:
             warn(f"Alarm: {alarm.message}")

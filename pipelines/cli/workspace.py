@@ -68,32 +68,41 @@ def _age(hours: float) -> str:
 
 
 def _show_coverage(report: "CheckReport") -> None:
+    from models.series import SERIES
     from models.timeline import to_moment
     from pipelines.clock import shown
 
     if report.coverage.empty:
         say("No data is stored yet.")
         return
+    sparse = {n for n in report.coverage["series"] if n in SERIES and SERIES[n].sparse}
     rows = (
         (
             *(row.owner, row.series, ", ".join(row.sources)),
             *(shown(to_moment(row.start_utc)), shown(to_moment(row.end_utc))),
-            *(f"{row.missing_quarters:,}", _age(row.age_h)),
+            *(f"{row.missing_quarters:,}" + " *" * (row.series in sparse), _age(row.age_h)),
         )
         for row in report.coverage.itertuples()
     )
     table(("of", "series", "source", "from", "to", "empty quarters", "newest"), rows, left=5)
+    if sparse:
+        say("* Has a value only while something is bought, so empty quarters can be normal.")
 
 
 def _show_findings(report: "CheckReport") -> None:
-    findings = report.findings.sort_values(["severity", "failed"], ascending=[True, False])
-    if not report.coverage.empty or len(findings):
-        say(f"\nData quality: {len(findings) or 'no'} failed checks.")
-    for row in findings.head(_MOST_FINDINGS).itertuples():
-        fate = "quarantined" if row.severity == "reject" else "kept"
-        say(f"  {row.owner} {row.series} in {row.origin}: {row.failed:,} {fate}. {row.detail}")
-    if len(findings) > _MOST_FINDINGS:
-        say('  For all of them: flexdesk sql "from data_quality where failed > 0"')
+    if report.coverage.empty and report.findings.empty:
+        return
+    is_rejection = report.findings["severity"] == "reject"
+    rejected, warned = report.findings[is_rejection], report.findings[~is_rejection]
+    say(f"\nData quality: {rejected['failed'].sum():,} rows quarantined.")
+    for row in rejected.head(_MOST_FINDINGS).itertuples():
+        say(f"  {row.failed:,} of {row.owner} {row.series} in {row.origin}: {row.detail}")
+    for name, rows in warned.groupby("check_name"):
+        first = rows.iloc[0]
+        say(f"  Kept with a warning ({name}): {rows['series'].nunique()} series, such as")
+        say(f"    {first['owner']} {first['series']}: {first['detail']}")
+    if len(report.findings):
+        say('  For all findings: flexdesk sql "from data_quality where failed > 0"')
 
 
 def _show_site(result: "SiteCheck") -> None:

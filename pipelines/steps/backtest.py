@@ -9,11 +9,12 @@ from models.forecast.store import ModelStore
 from models.history import History
 from models.records import Journal
 from models.site import Site
+from models.timeline import days_span
 from pipelines.replay.engine import Replay, history_span
 from pipelines.replay.strategies import STRATEGIES
 from pipelines.replay.summary import Summary, summarise
 from pipelines.steps.live_run import DEFAULT_STRATEGY
-from pipelines.steps.needs import require_data
+from pipelines.steps.needs import doubts, require_data
 from pipelines.workspace import LIVE_RUN, Workspace, check_name
 from warehouse.results import Issued, Run
 
@@ -27,6 +28,10 @@ class Job:
     first: date
     last: date
     strategy: str
+
+    @property
+    def doubts(self) -> list[str]:
+        return doubts(self.site, self.history, days_span(self.first, self.last))
 
 
 @dataclass(frozen=True)
@@ -88,6 +93,7 @@ def simulate(
     job: Job, store: ModelStore | None = None, on_day: Callable[[date], None] | None = None
 ) -> Simulation:
     replay = Replay(job.site, job.history, job.strategy, store=store)
+    replay.notes.update(f"Doubtful: {doubt}" for doubt in job.doubts)
     replay.run(job.first, job.last, on_day)
     forecasts = [Issued(*each) for each in replay.forecaster.issued]
     return Simulation(job.site, job.strategy, replay.take(), forecasts)

@@ -12,7 +12,7 @@ from models.history import SITE_PREFIX
 from models.markets.eligibility import Eligibility, assess
 from models.site import Site
 from models.timeline import QUARTER_S, day_of, to_moment
-from pipelines.steps.needs import misfit_sizes, needed, remedy
+from pipelines.steps.needs import doubts, needed, remedy
 from pipelines.workspace import Workspace
 
 _A_YEAR = 365 * 96
@@ -65,7 +65,7 @@ def check(workspace: Workspace, now: int, site_name: str | None = None) -> Check
     today = day_of(now // QUARTER_S)
     checks = [_check_site(site, coverage, today) for site in sites]
     for each in checks:
-        each.warnings += [*_unfit_markets(each), *_misfit_sizes(workspace, each.site, coverage)]
+        each.warnings += [*_unfit_markets(each), *_doubts(workspace, each.site, coverage)]
     failed = findings[findings["failed"] > 0]
     return CheckReport(checks, problems, _misplaced(workspace), coverage, failed)
 
@@ -97,11 +97,17 @@ def _unfit_markets(result: SiteCheck) -> Iterator[str]:
             yield f"It will never bid in {market} ({verdicts[0].limit})."
 
 
-def _misfit_sizes(workspace: Workspace, site: Site, coverage: pd.DataFrame) -> list[str]:
+def _doubts(workspace: Workspace, site: Site, coverage: pd.DataFrame) -> list[str]:
     own = coverage[(coverage["kind"] == "site") & (coverage["owner"] == site.name)]
     stop = to_moment(own["end_utc"].max()) // QUARTER_S if len(own) else _A_YEAR
     span = range(stop - _A_YEAR, stop)
-    return misfit_sizes(site, workspace.warehouse.history(site.zone, site.name, span), span)
+    found = doubts(site, workspace.warehouse.history(site.zone, site.name, span), span)
+    stored = set(own["series"])
+    if set(site.own_series) - stored and (unread := stored - set(site.own_series)):
+        found.append(
+            f"No unit's 'series' names what is stored for it: {', '.join(sorted(unread))}."
+        )
+    return found
 
 
 def _misplaced(workspace: Workspace) -> list[str]:

@@ -1,5 +1,6 @@
 """The series that a site needs, and what to do about those that are not stored."""
 
+from collections.abc import Iterator
 from datetime import date
 
 import numpy as np
@@ -8,12 +9,13 @@ from models.errors import MissingDataError
 from models.history import SITE_PREFIX, History, site_series
 from models.series import SERIES
 from models.site import Site
-from models.timeline import day_of, day_span, days_span, each_day
+from models.timeline import FOREVER, QUARTER_S, day_of, day_span, days_span, each_day
 from models.units.demand import DEMAND, HeatDemand
 from models.units.pv import Pv
 
 _GATE_SUFFIXES = ("_early", "_late")
 _MOST_SUN = 1.5
+_LARGE_REVISION = 0.1
 
 
 def needed(site: Site, *days: date) -> list[tuple[str, ...]]:
@@ -55,6 +57,9 @@ def require_data(site: Site, history: History, first: date, last: date) -> None:
         if all(np.isnan(truth.read(choice, span)).all() for choice in choices):
             shown = name.removeprefix(SITE_PREFIX)
             lines.append(f"\n  {shown}{_stored(history, name)}: {remedy(site, name)}")
+        elif own and (begins := day_of(history.tracks[name].span.start)) >= first:
+            gap = f"{name.removeprefix(SITE_PREFIX)} begins on {begins}"
+            lines.append(f"\n  {gap}: start later, since forecasts need some days to learn from")
         elif own and (day := _first_blind_day(history, name, first, last)):
             gap = f"{name.removeprefix(SITE_PREFIX)} has nothing in the week up to {day}"
             lines.append(f"\n  {gap}: choose other days, or {remedy(site, name)}")
@@ -75,7 +80,27 @@ def _first_blind_day(history: History, name: str, first: date, last: date) -> da
     return None
 
 
-def misfit_sizes(site: Site, history: History, span: range) -> list[str]:
+def doubts(site: Site, history: History, span: range) -> list[str]:
+    """What would make a run's figures meaningless, though nothing is missing."""
+    return [*_misfit_sizes(site, history, span), *_late_corrections(site, history, span)]
+
+
+def _late_corrections(site: Site, history: History, span: range) -> Iterator[str]:
+    for series in site.own_series:
+        track = history.tracks.get(site_series(series))
+        if track is None:
+            continue
+        latest = track.read(span, FOREVER)
+        stored = np.flatnonzero(~np.isnan(latest))
+        then = track.read(span, (span.start + stored.max(initial=0) + 1) * QUARTER_S)
+        if np.nansum(abs(then - latest)) > _LARGE_REVISION * np.nansum(abs(latest)):
+            yield (
+                f"{series} was heavily revised afterwards, and decisions see the old values. "
+                "If those were a mistake, import the right file again with --replace."
+            )
+
+
+def _misfit_sizes(site: Site, history: History, span: range) -> list[str]:
     """Signs that a series or a key is in the wrong unit, which is mostly kW for MW."""
     truth, found, heat_mw = history.latest(), [], np.zeros(len(span))
     for name, profile in site.profiles(span, lambda s: truth.read(site_series(s), span)).items():

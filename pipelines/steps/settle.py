@@ -38,6 +38,8 @@ def resettle(workspace: Workspace, site: Site, now: int, days: int = RESETTLED_D
                 statement = desk.replay.settle(day)
                 if _content(statement) != stored.get(day):
                     desk.report.statements.append(statement)
+        if not desk.report.statements:
+            desk.report.remarks.append(f"No ledger from {first} to {last} is new or has changed.")
         return desk.announce(desk.store(), [])
 
 

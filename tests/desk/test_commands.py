@@ -9,10 +9,11 @@ from pathlib import Path
 
 import pytest
 
+from models.timeline import to_datetime
 from pipelines import site_reference, synthetic
 from pipelines.steps import demo
 from pipelines.workspace import Workspace
-from tests.desk.helpers import DAY, SITE, at, batches, load
+from tests.desk.helpers import DAY, FIRST, LATER, SITE, at, batches, load
 from tests.sources.loopback import Answer
 from tests.sources.mocks import EnerginetMock
 
@@ -55,6 +56,9 @@ def test_init_never_overwrites_a_site_and_home_may_come_first(flexdesk, tmp_path
         (("backtest", SITE, *ONE_DAY, "--run", "live"), "belongs to the daily commands"),
         (("backtest", SITE, *ONE_DAY, "--run", "../x"), "cannot name a run"),
         (("backtest", SITE, *ONE_DAY, "--set", "units.tank.capacity=9"), "'capacity_mwh'"),
+        (("backtest", SITE, *ONE_DAY, "--set", "tank.min_share=0"), "'units.tank.min_share'"),
+        (("backtest", SITE, *ONE_DAY, "--set", "units.tnak.min_share=0"), "Did you mean 'tank'"),
+        (("check", f"workspace/sites/{SITE}.toml"), "Did you mean 'boiler-dk1'"),
         (("backtest", SITE, *ONE_DAY, "--set", "seed"), "KEY=VALUE"),
         (("backtest", SITE, *ONE_DAY), f"heat_demand_mw, using --site {SITE}"),
     ],
@@ -104,6 +108,32 @@ def test_an_incomplete_day_is_named_and_left_out_and_check_shows_the_hole(flexde
     checked = flexdesk("check", SITE, "--home", empty.home).out
     assert re.search(r"day_ahead_price .* 100 +\d+ days old", checked)
     assert "It lacks afrr_up_capacity_price" in checked
+
+
+def test_a_series_in_the_wrong_unit_is_pointed_out_until_it_is_replaced(flexdesk, empty):
+    right = batches(empty.site(SITE))[1]
+    wrong = replace(right, frame=right.frame.assign(value=1000 * right.frame.value))
+    for batch, mends, hints in (
+        (wrong, False, {"scale = 0.001"}),
+        (right, False, {"--replace"}),
+        (right, True, set()),
+    ):
+        empty.warehouse.load([batch], to_datetime(LATER), replace=mends, quick=True)
+        said = flexdesk("check", SITE, "--home", empty.home).out
+        assert {hint for hint in ("scale = 0.001", "--replace") if hint in said} == hints
+    assert re.search(r"afrr_capacity +up +yes +yes +12 ", said)
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "message"),
+    [
+        (FIRST, DAY, f"begins on {FIRST}"),
+        (DAY, "2025-12-31", "nothing in the week up to 2025-11-05"),
+    ],
+)
+def test_a_period_beyond_the_sites_data_is_refused_at_once(flexdesk, stocked, first, last, message):
+    outcome = flexdesk("backtest", SITE, "--from", first, "--to", last, "--home", stocked.home)
+    assert outcome.status == 2 and message in outcome.err
 
 
 def test_check_reports_a_bad_site_file_and_still_checks_the_others(flexdesk, empty):
