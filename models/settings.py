@@ -81,6 +81,9 @@ class Desk(Table):
     scenarios: int = Field(3, ge=1, le=5000, description="Scenarios at each daily gate.")
     scenario_method: ScenarioMethod = Field("errors", description="How they are drawn.")
     hourly_steps: bool = Field(False, description="Plan and trade whole hours only.")
+    limit_prices: bool = Field(
+        False, description="Bid day-ahead as a curve of limit prices. Suits sites without storage."
+    )
     staffed_hours: tuple[Hour, Hour] | None = Field(
         None, description="From and until, as in [6, 20]. Outside them it trades day-ahead only."
     )
@@ -91,7 +94,7 @@ class Desk(Table):
         100, description="How much worse than the spot price a plan takes imbalance to be."
     )
     shortfall_penalty_eur_per_mw_h: NonNegative = Field(
-        100, description="What a plan adds to the market's penalty for undeliverable capacity."
+        1000, description="What a plan adds to the market's penalty for undeliverable capacity."
     )
     demand_margin_h: NonNegative = Field(
         2, description="Hours of a bad heat forecast (its 95th percentile) that storage can absorb."

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from models.bidding.pay_as_bid import best_ladder
 from models.bidding.rounding import round_capacity, round_down
 from models.forecast.interface import Outcomes
 from models.markets.rules import Auction, Rule
@@ -25,6 +27,7 @@ class Sale:
     auction: Auction
     periods: tuple[range, ...]  # of quarters
     outcomes: Outcomes
+    holding_cost_eur: float = 0.0
 
     def _by_period(self, values: Floats) -> Floats:
         return values[:, [period.start - self.outcomes.span.start for period in self.periods]]
@@ -34,6 +37,9 @@ class Sale:
         if self.auction.rule.pay_as_bid:
             return np.array([self.best_ask(index, 0.0)[1] for index in range(len(self.periods))])
         return self._by_period(self.outcomes.price * self.outcomes.share).mean(axis=0)
+
+    def margin(self) -> Floats:
+        return np.maximum(self.expected_price() - self.holding_cost_eur, 0)
 
     def best_ask(self, period: int, cost_eur: float) -> tuple[float, float]:
         """The pay-as-bid price with the most expected profit over a cost, and that profit."""
@@ -89,16 +95,16 @@ def supply_curves(
 
 def _rungs(sale: Sale, multiples: Floats, added_mw: Floats) -> list[list[Rung]]:
     rule, curves = sale.auction.rule, []
-    for period, expected in enumerate(sale.expected_price()):
-        rungs = []
-        for multiple, mw in zip(multiples, added_mw[:, period], strict=True):
-            if mw > 1e-6 and expected > 0:
-                cost = float(multiple * expected)
-                price = sale.best_ask(period, cost)[0] if rule.pay_as_bid else cost
-                rungs.append(
-                    (min(np.floor(100 * price + 1e-6) / 100, rule.price_limit_eur), float(mw))
-                )
-        curves.append(merge_rungs(rule, rungs))
+    for period, expected in enumerate(sale.margin()):
+        rungs = [
+            (float(multiple * expected + sale.holding_cost_eur), float(mw))
+            for multiple, mw in zip(multiples, added_mw[:, period], strict=True)
+            if mw > 1e-6 and expected > 0
+        ]
+        if rule.pay_as_bid:
+            rungs = best_ladder(rule, rungs, partial(sale.best_ask, period))
+        cents = [(min(np.floor(100 * p + 1e-6) / 100, rule.price_limit_eur), mw) for p, mw in rungs]
+        curves.append(merge_rungs(rule, cents))
     return curves
 
 

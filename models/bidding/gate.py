@@ -9,20 +9,22 @@ from numpy.typing import NDArray
 
 from models.bidding.capacity import Rung, Sale, supply_curves
 from models.bidding.diagnosis import unmet_limit
+from models.bidding.limit_prices import price_curves
 from models.bidding.planner import Planner, Problem
 from models.bidding.rounding import round_energy
 from models.bidding.site_model import Lot, Shape
 from models.bidding.situation import Choice, Situation
 from models.errors import MissingDataError
 from models.forecast.interface import Outcomes
-from models.markets.access import may_offer
+from models.markets.access import may_offer, require_recent_prices
+from models.markets.catalogue import DAY_AHEAD_GATE
 from models.markets.clearing import blend_notice, blended_series
 from models.markets.products import product_key
 from models.markets.rules import BUY, SELL, Auction
 from models.optimisation.solver import Solution
 from models.optimisation.steps import Steps
 from models.records import Bid
-from models.timeline import Floats, clock_quarters, day_span
+from models.timeline import QUARTER_H, Floats, clock_quarters, day_span
 
 
 @dataclass(frozen=True)
@@ -78,13 +80,20 @@ class GatePlan:
             return None
         try:
             if rule.kind == "wholesale":
+                if rule.market != "day_ahead":
+                    require_recent_prices(self.situation.known, auction.series())
                 price = self.planner.observer.mean(self.situation.known, auction.series(), quarters)
                 means = [
                     price[p.start - quarters.start : p.stop - quarters.start].mean()
                     for p in periods
                 ]
                 return Opening(auction, periods, Lot(auction.key, in_steps), np.array(means), None)
-            sale = Sale(auction, periods, self._capacity_outcomes(auction))
+            sale = Sale(
+                auction,
+                periods,
+                self._capacity_outcomes(auction),
+                self.planner.site.desk.holding_cost_eur_per_mw_h,
+            )
         except MissingDataError:
             if rule.market == "day_ahead":
                 raise
@@ -92,7 +101,7 @@ class GatePlan:
             return None
         key = product_key(rule.market, auction.direction)
         product = next(p for p in self.planner.menu.products(self.day) if p.key == key)
-        kept = (1 - self.planner.site.aggregator.revenue_share) * sale.expected_price()
+        kept = (1 - self.planner.site.aggregator.revenue_share) * sale.margin()
         return Opening(auction, periods, Lot(auction.key, in_steps, product), kept, sale)
 
     def _capacity_outcomes(self, auction: Auction) -> Outcomes:
@@ -169,9 +178,23 @@ class GatePlan:
                 problem.solver.pin_integers(solution)
                 columns = problem.columns(opening.lot.owner, "mw")
                 bought = round_energy(problem.solver, solution, columns, opening.auction.rule)
+                if self.planner.site.desk.limit_prices and self.gate == DAY_AHEAD_GATE.name:
+                    bids += self._limited_bids(problem, opening, bought)
+                    continue
                 for period, mw in zip(opening.periods, bought, strict=True):
                     bids += self.energy_bids(opening.auction, period, float(mw))
         return bids
+
+    def _limited_bids(self, problem: Problem, opening: Opening, bought_mw: Floats) -> list[Bid]:
+        auction, columns = opening.auction, problem.columns(opening.lot.owner, "mw")
+        hours = QUARTER_H * np.array([len(period) for period in opening.periods])
+        curves = price_curves(problem, columns, auction.rule, bought_mw, opening.price_eur, hours)
+        return [
+            bid
+            for period, orders in zip(opening.periods, curves, strict=True)
+            for step, (direction, mw, price) in enumerate(orders)
+            for bid in self._bids(auction, direction, period, mw, price, step)
+        ]
 
     def capacity_bids(self, auction: Auction, period: range, rungs: Iterable[Rung]) -> list[Bid]:
         return [

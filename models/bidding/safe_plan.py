@@ -16,14 +16,20 @@ from models.plant.operation import Operation
 from models.records import Bid, Instruction, PlantState
 from models.site import Site
 from models.timeline import Floats, day_of
+from models.units.demand import DEMAND, HeatDemand
+from models.units.ramping import RampingUnit
 from models.units.storage import Storage
 
 
-def _steady(site: Site, state: PlantState, outlook: Outlook, quarter: int) -> Operation:
+def _steady(
+    site: Site, state: PlantState, outlook: Outlook, quarter: int, position_mw: float = 0.0
+) -> Operation:
     """Make each quarter's heat in that quarter, as cheaply as the spot price allows."""
     index, profiles = quarter - outlook.span.start, outlook.scenarios[0].profiles
     now = {name: {k: float(v[index]) for k, v in p.items()} for name, p in profiles.items()}
-    operation = Operation(site, state, now, {})
+    heat_mw = sum(now[n][DEMAND] for n, unit in site.units.items() if isinstance(unit, HeatDemand))
+    wanted = {name: unit.safe_setpoint(heat_mw, position_mw) for name, unit in site.units.items()}
+    operation = Operation(site, state, now, wanted)
     spot = float(outlook.spot_eur[index])
     makers = [name for name, unit in site.units.items() if not isinstance(unit, Storage)]
     operation.close_heat_balance(sorted(makers, key=lambda n: site.units[n].heat_cost(spot) or 0))
@@ -46,7 +52,11 @@ def safe_bids(plan: GatePlan) -> list[Bid]:
     products = plan.planner.menu.products(plan.day)
     low = low + _headroom(products, plan.commitments, UP)
     high = high - _headroom(products, plan.commitments, DOWN)
-    steady = np.clip([_steady(site, situation.state, outlook, q).power_mw for q in span], low, high)
+    # By tomorrow, today's set-points no longer bind a ramp.
+    state = {
+        n: s for n, s in situation.state.items() if not isinstance(site.units.get(n), RampingUnit)
+    }
+    steady = np.clip([_steady(site, state, outlook, q).power_mw for q in span], low, high)
     rule, bids = opening.auction.rule, []
     for period in opening.periods:
         mw = float(steady[period.start - span.start : period.stop - span.start].mean())
@@ -62,8 +72,8 @@ def safe_control(
     quarter = situation.start
     span = range(quarter, quarter + 1)
     outlook = planner.observer.outlook(situation.known, span, ())
-    operation = _steady(planner.site, situation.state, outlook, quarter)
     position = float(situation.book.commitments(span, situation.moment).position_mw[0])
+    operation = _steady(planner.site, situation.state, outlook, quarter, position)
     operation.shift_power(position - operation.power_mw, operation.responders())
     bids = [
         bid

@@ -22,13 +22,14 @@ from models.optimisation.algebra import (
     require,
 )
 from models.optimisation.steps import Steps
-from models.settings import UNSERVED_EUR_PER_MWH
 from models.site import Site
 from models.units.base import SHORTAGE, SURPLUS, Ports
 
 SITE = "site"
 # Below the cost of any imbalance, so that the margin is planned for but never bought back dearly.
 MARGIN_EUR_PER_MWH_H = 20.0
+# Above every market's price limit, so that no price tempts a plan to leave demand unserved.
+BREACH_EUR_PER_MWH = 20_000.0
 
 
 def unit_owner(name: str) -> str:
@@ -112,7 +113,7 @@ def _connect_grid(
         lost = decision(steps.index)
         block.add_component(f"beyond_{name}", lost)
         metered = [metered[t] - sign * lost[t] for t in steps.index]
-        cost += UNSERVED_EUR_PER_MWH * sum(h * lost[t] for t, h in enumerate(steps.hours))
+        cost += BREACH_EUR_PER_MWH * sum(h * lost[t] for t, h in enumerate(steps.hours))
         held = reserves.power_mw(direction)
         setpoint = [metered[t] - reserves.activated_mw[t] for t in steps.index]
         require(
@@ -185,7 +186,7 @@ def _balance_heat(block: Block, steps: Steps, ports: Sequence[Ports]) -> Expr:
         ),
     )
     lost = (h * (block.unserved_heat[t] + block.vented_heat[t]) for t, h in enumerate(steps.hours))
-    return UNSERVED_EUR_PER_MWH * sum(lost)
+    return BREACH_EUR_PER_MWH * sum(lost)
 
 
 def _cover_heat_swings(block: Block, steps: Steps, ports: Sequence[Ports]) -> Expr:

@@ -35,7 +35,7 @@ def build_published_model(
     model, index, most = new_model(), range(quarters), system.heater.max_mw
     for name in ("schedule", "demand", "up_owed", "down_owed", "up_most", "down_most"):
         model.add_component(name, data(index))
-    for name in ("up_share", "down_share", "up_revenue", "down_revenue"):
+    for name in ("up_share", "down_share", "up_revenue", "down_revenue", "up_kept", "down_kept"):
         model.add_component(name, data(index))
     model.start_level = data()
     model.deviation = decision(index, low=None)
@@ -96,7 +96,10 @@ def _honour_promises(model: Block, index: range, most_mw: float) -> Expr:
 
 
 def _track_tank(model: Block, system: HeatedTank, power: list[Expr], bid_at: int) -> Expr:
-    """The level stays within limits, also if every open bid runs for its whole quarter."""
+    """The level stays within limits, also if every open bid runs for its whole quarter.
+
+    Beyond that, it keeps heat, or room, for the rest of an award's period.
+    """
     index, tank, per_mw = range(len(power)), system.tank, system.mwh_per_mw
     kept = tank.kept(QUARTER_H)
     model.level, model.strayed = decision(index, low=None), decision(index)
@@ -117,6 +120,14 @@ def _track_tank(model: Block, system: HeatedTank, power: list[Expr], bid_at: int
         low, high = (lowest[-1], highest[-1]) if pending else (before[t], before[t])
         lowest.append(kept * low + inflow[t] - per_mw * model.up[t])
         highest.append(kept * high + inflow[t] + per_mw * model.down[t])
-    require(model, "floor", (lowest[t] + model.strayed[t] >= tank.min_mwh for t in index))
-    require(model, "ceiling", (highest[t] - model.strayed[t] <= tank.max_mwh for t in index))
+    require(
+        model,
+        "floor",
+        (lowest[t] + model.strayed[t] >= tank.min_mwh + model.up_kept[t] for t in index),
+    )
+    require(
+        model,
+        "ceiling",
+        (highest[t] - model.strayed[t] <= tank.max_mwh - model.down_kept[t] for t in index),
+    )
     return UNSERVED_EUR_PER_MWH * sum(model.strayed.values())

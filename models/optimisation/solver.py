@@ -118,6 +118,10 @@ class Solver:
         spent = 0.0 if len(integers) else highs.getRunTime()
         highs.setOptionValue("time_limit", spent + self._time_limit_s)
         highs.run()
+        if highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
+            # Other code has started HiGHS's one thread pool with another size, so share that.
+            highs.setOptionValue("threads", 0)
+            highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
         proven = status == highspy.HighsModelStatus.kOptimal
         found = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)

@@ -127,6 +127,18 @@ class Template:
         return Program(cost[1:], cost[0], lower, upper, self._kinds, matrix, row_lower, row_upper)
 
 
+def fix_inputs(model: Block, values: Values) -> None:
+    """Put the data into the Pyomo model itself, so that any solver can take it as it stands."""
+    from pyomo.core import Var
+
+    for component in model.component_objects(Var):
+        if component.doc == INPUT:
+            numbers = values[component.parent_block().doc, component.local_name]
+            members = list(component.values())
+            for member, number in zip(members, np.broadcast_to(numbers, len(members)), strict=True):
+                member.fix(float(number))
+
+
 def _kind(variable: Any) -> int:
     if variable.is_continuous():
         return CONTINUOUS

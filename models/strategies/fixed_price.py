@@ -120,11 +120,13 @@ class FixedPriceBidding:
             "demand": demand,
         }
         for way in DIRECTIONS:
-            owed = allowed = np.zeros(len(span))
+            owed = allowed = kept = np.zeros(len(span))
             for product in (product for product in products if product.direction == way):
                 owed, allowed = self._bid_range(situation, commitments, product, due)
+                hours = np.maximum(product.endurance_h(span) - QUARTER_H, 0)
+                kept = self.system.heater.heat_ratio * hours * commitments.awarded(product.key)
             share, revenue = self.estimate(known, way, span)
-            values |= {f"{way}_owed": owed, f"{way}_most": allowed}
+            values |= {f"{way}_owed": owed, f"{way}_most": allowed, f"{way}_kept": kept}
             values |= {f"{way}_share": share, f"{way}_revenue": revenue}
         return {(OWNER, name): value for name, value in values.items()}
 

@@ -125,6 +125,10 @@ class Unit(Table):
         """Its set-point in each step, given a reader of its solved variables."""
         return None
 
+    def safe_setpoint(self, heat_demand_mw: float, position_mw: float) -> float:
+        """Where it aims when there is no plan, if the balances alone could not move it there."""
+        return 0.0
+
     def envelope(self, state: State, now: Conditions, wanted: float) -> Envelope:
         """Its limits for the coming quarter, and the set-point nearest to the wanted one."""
         raise NotImplementedError

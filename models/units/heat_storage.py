@@ -39,9 +39,14 @@ class HeatStorage(Storage):
         block.outflow = decision(steps.index, limit and -limit, limit)
         outflow = list(block.outflow.values())
         strayed = self.track_level(block, steps, [-mw for mw in outflow])
+        levels = [list(block.inside.values())]
+        if duty.shortest_h and max(steps.lengths) > 1:
+            # An award must be deliverable after the first quarter of a long step too.
+            ends = zip([levels[0][0], *levels[0]], levels[0], steps.lengths, strict=False)
+            levels.append([before + (after - before) / length for before, after, length in ends])
         cover: dict[str, list[Sequence[Expr]]] = {
-            SHORTAGE: [[mwh - self.min_mwh for mwh in block.inside.values()]],
-            SURPLUS: [[self.max_mwh - mwh for mwh in block.inside.values()]],
+            SHORTAGE: [[mwh - self.min_mwh for mwh in level] for level in levels],
+            SURPLUS: [[self.max_mwh - mwh for mwh in level] for level in levels],
         }
         if limit:
             cover[SHORTAGE].append([duty.shortest_h * (limit - mw) for mw in outflow])

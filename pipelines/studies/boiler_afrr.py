@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from models.errors import MissingDataError
+from models.forecast.moving_average import PUBLISHED, window_errors
 from models.history import History, Known
 from models.markets.rules import DIRECTIONS
 from models.records import Journal
@@ -99,6 +100,16 @@ class _Result:
         return self.summary.by_market_eur.get(("activation", ENERGY, direction), 0.0)
 
 
+def _error_table(period: str, truth: Known, span: range) -> Iterator[Figure]:
+    title = f"Table 5, errors of the moving average: {period}"
+    note = "Ours forecast each quarter's mean price from earlier ones; hers, each 4 seconds."
+    for way in DIRECTIONS:
+        for index, error in enumerate(window_errors(truth, way, span)):
+            for name, ours in (("mae", error.mae), ("rmse", error.rmse)):
+                row, column = f"{error.window_h:g} h", f"{name.upper()} {way}"
+                yield Figure(title, row, column, ours, PUBLISHED[way][name][index], "EUR/MWh", note)
+
+
 def _activation_table(period: str, results: Mapping[str, _Result]) -> Iterator[Figure]:
     title = f"Table 7, activation a day: {period}"
     for name in (ACTUAL, LAID_AHEAD, GATE_TRUE, OURS):
@@ -160,7 +171,10 @@ def _study_period(setting: Setting, period: str, first: date, last: date) -> Fin
     results = {n: _Result.of(j, days, truth) for n, j in zip(variants, journals, strict=True)}
     tables = (_activation_table, _cost_table, _shortcuts, _sweeps)
     return Findings(
-        [figure for table in tables for figure in table(period, results)],
+        [
+            *_error_table(period, truth, days_span(first, last)),
+            *(figure for table in tables for figure in table(period, results)),
+        ],
         {note for journal in journals for note in journal.assumptions},
     )
 
