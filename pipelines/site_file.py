@@ -25,6 +25,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     except UnicodeDecodeError:
         raise InputError(f"{path} is not text, or is cut short. Save it as UTF-8.") from None
     lines = re.split(r"\r*\n|\r", text.translate(_INVISIBLE).rstrip("\x1a"))
+    # A file that was copied from a page may still have the page's code fence.
+    lines = ["" if re.fullmatch(r"```\w*\s*", line) else line for line in lines]
     try:
         return tomllib.loads("\n".join(lines))
     except tomllib.TOMLDecodeError as error:

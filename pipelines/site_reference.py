@@ -83,7 +83,7 @@ def _section(heading: str, model: type[BaseModel], place: str) -> Iterator[str]:
 
 def _inner_tables(model: type[BaseModel], prefix: str, level: str) -> Iterator[str]:
     for name, field in model.model_fields.items():
-        if field.annotation and _is_table(field):
+        if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel):
             yield from _section(f"{level} `[{prefix}{name}]`", field.annotation, prefix + name)
 
 

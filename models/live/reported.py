@@ -5,6 +5,7 @@ Stored like any other series, reports keep their revisions and the time at which
 
 import re
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -96,7 +97,7 @@ def with_reported_prices(history: History, auctions: Iterable[Auction]) -> Histo
                 continue
             quarters = np.unique(tracks[name].quarters)
             values = tracks[name].read(tracks[name].span, FOREVER)[quarters - quarters[0]]
-            versions = [quarters, values, np.full(len(quarters), FOREVER)]
+            versions: list[Any] = [quarters, values, np.full(len(quarters), FOREVER)]
             if published := tracks.get(auction.series()):
                 earlier = (published.quarters, published.values, published.known_at)
                 versions = [np.concatenate(pair) for pair in zip(earlier, versions, strict=True)]

@@ -56,7 +56,7 @@ class Desk:
         self.alarms: list[Event] = []
         self.past = workspace.warehouse.journal(run.name, run.site.name, *self._window)
         self._stored_bids = {bid.key: replace(bid) for bid in self.past.bids}
-        self._revised = Journal()
+        self._revised, self._new = Journal(), Journal()
         self._start_engine(history_span(run.site, self._days[0], last))
 
     @property
