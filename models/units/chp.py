@@ -138,7 +138,7 @@ class Chp(CommittedUnit, RampingUnit):
         offset = span.start - day_span(days[0]).start
         return {FUEL: prices[offset : offset + len(span)].astype(float)}
 
-    def _ramp_price(self, fuel_eur: Expr) -> Expr:
+    def ramp_price(self, fuel_eur: Expr) -> Expr:
         share = self.ramp_cost_share / self.electrical_efficiency
         return self.ramp_cost_eur_per_mw + share * fuel_eur
 
@@ -204,7 +204,7 @@ class Chp(CommittedUnit, RampingUnit):
                 for hours, mw in zip(steps.hours, duty.churn_mw, strict=True)
             ]
             moved = self.price_ramps(block, steps, list(block.output.values()), churned)
-            cost += sum(self._ramp_price(fuel[t]) * moved[t] for t in index)
+            cost += sum(self.ramp_price(fuel[t]) * moved[t] for t in index)
         return cost
 
     def inputs(self, state: State, profile: Profile, steps: Steps, values: EnergyValues) -> Inputs:
@@ -247,7 +247,7 @@ class Chp(CommittedUnit, RampingUnit):
     ) -> tuple[dict[str, float], list[RunningCost]]:
         on = setpoint > self.min_mw / 2
         after, costs = self.advance_ramps(
-            state, setpoint - self.min_mw * on, control, self._ramp_price(now[FUEL])
+            state, setpoint - self.min_mw * on, control, self.ramp_price(now[FUEL])
         )
         if self.min_mw:
             switched, starts = self.advance_switch(state, on)
@@ -259,4 +259,4 @@ class Chp(CommittedUnit, RampingUnit):
         self, state: State, now: Conditions, mw: float
     ) -> tuple[dict[str, float], list[RunningCost]]:
         moved = MW_MOVED_PER_MWH_CHURNED * mw * QUARTER_H
-        return dict(state), [("ramping", moved, self._ramp_price(now[FUEL]))]
+        return dict(state), [("ramping", moved, self.ramp_price(now[FUEL]))]
