@@ -44,6 +44,7 @@ class PriceDay:
     up_eur: Floats
     share: Floats  # of a passing bid's energy that is activated
     imbalance_eur: Floats
+    later_eur: float  # the price of the rebound that is still owed at midnight
 
 
 @dataclass(frozen=True)
@@ -168,7 +169,8 @@ class ReservationModel:
         hourly = by_clock_hour(share, span)
         paid = by_clock_hour(np.where(share > 0, up * share, 0), span) / np.maximum(hourly, 1e-9)
         spot, capacity, imbalance = (by_clock_hour(x, span) for x in (spot, capacity, imbalance))
-        return PriceDay(spot, capacity, np.where(hourly > 0, paid, spot), hourly, imbalance)
+        later = float(max(spot.mean(), imbalance[-1]))
+        return PriceDay(spot, capacity, np.where(hourly > 0, paid, spot), hourly, imbalance, later)
 
     def programs(self, days: Sequence[PriceDay]) -> list[Program]:
         """The scenarios. Their cost is minus the value of flexibility, in EUR a day."""
@@ -204,8 +206,7 @@ class ReservationModel:
             "may_owe": (most_owed > 0).astype(float),
             "up_price": day.up_eur,
             "imbalance_price": day.imbalance_eur,
-            # What is still owed at midnight is paid back in the hours after it.
-            "end_price": float(max(day.spot_eur.mean(), day.imbalance_eur[-1]) / self._warming[0]),
+            "end_price": day.later_eur / float(self._warming[0]),
         }
 
     def policy(self, shared: Floats) -> Policy:

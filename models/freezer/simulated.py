@@ -1,4 +1,4 @@
-"""Invented measurements of a known freezer, for checking the fit. They prove nothing of a real one."""
+"""Invented measurements of a known freezer, for checking the fit."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""A freezer fleet that buys its baseline and keeps its set-point: the base of the paper's methods."""
+"""A freezer fleet that buys its baseline and keeps its set-point. Other methods build on it."""
 
 from collections.abc import Mapping
 from datetime import date

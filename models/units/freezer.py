@@ -252,15 +252,15 @@ class Freezer(FreezerDesign, FlexibleUnit):
         mixed, mixed_per_mw = self.mixed_c(drifted), self.mixed_c(cooled)
         less, more = (
             min(
-                (leeway.air_c[way][clock] - sign * drifted[AIR]) / cooled[AIR],
-                (leeway.mixed_c[way] - sign * mixed) / mixed_per_mw,
+                float((leeway.air_c[way][clock] - sign * drifted[AIR]) / cooled[AIR]),
+                float((leeway.mixed_c[way] - sign * mixed) / mixed_per_mw),
             )
             for way, sign in _SIDES
         )
         least, most = -leeway.power_mw[UP][clock], leeway.power_mw[DOWN][clock]
         # Food that is too warm is cooled as fast as the air's limit allows, and the reverse.
-        coldest = (leeway.air_c[DOWN][clock] + drifted[AIR]) / cooled[AIR]
-        warmest = (drifted[AIR] - leeway.air_c[UP][clock]) / cooled[AIR]
+        coldest = float((leeway.air_c[DOWN][clock] + drifted[AIR]) / cooled[AIR])
+        warmest = float((drifted[AIR] - leeway.air_c[UP][clock]) / cooled[AIR])
         low = clip(min(-less, coldest), least, most)
         return float(low), float(clip(max(more, warmest), low, most))
 

@@ -64,9 +64,8 @@ def _show_estimates(report: "FitReport") -> None:
 def _show_residuals(report: "FitReport") -> None:
     fitted, white = report.fit, report.whiteness
     lags = ", ".join(map(str, white.significant_lags)) or "none"
-    say(
-        f"\nFood temperature (latent): {fitted.food_range_c[0]:.1f} to {fitted.food_range_c[1]:.1f} °C"
-    )
+    coldest, warmest = fitted.food_range_c
+    say(f"\nFood temperature (latent): {coldest:.1f} to {warmest:.1f} °C")
     say(f"One-step error of the air: {fitted.error_c:.3f} °C (root mean square, outside defrosts)")
     say(f"Autocorrelation beyond {white.autocorrelation_limit:.2f} at lags: {lags}")
     say(f"Ljung-Box p over {len(white.autocorrelation)} lags: {white.ljung_box_p:.3f}")
@@ -74,10 +73,11 @@ def _show_residuals(report: "FitReport") -> None:
         f"Cumulative periodogram: {white.periodogram_distance:.3f} from the diagonal "
         f"(limit {white.periodogram_limit:.3f})"
     )
+    say(f"Pattern by hour of the day, p: {white.daily_pattern_p:.3f}")
     if white.is_white:
         say("The residuals pass as white noise.")
     else:
-        say("The residuals are not white: the model misses something. Check the opening hours.")
+        say("The residuals are not white: the model may miss something. Check the opening hours.")
 
 
 def _show_keys(report: "FitReport") -> None:

@@ -10,7 +10,7 @@ from models.freezer.fit import Fit, Measurements, fit_freezer
 from models.freezer.residuals import Whiteness, whiteness
 from models.history import Known, site_series
 from models.site import Site
-from models.timeline import QUARTER_S, Floats, day_of, days_span, local_time
+from models.timeline import QUARTER_S, Floats, clock_quarters, day_of, days_span, local_time
 from models.units.freezer import Freezer
 from pipelines.workspace import Workspace
 
@@ -52,7 +52,8 @@ def fit(
             f"Assumption: without '{ROOM}', the shop is taken to be {fleet.day_room_c:g} °C by day "
             f"and {fleet.night_room_c:g} °C by night (day_room_c and night_room_c)."
         )
-    return FitReport(name, fleet, first, last, fitted, whiteness(fitted.residuals), tuple(remarks))
+    checks = whiteness(fitted.residuals, clock_quarters(span) // 4)
+    return FitReport(name, fleet, first, last, fitted, checks, tuple(remarks))
 
 
 def _freezer(site: Site, wanted: str | None) -> tuple[str, Freezer]:

@@ -1,6 +1,6 @@
 """Gade et al. 2024: is mFRR or load shifting worth more to a supermarket freezer?"""
 
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -31,11 +31,10 @@ def run(setting: Setting) -> Findings:
     if setting.quick:
         last, changes = _QUICK_LAST, changes | {"scenarios": _QUICK_SCENARIOS}
     site = setting.site.changed(reservation=changes)
-    history = setting.history(site, days_span(TRAINING[0], last))
+    history = setting.history(site, days_span(TRAINING[0], last + timedelta(1)))
     _require_prices(history, site, (TRAINING, (first, last)))
     store, notes = KeptModels(), set(_ASSUMPTIONS)
-    if setting.quick:
-        notes.add(f"Quick form: {first} to {last}, trained on {_QUICK_SCENARIOS} scenarios.")
+    notes.add(f"Period: {first} to {last}, trained on {site.reservation.scenarios} days of 2021.")
     policy = _train(setting, site, history, store, notes)
     runs = setting.map(run_case, [(case, site, history, first, last, store) for case in CASES])
     notes.update(note for each in runs for note in each.assumptions)
@@ -47,7 +46,7 @@ def _train(
 ) -> Policy:
     """Done before the replays, so that ADMM has every worker. The replay finds it in `store`."""
     trainer = MfrrHistory(site, SiteForecaster(site.forecast, store), notes, setting.executor)
-    return trainer.plan(history.latest(), TEST[0])[0]
+    return trainer.plan(history.latest(), TEST[0])[0]  # it looks no further than TRAINING
 
 
 def _require_prices(history: History, site: Site, periods: tuple[tuple[date, date], ...]) -> None:

@@ -1,7 +1,7 @@
 """The paper's five cases, each replayed on the shared market, plant and ledger."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
@@ -30,6 +30,7 @@ BASE, SHIFTING, LOOKBACK, TRAINED, ORACLE = (
     "mFRR oracle",
 )
 CASES = (LOOKBACK, SHIFTING, ORACLE, TRAINED, BASE)  # the slowest first
+_NIGHT_QUARTERS = 24  # after midnight, in which a day's last rebound is taken to run
 
 
 @dataclass
@@ -68,7 +69,7 @@ class Run:
 
 
 class ReservationOracle(MfrrLookback):
-    """The paper's oracle: it knows the day's prices, and chooses the hours in which it is called."""
+    """The paper's oracle: it knows the day's prices, and chooses when it is called."""
 
     def __init__(self, site: Site, forecaster: Forecaster, notes: set[str], truth: Known) -> None:
         super().__init__(site, forecaster, notes)
@@ -84,7 +85,11 @@ class ReservationOracle(MfrrLookback):
         )
         # A day with a gap cannot be settled, so what stands in the gap reaches no figure.
         paths = {name: np.nan_to_num(self._truth.read(name, span)) for name in SERIES}
-        (program,) = model.programs([model.price_day(paths, span)])
+        prices = model.price_day(paths, span)
+        night = self._truth.read("imbalance_price", range(span.stop, span.stop + _NIGHT_QUARTERS))
+        if not np.isnan(night).any():
+            prices = replace(prices, later_eur=float(night.mean()))
+        (program,) = model.programs([prices])
         solution = Solver(program, self.effort.time_limit_s, self.effort.gap).solve()
         self._called[day] = solution.values[model.template.columns["", "called"]]
         return model.policy(solution.values[model.shared]), Choice(status=solution.status)
@@ -104,15 +109,13 @@ def run_case(
     elif case == ORACLE:
         replay.strategy = ReservationOracle(site, replay.forecaster, replay.notes, history.latest())
     days: dict[date, Day] = {}
-    deliveries: list[Delivery] = []
 
     def keep(day: date) -> None:
         journal = replay.take()
-        deliveries.extend(journal.deliveries)
         if (summary := summarise(journal)).days:
-            span = day_span(day)
-            todays = [each for each in deliveries[-2 * len(span) :] if each.quarter in span]
-            days[day] = _one_freezer(site, history.latest(), summary.by_item_eur, todays)
+            days[day] = _one_freezer(
+                site, history.latest(), summary.by_item_eur, journal.deliveries
+            )
 
     replay.run(first, last, keep)
     return Run(days, replay.notes)
@@ -126,7 +129,7 @@ def _one_freezer(
     metered_mwh = QUARTER_H * np.array([each.metered_mw for each in deliveries])
     price = truth.read("day_ahead_price", span) + site.grid.tariffs(span)[0]
     measured = [(each.state[name][AIR_C], each.state[name][FOOD_C]) for each in deliveries]
-    air, food = (measured - fleet.cycle.end_c[clock_quarters(span)]).T
+    air, food = (measured - fleet.cycle.end_c[clock_quarters(span)]).T.round(6)
     return Day(
         {item: eur / fleet.count for item, eur in by_item_eur.items()},
         float(metered_mwh @ price) / fleet.count,

@@ -15,7 +15,7 @@ _ORDER = (BASE, SHIFTING, LOOKBACK, TRAINED, ORACLE)
 _PUBLISHED_SAVING = {UNSETTLED: 13.9, LOOKBACK: 13.9, TRAINED: 11.6}
 _NOTES = {
     UNSETTLED: "The paper's view: metered energy at the spot price, and nobody pays the imbalance.",
-    ORACLE: "Saw the future.",
+    ORACLE: "Saw the future, one day at a time.",
 }
 _BEST_DAYS = 5
 
@@ -83,6 +83,7 @@ def _temperatures(days: Mapping[str, list[Day]]) -> Iterator[Figure]:
         for column, value in (
             ("food, warmest", food.max()),
             ("food, mean distance", np.abs(food).mean()),
+            ("food, at the end", food[-1]),
             ("air, warmest", air.max()),
             ("air, coldest", air.min()),
             ("air, mean distance", np.abs(air).mean()),
