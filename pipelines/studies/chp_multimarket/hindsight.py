@@ -9,7 +9,7 @@ from models.bidding.outlook import Response, Scenario, bid_response
 from models.bidding.planner import Planner, Problem
 from models.bidding.reserve_model import holder_owner, product_owner
 from models.bidding.site_model import Lot, Shape, unit_owner
-from models.errors import InputError, MissingDataError
+from models.errors import InputError
 from models.forecast.forecaster import SiteForecaster
 from models.forecast.interface import Outcomes
 from models.history import Known, site_series
@@ -22,6 +22,7 @@ from models.optimisation.steps import Steps
 from models.site import Site
 from models.timeline import Floats, day_of
 from models.units.chp import FUEL, Chp
+from pipelines.studies.reading import read_whole
 
 ITEMS = ("spot", "capacity", "mFRR energy", "balancing gain", "production", "ramping")
 
@@ -57,7 +58,7 @@ class Month:
     def __init__(self, site: Site, truth: Known, span: range) -> None:
         self.site, self.truth, self.span = site, truth, span
         self.notes: set[str] = set()
-        self.spot_eur = self._complete("day_ahead_price")
+        self.spot_eur = read_whole(truth, "day_ahead_price", span)
         self._planner = Planner(site, SiteForecaster(site.forecast), self.notes)
         self._steps = steps = Steps.over(span)
         self._spot = stepwise_lot("day_ahead/", steps)
@@ -67,15 +68,6 @@ class Month:
         self._prices = {product: self._capacity_price(product) for product in self._lots}
         self._current: tuple[Terms, Problem] | None = None
         self.reserves = [_name(product) for product in products]
-
-    def _complete(self, series: str) -> Floats:
-        values = self.truth.read(series, self.span)
-        if np.isnan(values).any():
-            day = day_of(self.span[int(np.argmax(np.isnan(values)))])
-            raise MissingDataError(
-                f"The study needs {series} for {self.site.zone} on {day}. Import or ingest it."
-            )
-        return values
 
     def _capacity_price(self, product: Product) -> Floats:
         """By step. Zero wherever nothing can be sold."""
@@ -119,7 +111,9 @@ class Month:
     def _problem(self, terms: Terms) -> Problem:
         if self._current is None or self._current[0] != terms:
             unit = find_chp(self.site)[0]
-            profiles = self.site.profiles(self.span, lambda s: self._complete(site_series(s)))
+            profiles = self.site.profiles(
+                self.span, lambda s: read_whole(self.truth, site_series(s), self.span)
+            )
             fuel = profiles[unit][FUEL] + terms.cost_change_eur
             responses = {p.key: self._response(p, terms) for p in self._shape.products}
             scenario = Scenario(self.spot_eur, profiles | {unit: {FUEL: fuel}}, responses)
