@@ -60,7 +60,9 @@ def _one_of(table: InboxTable, row: int, kind: str, word: str, valid: Iterable[s
 def _quantities(table: InboxTable, column: str) -> list[float]:
     quantities = table.numbers(column).tolist()
     for row, quantity in enumerate(quantities):
-        if not quantity >= 0:
+        if isnan(quantity):
+            raise table.error(row, f"'{column}' has no value. Write 0 if there was none.")
+        if quantity < 0:
             raise table.error(row, f"'{column}' must be 0 or more. The direction gives the sign.")
     return list(quantities)
 

@@ -1,6 +1,7 @@
 """A CSV file from the inbox, however it was saved."""
 
 from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from pipelines.sources.tables.table import key_of
 from pipelines.sources.tables.text import read_text
 
 _LARGEST_BYTES = 20_000_000
+_LABELS = {"start", "end", "time", "unit"}
 
 
 def _is_header(keys: Sequence[str]) -> bool:
@@ -38,11 +40,16 @@ class InboxTable:
         return column in self._table
 
     def require(self, required: Sequence[str], optional: Iterable[str] = ()) -> None:
-        """An unknown column is an error, since a misspelt one would silently count as empty."""
+        """Other columns are ignored, unless one looks misspelt or they are all that there is."""
         valid, origin = [*required, *optional], self._table.origin
+        absent = [column for column in valid if column not in self]
+        is_bare = set(valid) - set(absent) <= _LABELS
         for key, heading in self._table.headings.items():
-            if key not in map(key_of, valid):
-                raise InputError(f"{origin}: unknown column '{heading}'. {suggest(heading, valid)}")
+            misspelt = get_close_matches(key, list(map(key_of, absent)), cutoff=0.75)
+            if key not in map(key_of, valid) and (misspelt or is_bare):
+                raise InputError(
+                    f"{origin}: unknown column '{heading}'. {suggest(heading, absent)}"
+                )
         for column in required:
             if column not in self:
                 raise InputError(f"{origin} lacks the column '{column}'. Add it.")

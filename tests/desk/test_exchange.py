@@ -35,6 +35,7 @@ def read(workspace, content):
     "content",
     [
         READINGS,
+        READINGS.replace("\n", ",remark\n"),
         READINGS.replace("\n", "\r\n").encode("utf-16"),
         "\ufeffLog\n\n Start ;Metered MW\n2025-10-26 12:30+01:00;1,5\n2025-10-26T11:45Z;2,25\n",
     ],
@@ -58,6 +59,8 @@ def test_the_last_level_of_a_quarter_is_the_level_at_its_end(empty):
     ("content", "message"),
     [
         (READINGS.replace("metered_mw", "meterd_mw"), "Did you mean 'metered_mw'"),
+        (READINGS.replace("metered_mw", "power"), "unknown column 'power'"),
+        (f"{AWARDS[:-1]},price\nafrr_capacity,up,{HOUR},2,9\n", "Did you mean 'price_eur'"),
         (READINGS.replace("Z", ""), "line 2.*has no time zone"),
         (READINGS.replace("11:45", "12:00"), "line 3: .*has not come yet"),
         (READINGS.replace("11:45", "11:40"), "line 3: .*whole quarter-hours"),
@@ -65,7 +68,7 @@ def test_the_last_level_of_a_quarter_is_the_level_at_its_end(empty):
         ("time,unit,level_mwh\n2025-10-26T12:00Z,tank,30000\n", "holds 60 MWh, not 30000"),
         ("time,unit,level_mwh\n2025-10-26T12:00Z,tnak,30\n", "Did you mean 'tank'"),
         (f"{AWARDS}afrr_capacity,up,{HOUR},-2\n", "must be 0 or more"),
-        (f"{AWARDS}afrr_capacity,up,{HOUR},\n", "must be 0 or more"),
+        (f"{AWARDS}afrr_capacity,up,{HOUR},\n", "has no value"),
         (f"{AWARDS}afrr_capacity,buy,{HOUR},2\n", "unknown direction 'buy'"),
         (f"{AWARDS}intraday_auctions,buy,{HOUR},2\n", "unknown gate .*intraday_1"),
         ("", "no CSV file"),
