@@ -62,6 +62,11 @@ def import_files(
     for note in report.notes:
         say(note)
     load = report.load
+    if revised := sum(series.revised for series in load.series):
+        say(
+            f"{revised:,} value(s) were revised. A backtest still decides on the earlier ones: "
+            "if those were a mistake, repeat this with --replace."
+        )
     say(f"Stored {load.stored:,} values from {len(report.files)} file(s).")
 
 

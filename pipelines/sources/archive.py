@@ -16,7 +16,7 @@ from filelock import FileLock
 
 from models.errors import FlexdeskError
 from models.timeline import to_datetime
-from pipelines.sources.packed import scratch_file
+from pipelines.sources.packed import GZIP_MARK, ZIP_MARK, scratch_file
 from warehouse.files import replacing
 
 IMPORT = "import"
@@ -50,10 +50,12 @@ class Archive:
         """Store content once, however often it comes, and give its checksum."""
         checksum = _checksum(content)
         if not (path := self.path(source, checksum)).exists():
+            level = 0 if content.read(4).startswith((b"PAR1", ZIP_MARK, GZIP_MARK)) else 1
+            content.seek(0)
             with (
                 replacing(path) as draft,
                 draft.open("wb") as file,
-                gzip.GzipFile("", "wb", compresslevel=1, fileobj=file, mtime=0) as packed,
+                gzip.GzipFile("", "wb", compresslevel=level, fileobj=file, mtime=0) as packed,
             ):
                 shutil.copyfileobj(content, packed)
             content.seek(0)

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path, PurePosixPath
 from typing import IO
 
+import pyarrow as pa
+
 from models.errors import InputError
 from pipelines.sources import limits
 from pipelines.sources.entsoe_curves import Curve, read_curves
@@ -64,6 +66,7 @@ def read_streams(origin: str, streams: Iterable[IO[bytes]], options: Options) ->
     for stream in streams:
         limits.check_size(origin, "bytes", stream.seek(0, 2), limits.MAX_FILE_BYTES)
         reader.read(origin, stream)
+    pa.default_memory_pool().release_unused()  # the cells are numbers now, and a load comes next
     if reader.time_series is not None:
         reader.readings.append(Reading(origin, options))
         read_series(reader.time_series, reader.readings[-1])

@@ -16,7 +16,7 @@ from pipelines.sources.layouts.sheet import Sheet
 from pipelines.sources.reading import Rows
 from pipelines.sources.tables.clock import clock_in, end_moments
 from pipelines.sources.tables.steps import inferred_ends
-from pipelines.sources.tables.table import key_of
+from pipelines.sources.tables.table import key_of, matches
 
 _CLOCK = "(time)?(utc|gmt|cet|cest|cetcest|local)?$"
 _START, _END = f"start{_CLOCK}", f"end{_CLOCK}"
@@ -73,9 +73,7 @@ def _series(sheet: Sheet, has_zone: bool) -> tuple[dict[str, str], dict[str, str
         name = _own_name(heading)
         if has_zone and key_of(heading) in _MARKET_KEYS:
             name, chosen = _MARKET_KEYS[key_of(heading)], market
-        elif sheet.options.site and not re.fullmatch(
-            r"comments?|notes?|remarks?|site|unnamed_\d+", name
-        ):
+        elif sheet.options.site and _holds_figures(sheet, heading):
             chosen = own
         else:
             hints += [
@@ -90,6 +88,12 @@ def _series(sheet: Sheet, has_zone: bool) -> tuple[dict[str, str], dict[str, str
     for hint in hints:
         sheet.reading.note(hint)
     return market, own
+
+
+def _holds_figures(sheet: Sheet, heading: str) -> bool:
+    """As opposed to remarks, and to the row numbers that pandas writes."""
+    cells, _ = sheet.table.distinct(heading)
+    return bool(matches(cells, r"^\W{0,3}\d").any()) and not heading.startswith("Unnamed: ")
 
 
 def _own_name(heading: str) -> str:

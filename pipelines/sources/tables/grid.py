@@ -15,9 +15,10 @@ from pipelines.sources import limits
 from pipelines.sources.tables.table import HeaderTest, Table, key_of, matches
 
 TITLE_ROWS = 100  # how far down the headings may stand
-_CHUNK_ROWS = 5_000
-_PADDING = " \t\r\n\xa0\u202f\u200b\ufeff\x1a"
+_CHUNK_ROWS = 2_000
+PADDING = " \t\r\n\xa0\u202f\u200b\ufeff\x1a"
 _DATED = re.compile(r"\d{1,4}[-./]\d{1,2}[-./]\d|\d:\d\d")
+_OTHER_UNITS = r"[kg]?wh?$|dkk|sek|nok|eurkw"
 _TOTALS = r"(?i)^(grand |sub)?(total|totalt|sum|summa|summe|i alt|gesamt|average|mean|min|max)\b"
 
 
@@ -47,13 +48,29 @@ def header_index(rows: Iterable[Sequence[str]], is_header: HeaderTest) -> int | 
 
 def build_table(origin: str, rows: Iterator[list[str]], header: int, delimiter: str = "") -> Table:
     """`delimiter` is that of a text file, whose rows must all be as wide as its headings."""
-    headings = [cell.strip(_PADDING) for cell in next(islice(rows, header, None))]
+    headings = [cell.strip(PADDING) for cell in next(islice(rows, header, None))]
     while not headings[-1]:
         headings.pop()
     limits.check_size(origin, "columns", len(headings), limits.MAX_COLUMNS)
-    place = "line" if delimiter else "row"
     body, overflow = _read_body(origin, rows, len(headings), header + 2)
-    body, notes = _without_extras(body, headings, place)
+    return _table(origin, headings, body, overflow, delimiter)
+
+
+def regular_table(
+    origin: str, headings: list[str], cells: pa.Table, header: int, delimiter: str
+) -> Table:
+    """The same as `build_table`, for rows that are known to be as wide as the headings."""
+    lines = np.arange(header + 2, header + 2 + len(cells), dtype=np.int32)
+    body = _Body(cells.columns, lines, np.broadcast_to(len(headings), len(cells)))
+    body = body.without(np.logical_and.reduce([c.is_null().to_numpy() for c in body.columns]))
+    return _table(origin, headings, body, [], delimiter)
+
+
+def _table(
+    origin: str, headings: list[str], body: _Body, overflow: list[int], delimiter: str
+) -> Table:
+    place = "line" if delimiter else "row"
+    body, notes = _without_extras(origin, body, headings, place)
     if delimiter:
         _check_widths(origin, body, overflow, delimiter)
     table = Table(origin, headings, body.columns, body.lines, place)
@@ -70,7 +87,7 @@ def _read_body(
     overflow: list[int] = []
     while chunk := list(islice(rows, _CHUNK_ROWS)):
         nested = pa.array(chunk, pa.list_(pa.string()))
-        cells = pc.utf8_trim(nested.values, _PADDING)
+        cells = pc.utf8_trim(nested.values, PADDING)
         filled = pc.binary_length(cells).to_numpy() > 0
         offsets = nested.offsets.to_numpy()
         filled_before = np.concatenate([[0], np.cumsum(filled)])
@@ -90,8 +107,10 @@ def _read_body(
     return _Body(columns, np.concatenate(lines), np.concatenate(widths)), overflow
 
 
-def _without_extras(body: _Body, headings: list[str], place: str) -> tuple[_Body, list[str]]:
-    """Drop comments, totals, repeated headings and the footer."""
+def _without_extras(
+    origin: str, body: _Body, headings: list[str], place: str
+) -> tuple[_Body, list[str]]:
+    """Drop a row of units, comments, totals, repeated headings and the footer."""
     lead = body.columns[0]
     drop = matches(lead, f"^#|{_TOTALS}")
     if headings[0]:
@@ -103,22 +122,33 @@ def _without_extras(body: _Body, headings: list[str], place: str) -> tuple[_Body
         if not drop[index] and not _is_footer(body.row(index)):
             break
         drop[index] = True
+    if len(drop) > 1 and _is_units(origin, body.row(0), headings):
+        drop[0] = True
     notes = []
     if drop.any():
         index = int(np.argmax(drop))
         text = next((cell for cell in body.row(index) if cell), "")[:30]
         notes.append(
-            f"Left out {drop.sum()} row(s) of totals or remarks, "
+            f"Left out {drop.sum()} row(s) of units, totals or remarks, "
             f"such as {place} {body.lines[index]}: {text!r}."
         )
     return body.without(drop), notes
 
 
+def _is_units(origin: str, row: list[str], headings: list[str]) -> bool:
+    if any(re.match(r"[-+]?\d", cell) or _DATED.search(cell) for cell in row):
+        return False
+    for cell, heading in zip(row, headings, strict=True):
+        if (unit := re.match(_OTHER_UNITS, key_of(cell))) and unit[0] not in key_of(heading):
+            raise InputError(f"{origin} gives {heading!r} in {cell!r}. Convert it to MW and EUR.")
+    return True
+
+
 def _is_footer(row: list[str]) -> bool:
     """Words under the table, as opposed to a row with a mistake in it."""
     cells = [cell for cell in row if cell]
-    if not cells or re.match(_TOTALS, cells[0]):
-        return not any(map(_DATED.search, cells[1:]))
+    if any(re.match(_TOTALS, cell) for cell in cells) or not re.search(r"\w", "".join(cells)):
+        return not any(map(_DATED.match, cells))
     words = bool(re.search(r"[^\W\d]{3}", cells[0])) and not _DATED.match(cells[0])
     words &= not re.search(r"\d{4},? \d\d?:\d\d", cells[0]) or ":" in cells[0][:15]
     figures = any(re.fullmatch(r"[-+\d.,e ]+", cell) for cell in cells[1:])
@@ -133,6 +163,8 @@ def _check_widths(origin: str, body: _Body, overflow: list[int], delimiter: str)
             f"headings. Put quotes around cells that hold {delimiter!r}."
         )
     short = body.widths < width
+    if body.columns[-1].null_count == len(short) > 1:  # a heading without cells, such as a zone's
+        short = body.widths < min(width, np.median(body.widths))
     # Some programs leave off empty cells at the end of a row, but then they always do.
     ends_empty = body.columns[-1].is_null().to_numpy()
     if short.any() and (short.sum() == 1 or (ends_empty & ~short).any()):

@@ -75,17 +75,22 @@ def _shown_by(cells: pa.Array) -> str | None:
 
 
 def _decimal_of(table: Table, cells: pa.Array, usual: str | None) -> str | None:
-    if shown := _shown_by(cells):
-        return shown
-    doubtful = cells.filter(matches(cells, _EITHER))
-    if not len(doubtful):
-        return "point"
-    texts = (pc.unique(column[:10_000]) for column in table.columns.values() if is_text(column))
-    if len(elsewhere := {_shown_by(_tidied(text)) for text in texts} - {None}) == 1:
-        return elsewhere.pop()
-    marks = {
-        decimal for decimal, (mark, _) in _MARKS.items() if matches(doubtful, f"[{mark}]").any()
-    }
+    """None where the signs are absent or disagree, for a wrong guess is off by a thousand."""
+    shown, doubtful = _shown_by(cells), cells.filter(matches(cells, _EITHER))
+    if not len(doubtful) or matches(cells, r"\..*,|,.*\.").any():
+        return shown or "point"
     # Programs that write decimal commas put semicolons between cells.
-    expected = "comma" if table.delimiter == ";" else "point"
-    return next((decimal for decimal in (usual, expected) if marks == {decimal}), None)
+    habit = {";": "comma", ",": "point"}.get(table.delimiter, usual or "point")
+    marks = {name for name, (mark, _) in _MARKS.items() if matches(doubtful, f"[{mark}]").any()}
+    if shown is None and marks == {usual} == {habit}:
+        return usual
+    shown = shown or _shown_elsewhere(table)
+    if marks == {habit}:
+        return habit if shown in (None, habit) else None
+    return shown or (usual if marks == {usual} else None)
+
+
+def _shown_elsewhere(table: Table) -> str | None:
+    texts = (pc.unique(column[:10_000]) for column in table.columns.values() if is_text(column))
+    shown = {_shown_by(_tidied(text)) for text in texts} - {None}
+    return shown.pop() if len(shown) == 1 else None

@@ -9,11 +9,10 @@ from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from models.errors import InputError
 from pipelines.sources import limits
-from pipelines.sources.tables.table import Table, is_text
+from pipelines.sources.tables.table import Table
 from pipelines.sources.tables.text import encoding_of
 from pipelines.sources.tables.workbook import cell_text
 
@@ -105,6 +104,6 @@ def _table(origin: str, data: pa.Table, place: str) -> Table:
     for column in data.columns:
         if pa.types.is_dictionary(column.type):
             column = column.cast(column.type.value_type)
-        columns.append(pc.utf8_trim_whitespace(column) if is_text(column) else column)
+        columns.append(column)
     lines = np.arange(1, data.num_rows + 1, dtype=np.int32)
     return Table(origin, data.column_names, columns, lines, place)

@@ -18,20 +18,7 @@ _FIRST, _LAST = 20 * 365 * DAY_S, 130 * 365 * DAY_S  # about 1990 to 2100
 _EXCEL_EPOCH_DAYS = 25_569
 _OFFSETS_H = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1}
 _OFFSETS_H |= {"cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3}
-_MONTHS = (
-    "ja|jä",
-    "fe",
-    "mar|mär|mrz",
-    "ap",
-    "ma[yji]",
-    "jun",
-    "jul",
-    "au",
-    "se",
-    "o[ck]",
-    "no",
-    "de",
-)
+_MONTHS = r"ja|jä fe mar|mär|mrz ap ma[yji] jun jul au se o[ck] no de"  # how their names begin
 _COMPACT = r"^(\d{4})(\d\d)(\d\d)[t ]?(\d\d)(\d\d)(\d\d)?(z|[-+][\d:]+)?$"
 _PARTS = (
     r"^'?(?P<day>.+?)(?:[ t/_,]+(?:kl\.? ?|at )?(?P<hour>\d\d?)[:.](?P<minute>\d\d)"
@@ -137,7 +124,7 @@ def _midnight(text: str, day_first: bool) -> float:
     text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b", "", text)
     numbers, words = re.findall(r"\d+", text), re.findall(r"[^\W\d_]+", text)
     if len(words) == 1 and len(numbers) == 2 and len(words[0]) > 2:
-        named = [n for n, start in enumerate(_MONTHS, 1) if re.match(start, words[0])]
+        named = [n for n, start in enumerate(_MONTHS.split(), 1) if re.match(start, words[0])]
         numbers, day_first = [numbers[0], str(named[0] if named else 0), numbers[1]], True
     elif words or len(numbers) != 3:
         return np.nan

@@ -30,7 +30,7 @@ def matches(cells: pa.Array | pa.ChunkedArray, pattern: str) -> Mask:
 
 
 class Table:
-    """Columns by the key of their heading. Text cells are trimmed, and empty ones are null."""
+    """Columns by the key of their heading. Empty cells are null."""
 
     def __init__(
         self,
@@ -83,7 +83,7 @@ class Table:
                 f"{self.origin}: {heading!r} holds neither text nor numbers."
             ) from None
         cells = pc.unique(column)
-        return cells.fill_null(""), pc.index_in(column, cells).to_numpy()
+        return pc.utf8_trim_whitespace(cells).fill_null(""), pc.index_in(column, cells).to_numpy()
 
     def keys(self, heading: str) -> np.ndarray:
         """A column of labels, each as a key."""

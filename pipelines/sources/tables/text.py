@@ -7,13 +7,17 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import IO
 
+import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.csv as arrow_csv
 
 from models.errors import InputError
-from pipelines.sources.tables.grid import build_table, header_index
+from pipelines.sources import limits
+from pipelines.sources.tables.grid import PADDING, build_table, header_index, regular_table
 from pipelines.sources.tables.table import HeaderTest, Table
 
 HEAD_BYTES = 64 * 1024
+BULK_BYTES = 8 * 2**20
 _DELIMITERS = ",;\t|"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -78,6 +82,9 @@ def _read(
     wrapped = find_dialect(list(_unwrapped(top)), is_header) if dialect is None else None
     if (found := dialect or wrapped) is None:
         return None
+    if not wrapped and (table := _read_bulk(origin, stream, encoding, top, *found)):
+        _check_ending(table, _last_line(stream, head, encoding), table.lines[-1])
+        return table
     stream.seek(0)
     errors = "replace" if encoding == "cp1252" else "strict"
     text = io.TextIOWrapper(stream, encoding, errors)
@@ -91,6 +98,38 @@ def _read(
         text.detach()
     _check_ending(table, _last_line(stream, head, encoding), rows.line_num)  # type: ignore[attr-defined]
     return table
+
+
+def _read_bulk(
+    origin: str, stream: IO[bytes], encoding: str, top: list[str], delimiter: str, header: int
+) -> Table | None:
+    """A quicker way for large files. None at the first irregular row, which needs the slow way."""
+    headings = [cell.strip(PADDING) for cell in next(split_rows(top[header:], delimiter, False))]
+    large = stream.seek(0, io.SEEK_END) > BULK_BYTES and encoding.startswith("utf-8")
+    if not large or not all(headings) or len(headings) > limits.MAX_COLUMNS:
+        return None
+    stream.seek(0)
+    blocks: list[pa.Table] = []
+    while content := stream.read(BULK_BYTES) + stream.readline(HEAD_BYTES):
+        try:
+            blocks.append(_cells(content, len(headings), delimiter, 0 if blocks else header + 1))
+        except pa.ArrowInvalid:
+            return None
+        limits.check_size(origin, "rows or more", sum(map(len, blocks)), limits.MAX_ROWS)
+    cells = pa.concat_tables(blocks)
+    return regular_table(origin, headings, cells, header, delimiter) if len(cells) else None
+
+
+def _cells(content: bytes, width: int, delimiter: str, skipped: int) -> pa.Table:
+    names = [str(position) for position in range(width)]
+    block = arrow_csv.read_csv(
+        pa.BufferReader(content),
+        arrow_csv.ReadOptions(use_threads=False, skip_rows=skipped, column_names=names),
+        arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+        arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+    )
+    trimmed = (pc.utf8_trim(column, PADDING) for column in block.columns)
+    return pa.table([pc.if_else(pc.equal(cells, ""), None, cells) for cells in trimmed], names)
 
 
 def _unwrapped(lines: Iterable[str]) -> Iterator[str]:
