@@ -10,13 +10,14 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
 from benchmarks.warehouse import FIRST, LAST, LOADED_AT, repeated, timed
-from models.site import Site
 from models.timeline import QUARTER_S, day_span, each_day, to_datetime
 from pipelines import synthetic
-from pipelines.steps.backtest import prepare, simulate
+from pipelines.steps.backtest import Simulation, prepare, simulate
 from pipelines.steps.bid import bid
 from pipelines.steps.init import init
 from pipelines.workspace import LIVE_RUN, Workspace
@@ -33,7 +34,7 @@ def report_level(workspace: Workspace, moment: int) -> None:
     path.write_text(f"time,unit,level_mwh\n{to_datetime(moment).isoformat()},tank,30\n")
 
 
-def stock(workspace: Workspace) -> Site:
+def stock(workspace: Workspace) -> Simulation:
     """Three years of every series of the zone, and one traded day copied onto all days."""
     init(workspace, [SITE])
     path = workspace.site_path(SITE)
@@ -51,7 +52,7 @@ def stock(workspace: Workspace) -> Site:
             report_level(workspace, gate.closure(LAST) - QUARTER_S)
             bid(workspace, site, LAST, gate.closure(LAST) - 600)
     bid(workspace, site, LAST, site.traded_rules(LAST)["day_ahead"].gates[0].closure(LAST) - 600)
-    return site
+    return one
 
 
 def cold_dispatch(workspace: Workspace, quarter: int) -> tuple[float, float]:
@@ -76,27 +77,43 @@ def show(what: str, timings: list[tuple[float, float]]) -> None:
     )
 
 
+def while_computing(workspace: Workspace, quarters: Iterator[int]) -> list[tuple[float, float]]:
+    period = ("--from", f"{LAST.year}-01-01", "--to", str(LAST), "--home", str(workspace.home))
+    with subprocess.Popen((*FLEXDESK, "backtest", SITE, *period), stderr=subprocess.PIPE) as year:
+        try:
+            timings = [cold_dispatch(workspace, next(quarters)) for _ in range(REPEATS)]
+            if year.poll() is not None:
+                raise RuntimeError("The backtest ended before the dispatches did.")
+        finally:
+            year.kill()
+    return timings
+
+
+def while_storing(
+    workspace: Workspace, one: Simulation, quarters: Iterator[int]
+) -> list[tuple[float, float]]:
+    """A backtest needs the writers' lock at its end, so this is the worst case."""
+    year = repeated(one.journal, one.forecasts, list(each_day(LAST - timedelta(364), LAST)))
+    timings: list[tuple[float, float]] = []
+    with ThreadPoolExecutor(1) as pool:
+        run = Run("year", one.site, one.strategy)
+        saving = pool.submit(workspace.warehouse.save_run, run, *year, replace=True)
+        while not timings or not saving.done():
+            timings.append(cold_dispatch(workspace, next(quarters)))
+        saving.result()
+    return timings
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as home:
-        workspace = Workspace(home)
-        with timed("Store three years"):
-            stock(workspace)
-        quarters = iter(day_span(LAST))
+        workspace, quarters = Workspace(home), iter(day_span(LAST))
+        one = stock(workspace)
         cold_dispatch(workspace, next(quarters))  # refits, as `forecast` does on the timetable
         show("Cold dispatch", [cold_dispatch(workspace, next(quarters)) for _ in range(REPEATS)])
         with timed("Publish"):
             workspace.warehouse.publish()
-        period = ("--from", f"{LAST.year}-01-01", "--to", str(LAST), "--home", home)
-        with subprocess.Popen(
-            (*FLEXDESK, "backtest", SITE, *period), stderr=subprocess.PIPE
-        ) as year:
-            try:
-                timings = [cold_dispatch(workspace, next(quarters)) for _ in range(REPEATS)]
-                if year.poll() is not None:
-                    raise RuntimeError("The backtest ended before the dispatches did.")
-            finally:
-                year.kill()
-        show("Cold dispatch beside a year's backtest", timings)
+        show("While a year's backtest computes", while_computing(workspace, quarters))
+        show("While a year's backtest is stored", while_storing(workspace, one, quarters))
 
 
 if __name__ == "__main__":

@@ -25,6 +25,7 @@ PLANT_NOTICE = (
     "deliverable come from the plant model, run on the set-points and the measured levels."
 )
 NO_METER = "meter readings"
+_RECENT_QUARTERS = 8
 
 
 def _merit(bid: Bid) -> tuple[float, int]:
@@ -154,8 +155,11 @@ class LiveWorld(SimulatedWorld):
                 if found and found.energy_mwh > 0 and (market, direction) not in booked:
                     yield found
 
-    def bring_up_to_date(self, past: Journal) -> Journal:
-        """Apply the latest reports to a stored journal, in place. Returns what changed."""
+    def bring_up_to_date(self, past: Journal, thorough: bool) -> Journal:
+        """Apply the latest reports to a stored journal, in place. Returns what changed.
+
+        Unless `thorough`, corrections of older, complete quarters wait for settlement.
+        """
         before = [replace(bid) for bid in past.bids]
         self.clear(past.bids)
         book, stored = Book(past.bids), {d.quarter: d for d in past.deliveries}
@@ -163,8 +167,12 @@ class LiveWorld(SimulatedWorld):
         quarters = sorted(d.quarter for d in past.decisions if d.event == DISPATCH)
         earlier = [q for q in stored if not quarters or q < quarters[0]]
         state = self._site.initial_state() | (stored[max(earlier)].state if earlier else {})
-        changed = Journal()
+        changed, present = Journal(), self._now // QUARTER_S
         for quarter in quarters:
+            is_final = quarter in stored and not stored[quarter].missing
+            if is_final and not thorough and quarter < present - _RECENT_QUARTERS:
+                state = state | stored[quarter].state
+                continue
             state = _updated(state, reported.measured_state(self._site, self._truth, quarter - 1))
             delivery = self.deliver(
                 given.get(quarter) or Instruction(quarter, nan, {}), state, book
@@ -173,7 +181,6 @@ class LiveWorld(SimulatedWorld):
                 stored[quarter] = delivery
                 changed.deliveries.append(delivery)
             state = self._site.initial_state() | stored[quarter].state
-        present = self._now // QUARTER_S
         if present - 1 not in stored:
             # While the site is idle, its first plans still start from the measured levels.
             state = _updated(state, reported.newest_state(self._site, self._truth, present))

@@ -57,13 +57,13 @@ class Desk:
         self.past = workspace.warehouse.journal(run.name, run.site.name, *self._window)
         self._stored_bids = {bid.key: replace(bid) for bid in self.past.bids}
         self._revised, self._new = Journal(), Journal()
-        self._start_engine(history_span(run.site, self._days[0], last))
+        self._start_engine(history_span(run.site, self._days[0], last), self.is_over(last))
 
     @property
     def _window(self) -> tuple[date, date]:
         return self._days[0], self._days[-1]
 
-    def _start_engine(self, span: range) -> None:
+    def _start_engine(self, span: range, thorough: bool) -> None:
         site, workspace, self._world = self.site, self._workspace, None
         history = workspace.warehouse.history(site.zone, site.name, span)
         if self.is_live:
@@ -71,7 +71,7 @@ class Desk:
             auctions = {a.key: a for day in self._days for a in menu.auctions(day)}
             history = with_reported_prices(history, auctions.values())
             self._world = LiveWorld(site, history.latest(), self.now)
-            self._revised = self._world.bring_up_to_date(self.past)
+            self._revised = self._world.bring_up_to_date(self.past, thorough)
         self.replay = _TimedReplay(
             site, history, self._run.strategy, self.past, workspace.model_store, self._world
         )
