@@ -1,6 +1,6 @@
 import shutil
 from datetime import date, time, timedelta
-from functools import cached_property, partial
+from functools import cache, partial
 
 import dagster as dg
 import pytest
@@ -24,17 +24,18 @@ PARTITION = f"{DAY}|{SITE}"
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
+@cache
+def on_disk():
+    """Schedules need such an instance. Runs are much quicker on one in memory."""
+    return dg.DagsterInstance.local_temp()
+
+
 class Desk:
     """A workspace's definitions on an instance, started the way the daemon starts them."""
 
     def __init__(self, workspace):
         self.workspace, self.instance = workspace, dg.DagsterInstance.ephemeral()
         self.repository = definitions_for(workspace).get_repository_def()
-
-    @cached_property
-    def on_disk(self):
-        """Schedules need such an instance. Runs are much quicker on the one in memory."""
-        return dg.DagsterInstance.local_temp()
 
     def run(self, job, partition=None, config=None, tags=None):
         return self.repository.get_job(job).execute_in_process(
@@ -47,7 +48,7 @@ class Desk:
 
     def tick(self, schedule, moment):
         context = dg.build_schedule_context(
-            self.on_disk, to_datetime(moment), repository_def=self.repository
+            on_disk(), to_datetime(moment), repository_def=self.repository
         )
         return self.repository.get_schedule_def(schedule).evaluate_tick(context).run_requests
 
@@ -187,8 +188,10 @@ def test_a_source_that_is_down_turns_the_checks_red(empty_desk, services, monkey
 def test_an_ingest_that_is_still_waiting_is_not_joined_by_another(prepared):
     desk, moment = Desk(prepared), local_moment(DAY, time(0, 10))
     assert desk.tick("ingest", moment)
-    desk.on_disk.add_run(dg.DagsterRun("ingest_job", status=dg.DagsterRunStatus.STARTED))
-    assert not desk.tick("ingest", moment + 900)
+    run = on_disk().add_run(dg.DagsterRun("ingest_job", status=dg.DagsterRunStatus.STARTED))
+    requests = desk.tick("ingest", moment + 900)
+    on_disk().delete_run(run.run_id)
+    assert not requests
 
 
 def test_a_closed_gate_fails_at_once_and_reaches_the_webhook(desk, services, monkeypatch):

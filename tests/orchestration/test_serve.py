@@ -27,6 +27,7 @@ ASSETS = (
     "ledger",
     "flexdesk_duckdb",
 )
+GROUPS = ("source", "quality", "forecast", "bidding", "dispatch", "marts")
 RUNS = """{ runsOrError(filter: {pipelineName: "bid_job"}) {
     ... on Runs { results { runId status tags { key value } } } } }"""
 SCHEDULES = (
@@ -90,7 +91,8 @@ def test_dagster_fires_a_scheduled_run_and_shows_it(workspace, services, tmp_pat
         assert {"name": "bid_frr_capacity"} in repository["schedules"]
 
         with browser_page() as page:
-            page.goto(f"{served.url}/asset-groups")
+            expanded = ",".join(f"global@global:{group}" for group in GROUPS)
+            page.goto(f"{served.url}/asset-groups?expanded={expanded}")
             for asset in ASSETS:
                 page.get_by_text(asset, exact=True).first.wait_for()
             page.screenshot(path=tmp_path / "dagster-assets.png")
