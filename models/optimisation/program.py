@@ -1,7 +1,7 @@
 """A linear program as arrays, and its copies over scenarios."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,35 @@ class Program:
     matrix: sparse.csr_array
     row_lower: Floats
     row_upper: Floats
+
+    def bounded(self, columns: Ints, low: Floats | float, high: Floats | float) -> "Program":
+        """A copy with new bounds on some columns."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[columns], upper[columns] = low, high
+        return replace(self, lower=lower, upper=upper)
+
+    def widened(self, cost: Floats, lower: Floats) -> "Program":
+        """A copy with further continuous columns, which no row holds yet."""
+        matrix, width = self.matrix, len(self.cost) + len(cost)
+        return replace(
+            self,
+            cost=np.concatenate([self.cost, cost]),
+            lower=np.concatenate([self.lower, lower]),
+            upper=np.concatenate([self.upper, np.full(len(cost), np.inf)]),
+            kinds=np.concatenate([self.kinds, np.full(len(cost), CONTINUOUS, dtype=np.int8)]),
+            matrix=sparse.csr_array(
+                (matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], width)
+            ),
+        )
+
+    def limited(self, rows: sparse.csr_array, upper: Floats) -> "Program":
+        """A copy that also keeps `rows @ x <= upper`."""
+        return replace(
+            self,
+            matrix=sparse.vstack([self.matrix, rows], format="csr"),
+            row_lower=np.concatenate([self.row_lower, np.full(len(upper), -np.inf)]),
+            row_upper=np.concatenate([self.row_upper, upper]),
+        )
 
 
 def stack(programs: Sequence[Program], shared: Ints) -> tuple[Program, Ints]:

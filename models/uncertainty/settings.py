@@ -23,9 +23,6 @@ class Uncertainty(Table):
     sample_activation: bool = Field(
         False, description="Give each scenario a past day's frequency, instead of the mean."
     )
-    one_piece_scenarios: int = Field(
-        20, ge=1, description="With more scenarios than this, the problem is decomposed."
-    )
 
     def excused(self, scenarios: int) -> int:
         """In how many scenarios a period's capacity may fall short.

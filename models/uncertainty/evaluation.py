@@ -1,0 +1,91 @@
+"""Fixed bids, tried on scenarios that they were not made for."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from models.bidding.site_model import SITE
+from models.optimisation.program import Program
+from models.optimisation.solver import Solver
+from models.site import Site
+from models.uncertainty.one_way import solve_one_way
+from models.uncertainty.past_days import Realisation
+from models.uncertainty.reserve_day import Offer, ReserveDay
+
+Verdict = Literal["feasible", "market", "physical"]
+_BATCH = 50  # scenarios in one task
+_NEGLIGIBLE_MW = 1e-6  # bids are kept to the watt
+_LAST_RESORT_EUR_PER_MW = 1e6
+_BREACHES = ("unserved_heat", "vented_heat", "beyond_import", "beyond_export")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of an offer in one scenario.
+
+    `physical`: no operation keeps the power sold on call and follows its activation within the
+    units' limits. `market`: one does, but it lacks the spare energy or power that the rules ask.
+    """
+
+    verdict: Verdict
+    cost_eur: float  # with the market's penalty for what was not held
+
+
+def evaluate(
+    day: ReserveDay,
+    offer: Offer,
+    realisations: Sequence[Realisation],
+    executor: Executor | None = None,
+) -> list[Outcome]:
+    """One outcome for each scenario, whose operation is planned knowing the whole of it."""
+    bare = ReserveDay(_without_margins(day), day.day)
+    batches = [realisations[at : at + _BATCH] for at in range(0, len(realisations), _BATCH)]
+    work = partial(_try_batch, day, bare, offer)
+    done = executor.map(work, batches) if executor else map(work, batches)
+    return [outcome for batch in done for outcome in batch]
+
+
+def _without_margins(day: ReserveDay) -> Site:
+    """The site if its markets asked for nothing but the power sold and the energy called."""
+    rules = dict(day.site.rules)
+    for market in (product.rule.market for product in day.products):
+        bare = {"endurance_h": 0, "headroom": 1, "opposite_headroom": 0}
+        rules[market] = rules.get(market, {}) | bare
+    return day.site.changed(rules=rules)
+
+
+def _try_batch(
+    day: ReserveDay, bare: ReserveDay, offer: Offer, realisations: Sequence[Realisation]
+) -> list[Outcome]:
+    return [_try(day, bare, offer, realisation) for realisation in realisations]
+
+
+def _try(day: ReserveDay, bare: ReserveDay, offer: Offer, realisation: Realisation) -> Outcome:
+    def fixed(model: ReserveDay) -> Program:
+        mw = model.joined(offer.mw)
+        program = model.program(realisation, offer.ask_eur).bounded(model.shared, mw, mw)
+        return model.shortfalls.allowed(model.site, program)
+
+    program = fixed(day)
+    if (cost := _cost_of_delivering(day, program)) is not None:
+        return Outcome("feasible", cost)
+    is_physical = _cost_of_delivering(bare, fixed(bare)) is None
+    cost = solve_one_way(Solver(program, day.site.desk.time_limit_s)).cost
+    return Outcome("physical" if is_physical else "market", cost)
+
+
+def _cost_of_delivering(day: ReserveDay, program: Program) -> float | None:
+    """The least cost of leaving nothing short and breaking no limit. None if no way is found."""
+    lacking = np.zeros(len(program.cost))
+    lacking[day.shortfalls.columns] = 1
+    for name in _BREACHES:
+        lacking[day.template.columns.get((SITE, name), [])] = 1
+    trial = replace(program, cost=program.cost + _LAST_RESORT_EUR_PER_MW * lacking)
+    values = solve_one_way(Solver(trial, day.site.desk.time_limit_s)).values
+    if lacking @ values > _NEGLIGIBLE_MW:
+        return None
+    return float(program.cost @ values + program.offset)
