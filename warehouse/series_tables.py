@@ -6,12 +6,13 @@ from datetime import time
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from models.history import Track
 from models.series import WIND_SOLAR, Series, first_known, market_series, own_series
 from models.timeline import QUARTER_S
 from warehouse.batch import DEMO
-from warehouse.intervals import as_quarters, rejoin, split
+from warehouse.intervals import as_quarters, rejoin, slots_of, split
 from warehouse.revisions import Outcome, changes, compare
 from warehouse.session import Session, overlapping, same
 
@@ -72,7 +73,7 @@ def drop_demo_data(session: Session, kind: str, owner: str) -> bool:
     return True
 
 
-def read_versions(session: Session, kind: str, owner: str, span: range) -> pd.DataFrame:
+def read_versions(session: Session, kind: str, owner: str, span: range) -> pa.Table:
     table, column, _ = KINDS[kind]
     period = overlapping(span.start * QUARTER_S, span.stop * QUARTER_S)
     fields = "series, start_utc, end_utc, value, known_at, revision"
@@ -86,15 +87,21 @@ def read_versions(session: Session, kind: str, owner: str, span: range) -> pd.Da
             WHERE kind = $2 AND owner = $1 AND NOT withdrawn AND {period}
         )
     """
-    return session.frame(query, [owner, kind])
+    return session.fetch(query, [owner, kind])
 
 
-def tracks(kind: str, versions: pd.DataFrame) -> Iterator[tuple[str, Track]]:
-    for name, rows in versions.groupby("series"):
-        in_order = rows.drop(columns="series").sort_values("revision")
-        slots = split(in_order, QUARTER_S, KINDS[kind][2](name).is_energy)
-        columns = (slots.index, slots["value"], slots["known_at"])
-        yield name, Track(*(column.to_numpy() for column in columns))
+def tracks(kind: str, versions: pa.Table) -> Iterator[tuple[str, Track]]:
+    series = versions["series"].combine_chunks().dictionary_encode()
+    fields = ("start_utc", "end_utc", "value", "known_at", "revision")
+    index, columns = series.indices.to_numpy(), [versions[field].to_numpy() for field in fields]
+    for place, name in enumerate(series.dictionary.to_pylist()):
+        own = np.flatnonzero(index == place)
+        start, end, value, known_at, revision = (column[own] for column in columns)
+        if KINDS[kind][2](name).is_energy:
+            value = value / ((end - start) // QUARTER_S)
+        order = np.argsort(revision, kind="stable")
+        row, quarters = slots_of(start[order], end[order], QUARTER_S)
+        yield name, Track(quarters, value[order[row]], known_at[order[row]])
 
 
 def retime_wind_solar(session: Session, published: time) -> None:

@@ -143,10 +143,13 @@ class Session:
         )
         ordered = f"ORDER BY {order}" if order else ""
         query = f"SELECT {selected} FROM (FROM {table} WHERE ({where}) AND {condition}) {ordered}"
+        return self.fetch(query, parameters)
+
+    def fetch(self, query: str, parameters: Sequence[Any] = ()) -> pa.Table:
         return fetch(self._connection, query, parameters)
 
     def frame(self, query: str, parameters: Sequence[Any] = ()) -> pd.DataFrame:
-        return to_frame(fetch(self._connection, query, parameters))
+        return to_frame(self.fetch(query, parameters))
 
 
 def fetch(connection: duckdb.DuckDBPyConnection, query: str, parameters: Sequence[Any]) -> pa.Table:

@@ -7,7 +7,7 @@ from pipelines.replay.strategies import ORACLE
 from pipelines.report.blocks import Block, Cards, Section, Text
 from pipelines.report.charts import bars
 from pipelines.report.subject import Subject
-from pipelines.report.wording import counted, euros, number, period
+from pipelines.report.wording import caveats, counted, euros, number, period
 from pipelines.steps.backtest import BASELINE
 
 _NOTICEABLE_MWH = 0.05
@@ -33,9 +33,7 @@ def answer(subject: Subject) -> Section:
 
 
 def _warnings(subject: Subject) -> Iterator[str]:
-    yield from (note for note in subject.run.assumptions if note.startswith("Synthetic"))
-    if stand_ins := sum(note.startswith("Stand-in") for note in subject.run.assumptions):
-        yield f"It rests on {counted(stand_ins, 'stand-in')} for real data: see Assumptions."
+    yield from caveats(subject.run.assumptions)
     if subject.run.strategy == ORACLE:
         yield "This run knew the future. It shows a limit that no real desk can reach."
     incomplete = subject.days[subject.days["status"] != "complete"]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pipelines.report.blocks import Chart
-from pipelines.report.wording import digits_for, number
+from pipelines.report.wording import number
 
 # Told apart with the common kinds of colour blindness too.
 BLUE, ORANGE, GREEN, PINK, SKY, YELLOW, GREY = (
@@ -35,31 +35,34 @@ def _figure(title: str, traces: list[dict[str, Any]], **layout: Any) -> Chart:
 
 
 def bars(title: str, names: Sequence[str], series: Mapping[str, Iterable[float]]) -> Chart:
-    """A row for each name. A single series is coloured by its sign."""
-    traces, labels = [], [label(name, _LABEL_WIDTH) for name in names]
-    for name, given in series.items():
-        values = numbers(given, 4)
-        trace: dict[str, Any] = {
-            "type": "bar",
-            "orientation": "h",
-            "name": label(name),
-            "x": values,
-        }
-        largest = max((abs(value or 0) for value in values), default=0)
-        trace["text"] = [number(v, digits_for(largest + 1e-9)) for v in values]
-        trace |= {"textposition": "auto", "textangle": 0, "constraintext": "none"}
-        trace |= {"hoverinfo": "skip", "cliponaxis": False}
-        if len(series) == 1:
-            trace["marker"] = {"color": [ORANGE if (v or 0) < 0 else BLUE for v in values]}
-        traces.append(trace)
-    lines = max((text.count("<br>") + 1 for text in labels), default=1)
-    row_height = max(22 * len(series), 16 * lines) + 12
+    """A row for each name, with its figures at the right. One series is coloured by its sign."""
+    values = {name: numbers(given, 4) for name, given in series.items()}
+    traces: list[dict[str, Any]] = [
+        {"type": "bar", "orientation": "h", "name": label(name), "x": x, "hoverinfo": "skip"}
+        for name, x in values.items()
+    ]
+    if len(traces) == 1:
+        traces[0]["marker"] = {"color": [ORANGE if (x or 0) < 0 else BLUE for x in traces[0]["x"]]}
+    largest = max(abs(x or 0) for each in values.values() for x in each)
+    digits = 0 if largest >= 100 else 1 if largest >= 10 else 2
+    figures = [[number(x, digits) for x in row] for row in zip(*values.values(), strict=True)]
+    beside = {"xref": "paper", "x": 1, "xanchor": "left", "align": "left", "showarrow": False}
+    labels = [label(name, _LABEL_WIDTH) for name in names]
+    row_height = max(20 * len(series), *(16 * (text.count("<br>") + 1) for text in labels)) + 12
     rows = {"tickvals": list(range(len(names))), "ticktext": labels, "ticklabelstandoff": 8}
     return _figure(
         title,
         traces,
-        height=80 + row_height * len(names),
+        height=20 * len(series) + 20 + row_height * len(names),
         showlegend=len(series) > 1,
+        margin={
+            "l": 10,
+            "t": 10,
+            "b": 10,
+            "r": 8 + 8 * max(len(f) for row in figures for f in row),
+        },
+        annotations=[beside | {"y": i, "text": "<br>".join(row)} for i, row in enumerate(figures)],
+        xaxis={"showticklabels": False, "showgrid": False},
         yaxis=rows | {"autorange": "reversed", "showgrid": False, "zeroline": False},
     )
 

@@ -104,12 +104,11 @@ def data_quality(subject: Subject) -> Section:
         ["severity", "failed"], ascending=[True, False]
     )
     rejected = failed.loc[failed["severity"] == "reject", "failed"].sum()
-    summary = (
-        f"The run's period has {len(coverage)} series, of which "
-        f"{(coverage['missing_quarters'] > 0).sum()} have gaps; some prices only exist while the "
-        f"grid buys something. In the files behind them, {counted(rejected, 'row')} failed a check "
-        "and went into quarantine."
-    )
+    gaps = (coverage["missing_quarters"] > 0).sum()
+    summary = f"The run's period has {len(coverage)} series, with gaps in {gaps or 'none'}."
+    if gaps:
+        summary += " Some prices only exist while the grid buys something."
+    summary += f" The checks on their files rejected {counted(rejected, 'row')}."
     rows = [
         [spoken(row.series), ", ".join(row.sources), percent(row.quarters / len(subject.span), 1)]
         for row in coverage.itertuples()

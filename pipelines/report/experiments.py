@@ -8,10 +8,11 @@ import pandas as pd
 
 from pipelines.report.blocks import Block, Bullets, Chapter, Section, Table, Text
 from pipelines.report.charts import bars
-from pipelines.report.wording import NOTHING, counted, digits_for, number
+from pipelines.report.wording import NOTHING, caveats, counted, digits_for, number
 from warehouse.store import Warehouse
 
 _MOST_BARS = 36
+_MOST_SERIES = 4
 
 
 def study_chapter(warehouse: Warehouse, study: Any) -> Chapter:
@@ -22,11 +23,9 @@ def study_chapter(warehouse: Warehouse, study: Any) -> Chapter:
     ]
     if study.assumptions:
         sections.append(Section("Assumptions", [Bullets(study.assumptions)]))
-    made_up = [
-        Text(n, "warning") for n in study.assumptions if n.startswith(("Synthetic", "Stand-in"))
-    ]
+    warnings = [Text(text, "warning") for text in caveats(study.assumptions)]
     subtitle = "Our figures, with the published ones in brackets"
-    return Chapter(f"Study {study.study}", subtitle, [Section("", made_up), *sections])
+    return Chapter(f"Study {study.study}", subtitle, [Section("", warnings), *sections])
 
 
 def _cell(cell: Any, with_unit: bool, marks: dict[str, int]) -> str:
@@ -58,22 +57,23 @@ def _study_table(cells: pd.DataFrame) -> Iterator[Block]:
 
 def _study_chart(cells: pd.DataFrame) -> Iterator[Block]:
     """The figures of the commonest unit, from among those with a published twin if any have."""
+    cells = cells[cells["unit"] != ""]
     compared = cells.dropna(subset="published")
-    cells = compared if len(compared) else cells
+    cells, kinds = (compared, ["ours", "published"]) if len(compared) else (cells, ["ours"])
     if cells.empty:
         return
     unit = cells["unit"].value_counts(sort=False).idxmax()
-    cells = cells[cells["unit"] == unit]
-    series = {"Ours": "ours"} | ({"Published": "published"} if len(compared) else {})
-    if len(cells) * len(series) > _MOST_BARS:
-        cells = cells[cells["column_name"] == cells["column_name"].iloc[0]]
-    if not 2 <= len(cells) * len(series) <= _MOST_BARS:
-        return
-    names, title = cells["row_name"], cells["column_name"].iloc[0]
-    if cells["column_name"].nunique() > 1:
-        names, title = names + ": " + cells["column_name"], cells["table_name"].iloc[0]
-    values = {name: cells[column] for name, column in series.items()}
-    yield bars(f"{title}, {unit}" if unit else title, list(names), values)
+    wide = cells[cells["unit"] == unit].pivot_table(kinds, "row_name", "column_name", sort=False)
+    columns = list(wide["ours"])
+    if len(columns) * len(kinds) > _MOST_SERIES or wide.size > _MOST_BARS:
+        columns = columns[-1:]  # where a table has a total, it stands last
+    series = {
+        f"{column}, {kind}" if len(compared) else column: wide[kind, column]
+        for column in columns
+        for kind in kinds
+    }
+    if 2 <= len(wide) * len(series) <= _MOST_BARS:
+        yield bars(f"{columns[0]}, {unit}" if len(columns) == 1 else unit, list(wide.index), series)
 
 
 def sweep_chapter(warehouse: Warehouse, sweep: str, site: str, points: pd.DataFrame) -> Chapter:
@@ -85,9 +85,7 @@ def sweep_chapter(warehouse: Warehouse, sweep: str, site: str, points: pd.DataFr
     rows = [[*row, *map(number, money)] for row, money in zip(values, amounts, strict=True)]
     runs = warehouse.table("runs", site=site, run=list(points["run"]))
     notes = sorted({note for each in runs["assumptions"] for note in each})
-    blocks: list[Block] = [
-        Text(n, "warning") for n in notes if n.startswith(("Synthetic", "Stand-in"))
-    ]
+    blocks: list[Block] = [Text(text, "warning") for text in caveats(notes)]
     blocks += [
         Text(f"{p.name} failed: {p.error}", "warning") for p in points.itertuples() if p.error
     ]
@@ -101,9 +99,11 @@ def sweep_chapter(warehouse: Warehouse, sweep: str, site: str, points: pd.DataFr
         gain = settled["net_eur"] - settled["net_eur"].iloc[0]
         title = f"Gain over {settled['name'].iloc[0]}, EUR, by {' / '.join(keys)}"
         blocks.append(bars(title, list(settled["name"]), {"Gain": gain}))
+    remark = "Storage starts as the site file says, and neither that nor its final level is priced."
+    blocks.append(Text(remark, "aside"))
     sections = [Section("", blocks), Section("Assumptions", [Bullets(notes)] if notes else [])]
     return Chapter(
-        f"Sweep {sweep}", f"{site}, over {counted(points['days'].max(), 'day')}", sections
+        sweep, f"A sweep of {site}, over {counted(points['days'].max(), 'day')}", sections
     )
 
 

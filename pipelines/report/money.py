@@ -18,7 +18,10 @@ _NEARLY_ALL = 0.9  # of the compared days; a shorter run would cut the others' l
 def by_strategy(subject: Subject) -> Section:
     if not subject.compared_days:
         return Section("", [])
-    names = {row.run: f"{row.run} ({row.strategy})" for row in subject.runs.itertuples()}
+    names = {
+        row.run: row.run if row.strategy in row.run else f"{row.run} ({row.strategy})"
+        for row in subject.runs.itertuples()
+    }
     net = subject.net_by_day.loc[subject.compared_days]
     net = net.loc[:, net.notna().mean() >= _NEARLY_ALL].dropna().rename(columns=names)
     colours = dict(zip(names.values(), cycle(c for c in COLOURS if c != GREY)))

@@ -1,5 +1,6 @@
 """Quarter by quarter: prices, power, bids, activation and storage on one time axis."""
 
+import json
 from collections.abc import Iterator
 from datetime import timedelta
 from itertools import cycle
@@ -33,6 +34,7 @@ def timeline(subject: Subject, most_days: int) -> Section:
         "Capacity sold, MW (down below zero)": list(grid.capacity()),
         "Energy bids and activation, MW (down below zero)": list(grid.energy()),
         "Storage level, MWh": list(grid.storage()),
+        "Temperature, °C": list(grid.temperatures()),
     }
     remark = (
         "Times are Central European. Up means drawing less or feeding in more; down the opposite."
@@ -54,6 +56,15 @@ def _style(
     return line | ({"fill": "tozeroy", "fillcolor": f"{colour}55"} if filled else {})
 
 
+def _level_style(colour: str) -> dict[str, Any]:
+    return {"line": {"color": colour, "width": 2}}
+
+
+def _short(values: Floats) -> list[float | None]:
+    """A site of a few kilowatts needs more decimals."""
+    return numbers(values, 2 if (np.abs(values) >= 2).any() else 4)
+
+
 def _figure(span: range, panels: dict[str, list[Line]]) -> dict[str, Any]:
     """The page's script stacks the panels, and draws only the stretch that is in view."""
     clock = pd.to_datetime(np.array(span) * QUARTER_S, unit="s", utc=True).tz_convert(
@@ -65,9 +76,7 @@ def _figure(span: range, panels: dict[str, list[Line]]) -> dict[str, Any]:
         "panels": [
             {
                 "title": title,
-                "data": [
-                    {"name": label(name), "y": numbers(y)} | style for name, y, style in lines
-                ],
+                "data": [{"name": label(name), "y": _short(y)} | style for name, y, style in lines],
             }
             for title, lines in panels.items()
             if lines
@@ -134,11 +143,20 @@ class _Grid:
                 yield f"Activated {way}", sign * activated, _style(colour, 1, filled=True)
 
     def storage(self) -> Iterator[Line]:
-        colours = (PINK, BLUE, GREEN, ORANGE, GREY)
-        for index, (unit, rows) in enumerate(self._subject.table("storage_levels").groupby("unit")):
-            at_start = np.concatenate([[np.nan], self._at(rows, "level_mwh")[:-1]])
-            yield (
-                str(unit),
-                at_start,
-                {"line": {"color": colours[index % len(colours)], "width": 2}},
-            )
+        units = self._subject.table("storage_levels").groupby("unit")
+        for (unit, rows), colour in zip(units, cycle(COLOURS)):
+            yield str(unit), self._at_start(rows, "level_mwh"), _level_style(colour)
+
+    def temperatures(self) -> Iterator[Line]:
+        dispatch = self._subject.dispatch
+        if '_c"' not in dispatch["state"].iloc[-1]:
+            return
+        states = pd.json_normalize(dispatch["state"].map(json.loads).tolist(), sep=" ")
+        states = states.filter(regex="_c$")
+        states = states.loc[:, states.any()].assign(start_utc=dispatch["start_utc"])
+        for name, colour in zip(states.columns[:-1], cycle(COLOURS)):
+            yield name.removesuffix("_c"), self._at_start(states, name), _level_style(colour)
+
+    def _at_start(self, rows: pd.DataFrame, column: str) -> Floats:
+        """A state is stored with the quarter at whose end it stood."""
+        return np.concatenate([[np.nan], self._at(rows, column)[:-1]])

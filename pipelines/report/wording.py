@@ -1,7 +1,7 @@
 """Figures and names as a plant manager would write them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 
 import pandas as pd
@@ -48,6 +48,13 @@ def digits_for(value: float | None) -> int:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def caveats(notes: Sequence[str]) -> Iterator[str]:
+    """What must be said above the figures that rest on these assumptions."""
+    yield from (note for note in notes if note.startswith(("Synthetic", "Shortened")))
+    if stand_ins := sum(note.startswith("Stand-in") for note in notes):
+        yield f"The figures use {counted(stand_ins, 'stand-in')} for real data: see Assumptions."
 
 
 def day_name(day: date) -> str:

@@ -30,7 +30,7 @@ def write_once(home, number):
     store.publish()
 
 
-def write_forever(home, first, started):
+def write_forever(home, step, first, durations):
     """Each round gives every value of a load, and every day of a run, the round's number."""
     store = Warehouse(home)
     steps = (
@@ -38,9 +38,10 @@ def write_forever(home, first, started):
         lambda n: store.save_run(run("desk"), journal_of(n, n, n), replace=True),
         lambda n: store.publish(),
     )
-    started.set()
     for number in count(first):
-        steps[number % 3](number)
+        began = time.perf_counter()
+        steps[step](number)
+        durations.send(time.perf_counter() - began)
 
 
 def test_eight_writers_succeed_beside_a_reader(store, processes):
@@ -60,12 +61,13 @@ def test_a_kill_at_any_moment_leaves_each_step_whole_or_undone(store, processes)
     store.save_run(run("desk"), journal_of(0, 0, 0))
     store.publish()
     rng, seen = random.Random(0), set()
-    for attempt in range(21):
-        started = processes.Event()
-        writer = processes.Process(target=write_forever, args=(store.home, attempt * 100, started))
+    for attempt in range(1, 19):
+        durations, sender = processes.Pipe(duplex=False)
+        arguments = (store.home, attempt % 3, attempt * 100, sender)
+        writer = processes.Process(target=write_forever, args=arguments)
         writer.start()
-        assert started.wait(120)
-        time.sleep(rng.uniform(0, 1))
+        sender.close()
+        time.sleep(rng.uniform(0, durations.recv()))
         writer.kill()
         writer.join()
         days = store.table("daily_pnl", run="desk")
@@ -76,6 +78,6 @@ def test_a_kill_at_any_moment_leaves_each_step_whole_or_undone(store, processes)
         [stored] = {*read(store, quarters=96), *by_second}
         seen.add(stored)
         assert len(store.journal("desk", "plant").statements) == 3
-    assert len(seen) > 1, "no writer got far enough to store anything"
+    assert len(seen) == 7, "each loader completes a round before it is killed"
     write_once(store.home, 1)
     assert list(store.table("daily_pnl", run="run-1").net_eur) == [1]
