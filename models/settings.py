@@ -102,12 +102,14 @@ class Desk(Table):
     activation_spread: Share = Field(
         0.4, description="How far scenarios tilt the expected activation up and down."
     )
-    sure_activation_share: Share = Field(0, description="tmp")
+    sure_activation_share: Share = Field(
+        0.1, description="Share of an up award that the storage solver counts on being activated."
+    )
     capacity_spread: Share = Field(
         1, description="The same when selling capacity. At 1, awards rely on no activation at all."
     )
     holding_cost_eur_per_mw_h: NonNegative = Field(
-        0, description="Added to the cost of capacity, for the risk and the options that it binds."
+        2, description="Added to the cost of capacity, for the risk and the options that it binds."
     )
     gate_margin_minutes: int = Field(10, ge=1, le=120, description="Bid this long before a gate.")
     time_limit_s: NonNegative = Field(20, description="For each solve. Then the safe plan is used.")

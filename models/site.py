@@ -133,7 +133,12 @@ def _parse_unit(place: str, table: Any) -> Unit:
 def _refuse_unknown_keys(table: Mapping[str, Any], valid: set[str], prefix: str) -> None:
     for key in table:
         if key not in valid:
-            raise InputError(f"Unknown key '{prefix}{key}'. {suggest(key, valid)}")
+            hint = suggest(key, valid)
+            if (mega := key.replace("_kw", "_mw")) in valid:
+                hint = f"Did you mean '{mega}'? Divide the value by 1,000."
+            elif prefix and key in ("zone", "markets", "prequalified", "mode", "seed"):
+                hint = f"Move '{key}' to the top of the file, before the first table."
+            raise InputError(f"Unknown key '{prefix}{key}'. {hint}")
 
 
 def _validate(model: type[Model], table: Mapping[str, Any], prefix: str) -> Model:
@@ -150,6 +155,8 @@ def _validate(model: type[Model], table: Mapping[str, Any], prefix: str) -> Mode
     if problem["type"] == "missing":
         raise InputError(f"The key '{place}' is missing. Add it.")
     cause = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    if problem["type"] == "less_than_equal" and problem["ctx"]["le"] == 1:
+        cause += ", so write 0.95 for 95 %"
     given = "" if isinstance(problem["input"], Mapping) else f" is {problem['input']!r}"
     raise InputError(f"'{place}'{given}: {cause.replace('valid tuple', 'list')}.")
 

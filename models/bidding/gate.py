@@ -25,6 +25,8 @@ from models.optimisation.solver import Solution
 from models.optimisation.steps import Steps
 from models.records import Bid
 from models.timeline import QUARTER_H, Floats, clock_quarters, day_span
+from models.uncertainty.gate_problem import Stake, gate_problem
+from models.uncertainty.past_days import with_past_activation
 
 
 @dataclass(frozen=True)
@@ -126,13 +128,21 @@ class GatePlan:
         outlook = planner.observer.outlook(
             self.situation.known, self.span, products, scenarios, spread
         )
-        prices = {(opening.lot.owner, "price"): opening.price_eur for opening in self.openings}
+        outlook = with_past_activation(
+            planner.site, self.situation.known, outlook, products, planner.notes
+        )
         data = planner.data(shape, outlook, self.commitments, self.situation.state)
-        problem = planner.problem(shape, [scenario | prices for scenario in data])
-        for opening in self.openings:
-            columns = problem.columns(opening.lot.owner, "mw")
-            problem.solver.fix(columns[self._barred(opening)], 0.0)
-        return problem
+        stakes = [
+            Stake(
+                o.lot,
+                o.auction.rule,
+                o.price_eur,
+                self._barred(o),
+                o.auction.gate.name == self.gate,
+            )
+            for o in self.openings
+        ]
+        return gate_problem(planner, shape, stakes, data)
 
     def _barred(self, opening: Opening) -> NDArray[np.bool_]:
         """The periods that the site may not offer, or in which a MW held would earn nothing."""

@@ -1,0 +1,117 @@
+"""What each strategy earns at `boiler-dk1`, and how fast the default one replays.
+
+python -m benchmarks.boiler DATA [results|speed]
+"""
+
+import argparse
+import resource
+import tomllib
+from datetime import date, timedelta
+from pathlib import Path
+from statistics import mean
+from time import perf_counter, process_time
+
+import numpy as np
+import pyomo.environ as pyo
+
+from benchmarks.stored_history import stored_history
+from models.bidding.situation import Situation
+from models.history import History
+from models.intraday.published_model import build_published_model
+from models.optimisation.template import fix_inputs
+from models.records import Journal
+from models.site import Site, parse_site
+from models.strategies.fixed_price import FixedPriceBidding
+from models.timeline import QUARTER_S, day_of, days_span
+from pipelines.replay.engine import Replay
+from pipelines.replay.summary import complete_days, replay, summarise
+from pipelines.steps.init import examples
+
+FIRST, LAST = date(2025, 10, 1), date(2025, 12, 31)
+STRATEGIES = ("spot-only", "fixed-price", "co-optimised", "oracle")
+_HER_STEPS, _SAMPLES = 24, 40
+
+
+def results(site: Site, history: History) -> None:
+    journals = {name: replay(site, history, FIRST, LAST, name) for name in STRATEGIES}
+    days = complete_days(*journals.values())
+    cost = -summarise(journals["spot-only"], days).net_eur
+    print(f"{len(days)} complete days from {FIRST} to {LAST}")
+    for name, journal in journals.items():
+        summary = summarise(journal, days)
+        share = summary.deliverable_share
+        print(
+            f"{name}: cost {-summary.net_eur:,.0f} EUR, saving {1 + summary.net_eur / cost:.1%}, "
+            f"unserved {summary.unserved_mwh:.3f} MWh, "
+            f"deliverable {'n/a' if share is None else f'{share:.2%}'}"
+        )
+        print("   ", {item: round(eur) for item, eur in summary.by_item_eur.items()})
+        print("   ", _footprint(journal, history))
+
+
+def _footprint(journal: Journal, history: History) -> str:
+    """How much it leans on imbalance, and on the zone's aFRR taking its bids."""
+    entries = [entry for statement in journal.statements for entry in statement.entries]
+    imbalance = sum(entry.quantity for entry in entries if entry.item == "imbalance")
+    metered = sum(delivery.metered_mw for delivery in journal.deliveries) / 4
+    text = f"imbalance {imbalance / metered:.1%} of its energy"
+    for way, own in summarise(journal).activated_mwh.items():
+        zone = history.latest().read(f"afrr_{way}_energy_volume", days_span(FIRST, LAST))
+        text += f", {own / np.nansum(zone):.1%} of the zone's aFRR {way}"
+    return text
+
+
+def fresh_milp_seconds(site: Site, history: History) -> tuple[float, float]:
+    """Wall and CPU time to build and solve her whole MILP in Pyomo, on a replay's own inputs."""
+    first = date(2025, 11, 10)
+    run = Replay(site, history, "fixed-price")
+    run.run(first, first + timedelta(2))
+    strategy, deliveries = run.strategy, run.take().deliveries
+    assert isinstance(strategy, FixedPriceBidding)
+    weight, times = site.fixed_price.deviation_weight, []
+    for delivery in deliveries[: 5 * _SAMPLES : 5]:
+        start = delivery.quarter + 1
+        situation = Situation(history.as_of(start * QUARTER_S), run.book, delivery.state, start)
+        values = strategy.inputs(situation, strategy.menu.products(day_of(start)), start)
+        wall, cpu = perf_counter(), process_time()
+        whole_at = tuple(range(_HER_STEPS))
+        model = build_published_model(strategy.system, weight, _HER_STEPS, whole_at, 0)
+        fix_inputs(model, values)
+        pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(model))
+        times.append((perf_counter() - wall, process_time() - cpu))
+    return mean(wall for wall, _ in times[1:]), mean(cpu for _, cpu in times[1:])
+
+
+def replay_seconds(site: Site, history: History, days: int) -> tuple[float, float]:
+    """Wall and CPU time for each quarter-hour, with forecasts, gates, plant and ledger."""
+    wall, cpu = perf_counter(), process_time()
+    quarters = len(replay(site, history, LAST - timedelta(days - 1), LAST).deliveries)
+    return (perf_counter() - wall) / quarters, (process_time() - cpu) / quarters
+
+
+def speed(site: Site, history: History) -> None:
+    milp_wall, milp_cpu = fresh_milp_seconds(site, history)
+    print(f"Her MILP afresh: {1000 * milp_wall:.0f} ms (CPU {1000 * milp_cpu:.0f} ms)")
+    for days in (27, (LAST - FIRST).days + 1, 270):
+        wall, cpu = replay_seconds(site, history, days)
+        print(
+            f"{days} days: {1000 * wall:.2f} ms a quarter (CPU {1000 * cpu:.2f} ms), "
+            f"1/{milp_wall / wall:.1f} of the MILP (CPU 1/{milp_cpu / cpu:.1f})"
+        )
+    print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("part", nargs="?", choices=("results", "speed"))
+    arguments = parser.parse_args()
+    site = parse_site("boiler-dk1", tomllib.loads(examples()["boiler-dk1"]))
+    history = stored_history(arguments.data, "DK1")
+    for part in (results, speed):
+        if arguments.part in (None, part.__name__):
+            part(site, history)
+
+
+if __name__ == "__main__":
+    main()
