@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import UTC
 from email.utils import parsedate_to_datetime
+from time import monotonic
 from typing import IO, Any
 from urllib.parse import urlsplit
 
@@ -92,8 +93,8 @@ class Connection:
 
     def _keep_pace(self) -> None:
         if self._service.most_per_minute and len(self._sent) == self._sent.maxlen:
-            self._patience.sleep(max(self._sent[0] + 60 - time.monotonic(), 0))
-        self._sent.append(time.monotonic())
+            self._patience.sleep(max(self._sent[0] + 60 - monotonic(), 0))
+        self._sent.append(monotonic())
 
     def _attempt(self, path: str, parameters: Mapping[str, Any]) -> IO[bytes]:
         self._keep_pace()
@@ -111,7 +112,7 @@ class Connection:
     def _download(
         self, url: str, parameters: Mapping[str, Any], body: IO[bytes]
     ) -> requests.Response:
-        deadline = time.monotonic() + _LONGEST_REPLY_S
+        deadline = monotonic() + _LONGEST_REPLY_S
         with requests.get(
             url,
             parameters,
@@ -122,7 +123,7 @@ class Connection:
         ) as reply:
             for block in reply.iter_content(2**16):
                 body.write(block)
-                if body.tell() > limits.MAX_FILE_BYTES or time.monotonic() > deadline:
+                if body.tell() > limits.MAX_FILE_BYTES or monotonic() > deadline:
                     raise ServiceError(
                         f"{self._service.name}'s reply is too large or slow. Ask for fewer days."
                     )

@@ -51,7 +51,7 @@ def _product_by_volumes(sheet: Sheet, rows: Rows) -> str:
     large, both_ways = (up >= _LEAST_MFRR_MW).mean(), (down > 0).mean()
     if set(rows.zone.categories) - set(DENMARK) or (large < 0.1 and both_ways > 0.5):
         product = "aFRR"
-    elif large > 0.5 and both_ways < 0.5:
+    elif large > 0.9:
         product = "mFRR"
     else:
         raise InputError(
