@@ -15,7 +15,7 @@ from models.forecast.cases import PAST_DAYS, Cases, Learner, make_cases
 from models.forecast.learners import MODELS
 from models.timeline import Floats
 
-PRICE_COLUMNS = {"NP": "Price", "DE": "OT"}
+PRICE_COLUMNS = {"DE": "OT", "NP": "Price"}
 TEST_DAYS, VALIDATION_DAYS, TRAINING_DAYS = 728, 364, 1456
 REFIT_DAYS = {"lear": 7, "boosting": 28, "narx": 28}
 

@@ -1,5 +1,7 @@
 """Gradient boosting of the median price, with one model for all hours."""
 
+from typing import Any
+
 import numpy as np
 
 from models.forecast.cases import Cases, Learner, Scale, input_spread
@@ -13,7 +15,10 @@ def _features(cases: Cases, scale: Scale, spread: Floats) -> Floats:
     """One row for each day and hour."""
     past = scale.squeeze(cases.past)
     last, week = past[:, 0], past[:, :7].mean(axis=1)
+    usual, usual_before = cases.usual_days(past)
+    surprise = last - usual_before
     by_hour = [
+        *(usual, surprise, usual + surprise, usual - usual[:, :1]),
         *(past[:, lag] for lag in (0, 1, 2, 6)),
         *(summary(past[:, :7], axis=1) for summary in (np.mean, np.min, np.max)),
         np.median(past[:, :14], axis=1),
@@ -25,9 +30,11 @@ def _features(cases: Cases, scale: Scale, spread: Floats) -> Floats:
     ]
     evening = last[:, -4:].mean(axis=1)
     by_day = [
+        *(surprise[:, -hours:].mean(axis=1) for hours in (1, 6, 24)),
+        surprise[:, -1] - surprise[:, -5],
         last[:, -1],
-        *(last[:, -1] - usual for usual in (last[:, -3], past[:, 1, -1], week[:, -1])),
-        *(evening - usual.mean(axis=1) for usual in (week[:, -4:], last[:, :4])),
+        *(last[:, -1] - other for other in (last[:, -3], past[:, 1, -1], week[:, -1])),
+        *(evening - other.mean(axis=1) for other in (week[:, -4:], last[:, :4])),
         *(summary(last, axis=1) for summary in (np.mean, np.min, np.max)),
         past[:, 1].mean(axis=1),
         np.where(cases.holiday[:, 0], 6, cases.weekday),
@@ -42,14 +49,13 @@ def _features(cases: Cases, scale: Scale, spread: Floats) -> Floats:
     return np.column_stack(columns)
 
 
-def grow_trees(x: Floats, y: Floats, trees: int = 120) -> Arrays:
-    """scikit-learn's trees, copied into arrays so that storing them needs no pickle."""
+def _grow_trees(x: Floats, y: Floats) -> Arrays:
     from sklearn.ensemble import HistGradientBoostingRegressor
 
     model = HistGradientBoostingRegressor(
         loss="quantile",
         quantile=0.5,
-        max_iter=trees,
+        max_iter=120,
         learning_rate=0.08,
         max_leaf_nodes=24,
         max_depth=8,
@@ -58,12 +64,18 @@ def grow_trees(x: Floats, y: Floats, trees: int = 120) -> Arrays:
         max_bins=63,
         early_stopping=False,
         random_state=0,
-    ).fit(x, y)
+    )
+    return export_trees(model.fit(x, y))
+
+
+def export_trees(model: Any) -> Arrays:
+    """scikit-learn's trees as arrays, so that storing them needs no pickle."""
     nodes = [tree.nodes for (tree,) in model._predictors]
     arrays = {name: np.concatenate([tree[name] for tree in nodes]) for name in _NODE_FIELDS}
     arrays["roots"] = np.cumsum([0, *map(len, nodes[:-1])])
     arrays["baseline"] = np.zeros(1)
-    arrays["baseline"] = model.predict(x[:1]) - sum_trees(arrays, x[:1])
+    probe = np.zeros((1, model.n_features_in_))
+    arrays["baseline"] = model.predict(probe) - sum_trees(arrays, probe)
     return arrays
 
 
@@ -80,7 +92,7 @@ def sum_trees(arrays: Arrays, x: Floats) -> Floats:
 
 def _fit(cases: Cases, prices: Floats) -> Arrays:
     scale, spread = cases.scale(1), input_spread(cases)
-    trees = grow_trees(_features(cases, scale, spread), scale.squeeze(prices).ravel())
+    trees = _grow_trees(_features(cases, scale, spread), scale.squeeze(prices).ravel())
     return trees | {"spread": spread}
 
 
@@ -90,4 +102,4 @@ def _predict(arrays: Arrays, cases: Cases) -> Floats:
     return scale.restore(squeezed.reshape(-1, 24))
 
 
-BOOSTING = Learner("boosting", 1, _fit, _predict)
+BOOSTING = Learner("boosting", 2, _fit, _predict)

@@ -40,6 +40,18 @@ class Cases:
         deviation = np.abs(recent - recent.mean(axis=(1, 2), keepdims=True)).mean(axis=(1, 2))
         return np.maximum(1.25 * deviation, _SMALLEST_SPREAD_EUR)
 
+    def usual_days(self, squeezed_past: Floats) -> tuple[Floats, Floats]:
+        """The recent mean of days like the delivery day, and of days like the one before it.
+
+        Days are of two kinds: working days, and weekends or holidays.
+        """
+        ages = np.arange(PAST_DAYS)
+        weekend = (self.weekday[:, None] - 1 - ages) % 7 >= 5
+        resting = np.column_stack([self.weekday >= 5, weekend[:, 0]]) | (self.holiday > 0)
+        weights = (weekend[:, None] == resting[:, :, None]) * 0.5 ** (ages / 14)
+        usual = weights @ squeezed_past / weights.sum(axis=2, keepdims=True)
+        return usual[:, 0], usual[:, 1]
+
     def scale(self, level_days: int) -> "Scale":
         """A scale that follows the market, so that years of different prices can be pooled."""
         return Scale(self.past[:, :level_days].mean(axis=(1, 2)), self.spread)

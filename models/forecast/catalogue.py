@@ -18,6 +18,7 @@ from models.history import SITE_PREFIX, Known
 from models.series import Series, market_series, own_series
 from models.timeline import QUARTER_S, Floats
 
+_FLOWS = ("MW", "MWh", "kW", "kWh")  # one that has not been negative lately is taken not to be
 _NEVER_NEGATIVE_QUARTERS = 28 * 96
 
 
@@ -34,7 +35,7 @@ def within_limits(known: Known, series: str, span: range, values: Floats) -> Flo
     """Keep to what is possible, and put in whatever has been published."""
     entry, now = describe(series), known.moment // QUARTER_S
     low, high = entry.usual or (entry.low, entry.high)
-    if low < 0 and entry.unit != "EUR/MWh":
+    if low < 0 and entry.unit in _FLOWS:
         recent = known.read(series, range(now - _NEVER_NEGATIVE_QUARTERS, now))
         low = low if (recent < 0).any() or np.isnan(recent).all() else 0
     facts = known.read(series, span)
@@ -48,9 +49,15 @@ class Models:
         self, settings: ForecastSettings, store: ModelStore | None, assumed_share: float | None
     ) -> None:
         self._settings, self._store, self._assumed_share = settings, store, assumed_share
-        self._made = Memo(10_000)
+        self._made, self._latest = Memo(10_000), Memo(8)
 
     def forecast(self, known: Known, series: str, span: range) -> Forecast:
+        """A plan asks for the same prices several times, and gets copies that it may alter."""
+        key = (known.moment, series, span)
+        kept = self._latest.get(key, lambda: self._forecast(known, series, span))
+        return replace(kept, mean=kept.mean.copy(), quantiles=kept.quantiles.copy())
+
+    def _forecast(self, known: Known, series: str, span: range) -> Forecast:
         facts = known.read(series, span)
         if not np.isnan(facts).any():
             return Forecast.certain(series, span, "published", facts)

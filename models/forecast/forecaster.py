@@ -25,8 +25,6 @@ class SiteForecaster:
         assumed_share: float | None = None,
     ) -> None:
         self.settings, self.store, self.assumed_share = settings, store, assumed_share
-        if assumed_share is None:
-            self.assumed_share = settings.assumed_activation_share
         self._current: tuple[Known, Models] | None = None
         self._issued: dict[tuple[int, str], Forecast] = {}
         self._is_recording = False

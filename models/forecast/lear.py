@@ -32,17 +32,27 @@ def _design(window: _Window, cases: Cases, scale: Scale, spread: Floats) -> Floa
     prices = [past[:, lag] for lag in _LAGS]
     prices += [past[:, :7].mean(axis=1), past.mean(axis=1), past[:, 6::7].mean(axis=1)]
     prices.append(np.column_stack([last.min(axis=1), last.max(axis=1), last.mean(axis=1)]))
+    prices.append(past[:, :7].max(axis=1))
+    squeezed = scale.squeeze(past)
     inputs = cases.inputs[:, :, _INPUT_LAGS]
     if window.level_days:
         inputs = inputs - cases.inputs[:, :, 1:].mean(axis=(2, 3), keepdims=True)
     return np.hstack(
         [
             scale.squeeze(np.hstack(prices)),
+            np.median(squeezed[:, :14], axis=1),
+            *cases.usual_days(squeezed),
             (0.7 * inputs / spread[:, None, None]).reshape(len(cases), -1),
             1.5 * np.eye(7)[cases.weekday],
             3 * cases.holiday,
         ]
     )
+
+
+def _centre_and_spread(prices: Floats) -> Floats:
+    """The mean distance only matters where most prices are equal, and the median one is zero."""
+    distance = np.abs(prices - (centre := np.median(prices)))
+    return np.array([centre, max(1.48 * np.median(distance), distance.mean() / 2, 1.0)])
 
 
 def _lasso(x: Floats, y: Floats, weights: Floats, penalties: Floats) -> tuple[Floats, Floats]:
@@ -59,8 +69,7 @@ def _fit(cases: Cases, prices: Floats) -> Arrays:
     arrays = {"spread": input_spread(cases)}
     for index, window in enumerate(_WINDOWS):
         recent, target = cases[-window.days :], prices[-window.days :]
-        centre = np.median(target)
-        fixed = np.array([centre, max(1.48 * np.median(np.abs(target - centre)), 1.0)])
+        fixed = _centre_and_spread(target)
         scale = _scale(window, recent, fixed)
         x, y = _design(window, recent, scale, arrays["spread"]), scale.squeeze(target)
         weights = 0.5 ** (np.arange(len(x))[::-1] / window.half_life_days)
@@ -82,4 +91,4 @@ def _predict(arrays: Arrays, cases: Cases) -> Floats:
     return total / len(_WINDOWS)
 
 
-LEAR = Learner("lear", 2, _fit, _predict)
+LEAR = Learner("lear", 3, _fit, _predict)

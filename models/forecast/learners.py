@@ -25,7 +25,7 @@ MODELS: dict[str, tuple[tuple[Learner, float], ...]] = {
     "lear": ((LEAR, 1.0),),
     "boosting": ((BOOSTING, 1.0),),
     "narx": ((NARX, 1.0),),
-    "ensemble": ((LEAR, 0.45), (BOOSTING, 0.45), (NARX, 0.1)),
+    "ensemble": ((LEAR, 0.5), (BOOSTING, 0.4), (NARX, 0.1)),
 }
 
 
@@ -45,6 +45,7 @@ class Fit:
     """Fitted learners, each with its weight."""
 
     members: tuple[tuple[Learner, float, Arrays], ...]
+    key: str  # differs whenever the predictions could
 
     @property
     def name(self) -> str:
@@ -66,20 +67,21 @@ class Trainer:
 
         Past errors are measured with `rarely`, so that a fresh process has few fits to make.
         """
-        settings, members = self._settings, []
+        settings, members, key = self._settings, [], ""
         for learner, weight in MODELS[settings.day_ahead]:
             every = settings.refit_days
             if learner is not LEAR:
                 every = settings.slow_refit_days
             elif rarely:
                 every *= ceil(ERROR_REFIT_DAYS / every)
-            if arrays := self._arrays(known, learner, wall.anchor(day, every), inputs):
-                members.append((learner, weight, arrays))
-        return Fit(tuple(members)) if members else None
+            if trained := self._trained(known, learner, wall.anchor(day, every), inputs):
+                members.append((learner, weight, trained[1]))
+                key += f"{trained[0]}*{weight} "
+        return Fit(tuple(members), key) if members else None
 
-    def _arrays(
+    def _trained(
         self, known: Known, learner: Learner, refit: int, inputs: tuple[str, ...]
-    ) -> Arrays | None:
+    ) -> tuple[str, Arrays] | None:
         return self._memo.get(
             (learner.name, refit, inputs),
             lambda: self._train(known.earlier(wall.midnight(refit)), learner, refit, inputs),
@@ -87,7 +89,7 @@ class Trainer:
 
     def _train(
         self, known: Known, learner: Learner, refit: int, inputs: tuple[str, ...]
-    ) -> Arrays | None:
+    ) -> tuple[str, Arrays] | None:
         days = range(refit + 1 - self._settings.training_days - PAST_DAYS, refit + 1)
         tables = [wall.hourly(wall.read_days(known, name, days)) for name in (PRICE, *inputs)]
         whole = np.array([known_days(table) for table in tables])
@@ -104,4 +106,5 @@ class Trainer:
             return learner.fit(cases[usable], wall.fill_gaps(tables[0])[PAST_DAYS:][usable])
 
         name = f"{known.zone}-{learner.name}-v{learner.version}-{date.fromordinal(refit)}".lower()
-        return fitted(self._store, f"{name}-{fingerprint(tables)}", fit)
+        key = f"{name}-{fingerprint(tables)}"
+        return key, fitted(self._store, key, fit)

@@ -26,7 +26,7 @@ PRIORS = {
     "persistence": {"week": 1.0, "day": 1.0},
     "last_week": {"week": 1.0, "last_week": 1.0},
 }
-_PRIOR_WEIGHT = 0.05
+_PRIOR_WEIGHT = 0.015
 _SPREAD_DAYS = 14
 _NORMAL = 1.25 * np.array([NormalDist().inv_cdf(level) for level in LEVELS])
 _GAPS = np.abs((np.arange(DAY)[:, None] - np.arange(DAY) + DAY // 2) % DAY - DAY // 2)
@@ -39,10 +39,11 @@ class Rhythm:
 
     origin_step: int  # quarters between the origins that it is trained on
     lead_edges: tuple[int, ...]  # where the coefficients change
+    optimism: float  # how much larger the regression's errors are on new days than in its fit
 
 
-RUNNING = Rhythm(12, (2, 4, 8, 16, 32, 64, 96))
-DAILY = Rhythm(DAY, (24, 96))
+RUNNING = Rhythm(12, (2, 4, 8, 16, 32, 64, 96), 1.03)
+DAILY = Rhythm(DAY, (24, 96), 1.12)
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,11 @@ def unfitted(model: str) -> Pattern:
 def windows_before(grid: Floats, origins: Ints) -> tuple[Floats, Ints]:
     """The days that lead up to each origin, without gaps, and how many of them the series has."""
     first = int(np.isnan(grid).argmin())
+    ages = (origins - first) // DAY
+    if len(origins) == 1 and ages[0] >= WINDOW_DAYS:  # the quarter-hour path, kept quick
+        window = grid.ravel()[origins[0] - WINDOW_DAYS * DAY : origins[0]]
+        if not np.isnan(window).any():
+            return window.reshape(1, WINDOW_DAYS, DAY), ages
     start = max(int(origins.min()) // DAY - WINDOW_DAYS, 0)
     used = grid[start : -(-int(origins.max()) // DAY)]
     filled = fill_gaps(grid)[start:] if np.isnan(used[0]).any() else fill_gaps(used)
@@ -71,7 +77,7 @@ def windows_before(grid: Floats, origins: Ints) -> tuple[Floats, Ints]:
         filled = np.vstack([np.tile(filled[0], (lacking, 1)), filled])
     every = sliding_window_view(filled.ravel(), WINDOW_DAYS * DAY)
     windows = every[origins + DAY * (lacking - start - WINDOW_DAYS)]
-    return windows.reshape(-1, WINDOW_DAYS, DAY), (origins - first) // DAY
+    return windows.reshape(-1, WINDOW_DAYS, DAY), ages
 
 
 def outcomes_after(grid: Floats, origins: Ints) -> Floats:
@@ -101,6 +107,7 @@ def fit_pattern(model: str, grid: Floats, rhythm: Rhythm) -> Pattern | None:
         x, y = terms[:, :, leads][:, rows].T, actual[:, leads][rows]
         if model == "regression":
             pattern.coefficients[leads, 1:] += _robust_ridge(x[:, 1:], y - x @ prior, size)
+            size = size / rhythm.optimism
         errors = (y - x @ pattern.coefficients[leads.start]) / size
         pattern.residuals[leads] = np.interp(LEVELS, np.linspace(0, 1, len(y)), np.sort(errors))
     return pattern
@@ -114,7 +121,7 @@ def _robust_ridge(x: Floats, y: Floats, spread: Floats) -> Floats:
     slopes = np.zeros(x.shape[1])
     for _ in range(3):
         weighted = x.T * (0.3 / np.maximum(np.abs(y - x @ slopes), 0.3))
-        slopes = np.linalg.solve(weighted @ x + penalty * 0.3, weighted @ y)
+        slopes = np.linalg.solve(weighted @ x + penalty, weighted @ y)
     return slopes
 
 

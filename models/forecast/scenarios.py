@@ -43,6 +43,7 @@ class ScenarioMaker:
 
     def __init__(self, models: Models, known: Known, span: range, count: int, seed: int) -> None:
         self._models, self._known, self._span, self._count = models, known, span, count
+        self._days_ahead = max(int(wall.positions(span)[0]) // DAY - wall.today(known), 0)
         self._notes: list[str] = []
         self._random = np.random.default_rng([seed, span.start])
 
@@ -69,8 +70,7 @@ class ScenarioMaker:
         return Scenarios(self._span, {name: paths[name] for name in series}, notes)
 
     def _draw(self, names: list[str], method: ScenarioMethod) -> tuple[Draw | None, ScenarioMethod]:
-        ahead = max(int(wall.positions(self._span)[0]) // DAY - wall.today(self._known), 0)
-        lags = np.arange(max(ahead, 1), ahead + SCENARIO_DAYS)
+        lags = np.arange(max(self._days_ahead, 1), self._days_ahead + SCENARIO_DAYS)
         if method == "stratified":
             days = self._whole([n for n in names if not n.startswith(SITE_PREFIX)], lags)
             hours = up_regulation_hours(self._known, self._span, days) if len(days) else days
@@ -122,7 +122,7 @@ class ScenarioMaker:
 
     def _recent(self, draw: Draw) -> Draw:
         """A site's demand in another season says nothing of tomorrow's, so use recent errors."""
-        lags = np.arange(draw.lags.min(), draw.lags.min() + ERROR_DAYS)
+        lags = self._days_ahead + 2 + np.arange(ERROR_DAYS)
         places = (draw.lags - lags[0]) % ERROR_DAYS
         return Draw(lags, places[draw.chosen], places[draw.partner], draw.blend)
 
@@ -139,7 +139,7 @@ class ScenarioMaker:
 
     def _as_it_was(self, name: str, draw: Draw) -> Floats:
         rows = read_earlier(self._known, name, self._span, draw.lags)
-        if np.isnan(rows).all() and not describe(name).sparse:
+        if np.isnan(rows).all():
             return np.tile(self._point(name), (self._count, 1))
         return (np.nan_to_num(rows) if describe(name).sparse else wall.fill_gaps(rows))[draw.chosen]
 

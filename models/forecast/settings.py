@@ -38,7 +38,6 @@ class ForecastSettings(BaseModel):
     training_days: int = Field(
         728, ge=91, le=1456, strict=True, description="History that day-ahead models learn from."
     )
-    assumed_activation_share: float | None = None
     imported: dict[str, str] = Field(
         default_factory=dict,
         description="From a site series to the site series that holds your own forecast of it.",
@@ -59,5 +58,5 @@ class ForecastSettings(BaseModel):
 def lookback_days(settings: ForecastSettings) -> int:
     """No forecast reads further back than this many days before the day of its moment."""
     longest_wait = max(settings.slow_refit_days, ERROR_REFIT_DAYS + settings.refit_days)
-    oldest_refit = ERROR_DAYS + longest_wait + 3
+    oldest_refit = ERROR_DAYS + longest_wait + 10
     return max(oldest_refit + settings.training_days + _LAGGED_DAYS, SCENARIO_DAYS + 7)

@@ -3,7 +3,7 @@
 import hashlib
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from threading import Lock
+from threading import RLock
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -40,7 +40,7 @@ class Memo:
 
 
 # Keys name their training data, so all the runs of a sweep or a study can share their fits.
-_FITTED, _FITTING = Memo(96), Lock()
+_FITTED, _FITTING = Memo(128), RLock()
 
 
 def fingerprint(arrays: Iterable[np.ndarray]) -> str:
