@@ -31,6 +31,15 @@ class Program:
         lower[columns], upper[columns] = low, high
         return replace(self, lower=lower, upper=upper)
 
+    def scaled(self, columns: Ints, factors: Floats | float) -> "Program":
+        """A copy in which some columns weigh more, or less, in every row. Their costs stay."""
+        matrix, scale = self.matrix, np.ones(len(self.cost))
+        scale[columns] = factors
+        entries = matrix.data * scale[matrix.indices]
+        return replace(
+            self, matrix=sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
+        )
+
     def widened(self, cost: Floats, lower: Floats) -> "Program":
         """A copy with further continuous columns, which no row holds yet."""
         matrix, width = self.matrix, len(self.cost) + len(cost)

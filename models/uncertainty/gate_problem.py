@@ -16,11 +16,11 @@ from models.optimisation.template import Template
 from models.timeline import Floats, Ints
 from models.uncertainty.joint import MOST_FOR_SIMPLEX, Shortfalls, apply_p90, join, solve_jointly
 from models.uncertainty.one_way import OneWaySolver
+from models.uncertainty.settings import Uncertainty
 
 _PRICING_SCENARIOS = 5
 _INSISTENCE = 100  # times its price, so that a few scenarios keep what all of them chose to sell
 _NOISE_STEPS = 1e-3
-_MOST_SEARCHED_BINARIES = 200
 MANY_NOTICE = (
     f"Approximation: with over {MOST_FOR_SIMPLEX} scenarios, all of them size the bids with on and "
     f"off states relaxed, and {_PRICING_SCENARIOS} of them round and price the bids."
@@ -46,26 +46,39 @@ def gate_problem(
     shared = np.concatenate([np.empty(0, dtype=np.int64), *lots])
     barred = shared[np.concatenate([np.empty(0, dtype=bool), *(s.barred for s in stakes)])]
     priced = _priced(scenarios, stakes, risky=site.uncertainty.cvar_weight > 0)
-    programs = [template.fill(data).bounded(barred, 0.0, 0.0) for data in priced]
+
+    def fill(data: Data) -> Program:
+        return _with_margin(site.uncertainty, template, shape, data).bounded(barred, 0.0, 0.0)
+
+    programs = [fill(data) for data in priced]
     if site.uncertainty.p90:
         shortfalls = Shortfalls.of(template, shape)
         forfeits = _forfeits(planner, stakes, scenarios[0])
-        lenient = [
-            shortfalls.allowed(site, template.fill(data | forfeits).bounded(barred, 0.0, 0.0))
-            for data in priced
-        ]
+        lenient = [shortfalls.allowed(site, fill(data | forfeits)) for data in priced]
         programs = apply_p90(site, programs, lenient, shared, shortfalls)
     if len(programs) > MOST_FOR_SIMPLEX:
         planner.notes.add(MANY_NOTICE)
         return _narrowed(planner, shape, template, stakes, programs, shared)
     joint, places = join(programs, shared, site.uncertainty)
-    return Problem(shape, template, places, _solver(planner, joint))
+    return Problem(shape, template, places, _solver(planner, shape, programs[0], joint))
 
 
-def _solver(planner: Planner, program: Program) -> Solver:
-    if np.count_nonzero(program.kinds == LAZY_BINARY) <= _MOST_SEARCHED_BINARIES:
-        return planner.solver(program)
-    return OneWaySolver(program, planner.site.desk.time_limit_s, planner.site.desk.optimality_gap)
+def _solver(planner: Planner, shape: Shape, scenario: Program, joint: Program) -> Solver:
+    batteries = np.count_nonzero(scenario.kinds == LAZY_BINARY) / len(shape.steps.index)
+    if batteries <= 1:
+        return planner.solver(joint)
+    return OneWaySolver(joint, planner.site.desk.time_limit_s, planner.site.desk.optimality_gap)
+
+
+def _with_margin(terms: Uncertainty, template: Template, shape: Shape, data: Data) -> Program:
+    """Awards and new bids each bind a little more than their own MW."""
+    factor = 1 + terms.margin_share
+    keys = [(product_owner(product), "committed") for product in shape.products]
+    program = template.fill(data | {key: factor * data[key] for key in keys})
+    for lot in shape.lots:
+        if lot.product and terms.margin_share:
+            program = program.scaled(template.columns[lot.owner, "mw"], factor)
+    return program
 
 
 def _priced(scenarios: Sequence[Data], stakes: Sequence[Stake], *, risky: bool) -> list[Data]:
@@ -115,7 +128,7 @@ def _narrowed(
     chosen = np.linspace(0, len(programs) - 1, _PRICING_SCENARIOS).round().astype(int)
     few, places = stack([programs[index] for index in chosen], shared)
     few.cost[shared] = np.mean([program.cost[shared] for program in programs], axis=0)
-    solver, is_convex = _solver(planner, few), not (few.kinds == INTEGER).any()
+    solver, is_convex = _solver(planner, shape, programs[0], few), not (few.kinds == INTEGER).any()
     for stake in stakes:
         columns, step = template.columns[stake.lot.owner, "mw"], stake.rule.step_mw
         below = np.floor(best[columns] / step + _NOISE_STEPS) * step

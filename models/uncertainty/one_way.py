@@ -40,7 +40,7 @@ def solve_one_way(solver: Solver, *, whole: bool = True) -> Solution:
 
 
 class OneWaySolver(Solver):
-    """For several batteries in several scenarios, among which a search would get lost."""
+    """For several batteries, among whose many like choices a search would get lost."""
 
     def solve(self, *, with_lazy: bool = True) -> Solution:
         return solve_one_way(self) if with_lazy else super().solve(with_lazy=False)

@@ -68,7 +68,8 @@ class ReserveDay:
         programs = [self.program(realisation, asks) for realisation in realisations]
         worthless = np.mean([program.cost[self.shared] for program in programs], axis=0) >= 0
         barred = self.shared[worthless | (self._allowed() == 0)]
-        programs = [program.bounded(barred, 0.0, 0.0) for program in programs]
+        factor = 1 + self.site.uncertainty.margin_share
+        programs = [p.bounded(barred, 0.0, 0.0).scaled(self.shared, factor) for p in programs]
         lenient = [self.shortfalls.allowed(self.site, program) for program in programs]
         programs = apply_p90(self.site, programs, lenient, self.shared, self.shortfalls)
         solution, _ = solve_jointly(self.site, programs, self.shared)
@@ -107,11 +108,11 @@ class ReserveDay:
         scenario, state, idle = realisation.scenario, self.site.initial_state(), self._idle
         outlook = Outlook(self.span, scenario.spot_eur, idle, [scenario])
         (data,) = self._planner.data(self.shape, outlook, Commitments(self.span, idle, idle), state)
-        binds = np.ones(sum(map(len, self.template.columns.values())))
+        wins = {}
         for product, lot in zip(self.products, self.shape.lots, strict=True):
             starts = [period.start - self.span.start for period in self.periods[lot.key]]
             price = realisation.capacity_eur[lot.key][starts]
-            binds[self.columns[lot.key]] = won = price >= asks[lot.key]
+            wins[lot.key] = won = price >= asks[lot.key]
             pay = np.where(won, asks[lot.key] if product.rule.pay_as_bid else price, 0.0)
             data[lot.owner, "price"] = (1 - self.site.aggregator.revenue_share) * pay
             forfeit = np.repeat(pay, [len(period) for period in lot.periods])
@@ -119,8 +120,7 @@ class ReserveDay:
             data[owner, "shortfall_price"] = (1 + product.rule.penalty_factor) * forfeit
             # An energy bid's activation is given here, so it needs no margin for earlier bids.
             data[owner, "endurance_h"] = product.endurance_h(self.span)[self.steps.starts]
-        program = self.template.fill(data)
-        program.matrix.data[:] *= binds[program.matrix.indices]
+        program = self.template.fill(data).scaled(self.shared, self.joined(wins))
         for name, unit in self.site.units.items():
             if isinstance(unit, Storage):
                 level = np.clip(state[name][LEVEL], unit.min_mwh, unit.max_mwh)

@@ -20,6 +20,9 @@ class Uncertainty(Table):
     p90: bool = Field(
         False, description="Sell capacity that is there 9 times in 10, instead of in all scenarios."
     )
+    margin_share: Share = Field(
+        0, description="When selling capacity, plan to hold this much more than is sold."
+    )
     sample_activation: bool = Field(
         False, description="Give each scenario a past day's frequency, instead of the mean."
     )
