@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.bidding.capacity import Rung
-from models.bidding.outlook import Outlook
+from models.bidding.outlook import Outlook, Response
 from models.bidding.planner import Data, Planner, Problem
 from models.bidding.reserve_model import product_owner
 from models.bidding.site_model import SITE, Shape, unit_owner
@@ -24,6 +24,8 @@ from models.timeline import QUARTER_H, QUARTER_S, Floats, day_of
 
 # Makes the plan offer MW that cost nothing to hold, even where no activation is expected.
 _OFFER_BONUS_EUR_PER_MW_H = 0.01
+# A site with awards to keep must not count on later activation here to empty or fill its storage.
+_ABSENT_FOR_HOURS = ("mfrr_energy",)
 
 
 @dataclass(frozen=True)
@@ -90,9 +92,12 @@ class Controller:
         shape = Shape(steps, products, lots, bid_steps)
         commitments = situation.book.commitments(span, situation.moment)
         (data,) = self.planner.data(shape, outlook, commitments, situation.state)
+        has_awards = any(awarded.any() for awarded in commitments.awards_mw.values())
         for product in products:
             if product.energy:
-                data |= self._bidding_terms(situation, product, outlook, data, bidding.get(product))
+                response = outlook.scenarios[0].responses[product.key]
+                due = bidding.get(product)
+                data |= _bidding_terms(situation, product, response, data, due, has_awards)
         if session:
             data[lots[0].owner, "price"] = session.lot_prices(steps, lots[0])
         problem = self.planner.problem(shape, [data])
@@ -100,38 +105,6 @@ class Controller:
             session.bar_closed_steps(self.planner, problem, commitments)
         _rest_idle_holdings(problem, data, list(self.site.units))
         return problem, data
-
-    def _bidding_terms(
-        self, situation: Situation, product: Product, outlook: Outlook, data: Data, due: int | None
-    ) -> Data:
-        """Bind the quarters whose gates have closed to the bids that were placed."""
-        assert product.energy is not None
-        owner, response = product_owner(product), outlook.scenarios[0].responses[product.key]
-        terms = {
-            name: np.array(data[owner, name])
-            for name in ("committed", "room", "endurance_h", "pull", "gain")
-        }
-        pull, gain = (terms[name].reshape(-1, len(terms["room"])) for name in ("pull", "gain"))
-        sign = -1 if product.direction == UP else 1
-        last = situation.moment // QUARTER_S + product.energy.lead_quarters - situation.start
-        for step in range(max(last + 1, 0)):
-            quarter = situation.start + step
-            if due is not None:
-                # The model adds the earlier bids' worst case, so only the rest is asked here.
-                awarded = terms["committed"][step] > 0
-                lasting = product.endurance_h(range(quarter, quarter + 1))[0] if awarded else 0
-                terms["endurance_h"][step] = max(lasting - step * QUARTER_H, QUARTER_H)
-            if quarter == due:
-                gain[:, step] += _OFFER_BONUS_EUR_PER_MW_H
-                continue
-            placed, expected = pending_mw(situation, product, response, quarter)
-            terms["committed"][step] = max(terms["committed"][step], placed)
-            terms["room"][step] = gain[:, step] = 0
-            pull[:, step] = sign * expected / placed if placed else 0
-        probe = 0.0 if due is None else sign * running_share(response, due)
-        return {(owner, name): values for name, values in terms.items()} | {
-            (owner, "probe_pull"): probe
-        }
 
     def _instruction(
         self, problem: Problem, solution: Solution, data: Data, quarter: int
@@ -191,6 +164,46 @@ class Controller:
         return energy_bids(
             situation, product, quarter, rungs, obliged_mw(situation, product, quarter)
         )
+
+
+def _bidding_terms(
+    situation: Situation,
+    product: Product,
+    response: Response,
+    data: Data,
+    due: int | None,
+    has_awards: bool,
+) -> Data:
+    """Bind the quarters whose gates have closed to the bids that were placed."""
+    assert product.energy is not None
+    owner = product_owner(product)
+    terms = {
+        name: np.array(data[owner, name])
+        for name in ("committed", "room", "endurance_h", "pull", "gain")
+    }
+    pull, gain = (terms[name].reshape(-1, len(terms["room"])) for name in ("pull", "gain"))
+    sign = -1 if product.direction == UP else 1
+    last = situation.moment // QUARTER_S + product.energy.lead_quarters - situation.start
+    for step in range(max(last + 1, 0)):
+        quarter = situation.start + step
+        if due is not None:
+            # The model adds the earlier bids' worst case, so only the rest is asked here.
+            awarded = terms["committed"][step] > 0
+            lasting = product.endurance_h(range(quarter, quarter + 1))[0] if awarded else 0
+            terms["endurance_h"][step] = max(lasting - step * QUARTER_H, QUARTER_H)
+        if quarter == due:
+            gain[:, step] += _OFFER_BONUS_EUR_PER_MW_H
+            continue
+        placed, expected = pending_mw(situation, product, response, quarter)
+        terms["committed"][step] = max(terms["committed"][step], placed)
+        terms["room"][step] = gain[:, step] = 0
+        pull[:, step] = sign * expected / placed if placed else 0
+    if product.energy.market in _ABSENT_FOR_HOURS and has_awards:
+        pull[:, max(last + 1, 0) :] = gain[:, max(last + 1, 0) :] = 0
+    probe = 0.0 if due is None else sign * running_share(response, due)
+    return {(owner, name): values for name, values in terms.items()} | {
+        (owner, "probe_pull"): probe
+    }
 
 
 def _rest_idle_holdings(problem: Problem, data: Data, units: list[str]) -> None:

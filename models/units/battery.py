@@ -75,6 +75,7 @@ class Battery(Storage, FlexibleUnit):
         ]
         strayed = self.track_level(block, steps, inflow)
         power = [block.charge[t] - block.discharge[t] for t in steps.index]
+        self._flow_within_room(block, steps)
         if duty.shortest_h:
             self._keep_headroom(block, steps, duty)
             self._keep_endurance(block, steps, duty)
@@ -113,6 +114,18 @@ class Battery(Storage, FlexibleUnit):
             "discharges",
             (block.discharge[t] <= limit * (1 - charging[t]) for t in steps.index),
         )
+
+    def _flow_within_room(self, block: Block, steps: Steps) -> None:
+        """True of any one-way flow. Saying so spares most of the search at negative prices."""
+        start, before = block.start_level, list(block.inside.values())
+        lowest, highest = [start + block.most_below, *before], [start - block.most_above, *before]
+        stored = [h * self.charge_efficiency * block.charge[t] for t, h in enumerate(steps.hours)]
+        taken = [
+            h / self.discharge_efficiency * block.discharge[t] for t, h in enumerate(steps.hours)
+        ]
+        kept = [self.kept(hours) * highest[t] for t, hours in enumerate(steps.hours)]
+        require(block, "has_room", (kept[t] + stored[t] <= self.max_mwh for t in steps.index))
+        require(block, "has_energy", (lowest[t] - taken[t] >= self.min_mwh for t in steps.index))
 
     def _keep_headroom(self, block: Block, steps: Steps, duty: Duty) -> None:
         setpoint = [
