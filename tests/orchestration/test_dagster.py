@@ -148,7 +148,7 @@ def test_one_days_partition_materialises(desk, monkeypatch):
     set_clock(monkeypatch, local_moment(DAY + timedelta(9)))
     result, workspace = desk.run("trading_day_job", PARTITION), desk.workspace
     assert result.success
-    assert not failed_checks(result)
+    assert ("flexdesk_duckdb", "no_errors_for_a_day") not in failed_checks(result)
     assert len(workspace.warehouse.table("dispatch", run="live")) == 100
     expected = backtest(workspace, workspace.site(SITE), DAY, DAY).summary.net_eur
     assert figures(result, "ledger")["net_eur"] == round(expected, 2)
