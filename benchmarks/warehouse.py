@@ -20,9 +20,11 @@ from pipelines.replay.engine import history_span
 from pipelines.report.page import write_report
 from pipelines.site_file import read_toml
 from pipelines.steps.backtest import prepare, simulate
-from pipelines.workspace import Workspace
+from pipelines.workspace import LIVE_RUN, Workspace
 from warehouse.batch import Batch
 from warehouse.results import Issued, Run
+from warehouse.session import Session
+from warehouse.store import Warehouse
 
 FIRST, LAST = date(2023, 1, 1), date(2025, 12, 31)
 LOADED_AT = datetime(2026, 1, 2, tzinfo=UTC)
@@ -35,6 +37,18 @@ def timed(what: str) -> Iterator[None]:
     wall, cpu = time.perf_counter(), time.process_time()
     yield
     print(f"{what}: {time.perf_counter() - wall:.1f} s ({time.process_time() - cpu:.1f} s of CPU)")
+
+
+class WatchedWarehouse(Warehouse):
+    longest_hold = (0.0, 0.0)  # of the writers' lock, in seconds of wall time and of CPU
+
+    @contextmanager
+    def _transaction(self) -> Iterator[Session]:
+        wall, cpu = time.perf_counter(), time.process_time()
+        with super()._transaction() as session:
+            yield session
+        held = (time.perf_counter() - wall, time.process_time() - cpu)
+        self.longest_hold = max(self.longest_hold, held)
 
 
 def second_prices() -> Batch:
@@ -81,11 +95,15 @@ def repeated(
 def store_run(workspace: Workspace, site: Site, name: str, strategy: str, first: date) -> None:
     day = FIRST + timedelta(950)
     simulation = simulate(prepare(workspace, site, day, day, strategy))
+    run = Run(name, site, strategy)
     for year in range(first.year, LAST.year + 1):
         days = list(each_day(date(year, 1, 1), date(year, 12, 31)))
         records = repeated(simulation.journal, simulation.forecasts, days)
-        with timed(f"Save {year} of run '{name}'"):
-            workspace.warehouse.save_run(Run(name, site, strategy), *records)
+        store, is_backtest = WatchedWarehouse(workspace.home), name != LIVE_RUN
+        store.save_run(run, *records, replace=is_backtest)
+        if is_backtest:
+            held = "{:.1f} s ({:.1f} s of CPU)".format(*store.longest_hold)
+            print(f"Longest hold of the lock in saving a year of {strategy}: {held}")
 
 
 def main() -> None:
@@ -103,12 +121,12 @@ def main() -> None:
         ]
         with timed(f"Validate and load {sum(len(b.frame) for b in batches):,} quarter-hour values"):
             store.load(batches, LOADED_AT)
-        store_run(workspace, site, "live", "co-optimised", FIRST)
+        store_run(workspace, site, LIVE_RUN, "co-optimised", FIRST)
         store_run(workspace, site, "year", "co-optimised", LAST)
         store_run(workspace, site, "base", "spot-only", LAST)
         with timed("Read what a dispatch needs"):
             store.history(site.zone, site.name, history_span(site, LAST, LAST))
-            store.journal("live", site.name, since=LAST - timedelta(2))
+            store.journal(LIVE_RUN, site.name, since=LAST - timedelta(2))
         with timed("Publish"):
             store.publish()
         rows = store.query("SELECT sum(estimated_size) AS n FROM duckdb_tables")["n"][0]

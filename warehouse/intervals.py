@@ -19,6 +19,8 @@ def local_days(moments: Ints) -> tuple[list[date], Ints]:
 def slots_of(start: Ints, end: Ints, step: int) -> tuple[Ints, Ints]:
     """For every slot that an interval touches: the interval's index, and the slot's number."""
     counts = (end - 1) // step - start // step + 1
+    if (counts == 1).all():
+        return np.arange(len(start)), start // step
     row = np.repeat(np.arange(len(start)), counts)
     offset = np.arange(len(row)) - np.repeat(np.cumsum(counts) - counts, counts)
     return row, start[row] // step + offset

@@ -29,6 +29,8 @@ def drop_public_tables(session: Session) -> None:
 
 
 def build_public_tables(session: Session, database: Path, seconds: Path) -> None:
+    for (save_id,) in session.execute("SELECT save_id FROM unfinished_saves").fetchall():
+        session.delete("forecasts", save_id=save_id)
     names = session.execute("SELECT DISTINCT series FROM forecasts").fetchall()
     energies = [name for (name,) in names if (SERIES.get(name) or own_series(name)).is_energy]
     session.execute("SET VARIABLE energy_series = ?::VARCHAR[]", [energies])

@@ -1,7 +1,8 @@
 """Storing a run: its description, its journal, its forecasts and the answers to its bids."""
 
 import json
-from collections.abc import Iterable
+import secrets
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from datetime import UTC, datetime, timedelta
 from importlib import metadata
@@ -19,7 +20,11 @@ from warehouse.journals import JOURNAL_TABLES, to_tables, write_tables
 from warehouse.results import Acknowledgement, Event, Issued, Run
 from warehouse.session import Session, labelled
 
-RUN_TABLES = ("runs", *JOURNAL_TABLES, "forecasts", "acknowledgements", "member_shares")
+RUN_TABLES = (
+    *("runs", *JOURNAL_TABLES, "forecasts", "unfinished_saves"),
+    *("acknowledgements", "member_shares"),
+)
+_FORECASTS_AT_ONCE = 400  # of a day each, which is about 300,000 rows
 _DECISION_LABELS = {
     "degraded": "Degraded: some decisions were taken on late or missing data.",
     "missed": "Missed: some gates passed without a bid.",
@@ -59,7 +64,8 @@ class RunRows:
             (each.moment, each.forecast.series, each.forecast.model, each.forecast.span): each
             for each in forecasts
         }
-        self._forecasts = [_forecast_rows(issued) for issued in distinct.values()]
+        self._forecasts = list(distinct.values())
+        self._save_id = secrets.randbits(62)
         quarters = [decision.quarter for decision in journal.decisions]
         quarters += [issued.forecast.span.start for issued in distinct.values()]
         self._days = {day_of(q) for q in (min(quarters), max(quarters))} if quarters else set()
@@ -69,14 +75,33 @@ class RunRows:
         self._notes |= {note for issued in distinct.values() for note in issued.forecast.notes}
         self._notes |= {label for status, label in _DECISION_LABELS.items() if status in statuses}
 
-    def write(self, session: Session) -> None:
+    def forecast_parts(self) -> Iterator[pa.Table]:
+        for at in range(0, len(self._forecasts), _FORECASTS_AT_ONCE):
+            part = self._forecasts[at : at + _FORECASTS_AT_ONCE]
+            rows = pa.concat_tables(map(_forecast_rows, part)).combine_chunks()
+            yield labelled(rows, zone=self._run.site.zone, **self._names)
+
+    def stage(self, session: Session, forecasts: pa.Table) -> None:
+        """Store forecasts that stay unpublished until `replace` is committed."""
+        session.replace("unfinished_saves", [{}], **self._names, save_id=self._save_id)
+        session.insert("forecasts", labelled(forecasts, save_id=self._save_id))
+
+    def replace(self, session: Session) -> None:
+        """Drop all that the run held, but for the forecasts just staged."""
+        session.execute(
+            "DELETE FROM forecasts WHERE run = ? AND site = ? AND save_id IS DISTINCT FROM ?",
+            [*self._names.values(), self._save_id],
+        )
+        for table in RUN_TABLES:
+            if table != "forecasts":
+                session.delete(table, **self._names)
+        for table, rows in self._tables.items():
+            session.insert(table, rows)
+        self._describe(session)
+
+    def add(self, session: Session) -> None:
         write_tables(session, self._tables)
-        if self._forecasts:
-            rows = labelled(
-                pa.concat_tables(self._forecasts).combine_chunks(),
-                zone=self._run.site.zone,
-                **self._names,
-            )
+        for rows in self.forecast_parts():
             key = ("run", "site", "series", "model", "issued_at", "start_utc")
             session.insert("forecasts", rows, key)
         if "bids" in self._tables:

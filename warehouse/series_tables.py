@@ -92,16 +92,19 @@ def read_versions(session: Session, kind: str, owner: str, span: range) -> pa.Ta
 
 def tracks(kind: str, versions: pa.Table) -> Iterator[tuple[str, Track]]:
     series = versions["series"].combine_chunks().dictionary_encode()
-    fields = ("start_utc", "end_utc", "value", "known_at", "revision")
-    index, columns = series.indices.to_numpy(), [versions[field].to_numpy() for field in fields]
-    for place, name in enumerate(series.dictionary.to_pylist()):
-        own = np.flatnonzero(index == place)
-        start, end, value, known_at, revision = (column[own] for column in columns)
+    fields = ("start_utc", "end_utc", "value", "known_at")
+    revision = versions["revision"].to_numpy()
+    index = series.indices.to_numpy()
+    by_series = np.argsort(index, kind="stable")
+    columns = [versions[field].to_numpy() for field in fields]
+    pieces = np.split(by_series, np.cumsum(np.bincount(index)))
+    for name, own in zip(series.dictionary.to_pylist(), pieces, strict=False):
+        oldest_first = own[np.argsort(revision[own], kind="stable")]
+        start, end, value, known_at = (column[oldest_first] for column in columns)
         if KINDS[kind][2](name).is_energy:
             value = value / ((end - start) // QUARTER_S)
-        order = np.argsort(revision, kind="stable")
-        row, quarters = slots_of(start[order], end[order], QUARTER_S)
-        yield name, Track(quarters, value[order[row]], known_at[order[row]])
+        row, quarters = slots_of(start, end, QUARTER_S)
+        yield name, Track(quarters, value[row], known_at[row])
 
 
 def retime_wind_solar(session: Session, published: time) -> None:

@@ -14,6 +14,7 @@ from models.errors import FlexdeskError
 
 STORAGE_VERSION = "v1.2.0"  # opens in every DuckDB client since 1.2
 LOCK_PATIENCE_S = 900
+LOCK_POLL_S = 0.01
 OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
 _TIME = "TIMESTAMP WITH TIME ZONE"
 
@@ -49,7 +50,7 @@ def overlapping(start: int, end: int) -> str:
     return f"start_utc < to_timestamp({int(end)}) AND end_utc > to_timestamp({int(start)})"
 
 
-def labelled(rows: Iterable[Row] | pa.Table, **labels: str) -> pa.Table:
+def labelled(rows: Iterable[Row] | pa.Table, **labels: str | int) -> pa.Table:
     table = rows if isinstance(rows, pa.Table) else pa.Table.from_pylist(list(rows))
     for name, label in labels.items():
         table = table.append_column(name, pa.repeat(label, len(table)))
@@ -62,7 +63,7 @@ def locked(path: Path) -> Iterator[None]:
     lock = FileLock(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=LOCK_PATIENCE_S, poll_interval=0.01)
+        lock.acquire(timeout=LOCK_PATIENCE_S, poll_interval=LOCK_POLL_S)
     except Timeout:
         raise FlexdeskError(
             f"Another flexdesk process has held {path} for {LOCK_PATIENCE_S} s. "
@@ -129,7 +130,7 @@ class Session:
         [(count,)] = self.execute(f"DELETE FROM {table} WHERE {condition}", parameters).fetchall()
         return int(count)
 
-    def replace(self, table: str, rows: Iterable[Row], **labels: str) -> None:
+    def replace(self, table: str, rows: Iterable[Row], **labels: str | int) -> None:
         """Make these, numbered in their order, the only rows with these labels."""
         self.delete(table, **labels)
         numbered = (row | {"line_no": number} for number, row in enumerate(rows))

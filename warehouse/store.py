@@ -1,4 +1,4 @@
-"""The warehouse of one workspace. Every method is one short transaction, and safe to repeat."""
+"""The warehouse of one workspace. Every write takes effect at once, and is safe to repeat."""
 
 import hashlib
 import json
@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import asdict
 from datetime import date, datetime, time
 from pathlib import Path
+from time import sleep
 from typing import Any
 
 import pandas as pd
@@ -27,6 +28,7 @@ from warehouse.results import Acknowledgement, Event, Figure, Issued, MemberShar
 from warehouse.schema import migrate
 from warehouse.seconds import SecondsFiles, SecondsWriter
 from warehouse.session import (
+    LOCK_POLL_S,
     Session,
     identifier,
     locked,
@@ -106,10 +108,17 @@ class Warehouse:
     ) -> None:
         """Add to a run, in place of the same records. `replace` first drops all that it held."""
         rows = runs.RunRows(run, journal, forecasts)
-        with self._session() as session:
-            if replace:
-                runs.delete_run(session, run.name, run.site.name)
-            rows.write(session)
+        if not replace:
+            with self._session() as session:
+                return rows.add(session)
+        # A long run's forecasts go in bit by bit, so that a dispatch gets its turn in between.
+        with self._lock(f"replace-{_digest(run.name, run.site.name)}"):
+            for part in rows.forecast_parts():
+                with self._session() as session:
+                    rows.stage(session, part)
+                sleep(3 * LOCK_POLL_S)
+            with self._session() as session:
+                return rows.replace(session)
 
     def journal(
         self, run: str, site: str, since: date | None = None, until: date | None = None
@@ -128,8 +137,7 @@ class Warehouse:
 
     def run_lock(self, run: str, site: str) -> AbstractContextManager[None]:
         """Hold this from reading a journal to saving it, so that no gate is decided twice."""
-        digest = hashlib.sha256(json.dumps([run, site]).encode()).hexdigest()
-        return self._lock(f"run-{digest[:16]}")
+        return self._lock(f"run-{_digest(run, site)}")
 
     def acknowledge(self, run: str, site: str, answers: Iterable[Acknowledgement]) -> list[str]:
         """Set the status of bids. Gives the keys that match none."""
@@ -251,6 +259,10 @@ class Warehouse:
             for abandoned in self.seconds.glob(".*.part"):
                 abandoned.unlink()
             yield SecondsWriter(self.seconds, committed)
+
+
+def _digest(*names: str) -> str:
+    return hashlib.sha256(json.dumps(names).encode()).hexdigest()[:16]
 
 
 def _log_of(database: Path) -> Path:

@@ -73,7 +73,9 @@ def _study_chart(cells: pd.DataFrame) -> Iterator[Block]:
         for kind in kinds
     }
     if 2 <= len(wide) * len(series) <= _MOST_BARS:
-        yield bars(f"{columns[0]}, {unit}" if len(columns) == 1 else unit, list(wide.index), series)
+        yield bars(
+            f"{columns[0]}, {unit}" if len(columns) == 1 else f"In {unit}", list(wide.index), series
+        )
 
 
 def sweep_chapter(warehouse: Warehouse, sweep: str, site: str, points: pd.DataFrame) -> Chapter:

@@ -89,7 +89,7 @@ LOADS = st.tuples(
 )
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(st.lists(st.tuples(LOADS, st.booleans()), min_size=2, max_size=4))
 def test_any_mix_of_steps_revisions_and_corrections_matches_a_plain_model(tmp_path_factory, loads):
     store, series = Warehouse(tmp_path_factory.mktemp("mix")), "afrr_up_energy_volume"

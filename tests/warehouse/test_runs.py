@@ -1,13 +1,15 @@
 from dataclasses import replace
 from datetime import timedelta
 
+import numpy as np
 import pytest
 
+from models.forecast.interface import Forecast
 from models.records import Bid, Cost, Decision, Delivery, Journal
 from models.timeline import QUARTER_S, day_span
 from pipelines.replay.engine import Replay, history_span
 from tests.warehouse.samples import DAY, LATER, SPAN, journal_of, load, market, run
-from warehouse.results import Acknowledgement, Event, Figure, MemberShare
+from warehouse.results import Acknowledgement, Event, Figure, Issued, MemberShare
 from warehouse.store import Warehouse
 
 NEXT = DAY + timedelta(1)
@@ -94,6 +96,28 @@ def test_replacing_a_run_spares_the_same_name_at_another_site(store):
     ]
     store.delete_run("desk", "plant")
     assert list(store.runs().site) == ["o'ther"]
+
+
+def test_a_replacement_that_stops_midway_leaves_the_old_run_and_its_forecasts(store, monkeypatch):
+    def save(net):
+        forecast = Forecast("day_ahead_price", SPAN[:1], "m", np.array([net]), np.full((7, 1), net))
+        store.save_run(DESK, journal_of(net), [Issued(0, forecast)], replace=True)
+
+    def published():
+        store.publish()
+        values = "SELECT value FROM forecasts UNION ALL SELECT net_eur FROM daily_pnl"
+        return list(store.query(values).value)
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    save(1.0)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("warehouse.runs.stand_in_labels", interrupt)
+        save(2.0)
+    assert published() == [1] * 9
+    save(3.0)
+    assert published() == [3] * 9
 
 
 def test_a_run_records_degraded_decisions_and_an_edited_site_file(store):

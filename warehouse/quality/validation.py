@@ -83,7 +83,15 @@ class Audit:
             return {name: np.flatnonzero(faults[name]) for name in faults}
         from warehouse.quality.expectations import failing_rows
 
-        return failing_rows(faults)
+        # Rows without any fault are all alike, so the first of them is judged for the rest.
+        is_clean = ~faults.to_numpy().any(axis=1)
+        stands_for = np.where(is_clean, is_clean.argmax(), np.arange(len(faults)))
+        judged = np.flatnonzero(stands_for == np.arange(len(faults)))
+        verdicts = failing_rows(faults.iloc[judged].reset_index(drop=True))
+        return {
+            name: np.flatnonzero(np.isin(stands_for, judged[rows]))
+            for name, rows in verdicts.items()
+        }
 
     def _note(self, check: Check, part: Part, checked: int, failed: pd.DataFrame) -> None:
         reason = check.reason(part.series)
