@@ -20,11 +20,7 @@ def fees(
     Penalties stay with the site.
     """
     share, lines, missing = aggregator.revenue_share, [], set()
-    if aggregator.step_mw is not None:
-        notes.add(
-            f"Assumption: an aggregator passes on bids from {1000 * aggregator.step_mw:g} kW "
-            f"and keeps {100 * share:g} % of the reserve income ([aggregator])."
-        )
+    notes.update(aggregator.notices())
     for entry in entries if share else ():
         income = entry.price_eur if entry.item == "capacity" else 0.0
         if entry.item == "activation":

@@ -23,6 +23,16 @@ class Aggregator(Table):
         0, lt=1, description="Its share of capacity pay, and of activation's gain over spot."
     )
 
+    def notices(self) -> list[str]:
+        """The label of any result that relies on it."""
+        if self.step_mw is None and not self.revenue_share:
+            return []
+        size = f" from {1000 * self.step_mw:g} kW" if self.step_mw else ""
+        return [
+            f"Assumption: an aggregator passes on bids{size} and keeps "
+            f"{100 * self.revenue_share:g} % of the reserve income ([aggregator])."
+        ]
+
     def rule_changes(
         self, markets: Iterable[str], own: Mapping[str, Mapping[str, Any]]
     ) -> Mapping[str, Mapping[str, Any]]:

@@ -73,7 +73,9 @@ class PastDay:
         for direction in product.directions:
             share, premium = self._activation(product, direction)
             own_pull = -share if direction == UP else share
-            pull, gain = pull + own_pull, gain - own_pull * (spot_eur + premium)
+            income = -own_pull * premium
+            income -= self._site.aggregator.revenue_share * np.maximum(income, 0)
+            pull, gain = pull + own_pull, gain + income - own_pull * spot_eur
             shares.append(share)
         churn = float(np.minimum(*shares).mean()) if len(shares) > 1 else 0.0
         rows = (len(levels(product)), 1)
