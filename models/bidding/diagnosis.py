@@ -11,10 +11,13 @@ _NOTICEABLE_MW = 0.01
 
 
 def unmet_limit(site: Site, problem: Problem, solution: Solution) -> str:
-    """Name the limit that even the best plan breaks, or give an empty text."""
+    """Name the limit that the best plan breaks in most scenarios, or give an empty text."""
 
     def is_used(slack: str) -> bool:
-        return bool(np.any(problem.mean(solution, SITE, slack) > _NOTICEABLE_MW))
+        if (SITE, slack) not in problem.template.columns:
+            return False
+        each = (problem.read(solution, SITE, slack, n) for n in range(len(problem.places)))
+        return bool(np.median([mw.max() for mw in each]) > _NOTICEABLE_MW)
 
     if is_used("beyond_import"):
         return (

@@ -57,15 +57,12 @@ class GatePlan:
     def _fine_quarters(self, auctions: Sequence[Auction]) -> range:
         """The day is planned by the quarter only when it is, or already was, traded that way."""
         quarters = day_span(self.day)
-        now = [a for a in auctions if a.gate.name == self.gate and a.rule.block_minutes < 60]
-        last_hours = self.commitments.position_mw[len(self.span) % 4 :].reshape(-1, 4)
-        uneven = np.ptp(
-            last_hours[-len(quarters) // 4 - self.planner.site.desk.overnight_h :], axis=1
-        )
-        traded = self.situation.book.is_traded(self.day, self.situation.moment)
-        if self.planner.site.desk.hourly_steps or not (now or (traded and uneven.any())):
+        if self.planner.site.desk.hourly_steps:
             return range(0)
-        return quarters
+        if any(a.gate.name == self.gate and a.rule.block_minutes < 60 for a in auctions):
+            return quarters
+        position = self.situation.book.commitments(quarters, self.situation.moment).position_mw
+        return quarters if np.ptp(position.reshape(-1, 4), axis=1).any() else range(0)
 
     def _open(self, auction: Auction) -> Opening | None:
         quarters, rule = day_span(self.day), auction.rule
@@ -121,16 +118,9 @@ class GatePlan:
     def problem(self, scenarios: int) -> Problem:
         planner, products = self.planner, self.planner.menu.products(self.day)
         shape = Shape(self.steps, products, tuple(opening.lot for opening in self.openings))
-        desk = planner.site.desk
-        spread = (
-            desk.capacity_spread if any(o.sale for o in self.closing) else desk.activation_spread
-        )
-        outlook = planner.observer.outlook(
-            self.situation.known, self.span, products, scenarios, spread
-        )
-        outlook = with_past_activation(
-            planner.site, self.situation.known, outlook, products, planner.notes
-        )
+        known, selling = self.situation.known, any(opening.sale for opening in self.closing)
+        outlook = planner.observer.outlook(known, self.span, products, scenarios, selling=selling)
+        outlook = with_past_activation(planner.site, known, outlook, products, planner.notes)
         data = planner.data(shape, outlook, self.commitments, self.situation.state)
         stakes = [
             Stake(

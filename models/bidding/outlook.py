@@ -1,13 +1,13 @@
 """What a plan expects, quarter by quarter, in each scenario."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from models.bidding.reserve_model import LEVEL_REACH
 from models.errors import MissingDataError
-from models.forecast.interface import QUANTILES, Forecaster, Outcomes
+from models.forecast.interface import QUANTILES, Forecast, Forecaster, Outcomes
 from models.history import Known, site_series
 from models.markets.activation import assumed_share, share_series
 from models.markets.products import Product
@@ -62,8 +62,10 @@ class Observer:
         span: range,
         products: Sequence[Product],
         count: int = 1,
-        spread: float | None = None,
+        *,
+        selling: bool = False,
     ) -> Outlook:
+        """While `selling` capacity, the first and last scenarios are stress tests."""
         site = self.site
         names = ["day_ahead_price", *map(site_series, site.own_series)]
         forecasts = {name: self.forecaster.forecast(known, name, span) for name in names}
@@ -72,18 +74,31 @@ class Observer:
         spot = means["day_ahead_price"]
         responses = {p.key: self._response(known, p, span, spot) for p in products}
         expected = Scenario(spot, self._profiles(span, means), responses)
-        high = self._profiles(
-            span, {name: f.quantiles[QUANTILES.index(0.95)] for name, f in forecasts.items()}
-        )
         error = np.zeros(len(span))
-        for name, unit in site.units.items():
-            if isinstance(unit, HeatDemand):
-                error += np.maximum(high[name][DEMAND] - expected.profiles[name][DEMAND], 0)
-        tilts = np.linspace(-1, 1, count) * (
-            site.desk.activation_spread if spread is None else spread
-        )
-        scenarios = [expected] if count == 1 else self._draw(known, span, names, expected, tilts)
+        for name, high in self._heat_demands(span, forecasts, 0.95).items():
+            error += np.maximum(high[DEMAND] - expected.profiles[name][DEMAND], 0)
+        if count == 1:
+            return Outlook(span, spot, error, [expected])
+        spread = site.desk.capacity_spread if selling else site.desk.activation_spread
+        scenarios = self._draw(known, span, names, expected, spread * np.linspace(-1, 1, count))
+        # The day that empties the tank is cold as well, and the one that fills it is mild.
+        for index, quantile in ((0, 0.9), (-1, 0.1)) if selling else ():
+            profiles = {
+                **scenarios[index].profiles,
+                **self._heat_demands(span, forecasts, quantile),
+            }
+            scenarios[index] = replace(scenarios[index], profiles=profiles)
         return Outlook(span, spot, error, scenarios)
+
+    def _heat_demands(
+        self, span: range, forecasts: Mapping[str, Forecast], quantile: float
+    ) -> dict[str, Profile]:
+        row = QUANTILES.index(quantile)
+        return {
+            name: unit.profile(span, lambda series: forecasts[site_series(series)].quantiles[row])
+            for name, unit in self.site.units.items()
+            if isinstance(unit, HeatDemand)
+        }
 
     def _profiles(self, span: range, paths: Mapping[str, Floats]) -> dict[str, Profile]:
         return self.site.profiles(span, lambda name: paths[site_series(name)])

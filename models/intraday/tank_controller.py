@@ -39,13 +39,15 @@ class _Plan:
     def correction_mwh(self, t: int, level: float) -> float:
         """The imbalance that pays in a quarter, as heat, if the position leads to that level."""
         moved = 0.0
-        for index, option in enumerate(self.problem.corrections):
+        add_free, add_sold, shed_free, shed_sold = self.problem.corrections
+        for option, low, high in (
+            (add_free, self.corridor.floor_mwh[t], np.inf),
+            (add_sold, -np.inf, np.inf),
+            (shed_free, -np.inf, self.corridor.ceiling_mwh[t]),
+            (shed_sold, -np.inf, np.inf),
+        ):
             if reach := option.reach_mwh[0, t]:
-                target = self.values.level_worth(t, option.price[0, t])
-                if index == 0:
-                    target = max(target, self.corridor.floor_mwh[t])
-                if index == 2:
-                    target = min(target, self.corridor.ceiling_mwh[t])
+                target = clip(self.values.level_worth(t, option.price[0, t]), low, high)
                 moved += clip(target - level - moved, min(reach, 0), max(reach, 0))
         return moved
 
@@ -155,10 +157,13 @@ class TankController:
         room = level - system.tank.min_mwh if direction == UP else system.tank.max_mwh - level
         response = plan.outlook.scenarios[0].responses[product.key]
         awarded = plan.awards[direction][t : t + 1]
-        # A bid is firm, so it must not stand in the way of a correction that is likely to be due.
-        likely = plan.setpoints[t : t + 1] + plan.correction_mwh(t, level) / per_mw
-        narrowest = np.minimum if direction == UP else np.maximum
-        power = system.offerable_mw(product, narrowest(likely, plan.setpoints[t]), awarded)[0]
+        # A bid is firm, so beyond the award it must not block a correction that is likely due.
+        base = plan.setpoints[t : t + 1]
+        power, corrected = (
+            system.offerable_mw(product, mw, awarded)[0]
+            for mw in (base, base + plan.correction_mwh(t, level) / per_mw)
+        )
+        power = min(power, max(corrected, awarded[0]))
         if response.outcomes is None:
             power = min(power, awarded[0])
         total = rule.round_down(max(min(power, (room - drift) / per_mw), 0))

@@ -55,6 +55,8 @@ class Solver:
         self._highs.setOptionValue("mip_rel_gap", gap)
         for aid in _SEARCH_AIDS:
             self._highs.setOptionValue(aid, len(program.cost) >= _SEARCH_AIDS_FROM_COLUMNS)
+        # On programs of this size the jump heuristic takes longer than the search that it helps.
+        self._highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
         matrix = program.matrix
         self._highs.passModel(
             *(len(program.cost), matrix.shape[0], matrix.nnz),
