@@ -75,6 +75,13 @@ def show_backtest(report: BacktestReport) -> None:
             start, end = state["level_mwh"], journal.deliveries[-1].state[unit]["level_mwh"]
             say(f"'{unit}' went from {start:,.2f} to {end:,.2f} MWh, which the ledger leaves out.")
     say()
+    if simulation.members:
+        rows = ((m.member, m.standalone_eur or 0.0, m.benefit_eur) for m in simulation.members)
+        table(
+            ("member", "alone EUR", "benefit EUR", "together EUR"),
+            ((name, *map(euros, (alone, gain, alone + gain))) for name, alone, gain in rows),
+        )
+        say()
     show_money(journal.statements)
 
 

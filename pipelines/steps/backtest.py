@@ -10,13 +10,14 @@ from models.history import History
 from models.records import Journal
 from models.site import Site
 from models.timeline import days_span
+from pipelines.members import member_shares
 from pipelines.replay.engine import Replay, history_span
 from pipelines.replay.strategies import STRATEGIES
 from pipelines.replay.summary import Summary, summarise
 from pipelines.steps.live_run import DEFAULT_STRATEGY
 from pipelines.steps.needs import doubts, require_data
 from pipelines.workspace import LIVE_RUN, Workspace, check_name
-from warehouse.results import Issued, Run
+from warehouse.results import Issued, MemberShare, Run
 
 BASELINE = "spot-only"
 
@@ -40,6 +41,7 @@ class Simulation:
     strategy: str
     journal: Journal
     forecasts: list[Issued]
+    members: list[MemberShare]  # of an energy community
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,9 @@ def simulate(
     replay.notes.update(f"Doubtful: {doubt}" for doubt in job.doubts)
     replay.run(job.first, job.last, on_day)
     forecasts = [Issued(*each) for each in replay.forecaster.issued]
-    return Simulation(job.site, job.strategy, replay.take(), forecasts)
+    journal = replay.take()
+    members = member_shares(job.site, job.history, journal, store)
+    return Simulation(job.site, job.strategy, journal, forecasts, members)
 
 
 def store_simulation(workspace: Workspace, simulation: Simulation, run: str) -> BacktestReport:
@@ -104,6 +108,8 @@ def store_simulation(workspace: Workspace, simulation: Simulation, run: str) -> 
     warehouse, site = workspace.warehouse, simulation.site
     stored = Run(run_name(site, simulation.strategy, run), site, simulation.strategy)
     warehouse.save_run(stored, simulation.journal, simulation.forecasts, replace=True)
+    if simulation.members:
+        warehouse.save_member_shares(run, site.name, simulation.members)
     labels = sorted(warehouse.runs(run, site.name)["assumptions"].iloc[0])
     return BacktestReport(run, simulation, summarise(simulation.journal), labels)
 

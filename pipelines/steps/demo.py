@@ -17,8 +17,8 @@ from pipelines.workspace import Workspace
 from warehouse.batch import DEMO
 
 EXAMPLE = "boiler-dk1"
-DAYS = 10
-_LAST_SYNTHETIC_DAY = date(2025, 11, 2)  # so that the period holds a clock change
+DAYS = 7
+_LAST_SYNTHETIC_DAY = date(2025, 10, 26)  # so that the period holds a clock change
 HISTORY = timedelta(210)  # enough to fit the price model
 _FORECASTS = ("load_forecast", "wind_onshore_forecast", "wind_offshore_forecast", "solar_forecast")
 

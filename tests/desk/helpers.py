@@ -32,6 +32,8 @@ def batches(site, first=FIRST, last=LAST):
 def new_workspace(home):
     workspace = Workspace(home)
     init(workspace, [SITE])
+    with workspace.site_path(SITE).open("a") as file:
+        file.write("\n[desk]\nscenarios = 1\nhorizon_h = 8\n")  # to keep the tests quick
     return workspace
 
 

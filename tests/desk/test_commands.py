@@ -88,6 +88,19 @@ def test_a_backtest_succeeds_while_another_process_holds_the_database(flexdesk, 
     assert "capacity" not in outcome.out and "1/1" in outcome.err
 
 
+def test_a_communitys_backtest_shares_its_result_among_the_members(flexdesk, workspace):
+    changes = [
+        "markets=[]",
+        'units.shop={type = "electric_demand", daily_mw = 1}',
+        'community.members={works = ["boiler", "tank", "town"], shop = ["shop"]}',
+    ]
+    options = (word for change in changes for word in ("--set", change))
+    outcome = flexdesk("backtest", SITE, *ONE_DAY, *options, "--home", workspace.home)
+    together = figure(outcome.out, "^works") + figure(outcome.out, "^shop")
+    assert together == pytest.approx(figure(outcome.out, "^net"), abs=0.02)
+    assert set(workspace.warehouse.table("member_shares")["member"]) == {"works", "shop"}
+
+
 def test_an_incomplete_day_is_named_and_left_out_and_check_shows_the_hole(flexdesk, empty):
     market, own = batches(empty.site(SITE))
     days = market.frame.start_utc.dt.tz_convert("Europe/Copenhagen").dt.date
@@ -178,9 +191,15 @@ def test_the_live_demo_fails_with_a_sentence_when_the_service_is_gone(
     assert outcome.status == 1 and "without --live" in outcome.err
 
 
-def test_the_demo_keeps_out_of_a_workspace_that_holds_other_data(workspace, empty):
-    assert demo.demo_workspace(workspace.home, live=False).home == workspace.home / "demo"
-    assert demo.demo_workspace(empty.home, live=False).home == empty.home
+def test_the_demo_keeps_out_of_a_workspace_that_holds_the_users_own_work(empty):
+    def chosen():
+        return demo.demo_workspace(empty.home, live=False).home
+
+    assert chosen() == empty.home / "demo"
+    empty.site_path(SITE).unlink()
+    assert chosen() == empty.home
+    load(empty, [synthetic.market_batch("DK1", DAY, DAY, only=["day_ahead_price"])])
+    assert chosen() == empty.home / "demo"
 
 
 def test_the_site_file_reference_is_up_to_date():
