@@ -10,7 +10,7 @@ import numpy as np
 
 from models.bidding.site_model import SITE
 from models.optimisation.program import Program
-from models.optimisation.solver import Solver
+from models.optimisation.solver import Solution, Solver, SolverError
 from models.site import Site
 from models.uncertainty.one_way import solve_one_way
 from models.uncertainty.past_days import Realisation
@@ -19,7 +19,7 @@ from models.uncertainty.reserve_day import Offer, ReserveDay
 Verdict = Literal["feasible", "market", "physical"]
 _BATCH = 50  # scenarios in one task
 _NEGLIGIBLE_MW = 1e-6  # bids are kept to the watt
-_LAST_RESORT_EUR_PER_MW = 1e6
+_LAST_RESORT_EUR_PER_MW = 1e5
 _BREACHES = ("unserved_heat", "vented_heat", "beyond_import", "beyond_export")
 
 
@@ -74,7 +74,7 @@ def _try(day: ReserveDay, bare: ReserveDay, offer: Offer, realisation: Realisati
     if (cost := _cost_of_delivering(day, program)) is not None:
         return Outcome("feasible", cost)
     is_physical = _cost_of_delivering(bare, fixed(bare)) is None
-    cost = solve_one_way(Solver(program, day.site.desk.time_limit_s)).cost
+    cost = _solve(day, program).cost
     return Outcome("physical" if is_physical else "market", cost)
 
 
@@ -85,7 +85,15 @@ def _cost_of_delivering(day: ReserveDay, program: Program) -> float | None:
     for name in _BREACHES:
         lacking[day.template.columns.get((SITE, name), [])] = 1
     trial = replace(program, cost=program.cost + _LAST_RESORT_EUR_PER_MW * lacking)
-    values = solve_one_way(Solver(trial, day.site.desk.time_limit_s)).values
+    values = _solve(day, trial).values
     if lacking @ values > _NEGLIGIBLE_MW:
         return None
     return float(program.cost @ values + program.offset)
+
+
+def _solve(day: ReserveDay, program: Program) -> Solution:
+    """The slow search takes over where the quick one meets a dead end or loses its precision."""
+    try:
+        return solve_one_way(Solver(program, day.site.desk.time_limit_s))
+    except SolverError:
+        return Solver(program, day.site.desk.time_limit_s).solve()

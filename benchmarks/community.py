@@ -1,0 +1,112 @@
+"""The energy community: `python -m benchmarks.community [DATA] [PART]...`.
+
+The parts are `scale`, `gate`, `seeds` and `desk`; by default all run. With DATA, the days are
+DK2's of 2021. Without, they are synthetic.
+"""
+
+import resource
+import sys
+import time
+import tomllib
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date, timedelta
+from pathlib import Path
+
+from benchmarks.stored_history import stored_history
+from models.history import History
+from models.site import Site, parse_site
+from models.uncertainty.evaluation import evaluate
+from models.uncertainty.reserve_day import ReserveDay
+from pipelines import synthetic
+from pipelines.replay.engine import Replay
+from pipelines.replay.summary import complete_days, replay, summarise
+from pipelines.site_file import with_changes
+from pipelines.steps.init import examples
+from pipelines.studies.community_reserves.scenarios import BID_DAY, FIRST, LAST, Pools
+from pipelines.studies.community_reserves.variants import DEFAULT, PAPER, variants
+
+SIZES = (100, 1000)
+SEEDS = range(1, 5)
+DESK_STARTS, DESK_DAYS = (date(2021, 3, 8), date(2021, 7, 12), date(2021, 11, 8)), 4
+
+
+def community(changes: dict[str, int] | None = None) -> Site:
+    document = tomllib.loads(examples()["community-dk2"])
+    return parse_site("community-dk2", with_changes(document, changes or {}))
+
+
+@contextmanager
+def measured(what: str) -> Iterator[None]:
+    wall, cpu = time.perf_counter(), time.process_time()
+    yield
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    print(
+        f"{what}: {time.perf_counter() - wall:.1f} s ({time.process_time() - cpu:.1f} s of CPU), "
+        f"peak so far {peak / (1e9 if sys.platform == 'darwin' else 1e6):.2f} GB",
+        flush=True,
+    )
+
+
+def scale(history: History) -> None:
+    """From scenarios to bids, with the building of the model."""
+    pools = Pools.read(ReserveDay(community(), BID_DAY), history, set())
+    for size in SIZES:
+        scenarios = pools.in_sample(size, 0)
+        with measured(f"One day's capacity bids, {size} scenarios"):
+            ReserveDay(community(), BID_DAY).plan(scenarios)
+
+
+def gate(history: History) -> None:
+    """A real gate also decides the day-ahead position and the later auctions, and prices bids."""
+    Replay(community(), history).bid(BID_DAY, "frr_capacity")  # fits the forecasts
+    for size in SIZES:
+        run = Replay(community({"desk.scenarios": size}), history)
+        with measured(f"The mFRR gate, {size} scenarios"):
+            run.bid(BID_DAY, "frr_capacity")
+        journal = run.take()
+        print(f"  {journal.decisions[0].status}, {len(journal.bids)} bids")
+
+
+def seeds(history: History) -> None:
+    """Whether the study's headline depends on its draw. Each unseen day is tried once."""
+    for name in (PAPER, DEFAULT):
+        day = ReserveDay(variants(community())[name], BID_DAY)
+        pools = Pools.read(day, history, set())
+        for seed in SEEDS:
+            offer, _ = day.plan(pools.in_sample(SIZES[0], seed))
+            outcomes = evaluate(day, offer, pools.out_of_sample(len(pools.unseen), seed))
+            verdicts = Counter(outcome.verdict for outcome in outcomes)
+            print(f"{name}, seed {seed}: {dict(verdicts)}", flush=True)
+
+
+def desk(history: History) -> None:
+    """The example through the gates, the controller and the ledger, with no foresight."""
+    for first in DESK_STARTS:
+        last = first + timedelta(DESK_DAYS - 1)
+        with measured(f"Backtest, {first} to {last}"):
+            journal = replay(community(), history, first, last)
+        baseline = replay(community(), history, first, last, "spot-only")
+        days = complete_days(journal, baseline)
+        ours, spot = summarise(journal, days), summarise(baseline, days)
+        print(
+            f"  {len(days)} days: {ours.net_eur:.2f} EUR against {spot.net_eur:.2f} spot-only; "
+            f"{ours.deliverable_share or 0:.2%} of the capacity was deliverable"
+        )
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (scale, gate, seeds, desk)}
+    folders = [word for word in sys.argv[1:] if word not in parts]
+    if folders:
+        history = stored_history(Path(folders[0]), "DK2")
+    else:
+        print("Synthetic data.")
+        history = synthetic.history("DK2", FIRST, LAST)
+    for name in [word for word in sys.argv[1:] if word in parts] or parts:
+        parts[name](history)
+
+
+if __name__ == "__main__":
+    main()
