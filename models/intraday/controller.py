@@ -14,6 +14,7 @@ from models.bidding.situation import Choice, Situation
 from models.intraday.continuous import Session, expected_prices
 from models.intraday.energy_bids import energy_bids, obliged_mw, step_sizes
 from models.intraday.pending import pending_mw, running_share
+from models.markets.book import Commitments
 from models.markets.products import Product
 from models.markets.rules import UP, Rule
 from models.optimisation.diving import dive
@@ -21,11 +22,14 @@ from models.optimisation.solver import Solution, SolverError
 from models.optimisation.steps import Steps
 from models.records import Bid, Instruction
 from models.timeline import QUARTER_H, QUARTER_S, Floats, day_of
+from models.units.commitment import CommittedUnit
+from models.units.ramping import RampingUnit
 
 # Makes the plan offer MW that cost nothing to hold, even where no activation is expected.
 _OFFER_BONUS_EUR_PER_MW_H = 0.01
 # A site with awards to keep must not count on later activation here to empty or fill its storage.
 _ABSENT_FOR_HOURS = ("mfrr_energy",)
+_SLOW_QUARTERS = 12
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,11 @@ class Controller:
     def __init__(self, planner: Planner) -> None:
         self.planner, self.site = planner, planner.site
         self._forecasts: _Forecasts | None = None
+        self._has_slow_unit = any(
+            (isinstance(unit, RampingUnit) and unit.ramp_mw_per_h)
+            or (isinstance(unit, CommittedUnit) and unit.min_mw)
+            for unit in self.site.units.values()
+        )
 
     def control(self, situation: Situation, due: Mapping[str, int]) -> Choice:
         start, day = situation.start, day_of(max([situation.start, *due.values()]))
@@ -82,15 +91,14 @@ class Controller:
         bidding: Mapping[Product, int],
         session: Session | None,
     ) -> tuple[Problem, Data]:
-        """Single quarters as far as any gate reaches, and whole hours from there."""
         start, span = situation.start, range(situation.start, outlook.span.stop)
         leads = [p.energy.lead_quarters for p in products if p.energy]
         leads += [session.rule.lead_quarters] if session else []
-        steps = Steps.over(span, range(start, (start + max([4, *leads])) // 4 * 4 + 4))
+        commitments = situation.book.commitments(span, situation.moment)
+        steps = self._steps(commitments, max([4, *leads]))
         lots = (session.lot(steps, start),) if session else ()
         bid_steps = tuple((product, quarter - start) for product, quarter in bidding.items())
         shape = Shape(steps, products, lots, bid_steps)
-        commitments = situation.book.commitments(span, situation.moment)
         (data,) = self.planner.data(shape, outlook, commitments, situation.state)
         has_awards = any(awarded.any() for awarded in commitments.awards_mw.values())
         for product in products:
@@ -105,6 +113,17 @@ class Controller:
             session.bar_closed_steps(self.planner, problem, commitments)
         _rest_idle_holdings(problem, data, list(self.site.units))
         return problem, data
+
+    def _steps(self, commitments: Commitments, reach: int) -> Steps:
+        """Single quarters as far as any gate reaches, and whole hours from there.
+
+        An hour's mean can hide a start or a ramp, so a slow unit sees uneven hours in full.
+        """
+        span = commitments.span
+        if self._has_slow_unit:
+            hours = commitments.position_mw[-span.start % 4 :][:_SLOW_QUARTERS].reshape(-1, 4)
+            reach = max(reach, _SLOW_QUARTERS) if np.ptp(hours, axis=1).any() else reach
+        return Steps.over(span, range(span.start, (span.start + reach) // 4 * 4 + 4))
 
     def _instruction(
         self, problem: Problem, solution: Solution, data: Data, quarter: int
