@@ -119,10 +119,14 @@ def _input_days(known: Known, series: str, day: int) -> Floats:
 
 
 def _is_overdue(known: Known, series: str, day: int, table: Floats) -> bool:
-    """Whether an input that the zone has had lately should have come by now."""
-    if np.isnan(table).all():
+    """Whether an input that the zone has had lately should have come by now.
+
+    Once the prices themselves are late, an input that follows the auction was never counted on.
+    """
+    eve = date.fromordinal(day - 1)
+    if np.isnan(table).all() or local_moment(eve, SERIES[PRICE].clock) <= known.moment:
         return False
-    if local_moment(date.fromordinal(day - 1), SERIES[series].clock) <= known.moment:
+    if local_moment(eve, SERIES[series].clock) <= known.moment:
         return True
     yesterday = known.earlier(known.moment - wall.midnight(day) + wall.midnight(day - 1))
     return not np.isnan(wall.read_days(yesterday, series, range(day - 1, day))).all()

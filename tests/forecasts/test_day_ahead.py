@@ -131,6 +131,12 @@ def test_a_missing_input_is_done_without_and_recorded():
     assert np.array_equal(forecast.mean, forecaster().forecast(known, PRICE, span).mean)
 
 
+def test_the_end_of_the_data_is_not_blamed_on_the_wind():
+    start = day_span(DAY).start
+    known = keeping(market(), lambda _, track: track.quarters < start).as_of(gate(clock=time(19)))
+    assert not forecaster(use_inputs=True).forecast(known, PRICE, day_span(DAY)).notes
+
+
 @pytest.mark.parametrize(("days", "model"), [(1, "profile"), (9, "profile"), (60, "regression")])
 def test_a_short_history_hands_over_to_a_simpler_model(days, model):
     start = day_span(DAY - timedelta(days)).start
