@@ -96,9 +96,9 @@ class Controller:
         leads += [session.rule.lead_quarters] if session else []
         commitments = situation.book.commitments(span, situation.moment)
         steps = self._steps(commitments, max([4, *leads]))
-        lots = (session.lot(steps, start),) if session else ()
+        lots = [session.lot(steps, start)] if session else []
         bid_steps = tuple((product, quarter - start) for product, quarter in bidding.items())
-        shape = Shape(steps, products, lots, bid_steps)
+        shape = Shape(steps, products, tuple(lots), bid_steps)
         (data,) = self.planner.data(shape, outlook, commitments, situation.state)
         has_awards = any(awarded.any() for awarded in commitments.awards_mw.values())
         for product in products:
@@ -198,7 +198,7 @@ def _bidding_terms(
     owner = product_owner(product)
     terms = {
         name: np.array(data[owner, name])
-        for name in ("committed", "room", "endurance_h", "pull", "gain")
+        for name in ("committed", "room", "endurance_h", "shortfall_price", "pull", "gain")
     }
     pull, gain = (terms[name].reshape(-1, len(terms["room"])) for name in ("pull", "gain"))
     sign = -1 if product.direction == UP else 1
@@ -215,6 +215,8 @@ def _bidding_terms(
             continue
         placed, expected = pending_mw(situation, product, response, quarter)
         terms["committed"][step] = max(terms["committed"][step], placed)
+        if placed:  # no later bid, however promising, may take the place of one that stands
+            terms["shortfall_price"][step] += product.energy.price_limit_eur
         terms["room"][step] = gain[:, step] = 0
         pull[:, step] = sign * expected / placed if placed else 0
     if product.energy.market in _ABSENT_FOR_HOURS and has_awards:
