@@ -7,10 +7,10 @@ from pipelines.replay.strategies import ORACLE
 from pipelines.report.blocks import Block, Cards, Section, Text
 from pipelines.report.charts import bars
 from pipelines.report.subject import Subject
-from pipelines.report.wording import caveats, counted, euros, number, period
+from pipelines.report.wording import caveats, counted, energy, euros, number, period
 from pipelines.steps.backtest import BASELINE
 
-_NOTICEABLE_MWH = 0.05
+_NOTICEABLE_MWH = 0.001
 
 
 def answer(subject: Subject) -> Section:
@@ -45,7 +45,7 @@ def _warnings(subject: Subject) -> Iterator[str]:
             "The money on this page leaves them out, costs and income alike."
         )
     if (unserved := subject.dispatch["unserved_mwh"].sum()) > _NOTICEABLE_MWH:
-        yield f"{number(unserved, 1, 'MWh')} of demand was not served."
+        yield f"{energy(unserved)} of demand was not served."
     if subject.saving and not subject.saving.same_plant:
         yield (
             f"The baseline '{subject.saving.baseline}' has other equipment or grid terms, "
@@ -100,7 +100,7 @@ def _origin_of_saving(subject: Subject) -> Iterator[Block]:
         for ledger in (subject.ledger, subject.ledger_of(subject.saving.baseline))
     )
     change = ours.sub(theirs, fill_value=0).sort_values(ascending=False)
-    change = change[change.abs() >= 0.5]
+    change = change[change.abs() >= 0.005]
     if len(change):
         yield bars("Where the saving came from, EUR", list(change.index), {"Saving": change})
         yield Text(
@@ -114,7 +114,7 @@ def _origin_of_saving(subject: Subject) -> Iterator[Block]:
     extra = stored.get(subject.run.run, 0) - stored.get(subject.saving.baseline, 0)
     if abs(extra) > _NOTICEABLE_MWH:
         yield Text(
-            f"The run ended with {number(abs(extra), 1, 'MWh')} {'more' if extra > 0 else 'less'} "
+            f"The run ended with {energy(abs(extra))} {'more' if extra > 0 else 'less'} "
             "in storage than the baseline. The saving puts no value on that.",
             "aside",
         )

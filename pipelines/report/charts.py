@@ -71,7 +71,7 @@ def lines(title: str, by_day: pd.DataFrame, colours: Mapping[str, str]) -> Chart
     traces = [
         {
             "x": [day.isoformat() for day in by_day.index],
-            "y": numbers(values, 0),
+            "y": numbers(values),
             "name": label(str(name)),
             "mode": "lines" if len(by_day) > 14 else "lines+markers",
             "line": {"color": colours[str(name)]},
@@ -81,17 +81,18 @@ def lines(title: str, by_day: pd.DataFrame, colours: Mapping[str, str]) -> Chart
     days = {"type": "date", "hoverformat": "%-d %b %Y", "showgrid": False}
     if len(by_day) < 8:
         days |= {"tickvals": traces[0]["x"], "tickformat": "%-d %b"}
-    money = {"rangemode": "tozero", "hoverformat": ",.0f"}
+    money = {"rangemode": "tozero", "hoverformat": ",.2f"}
     return _figure(title, traces, showlegend=True, hovermode="x unified", xaxis=days, yaxis=money)
 
 
 def stacks(title: str, parts: pd.DataFrame) -> Chart:
     """A stack for each row: income above the line, and cost below it."""
     traces = [
-        {"type": "bar", "x": list(parts.index), "y": numbers(values, 0), "name": label(str(name))}
+        {"type": "bar", "x": list(parts.index), "y": numbers(values), "name": label(str(name))}
         for name, values in parts.items()
     ]
     margin = max(0, (4 - len(parts)) / 2)  # keeps one month from filling the width
     months = {"type": "category", "range": [-0.5 - margin, len(parts) - 0.5 + margin]}
-    layout = {"barmode": "relative", "hovermode": "x unified", "showlegend": True, "height": 420}
-    return _figure(title, traces, xaxis=months, yaxis={"hoverformat": ",.0f"}, **layout)
+    layout = {"barmode": "relative", "hovermode": "x unified", "showlegend": True}
+    layout["height"] = 340 + 20 * len(traces)  # on a phone, the legend takes a line for each
+    return _figure(title, traces, xaxis=months, yaxis={"hoverformat": ",.2f"}, **layout)

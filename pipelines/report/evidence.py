@@ -10,7 +10,7 @@ from models.series import SERIES, own_series
 from models.timeline import MARKET_TIMEZONE, QUARTER_H
 from pipelines.report.blocks import Block, Bullets, Section, Table, Text
 from pipelines.report.subject import Subject
-from pipelines.report.wording import counted, digits_for, euros, number, percent, spoken
+from pipelines.report.wording import counted, digits_for, energy, euros, number, percent, spoken
 
 _LATEST_EVENTS = 20
 _MOST_FINDINGS = 50
@@ -65,17 +65,17 @@ def delivery(subject: Subject) -> Section:
     rows = []
     if sold := reserves["awarded_mw"].sum():
         rows += [
-            ["Capacity sold", number(sold * QUARTER_H, unit="MW\N{MIDDLE DOT}h")],
+            ["Capacity sold", energy(sold * QUARTER_H, "W\N{MIDDLE DOT}h")],
             ["Of which could be delivered", percent(reserves["deliverable_mw"].sum() / sold, 2)],
             ["Penalties for the rest", euros(-money.get("non_delivery", 0))],
         ]
     rows += [
-        ["Activated up", number(up.sum(), 1, "MWh")],
-        ["Activated down", number(down.sum(), 1, "MWh")],
-        ["Imbalance: drew more than traded", number(imbalance.clip(lower=0).sum(), 1, "MWh")],
-        ["Imbalance: drew less than traded", number(-imbalance.clip(upper=0).sum(), 1, "MWh")],
+        ["Activated up", energy(up.sum())],
+        ["Activated down", energy(down.sum())],
+        ["Imbalance: drew more than traded", energy(imbalance.clip(lower=0).sum())],
+        ["Imbalance: drew less than traded", energy(-imbalance.clip(upper=0).sum())],
         ["Net result of imbalance", euros(money.get("imbalance", 0))],
-        ["Demand not served", number(dispatch["unserved_mwh"].sum(), 1, "MWh")],
+        ["Demand not served", energy(dispatch["unserved_mwh"].sum())],
     ]
     statuses = subject.table("decisions")["status"].value_counts()
     rows += [

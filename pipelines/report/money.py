@@ -1,5 +1,7 @@
 """The result over time, by market and month, and by member."""
 
+from collections.abc import Callable
+from functools import partial
 from itertools import cycle
 
 import pandas as pd
@@ -8,7 +10,7 @@ from pipelines.replay.strategies import ORACLE
 from pipelines.report.blocks import Block, Section, Table, Text
 from pipelines.report.charts import COLOURS, GREY, lines, stacks
 from pipelines.report.subject import Subject
-from pipelines.report.wording import counted, number, period, spoken
+from pipelines.report.wording import counted, money_digits, number, period, spoken
 
 _AMOUNTS = ["revenue_eur", "cost_eur", "net_eur"]
 _HEADINGS = ["Revenue, EUR", "Cost, EUR", "Net, EUR"]
@@ -64,22 +66,23 @@ def by_market_and_month(subject: Subject) -> Section:
     )
     sources = ledger.groupby("source")[_AMOUNTS].sum().sort_values("net_eur", ascending=False)
     monthly = ledger.pivot_table("net_eur", "month", "source", "sum")[sources.index]
-    rows = [[name, *map(number, amounts)] for name, *amounts in sources.itertuples()]
+    shown = partial(number, digits=money_digits(sources.sum()))
+    rows = [[name, *map(shown, amounts)] for name, *amounts in sources.itertuples()]
     blocks: list[Block] = [
-        Table(["", *_HEADINGS], [*rows, ["Total", *map(number, sources.sum())]], has_total=True),
+        Table(["", *_HEADINGS], [*rows, ["Total", *map(shown, sources.sum())]], has_total=True),
         stacks("Net by month, EUR", monthly.set_axis(monthly.index.strftime("%b %Y"))),
-        _months(subject),
+        _months(subject, shown),
     ]
     return Section("Revenue and cost", blocks)
 
 
-def _months(subject: Subject) -> Table:
+def _months(subject: Subject, shown: Callable[[float], str]) -> Table:
     months = subject.days["day"].map(lambda day: day.replace(day=1))
     rows = [
         [
             f"{month:%b %Y}",
             f"{days['net_eur'].count()} of {len(days)}",
-            *map(number, days[_AMOUNTS].sum(min_count=1)),
+            *map(shown, days[_AMOUNTS].sum(min_count=1)),
         ]
         for month, days in subject.days.groupby(months)
     ]
@@ -92,8 +95,9 @@ def by_member(subject: Subject) -> Section:
         return Section("", [])
     benefits = shares.pivot_table("benefit_eur", "member", "method", sort=False)
     alone = shares.groupby("member")["standalone_eur"].first()
-    rows = [[name, *map(number, (alone[name], *each))] for name, *each in benefits.itertuples()]
-    rows.append(["Total", *map(number, (alone.sum(min_count=1), *benefits.sum()))])
+    shown = partial(number, digits=money_digits(benefits.sum()))
+    rows = [[name, *map(shown, (alone[name], *each))] for name, *each in benefits.itertuples()]
+    rows.append(["Total", *map(shown, (alone.sum(min_count=1), *benefits.sum()))])
     headings = ["Member", "Net on its own, EUR", *(f"{spoken(m)}, EUR" for m in benefits)]
     remark = Text("What each member gains from trading together, by each rule of sharing.")
     return Section("Members' shares", [remark, Table(headings, rows, has_total=True)])

@@ -32,8 +32,17 @@ def number(value: float | None, digits: int = 0, unit: str = "") -> str:
     return f"{figure} {unit}".strip()
 
 
-def euros(value: float | None) -> str:
-    return number(value, unit="EUR").replace(" ", "\N{NO-BREAK SPACE}")
+def money_digits(amounts: Iterable[float]) -> int:
+    """Whole euros, unless all the amounts are small."""
+    return 0 if any(abs(amount) >= 100 for amount in amounts) else 2
+
+
+def euros(value: float) -> str:
+    return number(value, money_digits([value]), "EUR").replace(" ", "\N{NO-BREAK SPACE}")
+
+
+def energy(mwh: float, unit: str = "Wh") -> str:
+    return number(1000 * mwh, 0, f"k{unit}") if 0 < mwh < 1 else number(mwh, 1, f"M{unit}")
 
 
 def percent(share: float | None, digits: int = 0) -> str:

@@ -7,7 +7,7 @@ from models.errors import InputError
 from models.records import Journal
 from pipelines.cli.main import main
 from pipelines.report.page import write_report
-from pipelines.report.wording import euros, money_source, number
+from pipelines.report.wording import energy, euros, money_source, number
 from pipelines.workspace import Workspace
 from tests.report.conftest import MARKUP
 from tests.warehouse.samples import journal_of, run
@@ -57,7 +57,7 @@ def test_the_oracle_is_not_the_headline_and_a_loss_is_called_a_loss(empty):
         ("o", "oracle", 9),
     ):
         empty.warehouse.save_run(run(name, strategy), journal_of(net))
-    assert "would have paid a net 14 EUR. That is 4 EUR worse" in text_of(write_report(empty))
+    assert "would have paid a net 14.00 EUR. That is 4.00 EUR worse" in text_of(write_report(empty))
     assert "This run knew the future" in text_of(write_report(empty, ["o"]))
 
 
@@ -81,6 +81,7 @@ def test_the_command_explains_an_unknown_run_and_an_empty_workspace(workspace, e
 
 def test_figures_and_names_read_well():
     assert [number(-0.2), number(-1234.5, 1, "MW")] == ["0", "\N{MINUS SIGN}1,234.5 MW"]
+    assert [energy(0.0123), energy(12.34)] == ["12 kWh", "12.3 MWh"]
     assert money_source("capacity", "fcr_d_up") == "FCR-D up capacity"
     assert money_source("activation", "afrr_energy") == "aFRR activation"
 
