@@ -46,7 +46,15 @@ def measure(kind: str) -> str:
         path = Path(folder, f"seconds.{kind}")
         with ProcessPoolExecutor(1) as pool:  # a child would inherit this process's peak memory
             pool.submit(write_month, path).result()
-        command = [sys.executable, "-m", "pipelines.cli.main", "import", path, "--home", folder]
+        command = [
+            sys.executable,
+            "-m",
+            "pipelines.cli.main",
+            "import",
+            str(path),
+            "--home",
+            folder,
+        ]
         began = time.perf_counter()
         process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
         _, status, usage = os.wait4(process.pid, 0)

@@ -42,7 +42,7 @@ def read_curves(origin: str, content: bytes) -> list[list[Curve]]:
         reason = " ".join(element.text or "" for element in root.iter("{*}text"))
         if NO_DATA in reason:
             return []
-        raise InputError(f"{origin} is ENTSO-E's refusal of a request: {reason[:300]!r}")
+        raise UnknownFormatError(f"{origin} is an acknowledgement, not data: {reason[:300]!r}")
     if _name(root) not in _DOCUMENTS:
         raise UnknownFormatError(f"{origin} is XML, but no market data of ENTSO-E.")
     shared, count = _codes(root), 0

@@ -90,7 +90,7 @@ def ingest(
     for feed in FEEDS:
         if (sources is None or feed.source in sources) and (seconds or not feed.by_second):
             run.take(feed, _zones_that_need(feed, wanted), on_request)
-    if last and last > period.today + timedelta(1):
+    if (last or first or date.min) > period.today + timedelta(1):
         run.note(f"The days after {period.today + timedelta(1)} are not published yet.")
     run.raise_alarms()
     return run.report

@@ -41,7 +41,9 @@ def test_every_feed_gives_its_series_for_just_the_day_asked_for(feed, serve):
     zone, series = feed.zones[-1 if feed.source == "entsoe" else 0], feed.series[0]
     zone = "SE3" if feed.source == "mimer" else zone
     day = LONG_DAY if feed.until > LONG_DAY else date(2022, 10, 30)
-    [batch] = around(zone, day)
+    stem = series.partition("_price")[0].removesuffix("_volume")
+    only = {series, f"{stem}_price", f"{stem}_volume"}
+    batch = market_batch(zone, day - timedelta(1), day + timedelta(1), only=only)
     serve(MOCKS[feed.source]([batch]))
     rows = fetch(feed.dataset, zone, day).query("series == @series").sort_values("start_utc")
     span = days_span(day, day)

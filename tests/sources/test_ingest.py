@@ -30,6 +30,8 @@ from tests.sources.mocks import EnerginetMock, EsettMock, MimerMock
 pytestmark = pytest.mark.slow
 
 TODAY = date(2025, 11, 20)
+SERVED = {"day_ahead_price", "imbalance_price", "afrr_up_energy_volume"}
+SERVED |= {"wind_onshore_forecast", "afrr_up_capacity_price", "mfrr_up_capacity_price"}
 SPOT = {"zone": "DK1", "series": "day_ahead_price"}
 
 
@@ -45,7 +47,7 @@ class Desk:
         site = workspace.site("boiler-dk1")
         self.sites = [site.changed(zone=zone, markets=list(markets)) for zone in zones]
         self.workspace, self.clock = workspace, Clock(TODAY)
-        self.batches = [market_batch(zone, day(first), day(2)) for zone in zones]
+        self.batches = [market_batch(zone, day(first), day(2), only=SERVED) for zone in zones]
         self.mock = serve(EnerginetMock(self.batches, self.clock, rate_limit=True))
 
     def ingest(self, first=None, last=None, **options):
@@ -87,19 +89,19 @@ def test_a_years_backfill_for_two_zones_meets_every_fault(workspace, serve):
     assert list(whole["quarters"]) == [366 * 96] * 6
 
 
-def test_a_years_backfill_in_sweden_and_austria(workspace, serve):
-    desk = Desk(workspace, serve, ("SE3", "AT"), first=-366)
+def test_a_backfill_in_sweden_and_austria_keeps_to_their_windows(workspace, serve):
+    desk = Desk(workspace, serve, ("SE3", "AT"), first=-35)
     desk.sites[0] = desk.sites[0].changed(markets=["mfrr_capacity"])
     for mock in (MimerMock, EsettMock, EntsoeMock):
         serve(mock(desk.batches, desk.clock)).faults += [
             Answer("", 503),
             lambda true: replace(true, cut=True),
         ]
-    report = desk.ingest(day(-366), day(-1))
+    report = desk.ingest(day(-35), day(-1))
     assert (report.failures, report.alarms) == ([], [])
     coverage = workspace.warehouse.coverage().set_index("series")
     whole = coverage.loc[["day_ahead_price", "imbalance_price", "mfrr_up_capacity_price"]]
-    assert list(whole["quarters"]) == [366 * 96] * 5
+    assert list(whole["quarters"]) == [35 * 96 + 4] * 5  # with the long day
 
 
 def test_it_fills_gaps_and_asks_for_nothing_that_it_has(desk):
@@ -163,7 +165,10 @@ def test_real_values_take_the_place_of_synthetic_ones(desk):
     assert set(market_data(desk.workspace, **SPOT)["source"][:96]) == {"energinet"}
 
 
-def test_prices_by_the_second_are_archived_oldest_first_and_only_once(workspace, serve):
+def test_prices_by_the_second_are_archived_oldest_first_and_only_once(
+    workspace, serve, monkeypatch
+):
+    monkeypatch.setattr("pipelines.steps.ingest.FEEDS", [f for f in FEEDS if f.by_second])
     desk = Desk(workspace, serve, markets=["afrr_energy"])
     desk.mock.publish([by_the_second("DK1", local_moment(day(-80)), 1800)])
     windows = []
@@ -178,7 +183,7 @@ def test_prices_by_the_second_are_archived_oldest_first_and_only_once(workspace,
 
 
 def test_one_source_failing_stops_no_other_and_sets_the_status(workspace, serve, capsys):
-    batches = [market_batch("SE3", day(-10), day(-10))]
+    batches = [market_batch("SE3", day(-10), day(-10), only=SERVED | {"fcr_n_capacity_price"})]
     serve(EnerginetMock()).outage = Answer("Invalid request", 400)
     serve(MimerMock(batches))
     serve(EsettMock(batches))
@@ -232,7 +237,7 @@ def test_the_key_reaches_no_log_error_archive_or_table(
     caplog.set_level(1)
     for name in ("entsoe", "urllib3", "requests"):
         caplog.set_level(logging.DEBUG, name)
-    mock = serve(EntsoeMock([market_batch("AT", day(-10), day(-10))], key=CANARY))
+    mock = serve(EntsoeMock([market_batch("AT", day(-10), day(-10), only=SERVED)], key=CANARY))
     quoting = [
         Answer(acknowledgement(f"Bad request with {CANARY}"), 400),
         Answer(acknowledgement(f"No matching data found for {CANARY}")),

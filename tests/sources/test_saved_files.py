@@ -207,6 +207,13 @@ def test_a_faulty_file_is_refused_with_its_place(content, words):
     assert words in refusal(content)
 
 
+@pytest.mark.parametrize("block", [100, 2**20])
+def test_an_open_quote_in_a_remark_swallows_no_rows(block, monkeypatch):
+    monkeypatch.setattr(text, "BULK_BYTES", block)
+    saved = lines(f"{HEADER},remark", f"{ROWS[0]},a", f'{ROWS[1]},"b', f"{ROWS[2]},c")
+    assert "line 3 breaks off" in refusal(saved)
+
+
 def test_a_last_number_with_fewer_decimals_than_all_others_is_cut():
     whole = lines(HEADER, *(f"2025-01-01T{hour:02}:00Z,DK1,{hour}.250000" for hour in range(24)))
     assert len(Read(whole.rstrip()).values()) == 24

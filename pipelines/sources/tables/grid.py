@@ -60,7 +60,7 @@ def regular_table(
     origin: str, headings: list[str], cells: pa.Table, header: int, delimiter: str
 ) -> Table:
     """The same as `build_table`, for rows that are known to be as wide as the headings."""
-    lines = np.arange(header + 2, header + 2 + len(cells), dtype=np.int32)
+    lines: np.ndarray = np.arange(header + 2, header + 2 + len(cells), dtype=np.int32)
     body = _Body(cells.columns, lines, np.broadcast_to(len(headings), len(cells)))
     body = body.without(np.logical_and.reduce([c.is_null().to_numpy() for c in body.columns]))
     return _table(origin, headings, body, [], delimiter)

@@ -5,6 +5,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import IO
 
 import pyarrow as pa
@@ -88,16 +89,36 @@ def _read(
     stream.seek(0)
     errors = "replace" if encoding == "cp1252" else "strict"
     text = io.TextIOWrapper(stream, encoding, errors)
-    rows = split_rows(_unwrapped(text) if wrapped else text, found[0], strict=False)
+    rows = _Rows(origin, _unwrapped(text) if wrapped else text, found[0])
     try:
-        table = build_table(origin, rows, found[1], found[0])
-    except csv.Error as error:
-        line = rows.line_num  # type: ignore[attr-defined]
-        raise InputError(f"{origin}, line {line} is malformed: {error}. Mend it.") from None
+        table = build_table(origin, iter(rows), found[1], found[0])
     finally:
         text.detach()
-    _check_ending(table, _last_line(stream, head, encoding), rows.line_num)  # type: ignore[attr-defined]
+    _check_ending(table, _last_line(stream, head, encoding), rows.count)
     return table
+
+
+class _Rows:
+    """The rows of a text, which refuses a quote that swallows the rest of the file."""
+
+    def __init__(self, origin: str, lines: Iterable[str], delimiter: str) -> None:
+        self._origin, self.count = origin, 0
+        self._rows = split_rows(chain(lines, ["\n"]), delimiter, strict=False)
+
+    def __iter__(self) -> Iterator[list[str]]:
+        try:
+            row = next(self._rows)
+            for following in self._rows:
+                self.count += 1
+                yield row
+                row = following
+        except csv.Error:
+            row = ["a cell too long to be one"]
+        if row:  # the empty line that was added did not come through
+            raise InputError(
+                f"{self._origin}, line {self.count + 1} breaks off within quotes, so the file is "
+                "cut short or malformed. Mend that line, or download the file again."
+            )
 
 
 def _read_bulk(
@@ -114,6 +135,9 @@ def _read_bulk(
         try:
             blocks.append(_cells(content, len(headings), delimiter, 0 if blocks else header + 1))
         except pa.ArrowInvalid:
+            return None
+        lines = content.count(b"\n") + (not content.endswith(b"\n"))
+        if len(blocks[-1]) != lines - (header + 1) * (len(blocks) == 1):  # a quote spans lines
             return None
         limits.check_size(origin, "rows or more", sum(map(len, blocks)), limits.MAX_ROWS)
     cells = pa.concat_tables(blocks)
