@@ -1,7 +1,8 @@
 from datetime import date, time, timedelta
+from types import SimpleNamespace
 
 import pytest
-from prefect.settings import PREFECT_API_URL, temporary_settings
+from prefect.settings import PREFECT_API_URL, PREFECT_LOGGING_TO_API_ENABLED, temporary_settings
 
 from models.errors import FlexdeskError
 from models.site import parse_site
@@ -27,7 +28,8 @@ def api(tmp_path_factory):
     server = PrefectServer(Workspace(tmp_path_factory.mktemp("prefect")), claim_port())
     try:
         server.start_server()
-        with temporary_settings({PREFECT_API_URL: f"{server.url}/api"}):
+        settings = {PREFECT_API_URL: f"{server.url}/api", PREFECT_LOGGING_TO_API_ENABLED: False}
+        with temporary_settings(settings):
             yield server
     finally:
         server.stop()
@@ -48,8 +50,8 @@ def workspace(tmp_path, monkeypatch, services):
 
 def start(deployment, moment, monkeypatch, late_s=20):
     """Run a deployment's flow as the runner does for a tick."""
-    scheduled = to_datetime(moment).isoformat()
-    monkeypatch.setenv("PREFECT__RUNTIME__FLOW_RUN__SCHEDULED_START_TIME", scheduled)
+    run = SimpleNamespace(scheduled_start_time=to_datetime(moment))
+    monkeypatch.setattr(daily, "flow_run", run)
     set_clock(monkeypatch, moment + late_s)
     return daily.FLOWS[deployment.flow_name](**deployment.parameters, return_state=True)
 
