@@ -46,16 +46,26 @@ def services(today):
         yield running
 
 
+def gates_soon(now):
+    """Rules with a bid in each of the next minutes, and the day-ahead gate after all of them."""
+    delivery = local_time(now + 3600).date() + timedelta(1)
+
+    def gate(name, minutes):
+        closes = local_time(now + 60 * minutes)
+        days_before = (delivery - closes.date()).days
+        return {"name": name, "closes": f"{closes:%H:%M}", "days_before": days_before}
+
+    return {
+        "afrr_capacity": {"gates": [gate(f"soon_{n}", n) for n in range(11, 26)]},
+        "day_ahead": {"gates": [gate("day_ahead", 60)]},
+    }
+
+
 @pytest.fixture
 def workspace(tmp_path, today):
-    """On the real clock. Its site has a gate in each of the next minutes, whenever serve is up."""
+    """On the real clock, so that the orchestrator's own scheduler fires."""
     workspace = boiler_workspace(tmp_path / "home", today, today + timedelta(2))
-    document, now = workspace.site(SITE).document(), clock.now()
-    gates = [
-        {"name": f"soon_{n:02}", "closes": f"{local_time(now + 60 * n):%H:%M}"}
-        for n in range(11, 26)
-    ]
-    document["rules"] = {"afrr_capacity": {"gates": gates}}
+    document = workspace.site(SITE).document() | {"rules": gates_soon(clock.now())}
     workspace.site_path(SITE).write_text(tomli_w.dumps(document))
     return workspace
 
