@@ -4,6 +4,7 @@ The appointments are the truth. A slot's cron lines only wake the orchestrator, 
 what is due, so neither one's handling of clock changes decides anything.
 """
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date, time, timedelta
@@ -34,6 +35,7 @@ RESETTLE_AT = time(16, 5)
 FURTHEST_DAYS_AHEAD = 3  # a gate two days before delivery, with its margin across midnight
 _CRON_HORIZON = timedelta(370)  # holds both clock changes
 _CHANGING_HOUR = 2
+_RESERVED = re.compile(r"[,|\[\]%&<>]|\.\.\.")  # in the names of partitions and deployments
 
 
 class Step(StrEnum):
@@ -87,12 +89,16 @@ class Timetable:
         self.sites = list(sites)
         self._menus = [Menu(site.rule_book, site.markets) for site in self.sites]
         self.unreadable = unreadable or {}
-        self.site_names = sorted([*(site.name for site in self.sites), *self.unreadable])
+        names = [*(site.name for site in self.sites), *self.unreadable]
+        self.site_names = sorted(name for name in names if not _RESERVED.search(name))
 
     @classmethod
     def of(cls, workspace: "Workspace") -> "Timetable":
         sites, unreadable = [], {}
         for name in workspace.site_names():
+            if found := _RESERVED.search(name):
+                unreadable[name] = f"A scheduled site has no '{found[0]}' in its name. Rename it."
+                continue
             try:
                 sites.append(workspace.site(name))
             except InputError as error:

@@ -56,6 +56,7 @@ def flexdesk(request, programs, tmp_path):
 
 def test_demo_and_serve_work_outside_the_checkout(flexdesk, tmp_path, monkeypatch):
     monkeypatch.delenv("PYTHONPATH", raising=False)
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
     home, today = tmp_path / "workspace", day_of(clock.now() // QUARTER_S)
     shown = run(flexdesk, "demo", folder=tmp_path)
     assert "Saving against spot-only" in shown

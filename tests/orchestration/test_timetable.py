@@ -115,7 +115,10 @@ def test_a_broken_site_file_stops_no_other_site(tmp_path):
     units = "".join(f"{key} = {value!r}\n" for key, value in BATTERY.items())
     workspace.site_path("good").write_text(f'zone = "DK1"\n[units.b]\n{units}')
     workspace.site_path("bad").write_text('zone = "DK1"\nmarkts = []\n')
+    workspace.site_path("a,b").write_text(workspace.site_path("good").read_text())
     timetable = Timetable.of(workspace)
+    assert timetable.site_names == ["bad", "good"]
+    assert "Rename it" in timetable.unreadable["a,b"]
     assert "markts" in timetable.unreadable["bad"]
     steps = {(a.site, a.step) for a in timetable.on(PLAIN)}
     assert {step for site, step in steps if site == "bad"} == {Step.DISPATCH}
