@@ -23,7 +23,7 @@ from models.units.heat_storage import HeatStorage
 CELLS = 64
 # The day after the last traded one can still be planned around the level that it inherits, so
 # heat is worth only this much more in an empty tank, and less in a full one.
-END_VALUE_TILT = 0.3
+END_VALUE_TILT = 0.12
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ def solve_interior(program: Program) -> Solution:
 
     HiGHS first strips the program to a third of its size, and afterwards restores the solution.
     """
-    highs = Solver(program, _PRESOLVE_LIMIT_S)._highs
+    highs = Solver(program, _PRESOLVE_LIMIT_S).highs
     highs.setOptionValue("time_limit", _PRESOLVE_LIMIT_S)
     highs.presolve()
     status = highs.getModelPresolveStatus()

@@ -49,16 +49,16 @@ class Solver:
         self._time_limit_s = time_limit_s
         self._integers = np.empty(0, dtype=np.int64)
         self._lazy = np.flatnonzero(program.kinds == LAZY_BINARY)
-        self._highs = highspy.Highs()
-        self._highs.setOptionValue("output_flag", False)
-        self._highs.setOptionValue("threads", 1)
-        self._highs.setOptionValue("mip_rel_gap", gap)
+        self.highs = highspy.Highs()
+        self.highs.setOptionValue("output_flag", False)
+        self.highs.setOptionValue("threads", 1)
+        self.highs.setOptionValue("mip_rel_gap", gap)
         for aid in _SEARCH_AIDS:
-            self._highs.setOptionValue(aid, len(program.cost) >= _SEARCH_AIDS_FROM_COLUMNS)
+            self.highs.setOptionValue(aid, len(program.cost) >= _SEARCH_AIDS_FROM_COLUMNS)
         # On programs of this size the jump heuristic takes longer than the search that it helps.
-        self._highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
+        self.highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
         matrix = program.matrix
-        self._highs.passModel(
+        self.highs.passModel(
             *(len(program.cost), matrix.shape[0], matrix.nnz),
             *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), program.offset),
             *(program.cost, program.lower, program.upper, program.row_lower, program.row_upper),
@@ -68,7 +68,7 @@ class Solver:
 
     def set_bounds(self, columns: Ints, lower: Floats | float, upper: Floats | float) -> None:
         self.lower[columns], self.upper[columns] = lower, upper
-        self._highs.changeColsBounds(
+        self.highs.changeColsBounds(
             len(columns), columns.astype(np.int32), self.lower[columns], self.upper[columns]
         )
 
@@ -76,7 +76,7 @@ class Solver:
         self.set_bounds(columns, values, values)
 
     def set_costs(self, columns: Ints, costs: Floats) -> None:
-        self._highs.changeColsCost(len(columns), columns.astype(np.int32), costs)
+        self.highs.changeColsCost(len(columns), columns.astype(np.int32), costs)
 
     def solve(self, *, with_lazy: bool = True) -> Solution:
         """The best solution with every integer whole, the lazy ones too unless told otherwise."""
@@ -107,7 +107,7 @@ class Solver:
         self.set_bounds(columns, self.program.lower[columns], self.program.upper[columns])
 
     def _solve_with(self, integers: Ints) -> Solution:
-        highs = self._highs
+        highs = self.highs
         for columns, kind in ((self._integers, 0), (integers, 1)):
             if len(columns):
                 highs.changeColsIntegrality(
