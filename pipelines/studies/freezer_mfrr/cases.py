@@ -129,7 +129,7 @@ def _one_freezer(
     metered_mwh = QUARTER_H * np.array([each.metered_mw for each in deliveries])
     price = truth.read("day_ahead_price", span) + site.grid.tariffs(span)[0]
     measured = [(each.state[name][AIR_C], each.state[name][FOOD_C]) for each in deliveries]
-    air, food = (measured - fleet.cycle.end_c[clock_quarters(span)]).T.round(6)
+    air, food = (measured - fleet.cycle.end_c[clock_quarters(span)]).T
     return Day(
         {item: eur / fleet.count for item, eur in by_item_eur.items()},
         float(metered_mwh @ price) / fleet.count,

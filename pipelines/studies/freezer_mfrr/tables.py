@@ -88,4 +88,4 @@ def _temperatures(days: Mapping[str, list[Day]]) -> Iterator[Figure]:
             ("air, coldest", air.min()),
             ("air, mean distance", np.abs(air).mean()),
         ):
-            yield Figure(table, case, column, value, unit="°C")
+            yield Figure(table, case, column, round(float(value), 3) + 0.0, unit="°C")
