@@ -67,12 +67,6 @@ class Problem:
     def read(self, solution: Solution, owner: str, name: str, scenario: int = 0) -> Floats:
         return solution.values[self.columns(owner, name, scenario)]
 
-    def mean(self, solution: Solution, owner: str, name: str) -> Floats:
-        """A variable's values, averaged over the scenarios."""
-        if (owner, name) not in self.template.columns:
-            return np.zeros(len(self.shape.steps.index))
-        return solution.values[self.places[:, self.template.columns[owner, name]]].mean(axis=0)
-
     def holdings(self, product: Product, unit: str) -> Ints | None:
         """The columns of what a unit holds, by level and step. None if it cannot hold any."""
         key = (holder_owner(product, unit), "mw")

@@ -22,9 +22,9 @@ from warehouse.results import Figure
 
 PERIODS = {
     "28 March to 1 April 2025, prices by the second": (date(2025, 3, 28), date(2025, 4, 1)),
-    "6 to 26 March 2025, quarter-hour data": (date(2025, 3, 6), date(2025, 3, 26)),
+    "6 to 19 March 2025, quarter-hour data": (date(2025, 3, 6), date(2025, 3, 19)),
 }
-WEIGHTS, HORIZONS_H = (1, 5, 10, 30, 100), (1, 2, 6, 12)
+WEIGHTS, HORIZONS_H = (1, 30, 100), (1, 2, 12)  # beside her own 10, and 6 hours
 _HER_SHIFT = 2  # quarters; she delays the moving average by 25 minutes
 
 BASELINE, OURS, GATE_TRUE = "spot-only", "co-optimised", "moving average, gate-true"
@@ -149,7 +149,7 @@ def _shortcuts(period: str, results: Mapping[str, _Result]) -> Iterator[Figure]:
 def _sweeps(period: str, results: Mapping[str, _Result]) -> Iterator[Figure]:
     title = f"Weight and horizon, gate-true: {period}"
     for name, result in results.items():
-        if name.startswith(("weight", "horizon")):
+        if name.startswith((GATE_TRUE, "weight", "horizon")):
             revenue = sum(map(result.activation_eur, DIRECTIONS))
             yield Figure(title, name, "activation", revenue, None, "EUR")
             yield Figure(title, name, "deviation", result.deviation_mwh, None, "MWh")
