@@ -45,7 +45,7 @@ def flexdesk(request, programs, tmp_path):
         run(sys.executable, "-m", "build", "--outdir", tmp_path / "dist", ROOT)
         (package,) = (tmp_path / "dist").glob("*.whl")
     elif (ROOT / ".git").exists():
-        package = f"flexdesk @ git+{ROOT.as_uri()}"
+        package = f"git+{ROOT.as_uri()}"
     else:
         pytest.skip("needs a git checkout")
     pip = (programs / "python", "-m", "pip")
