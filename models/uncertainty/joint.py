@@ -1,6 +1,6 @@
 """Scenarios joined on their shared bids, with risk aversion and the P90 rule."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,15 +8,17 @@ from scipy import sparse
 
 from models.bidding.reserve_model import product_owner
 from models.bidding.site_model import Shape
-from models.optimisation.program import Program, stack
+from models.optimisation.interior import solve_interior
+from models.optimisation.program import LAZY_BINARY, Program, stack
 from models.optimisation.solver import Solution, Solver
 from models.optimisation.template import Template
 from models.site import Site
 from models.timeline import Ints
-from models.uncertainty.one_way import solve_one_way, solve_one_way_interior
+from models.uncertainty.one_way import directed, solve_one_way, solve_one_way_interior
 from models.uncertainty.settings import Uncertainty
 
 MOST_FOR_SIMPLEX = 10  # scenarios
+_GROUP = 100
 
 
 def join(programs: Sequence[Program], shared: Ints, risk: Uncertainty) -> tuple[Program, Ints]:
@@ -48,10 +50,21 @@ def join(programs: Sequence[Program], shared: Ints, risk: Uncertainty) -> tuple[
 
 def solve_jointly(site: Site, programs: Sequence[Program], shared: Ints) -> tuple[Solution, Ints]:
     """A plan for all scenarios with on and off states relaxed, and their columns' places."""
+    if len(programs) >= 2 * _GROUP and (programs[0].kinds == LAZY_BINARY).any():
+        programs = list(_directed_in_groups(programs, shared))
     joint, places = join(programs, shared, site.uncertainty)
     if len(programs) > MOST_FOR_SIMPLEX:
         return solve_one_way_interior(joint), places
-    return solve_one_way(Solver(joint, site.desk.time_limit_s), whole=False), places
+    solver = Solver(joint, site.desk.time_limit_s * len(programs))
+    return solve_one_way(solver, whole=False), places
+
+
+def _directed_in_groups(programs: Sequence[Program], shared: Ints) -> Iterator[Program]:
+    """Batteries' directions from smaller solves, which spares one solve of the whole."""
+    for group in np.array_split(np.arange(len(programs)), len(programs) // _GROUP):
+        members = [programs[index] for index in group]
+        joint, places = stack(members, shared)
+        yield from map(directed, members, solve_interior(joint).values[places])
 
 
 @dataclass(frozen=True)

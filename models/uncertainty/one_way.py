@@ -46,8 +46,14 @@ class OneWaySolver(Solver):
         return solve_one_way(self) if with_lazy else super().solve(with_lazy=False)
 
 
+def directed(program: Program, values: Floats) -> Program:
+    """A copy with every step settled on the direction that prevails in a relaxed solution."""
+    lazy, nearest, _ = _nearest(program, values)
+    return program.bounded(lazy, nearest, nearest)
+
+
 def solve_one_way_interior(program: Program) -> Solution:
     """The same for a large program. It cannot re-solve warm, so it settles all steps at once."""
     solution = solve_interior(program)
-    lazy, nearest, stuck = _nearest(program, solution.values)
-    return solve_interior(program.bounded(lazy, nearest, nearest)) if stuck.any() else solution
+    *_, stuck = _nearest(program, solution.values)
+    return solve_interior(directed(program, solution.values)) if stuck.any() else solution

@@ -21,7 +21,7 @@ from models.markets.rules import Auction
 from models.optimisation.program import Program
 from models.optimisation.steps import Steps
 from models.site import Site
-from models.timeline import Floats, Ints, day_span
+from models.timeline import Floats, day_span
 from models.uncertainty.joint import Shortfalls, apply_p90, solve_jointly
 from models.uncertainty.past_days import Realisation
 from models.units.storage import LEVEL, Storage
@@ -58,7 +58,7 @@ class ReserveDay:
         periods = (range(step(p[0]), step(p[-1]) + 1) for p in self.periods[product.key])
         return Lot(product.key, tuple(periods), product)
 
-    def joined(self, by_product: Mapping[str, Floats] | Mapping[str, Ints]) -> Floats:
+    def joined(self, by_product: Mapping[str, np.ndarray]) -> Floats:
         """Values by product and period, in the order of the shared columns."""
         return np.concatenate([np.empty(0), *(by_product[p.key] for p in self.products)])
 

@@ -114,3 +114,11 @@ def test_an_executor_gives_the_same_outcomes_in_the_same_order(battery, pool):
     offer = flat(1.0, ask=2)
     with ThreadPoolExecutor(1) if pool == "threads" else open_executor(workers=2) as executor:
         assert evaluate(battery, offer, days, executor) == evaluate(battery, offer, days)
+
+
+def test_hundreds_of_scenarios_give_the_bids_of_the_days_that_they_repeat():
+    model = reserve_day({"battery": BATTERY | {"max_reserve_mw": 1}}, ["fcr_d_up"])
+    days = [day_with(model, fcr_d_up_activation_share=share) for share in (0, 0.1)]
+    (few, cost), (many, same) = model.plan(days), model.plan(days * 100)
+    assert same == pytest.approx(cost, rel=1e-3)
+    assert many.mw[FCR_D] == pytest.approx(few.mw[FCR_D])
