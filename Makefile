@@ -7,6 +7,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(if $(UV),"$(UV)" pip install --compile-bytecode --python $(BIN)/python,$(BIN)/python -m pip install)
 INSTALL := $(PIP) --quiet --constraint constraints.txt --editable
+# A file stays on one worker, because its tests share slow fixtures.
+PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 RUNTIME := $(VENV)/runtime.installed
 TOOLS := $(VENV)/tools.installed
 
@@ -24,7 +27,7 @@ serve: $(RUNTIME) ## Start the schedules and the UI
 	$(BIN)/flexdesk serve
 
 test: $(TOOLS) ## Run the tests that need no server or browser
-	$(BIN)/python -m pytest -m "not (slow or install or every_tick)" $(ARGS)
+	$(ONE_THREAD) $(BIN)/python -m pytest -m "not (slow or install or every_tick)" $(PARALLEL) $(ARGS)
 
 test-slow: $(TOOLS) ## Run the tests with servers, a browser or many processes
 	$(BIN)/python -m pytest -m slow $(ARGS)
