@@ -6,10 +6,12 @@ import json
 import os
 import shutil
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import IO
 
 from filelock import FileLock
@@ -57,9 +59,31 @@ class Archive:
                 draft.open("wb") as file,
                 gzip.GzipFile("", "wb", compresslevel=level, fileobj=file, mtime=0) as packed,
             ):
-                shutil.copyfileobj(content, packed)
+                shutil.copyfileobj(content, packed, 2**20)
             content.seek(0)
         return checksum
+
+    @contextmanager
+    def keeping(self, entry: Entry) -> Iterator[Callable[[Path], None]]:
+        """Pack files in the background. They join the archive, under `entry`, if all goes well."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        with (
+            TemporaryDirectory(prefix=".", dir=self.folder) as folder,
+            ThreadPoolExecutor(1) as pool,
+        ):
+            draft, tasks = Archive(Path(folder)), []
+
+            def pack(file: Path) -> tuple[str, str]:
+                with file.open("rb") as content:
+                    return str(file), draft.keep(entry.source, content)
+
+            yield lambda file: tasks.append(pool.submit(pack, file))
+            files = [task.result() for task in tasks]
+            for checksum in {checksum for _, checksum in files}:
+                path = self.path(entry.source, checksum)
+                path.parent.mkdir(parents=True, exist_ok=True)
+                draft.path(entry.source, checksum).replace(path)
+        self.record(replace(entry, files=files))
 
     @contextmanager
     def open(self, source: str, checksum: str) -> Iterator[IO[bytes]]:

@@ -51,11 +51,16 @@ class _Column:
     values: Floats
     keep: Mask
 
+    def _pieces(self) -> Iterator[np.ndarray]:
+        """Bulk goes zone by zone, which halves the warehouse's rounds of checks."""
+        zone, masks = self.rows.zone, [self.keep]
+        if zone is not None and len(self.keep) > _BATCH_ROWS:
+            masks = [self.keep & (zone.codes == code) for code in range(len(zone.categories))]
+        for index in map(np.flatnonzero, masks):
+            yield from (index[n : n + _BATCH_ROWS] for n in range(0, len(index), _BATCH_ROWS))
+
     def frames(self) -> Iterator[pd.DataFrame]:
-        for first in range(0, len(self.keep), _BATCH_ROWS):
-            index = first + np.flatnonzero(self.keep[first : first + _BATCH_ROWS])
-            if not len(index):
-                continue
+        for index in self._pieces():
             frame = {
                 "series": repeated(self.series, len(index)),
                 "start_utc": _utc(self.rows.start[index]),

@@ -41,27 +41,26 @@ def import_paths(
     files, report = files_to_import(workspace, named), ImportReport()
     wanted = workspace.site(options.site).own_series if options.site else ()
 
-    def batches() -> Iterator[Batch]:
+    def batches(keep: Callable[[Path], None]) -> Iterator[Batch]:
         own: set[str] = set()
         for file in files:
-            for batch in _batches(file, file in named, options, report):
+            if readings := _read(file, file in named, options, report):
+                keep(file)
+            for batch in (batch for reading in readings for batch in reading.batches()):
                 own |= set(batch.frame["series"].unique()) if batch.site else set()
                 yield batch
+            del readings  # before the next file takes its memory
             if on_file:
                 on_file(file)
         if not report.files:
-            folders = ", ".join(map(str, named))
-            raise InputError(
-                " ".join([f"There is nothing to import in {folders}.", *report.notes[:3]])
-            )
-        if unread := sorted(own - set(wanted)):
-            reads = ", ".join(wanted) or "none"
-            report.notes.append(
-                f"No unit reads {', '.join(unread)}. The site's units read {reads}."
-            )
+            nothing = f"There is nothing to import in {', '.join(map(str, named))}."
+            raise InputError(" ".join([nothing, *report.notes[:3]]))
+        if unread := ", ".join(sorted(own - set(wanted))):
+            report.notes.append(f"No unit reads {unread}. They read {', '.join(wanted) or 'none'}.")
 
-    report.load = workspace.warehouse.load(batches(), to_datetime(now), replace)
-    _archive(Archive(workspace.raw), report.files, now, options, replace)
+    entry = Entry(now, IMPORT, [], stored=True, options=asdict(options), replace=replace)
+    with Archive(workspace.raw).keeping(entry) as keep:
+        report.load = workspace.warehouse.load(batches(keep), to_datetime(now), replace)
     return report
 
 
@@ -78,14 +77,14 @@ def files_to_import(workspace: Workspace, paths: Iterable[Path]) -> list[Path]:
     return list(files.values())
 
 
-def _batches(file: Path, named: bool, options: Options, report: ImportReport) -> Iterator[Batch]:
+def _read(file: Path, named: bool, options: Options, report: ImportReport) -> list[Reading]:
     try:
         readings = read_file(file, options)
     except UnknownFormatError as error:
         if named:
             raise
         report.notes.append(f"Left out: {str(error).split('. It must')[0].rstrip('.')}.")
-        return
+        return []
     if named:
         _require_the_zone(readings, options)
     report.files.append(file)
@@ -93,7 +92,7 @@ def _batches(file: Path, named: bool, options: Options, report: ImportReport) ->
         if reading.other_zones:
             reading.note(f"Left out the zones {', '.join(sorted(reading.other_zones))}.")
         report.notes += (f"{reading.origin}: {note}" for note in reading.notes)
-        yield from reading.batches()
+    return readings
 
 
 def _require_the_zone(readings: list[Reading], options: Options) -> None:
@@ -103,13 +102,3 @@ def _require_the_zone(readings: list[Reading], options: Options) -> None:
             f"{readings[0].origin} holds {', '.join(others)}, and nothing for {options.zone}. "
             "Leave out --zone: the file names its own."
         )
-
-
-def _archive(
-    archive: Archive, files: list[Path], now: int, options: Options, replace: bool
-) -> None:
-    kept = []
-    for file in files:
-        with file.open("rb") as content:
-            kept.append((str(file), archive.keep(IMPORT, content)))
-    archive.record(Entry(now, IMPORT, kept, stored=True, options=asdict(options), replace=replace))

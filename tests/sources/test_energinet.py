@@ -44,6 +44,14 @@ def test_only_records_is_relied_on_and_null_is_missing():
     assert (read.values(), read.minutes()) == ([134.229996], [15])
 
 
+def test_a_long_reply_may_change_its_types_between_blocks(monkeypatch):
+    prices = [None] * 5 + [7] * 10 + [7.5] * 10 + [None, 8]
+    times = [f"2026-01-{day:02}T10:00:00" for day in range(1, 28)]
+    monkeypatch.setattr("pipelines.sources.tables.records._JSON_BLOCK", 200)
+    read = Read(reply("DayAheadPrices", times=times, DayAheadPriceEUR=prices))
+    assert read.values() == [price for price in prices if price]
+
+
 def test_imbalance_price():
     read = Read(
         reply(

@@ -73,6 +73,14 @@ def test_bad_usage(workspace, folder, capsys, arguments, words):
     assert (status, words in text) == (2, True)
 
 
+def test_bulk_is_loaded_in_pieces_and_loses_nothing(workspace, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("pipelines.sources.reading._BATCH_ROWS", 4)
+    file = tmp_path / "both.csv"
+    file.write_text(prices(*range(6)) + prices(*range(10, 16), zone="DK2"))
+    command(capsys, workspace, "import", file)
+    assert list(market_data(workspace)["value"]) == [*range(6), *range(10, 16)]
+
+
 def test_a_folder_around_the_workspace_does_not_bring_its_archive(workspace, folder, capsys):
     command(capsys, workspace, "import", folder)
     assert "from 1 file(s)" in command(capsys, workspace, "import", folder.parent)[1]

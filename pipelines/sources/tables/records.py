@@ -4,11 +4,13 @@ import io
 import json
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import chain
 from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.json as arrow_json
 
 from models.errors import InputError
 from pipelines.sources import limits
@@ -70,17 +72,30 @@ def _parse(origin: str, text: IO[str]) -> tuple[list[pa.Table], Any]:
     opening = re.search(r'^\s*\[|"records"\s*:\s*\[', waiting)
     if opening is None:
         return [], json.loads(waiting + text.read())
-    parts, head, waiting = [], waiting[: opening.end()], waiting[opening.end() :]
+    parts: list[pa.Table] = []
+    head, waiting = waiting[: opening.end()], waiting[opening.end() :]
     while more := text.read(_JSON_BLOCK):
         if (cut := waiting.rfind("},")) >= 0:
-            records = json.loads(f"[{waiting[:cut]}}}]")
-            if not all(isinstance(record, dict) for record in records):
-                raise ValueError("not a list of records")
-            parts.append(_columns(records))
+            parts.append(_block(waiting[: cut + 1], parts[-1].schema if parts else None))
             limits.check_size(origin, "rows or more", sum(map(len, parts)), limits.MAX_ROWS)
             waiting = waiting[cut + 2 :]
         waiting += more
     return parts, json.loads(head + waiting)
+
+
+def _block(text: str, schema: pa.Schema | None) -> pa.Table:
+    """Records with commas between them. Arrow reads them faster, once their types are known."""
+    if schema is not None:
+        with suppress(pa.ArrowException):
+            return arrow_json.read_json(
+                pa.BufferReader(text.replace("},", "}").encode()),
+                arrow_json.ReadOptions(use_threads=False, block_size=4 * len(text)),
+                arrow_json.ParseOptions(schema, True, unexpected_field_behavior="error"),
+            )
+    records = json.loads(f"[{text}]")
+    if not all(isinstance(record, dict) for record in records):
+        raise ValueError("not a list of records")
+    return _columns(records)
 
 
 def _columns(records: Sequence[dict[str, Any]]) -> pa.Table:

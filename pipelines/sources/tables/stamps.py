@@ -121,7 +121,7 @@ def _midnights(texts: list[str], dates: str | None) -> tuple[Floats, Mask]:
 
 def _midnight(text: str, day_first: bool) -> float:
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text)
-    text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b", "", text)
+    text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|[nr]d|th)\b", "", text)
     numbers, words = re.findall(r"\d+", text), re.findall(r"[^\W\d_]+", text)
     if len(words) == 1 and len(numbers) == 2 and len(words[0]) > 2:
         named = [n for n, start in enumerate(_MONTHS.split(), 1) if re.match(start, words[0])]

@@ -150,9 +150,15 @@ def _cells(content: bytes, width: int, delimiter: str, skipped: int) -> pa.Table
         pa.BufferReader(content),
         arrow_csv.ReadOptions(use_threads=False, skip_rows=skipped, column_names=names),
         arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
-        arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        arrow_csv.ConvertOptions(
+            column_types=dict.fromkeys(names, pa.string()),
+            null_values=[""],
+            strings_can_be_null=True,
+        ),
     )
-    trimmed = (pc.utf8_trim(column, PADDING) for column in block.columns)
+    if content.isascii() and b" " not in content and b"\t" not in content:
+        return block
+    trimmed = (pc.utf8_trim(column, PADDING).fill_null("") for column in block.columns)
     return pa.table([pc.if_else(pc.equal(cells, ""), None, cells) for cells in trimmed], names)
 
 
