@@ -103,7 +103,7 @@ class Desk(Table):
         0.5, description="How far scenarios tilt the expected activation up and down."
     )
     sure_activation_share: Share = Field(
-        0.25, description="Share of an up award that the storage solver counts on being activated."
+        0.1, description="Share of an up award that the storage solver counts on being activated."
     )
     capacity_spread: Share = Field(
         1, description="The same when selling capacity. At 1, awards rely on no activation at all."
