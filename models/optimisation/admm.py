@@ -27,6 +27,7 @@ LARGE_FROM_INTEGERS = 600  # over all scenarios
 _KNOTS = np.array([0, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1, 2])
 _FIRST_PULL, _PULL_GROWTH = 0.1, 1.7
 _AGREED = 1e-3
+_MOST_MOVES = 4
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,7 @@ def solve_by_admm(
         copies = np.array(_run(tasks, executor))
         search.propose(copies)
         rounds, pull = rounds + 1, pull * _PULL_GROWTH
+    search.explore()
     search.polish()
     if search.best is None:
         raise SolverError("The scenarios found no bids that all of them can keep.")
@@ -141,6 +143,31 @@ class _Search:
             self._try(copies[np.argmax(regrets)])
         if self.best is None:  # promising the least is what all are likeliest to keep
             self._try(copies.min(axis=0))
+
+    def explore(self) -> None:
+        """Look beyond the mean, which misses answers that move a single integer a long way.
+
+        One descent starts at the best proposal, and one with its other columns at their lowest.
+        """
+        if (best := self.best) is not None and self._whole.any():
+            self._descend(np.where(self._whole, best, self.wishes.min(axis=0)))
+            self._descend(best)
+
+    def _descend(self, here: Floats) -> None:
+        """Move one integer at a time to its floor or to an extreme wish, while that pays."""
+        least, most = self.wishes.min(axis=0), self.wishes.max(axis=0)
+        targets = np.where(np.isfinite(self._lower), self._lower, least), least, most
+        for _ in range(_MOST_MOVES):
+            if self.is_proven:
+                return
+            moves = [here] + [
+                np.where(np.arange(len(here)) == place, target, here)
+                for target in targets
+                for place in np.flatnonzero(self._whole & (np.abs(target - here) > 0.5))
+            ]
+            if not (chosen := int(np.argmin([self._try(move).mean() for move in moves]))):
+                return
+            here = moves[chosen]
 
     def polish(self) -> None:
         """Keep each scenario's own integers as the best proposal sets them, and free the rest."""

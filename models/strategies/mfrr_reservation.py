@@ -138,7 +138,7 @@ class MfrrLookback(Thermostat):
 
     def solve(self, known: Known, day: date) -> tuple[Policy, Choice]:
         model, programs = self.programs(known, day)
-        key = f"reservation-1-{_fingerprint(programs, self.effort)}"
+        key = f"reservation-2-{_fingerprint(programs, self.effort)}"
         if self._store and (kept := self._store.get(key)):
             found = Agreement(kept["shared"], 0.0, float(kept["gap"]), bool(kept["proven"]))
         else:

@@ -84,3 +84,22 @@ def test_worker_processes_give_the_same_answer():
         pooled = solve_by_admm(VENDORS, SHARED, EFFORT, executor)
     alone = solve_by_admm(VENDORS, SHARED, EFFORT)
     assert (pooled.cost, *pooled.shared) == (alone.cost, *alone.shared)
+
+
+def test_the_descent_reaches_a_whole_number_that_no_scenario_wishes_for():
+    def plant(size):
+        """Any lot costs 5 to start. Each earns 4 up to `size`, and beyond it costs 100."""
+        return Program(
+            cost=np.array([-4.0, 104.0, 5.0]),
+            offset=0.0,
+            lower=np.array([0.0, 0.0, 0.0]),
+            upper=np.array([9.0, 9.0, 1.0]),
+            kinds=np.array([INTEGER, CONTINUOUS, INTEGER], np.int8),
+            matrix=sparse.csr_array([[1.0, -1.0, 0.0], [1.0, 0.0, -9.0]]),
+            row_lower=np.full(2, -np.inf),
+            row_upper=np.array([float(size), 0.0]),
+        )
+
+    # Alone they want 2 and 9. Together 2 loses money, and more loses more.
+    wary, keen = plant(2), replace(plant(9), cost=np.array([-4.0, 104.0, 20.0]))
+    assert solve_by_admm([wary, keen], SHARED, Effort(rounds=0)).shared[0] == 0
