@@ -1,7 +1,7 @@
 """A day of battery arbitrage in 96 quarters, here and in energypylinear.
 
-    uv venv /tmp/epl && uv pip install --python /tmp/epl/bin/python energypylinear
-    python -m benchmarks.battery_arbitrage DATA /tmp/epl/bin/python
+    uv venv ../epl && uv pip install --python ../epl/bin/python energypylinear
+    python -m benchmarks.battery_arbitrage DATA ../epl/bin/python
 
 energypylinear is under the GPL. It runs in its own environment, and is no dependency.
 """

@@ -91,7 +91,8 @@ class TankController:
         outlook = self.planner.observer.outlook(known, ahead, products)
         commitments, system = book.commitments(span, known.moment), self.system
         problem = system.problem(products, outlook, commitments)
-        setpoints, awards = (f(products, commitments) for f in (system.setpoints, system.awards))
+        setpoints = system.setpoints(products, commitments)
+        awards = system.awards(products, commitments)
         plan = _Plan(
             span=span,
             products=products,
