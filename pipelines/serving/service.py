@@ -60,12 +60,12 @@ class Service:
         for member in family:
             with suppress(psutil.Error):
                 member.terminate()
-        deadline = time.monotonic() + _STOP_GRACE_S
-        while any(map(_is_alive, family)) and time.monotonic() < deadline:
-            time.sleep(0.1)
-        for member in (*family, *self._family()):
+        _wait_for_end(family)
+        family += self._family()
+        for member in family:
             with suppress(psutil.Error):
                 member.kill()
+        _wait_for_end(family)
         self._process.wait()
 
     def _family(self) -> list[psutil.Process]:
@@ -80,6 +80,12 @@ class Service:
                     if os.getsid(pid) == leader:
                         family.add(psutil.Process(pid))
         return list(family)
+
+
+def _wait_for_end(processes: list[psutil.Process]) -> None:
+    deadline = time.monotonic() + _STOP_GRACE_S
+    while any(map(_is_alive, processes)) and time.monotonic() < deadline:
+        time.sleep(0.1)
 
 
 def _is_alive(process: psutil.Process) -> bool:
