@@ -73,7 +73,7 @@ def show_backtest(report: BacktestReport) -> None:
     for unit, state in site.initial_state().items():
         if "level_mwh" in state:
             start, end = state["level_mwh"], journal.deliveries[-1].state[unit]["level_mwh"]
-            say(f"'{unit}' went from {start:,.2f} to {end:,.2f} MWh, which the ledger leaves out.")
+            say(f"'{unit}' went from {start:.4g} to {end:.4g} MWh, which the ledger leaves out.")
     say()
     if simulation.members:
         rows = ((m.member, m.standalone_eur or 0.0, m.benefit_eur) for m in simulation.members)
