@@ -84,7 +84,7 @@ def test_a_backtest_succeeds_while_another_process_holds_the_database(flexdesk, 
         holder.communicate(b"\n")
     [net] = workspace.warehouse.table("daily_pnl", run=f"{SITE}-co-optimised")["net_eur"]
     assert outcome.status == 0 and figure(outcome.out, "^net") == pytest.approx(net, abs=0.005)
-    assert "Synthetic" in outcome.out and "from 45.00" in outcome.out
+    assert "Synthetic" in outcome.out and "from 45 to" in outcome.out
     assert "capacity" not in outcome.out and "1/1" in outcome.err
 
 
