@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import dagster as dg
 
-from pipelines.appointments import Outcome
+from pipelines.appointments import StepResult
 
 ALARMS = "no_alarms"
 _MOST_SHOWN = 20
@@ -26,6 +26,6 @@ def result_of(
     )
 
 
-def alarms_result(asset: str, outcome: Outcome) -> dg.AssetCheckResult:
+def alarms_result(asset: str, outcome: StepResult) -> dg.AssetCheckResult:
     messages = [alarm.message for alarm in outcome.alarms]
     return result_of(asset, ALARMS, messages, is_error=bool(outcome.errors))

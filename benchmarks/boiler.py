@@ -17,7 +17,7 @@ import pyomo.environ as pyo
 from benchmarks.stored_history import stored_history
 from models.bidding.situation import Situation
 from models.history import History
-from models.intraday.published_model import build_published_model
+from models.intraday.fixed_price_model import build_fixed_price_model
 from models.optimisation.template import fix_inputs
 from models.records import Journal
 from models.site import Site, parse_site
@@ -75,7 +75,7 @@ def fresh_milp_seconds(site: Site, history: History) -> tuple[float, float]:
         values = strategy.inputs(situation, strategy.menu.products(day_of(start)), start)
         wall, cpu = perf_counter(), process_time()
         whole_at = tuple(range(_HER_STEPS))
-        model = build_published_model(strategy.system, weight, _HER_STEPS, whole_at, 0)
+        model = build_fixed_price_model(strategy.system, weight, _HER_STEPS, whole_at, 0)
         fix_inputs(model, values)
         pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(model))
         times.append((perf_counter() - wall, process_time() - cpu))

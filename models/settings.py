@@ -11,7 +11,7 @@ from models.timeline import Floats, clock_quarters
 UNSERVED_EUR_PER_MWH = 1000.0
 
 
-class Table(BaseModel):
+class SiteTable(BaseModel):
     """A table of the site file: unchangeable, and strict about its keys."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -44,7 +44,7 @@ def by_quarter(hourly: tuple[float, ...], span: range) -> Floats:
     return np.asarray(hourly)[clock_quarters(span) // 4]
 
 
-class Grid(Table):
+class Grid(SiteTable):
     """The connection's limits and tariffs."""
 
     import_limit_mw: NonNegative | None = Field(None, description="Most that may be drawn.")
@@ -75,7 +75,7 @@ class Grid(Table):
         return drawn, fed
 
 
-class Desk(Table):
+class DeskSettings(SiteTable):
     """How the desk plans."""
 
     scenarios: int = Field(3, ge=1, le=5000, description="Scenarios at each daily gate.")
@@ -119,7 +119,7 @@ class Desk(Table):
     )
 
 
-class FixedPrice(Table):
+class FixedPrice(SiteTable):
     """The `fixed-price` strategy, after Talukdar 2025."""
 
     deviation_weight: NonNegative = Field(10, description="EUR per squared MW and quarter.")
@@ -131,7 +131,7 @@ class FixedPrice(Table):
     down_award_mw: ByHour | None = Field(None, description="The same, down.")
 
 
-class Assumptions(Table):
+class Assumptions(SiteTable):
     """What stands in for data that nobody publishes. A run records each one that it relied on."""
 
     activation_share: Share | None = Field(

@@ -16,7 +16,7 @@ from models.markets.access import reserve_names
 from models.markets.catalogue import MARKETS, RULES, ZONES
 from models.markets.rules import Rule, RuleBook
 from models.records import PlantState
-from models.settings import Assumptions, Desk, FixedPrice, Grid, Table
+from models.settings import Assumptions, DeskSettings, FixedPrice, Grid, SiteTable
 from models.timeline import Floats
 from models.uncertainty.settings import Uncertainty
 from models.units import unit_types
@@ -27,7 +27,7 @@ Model = TypeVar("Model", bound=BaseModel)
 _FIXED_TERMS = ("market", "kind", "stem", "zones", "directions")
 
 
-class Site(Table):
+class Site(SiteTable):
     name: str = Field(exclude=True)
     zone: str = Field(description="The bidding zone.")
     markets: tuple[str, ...] = Field((), description="Markets besides day-ahead.")
@@ -41,7 +41,7 @@ class Site(Table):
     seed: int = Field(0, ge=0, description="Seed of the scenarios.")
     units: dict[str, SerializeAsAny[Unit]] = Field(description="Equipment and demands, by name.")
     grid: Grid = Grid()
-    desk: Desk = Desk()
+    desk: DeskSettings = DeskSettings()
     uncertainty: Uncertainty = Uncertainty()
     aggregator: Aggregator = Aggregator()
     community: Community = Community()

@@ -24,7 +24,7 @@ class RefusedError(FlexdeskError):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class StepResult:
     metadata: Metadata
     alarms: list[Event] = field(default_factory=list)
 
@@ -33,7 +33,7 @@ class Outcome:
         return [alarm.message for alarm in self.alarms if alarm.severity == "error"]
 
 
-def fetch(workspace: Workspace, now: int, days: tuple[date, date] | None = None) -> Outcome:
+def fetch(workspace: Workspace, now: int, days: tuple[date, date] | None = None) -> StepResult:
     """Ingest a range of days, or else what is new.
 
     A range fails unless all of it could be asked for. A routine run only raises alarms, because
@@ -47,12 +47,12 @@ def fetch(workspace: Workspace, now: int, days: tuple[date, date] | None = None)
     if report.notes:
         figures["remarks"] = " ".join(report.notes)
     messages = [*report.failures, *report.alarms]
-    return Outcome(figures, [Event(to_datetime(now), "error", "failure", m) for m in messages])
+    return StepResult(figures, [Event(to_datetime(now), "error", "failure", m) for m in messages])
 
 
 def keep(
     workspace: Workspace, step: Step, site_name: str, day: date, now: int, gate: str | None = None
-) -> Outcome:
+) -> StepResult:
     """Do one step for one site and delivery day. The caller publishes afterwards."""
     # The solver and the forecasters take seconds to import, and loading schedules needs neither.
     from pipelines.steps import bid, dispatch, forecast, settle
@@ -60,13 +60,13 @@ def keep(
     site = workspace.site(site_name)
     match step:
         case Step.REFIT:
-            return Outcome(forecast.forecast(workspace, site, day, now).metadata())
+            return StepResult(forecast.forecast(workspace, site, day, now).metadata())
         case Step.BID:
             return outcome_of(bid.bid(workspace, site, day, now, gate))
         case Step.DISPATCH:
             return outcome_of(dispatch.dispatch(workspace, site, now, _until(site, day, now)))
         case Step.SETTLE if not _was_traded(workspace, site, day):
-            return Outcome({"remarks": f"'{site.name}' did not trade on {day}."})
+            return StepResult({"remarks": f"'{site.name}' did not trade on {day}."})
         case Step.SETTLE:
             return outcome_of(settle.settle(workspace, site, day, now))
         case Step.RESETTLE:
@@ -76,11 +76,11 @@ def keep(
     raise ValueError(f"{step} is not a site's step")
 
 
-def outcome_of(report: DeskReport, **more: str) -> Outcome:
+def outcome_of(report: DeskReport, **more: str) -> StepResult:
     if report.refusal:
         raise RefusedError(report.refusal)
     figures = report.metadata() | more | {"labels": " ".join(report.labels)}
-    return Outcome({key: value for key, value in figures.items() if value != ""}, report.alarms)
+    return StepResult({key: value for key, value in figures.items() if value != ""}, report.alarms)
 
 
 def _until(site: Site, day: date, now: int) -> int | None:
@@ -95,12 +95,14 @@ def _was_traded(workspace: Workspace, site: Site, day: date) -> bool:
     return any(each.quarter in day_span(day) for each in decisions)
 
 
-def take_in_reports(workspace: Workspace, site_name: str, now: int) -> Outcome:
+def take_in_reports(workspace: Workspace, site_name: str, now: int) -> StepResult:
     from pipelines.exchange.inbox import waiting_files
     from pipelines.steps.dispatch import read_inbox
 
     waiting = len(waiting_files(workspace, site_name))
-    return Outcome({"files": waiting}, read_inbox(workspace, workspace.site(site_name), now).alarms)
+    return StepResult(
+        {"files": waiting}, read_inbox(workspace, workspace.site(site_name), now).alarms
+    )
 
 
 def is_worth_retrying(error: BaseException) -> bool:

@@ -28,7 +28,7 @@ class Round:
 
 
 @dataclass(frozen=True)
-class Trial:
+class _Backtest:
     """One backtest: its net result on each day that it could settle."""
 
     daily_eur: dict[date, float]
@@ -91,7 +91,7 @@ def rank_reserves(
             f"'{site.name}' has no reserve left to qualify for. List the candidates in 'markets', "
             "and only those that it already holds in 'prequalified'."
         )
-    trials: dict[Reserves, Trial] = {}
+    trials: dict[Reserves, _Backtest] = {}
 
     def worth(choices: list[Reserves]) -> list[float]:
         new = [names for names in (held, *choices) if names not in trials]
@@ -116,8 +116,8 @@ def rank_reserves(
     return Ranking(tuple(days()), total(held), tuple(rounds), notes)
 
 
-def _try(task: tuple[Site, History, date, date]) -> Trial:
+def _try(task: tuple[Site, History, date, date]) -> _Backtest:
     journal = replay(*task)
     complete = [statement for statement in journal.statements if not statement.missing]
     daily = {s.day: sum(entry.amount_eur for entry in s.entries) for s in complete}
-    return Trial(daily, frozenset(journal.assumptions))
+    return _Backtest(daily, frozenset(journal.assumptions))

@@ -48,7 +48,7 @@ class Sweep:
 
 
 @dataclass(frozen=True)
-class Result:
+class VariantResult:
     """What a variant's money does not show. The money is in the table `sweep_results`."""
 
     variant: Variant
@@ -139,12 +139,12 @@ def run_sweep(
     executor: Executor,
     on_done: Callable[[], None] | None = None,
     portable: bool = True,
-) -> list[Result]:
+) -> list[VariantResult]:
     """Store each variant as a run, as it ends. One that fails does not stop the others.
 
     Workers on this machine can do without a `portable` copy of the per-second prices.
     """
-    results: dict[int, Result] = {}
+    results: dict[int, VariantResult] = {}
     jobs = _jobs(workspace, sweep, portable)
     for position, outcome in as_finished(executor, _simulate, jobs):
         results[position] = _store(workspace, sweep.variants[position], outcome)
@@ -199,9 +199,11 @@ def _simulate(job: Job | FlexdeskError) -> Simulation | FlexdeskError:
         return error
 
 
-def _store(workspace: Workspace, variant: Variant, outcome: Simulation | FlexdeskError) -> Result:
+def _store(
+    workspace: Workspace, variant: Variant, outcome: Simulation | FlexdeskError
+) -> VariantResult:
     if isinstance(outcome, FlexdeskError):
-        return Result(variant, outcome)
+        return VariantResult(variant, outcome)
     report, deliveries = (
         store_simulation(workspace, outcome, variant.run),
         outcome.journal.deliveries,
@@ -212,4 +214,4 @@ def _store(workspace: Workspace, variant: Variant, outcome: Simulation | Flexdes
         sum(u.get("level_mwh", 0.0) for u in state.values()) for state in (first, last)
     )
     unserved = sum(delivery.unserved_mwh for delivery in deliveries)
-    return Result(variant, None, unserved, after - before, report.labels)
+    return VariantResult(variant, None, unserved, after - before, report.labels)

@@ -8,7 +8,7 @@ import pandas as pd
 from warehouse.batch import is_real, source_rank
 
 
-class Outcome(IntEnum):
+class Effect(IntEnum):
     """Named as the counts of `Loaded`. An interval counts under the highest of its slots'."""
 
     UNCHANGED = 0
@@ -35,14 +35,14 @@ def compare(new: pd.DataFrame, stored: pd.DataFrame, replace: bool) -> pd.DataFr
     # Publishers round through single precision, which is no revision.
     same = np.isclose(new["value"], old["value"], rtol=2e-7, atol=1e-9, equal_nan=True)
     rules = (
-        (old["revision"].isna(), Outcome.NEW),
-        (real & ~old_real, Outcome.CORRECTED),
-        (replace & (~same | (old["revision"] > 0)), Outcome.CORRECTED),
-        (same, Outcome.UNCHANGED),
-        (rank > old_rank, Outcome.OUTRANKED),
+        (old["revision"].isna(), Effect.NEW),
+        (real & ~old_real, Effect.CORRECTED),
+        (replace & (~same | (old["revision"] > 0)), Effect.CORRECTED),
+        (same, Effect.UNCHANGED),
+        (rank > old_rank, Effect.OUTRANKED),
     )
-    outcome = np.select([when for when, _ in rules], [then for _, then in rules], Outcome.REVISED)
-    revised = outcome == Outcome.REVISED
+    outcome = np.select([when for when, _ in rules], [then for _, then in rules], Effect.REVISED)
+    revised = outcome == Effect.REVISED
     known_at = np.where(revised, np.fmax(new["loaded_at"], old["known_at"]), new["known_at"])
     revision = np.where(revised, old["revision"] + 1, 0)
     return new.assign(
@@ -51,9 +51,9 @@ def compare(new: pd.DataFrame, stored: pd.DataFrame, replace: bool) -> pd.DataFr
 
 
 def changes(compared: pd.DataFrame) -> pd.DataFrame:
-    return compared[compared["outcome"] >= Outcome.NEW]
+    return compared[compared["outcome"] >= Effect.NEW]
 
 
 def count_outcomes(compared: pd.DataFrame) -> dict[str, int]:
-    counts = np.bincount(compared.groupby("row")["outcome"].max(), minlength=len(Outcome))
-    return {outcome.name.lower(): int(counts[outcome]) for outcome in Outcome}
+    counts = np.bincount(compared.groupby("row")["outcome"].max(), minlength=len(Effect))
+    return {outcome.name.lower(): int(counts[outcome]) for outcome in Effect}

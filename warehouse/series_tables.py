@@ -13,7 +13,7 @@ from models.series import WIND_SOLAR, Series, first_known, market_series, own_se
 from models.timeline import QUARTER_S
 from warehouse.batch import DEMO
 from warehouse.intervals import as_quarters, rejoin, slots_of, split
-from warehouse.revisions import Outcome, changes, compare
+from warehouse.revisions import Effect, changes, compare
 from warehouse.session import Session, overlapping, same
 
 # For each kind of series: its table, the column of its owner, and its description by name.
@@ -43,7 +43,7 @@ def merge(
     compared = compare(new, stored, replace)
     changed = changes(compared)
     is_superseded = stored.index.isin(changed.index)
-    corrected = changed.index[changed["outcome"] == Outcome.CORRECTED]
+    corrected = changed.index[changed["outcome"] == Effect.CORRECTED]
     superseded = as_quarters(stored[is_superseded]).assign(kind=kind, owner=owner, withdrawn=False)
     session.insert("superseded_data", superseded)
     _withdraw(session, superseded.loc[corrected])

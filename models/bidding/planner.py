@@ -16,7 +16,7 @@ from models.optimisation.program import Program, stack
 from models.optimisation.solver import Solution, Solver
 from models.optimisation.template import Key, Template
 from models.records import PlantState
-from models.settings import Desk
+from models.settings import DeskSettings
 from models.site import Site
 from models.timeline import QUARTER_H, Floats, Ints
 from models.units.base import EnergyValues, Profile
@@ -24,13 +24,13 @@ from models.units.base import EnergyValues, Profile
 Data = dict[Key, Floats | float]
 
 
-def imbalance_prices(desk: Desk, spot_eur: Floats) -> tuple[Floats, Floats]:
+def imbalance_prices(desk: DeskSettings, spot_eur: Floats) -> tuple[Floats, Floats]:
     """What a plan pays for being short, and gets for being long. Neither is ever an income."""
     penalty = desk.imbalance_penalty_eur_per_mwh
     return np.maximum(spot_eur, 0) + penalty, np.minimum(spot_eur - penalty, 0)
 
 
-def shortfall_price(desk: Desk, product: Product, commitments: Commitments) -> Floats:
+def shortfall_price(desk: DeskSettings, product: Product, commitments: Commitments) -> Floats:
     """What a plan pays for each MW and hour that it has sold and does not hold."""
     forfeit = (1 + product.rule.penalty_factor) * commitments.pay_rate(product.key)
     return forfeit + desk.shortfall_penalty_eur_per_mw_h

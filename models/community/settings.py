@@ -6,12 +6,12 @@ from typing import Any, Literal
 from pydantic import Field
 
 from models.errors import InputError, suggest
-from models.settings import Number, Share, Table
+from models.settings import Number, Share, SiteTable
 
 _FINEST_STEP_MW = 1e-5  # bids are kept to the watt, so a finer step would be lost in rounding
 
 
-class Aggregator(Table):
+class Aggregator(SiteTable):
     """A party that pools the site's bids with others', so that small ones reach the markets."""
 
     step_mw: Number | None = Field(
@@ -43,7 +43,7 @@ class Aggregator(Table):
         return {market: {**sizes, **own.get(market, {})} for market in markets}
 
 
-class Community(Table):
+class Community(SiteTable):
     """Who owns which units, and how they share what they gain together."""
 
     members: dict[str, tuple[str, ...]] = Field({}, description="Each member's units, by name.")

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from models.forecast import wall
+from models.forecast import wall_clock
 from models.forecast.histograms import Mixture, fit_mixture
 from models.forecast.interface import Outcomes
 from models.forecast.learners import PRICE
 from models.forecast.own_past import HISTORY_DAYS, nothing_known
 from models.forecast.settings import ForecastSettings
 from models.forecast.store import Memo
-from models.forecast.wall import DAY
+from models.forecast.wall_clock import DAY
 from models.history import Known
 from models.markets.rules import UP
 from models.markets.shares import activation_outcomes
@@ -31,7 +31,7 @@ class BalancingModel:
     def outcomes(self, known: Known, span: range, spot: Floats | None) -> Outcomes:
         """`spot` is the day-ahead price over the span, published or forecast."""
         model, notes = self._settings.balancing, []
-        today = wall.today(known)
+        today = wall_clock.today(known)
         mixture = None
         if model == "mixture":
             mixture = self._fits.get(today, lambda: self._fit(known, today))
@@ -64,8 +64,10 @@ class BalancingModel:
     def _fit(self, known: Known, today: int) -> Mixture | None:
         """It is cheap enough to refit at every midnight."""
         days = range(today - _TRAINING_DAYS, today)
-        series = self._with_spot(known.earlier(wall.midnight(today)), wall.span_of(days))
-        price, share, spot = (wall.to_grid(values, days) for values in series)
+        series = self._with_spot(
+            known.earlier(wall_clock.midnight(today)), wall_clock.span_of(days)
+        )
+        price, share, spot = (wall_clock.to_grid(values, days) for values in series)
         if (~np.isnan(share)).any(axis=1).sum() < _LEAST_DAYS:
             return None
         return fit_mixture(1 if self._direction == UP else -1, price, share, spot)
@@ -81,14 +83,16 @@ class BalancingModel:
             notes.append(f"Fallback: {self._name} was forecast from values over two days old.")
         stop = int(seen[-1]) + 1 if len(seen) else 1
         leads = np.arange(span.start, span.stop) - (recent.start + stop)
-        hours = wall.positions(span) % DAY // 4
+        hours = wall_clock.positions(span) % DAY // 4
         histograms = mixture.predict(masses[:stop][-DAY:], leads, hours, spot)
         return mixture.outcomes(histograms, spot, OUTCOMES)
 
     def _history(self, known: Known) -> tuple[Floats, Floats]:
         """Prices and shares by day. Both are NaN in an unknown quarter, and nowhere else."""
-        days = range(wall.today(known) - HISTORY_DAYS, wall.today(known) + 1)
-        price, share = (wall.to_grid(v, days) for v in self._read(known, wall.span_of(days)))
+        days = range(wall_clock.today(known) - HISTORY_DAYS, wall_clock.today(known) + 1)
+        price, share = (
+            wall_clock.to_grid(v, days) for v in self._read(known, wall_clock.span_of(days))
+        )
         if np.isnan(share).all():
             raise nothing_known(self._name)
         return np.where(np.isnan(share), np.nan, np.nan_to_num(price)), share
@@ -97,10 +101,12 @@ class BalancingModel:
         """Each of the last `count` days at the same time of day is one outcome."""
         price, share = self._history(known)
         seen = np.flatnonzero(~np.isnan(share))
-        origin, clock = seen[-1] + 1, wall.positions(span) % DAY
+        origin, clock = seen[-1] + 1, wall_clock.positions(span) % DAY
         back = np.arange(1, min(count, max((origin - seen[0]) // DAY, 1)) + 1)[:, None]
         places = np.maximum(origin + (clock - origin) % DAY - DAY * back, clock)
-        return wall.fill_gaps(price).ravel()[places], wall.fill_gaps(share).ravel()[places]
+        return wall_clock.fill_gaps(price).ravel()[places], wall_clock.fill_gaps(share).ravel()[
+            places
+        ]
 
     def _moving_average(self, known: Known, span: range) -> tuple[Floats, Floats]:
         """The last known window's mean share and price, held flat."""

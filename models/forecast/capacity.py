@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from models.forecast import wall
+from models.forecast import wall_clock
 from models.forecast.draws import Draw
 from models.forecast.interface import QUANTILES, Forecast, Outcomes
 from models.forecast.own_past import HISTORY_DAYS, OwnPast, Projection, nothing_known
 from models.forecast.pattern import DAILY, LEVELS
-from models.forecast.wall import DAY
+from models.forecast.wall_clock import DAY
 from models.history import Known
 from models.series import SERIES, first_known
 from models.timeline import QUARTER_S, Floats
@@ -58,14 +58,14 @@ class CapacityModel:
         ahead, chance = self._project(known, span)
         squeezed = ahead.point + draw.errors(ahead.errors(draw.lags))
         price = self._by_block(_restore(squeezed, ahead), ahead, span)
-        days = range(wall.today(known) - HISTORY_DAYS, wall.today(known) + 3)
-        places = wall.positions(span) - DAY * (days.start + draw.lags[:, None])
+        days = range(wall_clock.today(known) - HISTORY_DAYS, wall_clock.today(known) + 3)
+        places = wall_clock.positions(span) - DAY * (days.start + draw.lags[:, None])
         then = self._result_days(known, days)[1].ravel().take(places, mode="clip")
         return price * np.where(np.isnan(then), chance, then)[draw.chosen]
 
     def _project(self, known: Known, span: range) -> tuple[Projection, Floats]:
         """The price's projection, and the chance that anything is bought."""
-        today = wall.today(known)
+        today = wall_clock.today(known)
         bought = self._result_days(known, range(today - HISTORY_DAYS, today + 3))[1]
         if np.isnan(bought).all():
             raise nothing_known(self.series)
@@ -73,7 +73,7 @@ class CapacityModel:
         total = weights @ ~np.isnan(bought)
         chance = weights @ np.nan_to_num(bought) / np.maximum(total, 1e-9)
         chance = np.where(total > 0, chance, np.nanmean(bought))
-        return self._prices.project(known, span), chance[wall.positions(span) % DAY]
+        return self._prices.project(known, span), chance[wall_clock.positions(span) % DAY]
 
     def _results(self, known: Known, span: range) -> tuple[Floats, Floats]:
         """Prices, and 1 or 0 for whether anything was bought. Both are NaN where unknown."""
@@ -82,11 +82,13 @@ class CapacityModel:
         return price, np.where(np.isnan(price), np.nan, bought)
 
     def _result_days(self, known: Known, days: range) -> tuple[Floats, Floats]:
-        price, bought = (wall.to_grid(v, days) for v in self._results(known, wall.span_of(days)))
+        price, bought = (
+            wall_clock.to_grid(v, days) for v in self._results(known, wall_clock.span_of(days))
+        )
         entry = SERIES.get(self.series)
         if entry and entry.sparse and not np.isnan(price).all():
             # Such a product lists only the hours in which it was bought.
-            starts = np.array([wall.midnight(day) for day in days])
+            starts = np.array([wall_clock.midnight(day) for day in days])
             out = first_known(entry, known.zone, starts, starts + QUARTER_S) <= known.moment
             out &= np.cumsum(~np.isnan(price).all(axis=1)) > 0
             bought = np.where(np.isnan(bought) & out[:, None], 0.0, bought)
@@ -95,7 +97,7 @@ class CapacityModel:
     def _squeezed_prices(self, known: Known, days: range) -> Floats:
         """An hour without a purchase says nothing of the price, so it takes the last that did."""
         price, bought = self._result_days(known, days)
-        paid = wall.fill_gaps(np.where(bought == 1, price, np.nan))
+        paid = wall_clock.fill_gaps(np.where(bought == 1, price, np.nan))
         return _squeeze(np.where(np.isnan(bought), np.nan, np.nan_to_num(paid)))
 
     @staticmethod
@@ -104,7 +106,7 @@ class CapacityModel:
         last = (ahead.origin - 1) // DAY + 1
         recent = ahead.grid[max(last - 7, 0) : last]
         varies = np.flatnonzero((np.abs(np.diff(recent, axis=1)) > 0).any(axis=0)) + 1
-        blocks = wall.positions(span) // int(np.gcd.reduce(np.append(varies, 16)))
+        blocks = wall_clock.positions(span) // int(np.gcd.reduce(np.append(varies, 16)))
         starts = np.flatnonzero(np.diff(blocks, prepend=-1))
         sizes = np.diff(starts, append=len(span))
         return np.repeat(np.add.reduceat(price, starts, axis=1) / sizes, sizes, axis=1)

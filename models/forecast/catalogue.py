@@ -42,7 +42,7 @@ def within_limits(known: Known, series: str, span: range, values: Floats) -> Flo
     return np.where(np.isnan(facts), np.clip(values, low, high), facts)
 
 
-class Models:
+class SeriesModels:
     """The models of one history, each made when it is first asked for."""
 
     def __init__(

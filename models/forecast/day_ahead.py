@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from models.forecast import wall
+from models.forecast import wall_clock
 from models.forecast.cases import PAST_DAYS
 from models.forecast.interface import QUANTILES, Forecast
 from models.forecast.learners import MODELS, PRICE, known_days
@@ -15,7 +15,7 @@ from models.forecast.pattern import DAILY
 from models.forecast.price_runs import DAYS_AHEAD, Run, Runner
 from models.forecast.settings import ERROR_DAYS, ForecastSettings
 from models.forecast.store import Memo, ModelStore
-from models.forecast.wall import DAY
+from models.forecast.wall_clock import DAY
 from models.history import Known
 from models.series import SERIES, WIND_SOLAR
 from models.timeline import Floats, Ints, local_moment
@@ -34,7 +34,7 @@ class _Issue:
 
     def leads(self, span: range) -> Ints:
         """Days beyond the run repeat its last."""
-        leads = wall.positions(span) - DAY * self.day
+        leads = wall_clock.positions(span) - DAY * self.day
         last = DAY * (DAYS_AHEAD - 1)
         return np.where((leads < 0) | (leads >= last), last + leads % DAY, leads)
 
@@ -73,9 +73,9 @@ class DayAheadModel:
         """The learners' forecast if they can make one, and the fallbacks taken."""
         if self._model not in MODELS:
             return None, ()
-        today = wall.today(known)
+        today = wall_clock.today(known)
         days = range(today - PAST_DAYS - _STALE_DAYS, today + 3)
-        recent = wall.read_days(known, PRICE, days)
+        recent = wall_clock.read_days(known, PRICE, days)
         published = np.flatnonzero(known_days(recent[:, ::4]))
         if not len(published) or (day := days[published[-1]] + 1) <= today - _STALE_DAYS:
             return None, (self._handed_over,)
@@ -99,11 +99,13 @@ class DayAheadModel:
         return issue, tuple(notes)
 
     def _new_issue(self, known: Known, day: int, inputs: tuple[str, ...]) -> _Issue | None:
-        today = wall.today(known)
+        today = wall_clock.today(known)
         if (run := self._runner.current(known, day, inputs)) is None:
             return None
         days = range(day - ERROR_DAYS, day + DAYS_AHEAD - 1)
-        actual = wall.read_days(known.earlier(wall.midnight(today)), PRICE, days).ravel()
+        actual = wall_clock.read_days(
+            known.earlier(wall_clock.midnight(today)), PRICE, days
+        ).ravel()
         errors = np.full((ERROR_DAYS, DAY * DAYS_AHEAD), np.nan)
         for earlier in range(days.start, min(day, today + 1)):
             past = self._runner.past(known, earlier, run.inputs)
@@ -115,7 +117,7 @@ class DayAheadModel:
 
 
 def _input_days(known: Known, series: str, day: int) -> Floats:
-    return wall.read_days(known, series, range(day - PAST_DAYS, day + 1))
+    return wall_clock.read_days(known, series, range(day - PAST_DAYS, day + 1))
 
 
 def _is_overdue(known: Known, series: str, day: int, table: Floats) -> bool:
@@ -128,8 +130,10 @@ def _is_overdue(known: Known, series: str, day: int, table: Floats) -> bool:
         return False
     if local_moment(eve, SERIES[series].clock) <= known.moment:
         return True
-    yesterday = known.earlier(known.moment - wall.midnight(day) + wall.midnight(day - 1))
-    return not np.isnan(wall.read_days(yesterday, series, range(day - 1, day))).all()
+    yesterday = known.earlier(
+        known.moment - wall_clock.midnight(day) + wall_clock.midnight(day - 1)
+    )
+    return not np.isnan(wall_clock.read_days(yesterday, series, range(day - 1, day))).all()
 
 
 def _offsets(errors: Floats) -> Floats:

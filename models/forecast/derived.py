@@ -7,14 +7,14 @@ from typing import Protocol
 import numpy as np
 
 from models.errors import MissingDataError
-from models.forecast import wall
+from models.forecast import wall_clock
 from models.forecast.interface import QUANTILES, Forecast
 from models.forecast.learners import PRICE
 from models.forecast.own_past import OwnPast, shown
 from models.forecast.pattern import LEAST_DAYS, Rhythm
 from models.forecast.settings import ERROR_DAYS
 from models.forecast.store import Memo
-from models.forecast.wall import DAY
+from models.forecast.wall_clock import DAY
 from models.history import Known, site_series
 from models.timeline import Floats, Ints
 
@@ -32,9 +32,9 @@ class Model(Protocol):
 
 def read_earlier(known: Known, series: str, span: range, lags: Ints) -> Floats:
     """One row for each lag: the span's times of day, that many days earlier."""
-    places = wall.positions(span) - DAY * lags[:, None]
+    places = wall_clock.positions(span) - DAY * lags[:, None]
     days = range(int(places.min()) // DAY, int(places.max()) // DAY + 1)
-    return wall.read_days(known, series, days).ravel()[places - DAY * days.start]
+    return wall_clock.read_days(known, series, days).ravel()[places - DAY * days.start]
 
 
 class OverSpot:
@@ -65,7 +65,9 @@ class OverSpot:
         return self._premium.errors(known, span, lags)
 
     def _read(self, known: Known, days: range) -> Floats:
-        return wall.read_days(known, self.series, days) - wall.read_days(known, PRICE, days)
+        return wall_clock.read_days(known, self.series, days) - wall_clock.read_days(
+            known, PRICE, days
+        )
 
 
 class Imported:
@@ -80,18 +82,18 @@ class Imported:
         )
 
     def forecast(self, known: Known, span: range) -> Forecast:
-        given, today = known.read(self._source, span), wall.today(known)
+        given, today = known.read(self._source, span), wall_clock.today(known)
         absent = np.isnan(given)
         own = self._own_forecast(known, span, given)
         notes = [] if absent.all() else [self._notice]
-        if (absent & (wall.positions(span) < DAY * (today + 2))).any():
+        if (absent & (wall_clock.positions(span) < DAY * (today + 2))).any():
             notes.append(
                 f"Fallback: {shown(self._source)} had gaps, where the desk forecast "
                 f"{shown(self.series)} itself."
             )
         offsets = self._offsets.get(today, lambda: self._calibrate(known, today))
         if offsets is not None:
-            spread = offsets[:, wall.positions(span) % DAY // 4]
+            spread = offsets[:, wall_clock.positions(span) % DAY // 4]
         else:
             spread = own.quantiles - own.mean
             notes.append(
@@ -120,18 +122,20 @@ class Imported:
         try:
             return self._own.forecast(known, span)
         except MissingDataError:
-            days = range(wall.today(known) - 7, wall.today(known) + 2)
-            recent = wall.fill_gaps(wall.read_days(known, self._source, days))[-1]
+            days = range(wall_clock.today(known) - 7, wall_clock.today(known) + 2)
+            recent = wall_clock.fill_gaps(wall_clock.read_days(known, self._source, days))[-1]
             if np.isnan(recent).all():
                 raise
-        mean = np.where(np.isnan(given), recent[wall.positions(span) % DAY], given)
+        mean = np.where(np.isnan(given), recent[wall_clock.positions(span) % DAY], given)
         width = np.outer(np.array(QUANTILES) - 0.5, 0.4 * np.abs(mean))
         return Forecast(self.series, span, "imported", mean, mean + width)
 
     def _calibrate(self, known: Known, today: int) -> Floats | None:
         """Quantiles of the imported forecast's errors, by hour of the day."""
-        then, days = known.earlier(wall.midnight(today)), range(today - ERROR_DAYS, today)
-        missed = wall.read_days(then, self.series, days) - wall.read_days(then, self._source, days)
+        then, days = known.earlier(wall_clock.midnight(today)), range(today - ERROR_DAYS, today)
+        missed = wall_clock.read_days(then, self.series, days) - wall_clock.read_days(
+            then, self._source, days
+        )
         hours = missed.reshape(-1, 24, 4).transpose(1, 0, 2)
         if (~np.isnan(hours)).any(axis=2).sum(axis=1).min() < LEAST_DAYS:
             return None

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from models.errors import InputError, MissingDataError
-from models.forecast.catalogue import Models
+from models.forecast.catalogue import SeriesModels
 from models.forecast.interface import Forecast, Outcomes, ScenarioMethod, Scenarios
 from models.forecast.learners import PRICE
 from models.forecast.scenarios import ScenarioMaker
@@ -25,7 +25,7 @@ class SiteForecaster:
         assumed_share: float | None = None,
     ) -> None:
         self.settings, self.store, self.assumed_share = settings, store, assumed_share
-        self._current: tuple[Known, Models] | None = None
+        self._current: tuple[Known, SeriesModels] | None = None
         self._issued: dict[tuple[int, str], Forecast] = {}
         self._is_recording = False
 
@@ -79,8 +79,8 @@ class SiteForecaster:
             return Scenarios(span, {})
         return ScenarioMaker(self._models(known), known, span, count, seed).make(series, method)
 
-    def _models(self, known: Known) -> Models:
+    def _models(self, known: Known) -> SeriesModels:
         """Fits are remembered by their day, which only means something within one history."""
         if self._current is None or not known.shares_history(self._current[0]):
-            self._current = known, Models(self.settings, self.store, self.assumed_share)
+            self._current = known, SeriesModels(self.settings, self.store, self.assumed_share)
         return self._current[1]

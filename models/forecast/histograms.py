@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.forecast.wall import DAY
+from models.forecast.wall_clock import DAY
 from models.timeline import Floats, Ints
 
 RECENT_QUARTERS = (1, 4, 16, DAY)

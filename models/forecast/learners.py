@@ -6,7 +6,7 @@ from math import ceil
 
 import numpy as np
 
-from models.forecast import wall
+from models.forecast import wall_clock
 from models.forecast.boosting import BOOSTING
 from models.forecast.cases import INPUT_DAYS, PAST_DAYS, Cases, Learner, make_cases
 from models.forecast.holidays import holiday_flags
@@ -35,13 +35,13 @@ def known_days(hours: Floats) -> np.ndarray:
 
 def cases_of(prices: Floats, inputs: list[Floats], days: range) -> Cases:
     """Cases from hourly tables that may have gaps, with one row for each of `days`."""
-    filled = np.array([wall.fill_gaps(table) for table in inputs]).reshape(-1, *prices.shape)
+    filled = np.array([wall_clock.fill_gaps(table) for table in inputs]).reshape(-1, *prices.shape)
     weekday = date.fromordinal(days.start).weekday()
-    return make_cases(wall.fill_gaps(prices), filled, weekday, holiday_flags(days))
+    return make_cases(wall_clock.fill_gaps(prices), filled, weekday, holiday_flags(days))
 
 
 @dataclass(frozen=True)
-class Fit:
+class PriceFit:
     """Fitted learners, each with its weight."""
 
     members: tuple[tuple[Learner, float, Arrays], ...]
@@ -62,7 +62,7 @@ class Trainer:
     def __init__(self, settings: ForecastSettings, store: ModelStore | None) -> None:
         self._settings, self._store, self._memo = settings, store, Memo(64)
 
-    def fit(self, known: Known, day: int, inputs: tuple[str, ...], rarely: bool) -> Fit | None:
+    def fit(self, known: Known, day: int, inputs: tuple[str, ...], rarely: bool) -> PriceFit | None:
         """The fit in force on a day, of those learners whose history was long enough.
 
         Past errors are measured with `rarely`, so that a fresh process has few fits to make.
@@ -74,24 +74,26 @@ class Trainer:
                 every = settings.slow_refit_days
             elif rarely:
                 every *= ceil(ERROR_REFIT_DAYS / every)
-            if trained := self._trained(known, learner, wall.anchor(day, every), inputs):
+            if trained := self._trained(known, learner, wall_clock.anchor(day, every), inputs):
                 members.append((learner, weight, trained[1]))
                 key += f"{trained[0]}*{weight} "
-        return Fit(tuple(members), key) if members else None
+        return PriceFit(tuple(members), key) if members else None
 
     def _trained(
         self, known: Known, learner: Learner, refit: int, inputs: tuple[str, ...]
     ) -> tuple[str, Arrays] | None:
         return self._memo.get(
             (learner.name, refit, inputs),
-            lambda: self._train(known.earlier(wall.midnight(refit)), learner, refit, inputs),
+            lambda: self._train(known.earlier(wall_clock.midnight(refit)), learner, refit, inputs),
         )
 
     def _train(
         self, known: Known, learner: Learner, refit: int, inputs: tuple[str, ...]
     ) -> tuple[str, Arrays] | None:
         days = range(refit + 1 - self._settings.training_days - PAST_DAYS, refit + 1)
-        tables = [wall.hourly(wall.read_days(known, name, days)) for name in (PRICE, *inputs)]
+        tables = [
+            wall_clock.hourly(wall_clock.read_days(known, name, days)) for name in (PRICE, *inputs)
+        ]
         whole = np.array([known_days(table) for table in tables])
         weeks = np.lib.stride_tricks.sliding_window_view(whole, INPUT_DAYS, axis=1)
         weeks = weeks[:, PAST_DAYS - INPUT_DAYS + 1 :]
@@ -103,7 +105,7 @@ class Trainer:
 
         def fit() -> Arrays:
             cases = cases_of(tables[0], tables[1:], days)
-            return learner.fit(cases[usable], wall.fill_gaps(tables[0])[PAST_DAYS:][usable])
+            return learner.fit(cases[usable], wall_clock.fill_gaps(tables[0])[PAST_DAYS:][usable])
 
         name = f"{known.zone}-{learner.name}-v{learner.version}-{date.fromordinal(refit)}".lower()
         key = f"{name}-{fingerprint(tables)}"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.errors import MissingDataError
-from models.forecast import wall
+from models.forecast import wall_clock
 from models.forecast.interface import QUANTILES, Forecast
 from models.forecast.pattern import (
     HORIZON,
@@ -20,7 +20,7 @@ from models.forecast.pattern import (
     windows_before,
 )
 from models.forecast.store import Memo
-from models.forecast.wall import DAY
+from models.forecast.wall_clock import DAY
 from models.history import SITE_PREFIX, Known
 from models.timeline import Floats, Ints
 
@@ -76,7 +76,7 @@ class OwnPast:
         self, series: str, model: str, rhythm: Rhythm, refit_days: int, read: Reader | None = None
     ) -> None:
         self.series, self._model, self._rhythm = series, model, rhythm
-        self._read = read or (lambda known, days: wall.read_days(known, series, days))
+        self._read = read or (lambda known, days: wall_clock.read_days(known, series, days))
         self._refit_days, self._fits = refit_days, Memo(4)
 
     def forecast(self, known: Known, span: range) -> Forecast:
@@ -87,7 +87,7 @@ class OwnPast:
         return self.project(known, span).errors(lags)
 
     def project(self, known: Known, span: range) -> Projection:
-        today = wall.today(known)
+        today = wall_clock.today(known)
         days = range(today - HISTORY_DAYS, today + 3)
         grid = self._read(known, days)
         missing = np.isnan(grid).ravel()
@@ -95,7 +95,7 @@ class OwnPast:
         if missing[origin - 1]:
             raise nothing_known(self.series)
         model, notes = self._model, []
-        if (pattern := self._pattern(known, wall.anchor(today, self._refit_days))) is None:
+        if (pattern := self._pattern(known, wall_clock.anchor(today, self._refit_days))) is None:
             model = "profile" if model == "regression" else model
             pattern = unfitted(model)
             notes.append(
@@ -108,7 +108,7 @@ class OwnPast:
                 f"{_STALE_DAYS} days old."
             )
         point, spread = pattern.predict(*windows_before(grid, np.array([origin])))
-        leads = wall.positions(span) - (DAY * days.start + origin)
+        leads = wall_clock.positions(span) - (DAY * days.start + origin)
         leads = np.where((leads < 0) | (leads >= HORIZON), DAY + leads % DAY, leads)
         return Projection(
             model, tuple(notes), pattern, grid, origin, leads, point[0, leads], spread[0, leads]
@@ -116,7 +116,7 @@ class OwnPast:
 
     def _pattern(self, known: Known, refit: int) -> Pattern | None:
         def fit() -> Pattern | None:
-            then = known.earlier(wall.midnight(refit))
+            then = known.earlier(wall_clock.midnight(refit))
             grid = self._read(then, range(refit - HISTORY_DAYS, refit + 1))
             return fit_pattern(self._model, grid, self._rhythm)
 

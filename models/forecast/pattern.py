@@ -10,7 +10,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from models.forecast.wall import DAY, fill_gaps
+from models.forecast.wall_clock import DAY, fill_gaps
 from models.timeline import Floats, Ints
 
 WINDOW_DAYS = 28

@@ -5,9 +5,9 @@ from datetime import date
 
 import numpy as np
 
-from models.forecast import wall
+from models.forecast import wall_clock
 from models.forecast.cases import PAST_DAYS
-from models.forecast.learners import PRICE, Fit, Trainer, cases_of, known_days
+from models.forecast.learners import PRICE, PriceFit, Trainer, cases_of, known_days
 from models.forecast.quarters import to_quarters
 from models.forecast.settings import ERROR_DAYS, ForecastSettings
 from models.forecast.store import Arrays, Memo, ModelStore, fingerprint, fitted
@@ -35,8 +35,8 @@ class _Job:
     day: int
     recent: Floats
     tables: dict[str, Floats]  # hourly, by input
-    first_fit: Fit
-    later_fit: Fit  # inputs are never published for the later days
+    first_fit: PriceFit
+    later_fit: PriceFit  # inputs are never published for the later days
 
     def content(self) -> list[np.ndarray]:
         keys = np.array([self.first_fit.key, self.later_fit.key])
@@ -44,8 +44,8 @@ class _Job:
 
     def run(self) -> Run:
         """Forecast the day from the prices before it, and each further day from that forecast."""
-        recent, days = wall.fill_gaps(self.recent), range(self.day - PAST_DAYS, self.day + 1)
-        prices = np.vstack([wall.hourly(recent), np.zeros((DAYS_AHEAD, 24))])
+        recent, days = wall_clock.fill_gaps(self.recent), range(self.day - PAST_DAYS, self.day + 1)
+        prices = np.vstack([wall_clock.hourly(recent), np.zeros((DAYS_AHEAD, 24))])
         cases = cases_of(prices[: len(days)], list(self.tables.values()), days)
         prices[PAST_DAYS] = self.first_fit.predict(cases)[0]
         for ahead in range(1, DAYS_AHEAD):
@@ -63,7 +63,7 @@ class Runner:
         self._days, self._weeks = Memo(6 * ERROR_DAYS), Memo(ERROR_DAYS)
 
     def current(self, known: Known, day: int, inputs: tuple[str, ...]) -> Run | None:
-        job = self._job(known, day, inputs, wall.today(known), rarely=False)
+        job = self._job(known, day, inputs, wall_clock.today(known), rarely=False)
         return job.run() if job else None
 
     def past(self, known: Known, day: int, inputs: tuple[str, ...]) -> Floats:
@@ -71,8 +71,8 @@ class Runner:
 
         Finished weeks are stored, which spares each quarter-hour's process most of these runs.
         """
-        monday = wall.anchor(day, 7)
-        if self._store is None or monday + 6 > wall.today(known):
+        monday = wall_clock.anchor(day, 7)
+        if self._store is None or monday + 6 > wall_clock.today(known):
             return self._past_day(known, day, inputs)
         week = self._weeks.get((monday, inputs), lambda: self._past_week(known, monday, inputs))
         return week[day - monday]
@@ -91,24 +91,26 @@ class Runner:
     def _past_day(self, known: Known, day: int, inputs: tuple[str, ...]) -> Floats:
         def compute() -> Floats:
             if (job := self._past_job(known, day, inputs)) is None:
-                return np.full(1 + DAYS_AHEAD * wall.DAY, np.nan)
+                return np.full(1 + DAYS_AHEAD * wall_clock.DAY, np.nan)
             run = job.run()
             return np.append(run.spread, run.point)
 
         return self._days.get((day, inputs), compute)
 
     def _past_job(self, known: Known, day: int, inputs: tuple[str, ...]) -> _Job | None:
-        return self._job(known.earlier(wall.midnight(day)), day, inputs, day - 1, rarely=True)
+        return self._job(known.earlier(wall_clock.midnight(day)), day, inputs, day - 1, rarely=True)
 
     def _job(
         self, known: Known, day: int, inputs: tuple[str, ...], fit_day: int, rarely: bool
     ) -> _Job | None:
         days = range(day - PAST_DAYS, day + 1)
-        recent = wall.read_days(known, PRICE, days)[:-1]
+        recent = wall_clock.read_days(known, PRICE, days)[:-1]
         plain = self._trainer.fit(known, fit_day, (), rarely)
         if plain is None or not known_days(recent[-1, ::4]):
             return None
-        tables = {name: wall.hourly(wall.read_days(known, name, days)) for name in inputs}
+        tables = {
+            name: wall_clock.hourly(wall_clock.read_days(known, name, days)) for name in inputs
+        }
         has_inputs = tables and all(known_days(table[-1]) for table in tables.values())
         informed = self._trainer.fit(known, fit_day, inputs, rarely) if has_inputs else None
         return _Job(day, recent, tables if informed else {}, informed or plain, plain)

@@ -4,7 +4,7 @@ from datetime import date
 
 import numpy as np
 
-from models.forecast import wall
+from models.forecast import wall_clock
 from models.markets.catalogue import RULES
 from models.timeline import Floats
 
@@ -18,7 +18,7 @@ _OFFSETS = (np.arange(4) - 1.5) / 4
 def _ramps(hours: Floats) -> Floats:
     """Each quarter's distance from its hour's mean, if prices moved smoothly between hours."""
     slopes = np.gradient(hours, axis=-1)
-    return (slopes[..., None] * _OFFSETS).reshape(*hours.shape[:-1], wall.DAY)
+    return (slopes[..., None] * _OFFSETS).reshape(*hours.shape[:-1], wall_clock.DAY)
 
 
 def to_quarters(hours: Floats, day: int, recent: Floats) -> Floats:

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from models.errors import InputError, suggest
-from models.forecast import wall
+from models.forecast import wall_clock
 from models.forecast.capacity import CapacityModel
-from models.forecast.catalogue import Models, describe, follows_spot, within_limits
+from models.forecast.catalogue import SeriesModels, describe, follows_spot, within_limits
 from models.forecast.derived import read_earlier
 from models.forecast.draws import Draw, draw_latest, draw_spread, draw_stratified
 from models.forecast.interface import ScenarioMethod, Scenarios
 from models.forecast.learners import PRICE
 from models.forecast.own_past import shown
 from models.forecast.settings import ERROR_DAYS, SCENARIO_DAYS
-from models.forecast.wall import DAY
+from models.forecast.wall_clock import DAY
 from models.history import SITE_PREFIX, Known
 from models.timeline import Floats, Ints
 
@@ -29,7 +29,7 @@ def up_regulation_hours(known: Known, span: range, lags: Ints) -> Floats:
         read_earlier(known, series, span, lags) for series in (_UP_VOLUME, _UP_PRICE, PRICE)
     )
     signal = np.where(np.isnan(volume), price - spot - 0.005, volume)
-    starts = np.flatnonzero(np.diff(wall.positions(span) // 4, prepend=-1))
+    starts = np.flatnonzero(np.diff(wall_clock.positions(span) // 4, prepend=-1))
     hours = np.maximum.reduceat(signal > 0, starts, axis=1).sum(axis=1)
     return np.where(_is_whole(signal), hours, np.nan)
 
@@ -41,9 +41,13 @@ def _is_whole(rows: Floats) -> np.ndarray:
 class ScenarioMaker:
     """Makes one set of scenarios."""
 
-    def __init__(self, models: Models, known: Known, span: range, count: int, seed: int) -> None:
+    def __init__(
+        self, models: SeriesModels, known: Known, span: range, count: int, seed: int
+    ) -> None:
         self._models, self._known, self._span, self._count = models, known, span, count
-        self._days_ahead = max(int(wall.positions(span)[0]) // DAY - wall.today(known), 0)
+        self._days_ahead = max(
+            int(wall_clock.positions(span)[0]) // DAY - wall_clock.today(known), 0
+        )
         self._notes: list[str] = []
         self._random = np.random.default_rng([seed, span.start])
 
@@ -141,7 +145,9 @@ class ScenarioMaker:
         rows = read_earlier(self._known, name, self._span, draw.lags)
         if np.isnan(rows).all():
             return np.tile(self._point(name), (self._count, 1))
-        return (np.nan_to_num(rows) if describe(name).sparse else wall.fill_gaps(rows))[draw.chosen]
+        return (np.nan_to_num(rows) if describe(name).sparse else wall_clock.fill_gaps(rows))[
+            draw.chosen
+        ]
 
     def _premium(self, name: str, draw: Draw, method: ScenarioMethod) -> Floats:
         """Over the spot price. A balancing price that is absent was not activated, and has none."""

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from models.freezer.thermal import AIR, Cabinet
-from models.settings import Efficiency, NonNegative, Number, Positive, Table
+from models.settings import Efficiency, NonNegative, Number, Positive, SiteTable
 from models.timeline import QUARTER_H, Floats, Ints
 
 Hour = Annotated[int, Field(ge=0, le=23, strict=True)]
@@ -29,7 +29,7 @@ class Cycle:
     end_c: Floats
 
 
-class FreezerDesign(Table):
+class FreezerDesign(SiteTable):
     """One display case. The defaults are the estimates of Gade et al. 2024 where they give one."""
 
     food_capacity_kwh_per_c: Positive = Field(6.552, description="Heat capacity of the food.")

@@ -61,7 +61,7 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class Fit:
+class ThermalFit:
     estimates: dict[str, Estimate]  # of the keys that the measurements bear on
     observed: dict[str, float]  # keys that are read off directly: set-point, valve and room
     food_c: Floats  # the latent temperature at the end of each quarter
@@ -138,7 +138,7 @@ class _Filter:
         return errors / np.sqrt(variances) * np.exp(np.log(variances).mean() / 2)
 
 
-def fit_freezer(design: FreezerDesign, measured: Measurements) -> Fit:
+def fit_freezer(design: FreezerDesign, measured: Measurements) -> ThermalFit:
     """Estimate `KEYS`, starting from a design that also gives the opening hours."""
     model = _Filter(design, measured)
     _check(model, measured)
@@ -169,7 +169,7 @@ def fit_freezer(design: FreezerDesign, measured: Measurements) -> Fit:
     }
     errors, variances, food = model.run(values)
     residuals = np.where(model.scored, errors / np.sqrt(variances), np.nan)
-    return Fit(
+    return ThermalFit(
         estimates,
         _observed(model, measured),
         food,

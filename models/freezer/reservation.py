@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.freezer.course import (
+from models.freezer.temperatures import (
     CLOCK,
     HOURS,
     by_clock_hour,

@@ -4,10 +4,10 @@ from datetime import date, timedelta
 
 from pydantic import Field
 
-from models.settings import NonNegative, Table
+from models.settings import NonNegative, SiteTable
 
 
-class Reservation(Table):
+class Reservation(SiteTable):
     """The strategies `mfrr-lookback` and `mfrr-history`, after Gade et al. 2024."""
 
     lookback_days: int = Field(5, ge=1, le=60, description="Scenarios of mfrr-lookback.")

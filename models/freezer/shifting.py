@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.freezer.course import CLOCK, HOURS, temperature_inputs, track_temperatures
+from models.freezer.temperatures import CLOCK, HOURS, temperature_inputs, track_temperatures
 from models.markets.rules import DOWN, UP
 from models.optimisation.algebra import binary, data, decision, minimise, new_model, require
 from models.optimisation.program import Program

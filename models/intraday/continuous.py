@@ -37,7 +37,7 @@ def expected_prices(planner: Planner, known: Known, rule: Rule, span: range) -> 
 
 
 @dataclass(frozen=True)
-class Session:
+class ContinuousMarket:
     """The market as one dispatch sees it: `quarter` closes now, and all later ones are in view."""
 
     rule: Rule

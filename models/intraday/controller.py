@@ -11,7 +11,7 @@ from models.bidding.planner import Data, Planner, Problem
 from models.bidding.reserve_model import product_owner
 from models.bidding.site_model import SITE, Shape, unit_owner
 from models.bidding.situation import Choice, Situation
-from models.intraday.continuous import Session, expected_prices
+from models.intraday.continuous import ContinuousMarket, expected_prices
 from models.intraday.energy_bids import energy_bids, obliged_mw, step_sizes
 from models.intraday.pending import pending_mw, running_share
 from models.markets.book import Commitments
@@ -56,15 +56,15 @@ class Controller:
         rolling = self.planner.menu.rolling(day)
         continuous = next((r for r in rolling if r.kind == "wholesale" and r.market in due), None)
         forecasts = self._hourly_forecasts(situation, products, continuous)
-        session = None
+        market = None
         if continuous and forecasts.intraday_eur is not None:
             expected = forecasts.intraday_eur[start % 4 :]
-            session = Session(continuous, due[continuous.market], expected)
-        problem, data = self._problem(situation, forecasts.outlook, products, bidding, session)
+            market = ContinuousMarket(continuous, due[continuous.market], expected)
+        problem, data = self._problem(situation, forecasts.outlook, products, bidding, market)
         # A battery is only told its net power for this quarter, so its lazy binaries can rest.
         solution = dive(problem.solver, self.site.desk.optimality_gap)
         instruction = self._instruction(problem, solution, data, start)
-        bids = session.orders(situation, problem) if session else []
+        bids = market.orders(situation, problem) if market else []
         for product, quarter in bidding.items():
             bids += self._bids(situation, problem, solution, data, product, quarter)
         return Choice(bids, instruction, solution.status, solution.gap)
@@ -89,14 +89,14 @@ class Controller:
         outlook: Outlook,
         products: tuple[Product, ...],
         bidding: Mapping[Product, int],
-        session: Session | None,
+        market: ContinuousMarket | None,
     ) -> tuple[Problem, Data]:
         start, span = situation.start, range(situation.start, outlook.span.stop)
         leads = [p.energy.lead_quarters for p in products if p.energy]
-        leads += [session.rule.lead_quarters] if session else []
+        leads += [market.rule.lead_quarters] if market else []
         commitments = situation.book.commitments(span, situation.moment)
         steps = self._steps(commitments, max([4, *leads]))
-        lots = [session.lot(steps, start)] if session else []
+        lots = [market.lot(steps, start)] if market else []
         bid_steps = tuple((product, quarter - start) for product, quarter in bidding.items())
         shape = Shape(steps, products, tuple(lots), bid_steps)
         (data,) = self.planner.data(shape, outlook, commitments, situation.state)
@@ -106,11 +106,11 @@ class Controller:
                 response = outlook.scenarios[0].responses[product.key]
                 due = bidding.get(product)
                 data |= _bidding_terms(situation, product, response, data, due, has_awards)
-        if session:
-            data[lots[0].owner, "price"] = session.lot_prices(steps, lots[0])
+        if market:
+            data[lots[0].owner, "price"] = market.lot_prices(steps, lots[0])
         problem = self.planner.problem(shape, [data])
-        if session:
-            session.bar_closed_steps(self.planner, problem, commitments)
+        if market:
+            market.bar_closed_steps(self.planner, problem, commitments)
         _rest_idle_holdings(problem, data, list(self.site.units))
         return problem, data
 

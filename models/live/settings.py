@@ -4,13 +4,13 @@ from typing import Literal
 
 from pydantic import Field
 
-from models.settings import NonNegative, Positive, Table
+from models.settings import NonNegative, Positive, SiteTable
 
 CodingScheme = Literal["A01", "A10", "NSE"]
 _PRINTABLE = r"^[ -~]+$"
 
 
-class Live(Table):
+class Live(SiteTable):
     """Running on the wall clock, in either mode, and the names on the documents sent out."""
 
     stale_telemetry_minutes: Positive = Field(

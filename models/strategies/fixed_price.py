@@ -11,7 +11,7 @@ from models.errors import InputError
 from models.forecast.interface import Forecaster
 from models.history import Known
 from models.intraday.energy_bids import energy_bids, obliged_mw
-from models.intraday.published_model import OWNER, build_published_model
+from models.intraday.fixed_price_model import OWNER, build_fixed_price_model
 from models.intraday.tank import HeatedTank
 from models.markets.book import Commitments
 from models.markets.products import Menu, Product
@@ -159,6 +159,6 @@ class FixedPriceBidding:
         if (quarters, bid_at) not in self._templates:
             whole_at = (0, bid_at) if bid_at else (0,)
             weight = self.settings.deviation_weight
-            model = build_published_model(self.system, weight, quarters, whole_at, bid_at)
+            model = build_fixed_price_model(self.system, weight, quarters, whole_at, bid_at)
             self._templates[quarters, bid_at] = Template(model)
         return self._templates[quarters, bid_at]

@@ -10,8 +10,8 @@ import numpy as np
 
 from models.bidding.situation import Choice, Situation
 from models.forecast.interface import Forecaster
-from models.freezer.course import by_clock_hour
 from models.freezer.shifting import Shift, ShiftingModel
+from models.freezer.temperatures import by_clock_hour
 from models.history import Known
 from models.optimisation.solver import Solver, SolverError
 from models.site import Site

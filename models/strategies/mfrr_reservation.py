@@ -11,8 +11,8 @@ from models.bidding.situation import Choice, Situation
 from models.errors import InputError, MissingDataError
 from models.forecast.interface import Forecaster, ScenarioMethod
 from models.forecast.store import ModelStore
-from models.freezer.course import by_clock_hour
 from models.freezer.reservation import SERIES, Policy, ReservationModel
+from models.freezer.temperatures import by_clock_hour
 from models.history import Known
 from models.intraday.energy_bids import energy_bids, obliged_mw
 from models.markets.access import may_offer

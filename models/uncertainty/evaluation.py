@@ -24,7 +24,7 @@ _BREACHES = ("unserved_heat", "vented_heat", "beyond_import", "beyond_export")
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ScenarioResult:
     """What became of an offer in one scenario.
 
     `physical`: no operation keeps the power sold on call and follows its activation within the
@@ -40,7 +40,7 @@ def evaluate(
     offer: Offer,
     realisations: Sequence[Realisation],
     executor: Executor | None = None,
-) -> list[Outcome]:
+) -> list[ScenarioResult]:
     """One outcome for each scenario, whose operation is planned knowing the whole of it."""
     bare = ReserveDay(_without_margins(day), day.day)
     batches = [realisations[at : at + _BATCH] for at in range(0, len(realisations), _BATCH)]
@@ -60,11 +60,13 @@ def _without_margins(day: ReserveDay) -> Site:
 
 def _try_batch(
     day: ReserveDay, bare: ReserveDay, offer: Offer, realisations: Sequence[Realisation]
-) -> list[Outcome]:
+) -> list[ScenarioResult]:
     return [_try(day, bare, offer, realisation) for realisation in realisations]
 
 
-def _try(day: ReserveDay, bare: ReserveDay, offer: Offer, realisation: Realisation) -> Outcome:
+def _try(
+    day: ReserveDay, bare: ReserveDay, offer: Offer, realisation: Realisation
+) -> ScenarioResult:
     def fixed(model: ReserveDay) -> Program:
         mw = model.joined(offer.mw)
         program = model.program(realisation, offer.ask_eur).bounded(model.shared, mw, mw)
@@ -72,10 +74,10 @@ def _try(day: ReserveDay, bare: ReserveDay, offer: Offer, realisation: Realisati
 
     program = fixed(day)
     if (cost := _cost_of_delivering(day, program)) is not None:
-        return Outcome("feasible", cost)
+        return ScenarioResult("feasible", cost)
     is_physical = _cost_of_delivering(bare, fixed(bare)) is None
     cost = _solve(day, program).cost
-    return Outcome("physical" if is_physical else "market", cost)
+    return ScenarioResult("physical" if is_physical else "market", cost)
 
 
 def _cost_of_delivering(day: ReserveDay, program: Program) -> float | None:

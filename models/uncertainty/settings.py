@@ -3,12 +3,12 @@
 from pydantic import Field
 
 from models.errors import InputError
-from models.settings import Share, Table
+from models.settings import Share, SiteTable
 
 _P90_MISSES_ONE_IN = 10
 
 
-class Uncertainty(Table):
+class Uncertainty(SiteTable):
     """How the daily bids weigh their scenarios. `desk.scenarios` sets how many there are."""
 
     cvar_weight: Share = Field(

@@ -13,7 +13,7 @@ from pydantic import Field
 from models.markets.rules import Rule
 from models.optimisation.algebra import Block, Expr
 from models.optimisation.steps import Steps
-from models.settings import NonNegative, Table
+from models.settings import NonNegative, SiteTable
 from models.timeline import Floats
 
 State = Mapping[str, float]  # what a unit remembers between quarters
@@ -75,7 +75,7 @@ class Envelope:
     rebound: float = 0.0  # control that it adds by itself, unless an up bid is running
 
 
-class Unit(Table):
+class Unit(SiteTable):
     """A piece of equipment or a demand. A subclass in this package is a new `type`."""
 
     type: str

@@ -8,8 +8,8 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from models.freezer.course import temperature_inputs, track_temperatures
 from models.freezer.cycle import FreezerDesign, step_of
+from models.freezer.temperatures import temperature_inputs, track_temperatures
 from models.freezer.thermal import AIR, FOOD
 from models.markets.rules import DOWN, UP
 from models.optimisation.algebra import Block, Expr, data, decision, require

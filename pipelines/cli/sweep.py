@@ -10,7 +10,7 @@ from pipelines.cli.options import Changes, First, Home, Last, Strategy, open_wor
 from pipelines.cli.output import euros, progress, say, table, warn
 
 if TYPE_CHECKING:
-    from pipelines.sweep import Result
+    from pipelines.sweep import VariantResult
 
 Cluster = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, such as tcp://HOST:8786.")
@@ -73,7 +73,7 @@ def sweep(
     _raise_failures(results, rows)
 
 
-def _line(result: "Result", row: Any) -> list[object]:
+def _line(result: "VariantResult", row: Any) -> list[object]:
     variant = result.variant
     values = [
         v if isinstance(v, str) else json.dumps(v, default=str) for v in variant.settings.values()
@@ -85,7 +85,7 @@ def _line(result: "Result", row: Any) -> list[object]:
     return [variant.site.name, *values, variant.run, *figures]
 
 
-def _raise_failures(results: list["Result"], rows: list[Any]) -> None:
+def _raise_failures(results: list["VariantResult"], rows: list[Any]) -> None:
     failed = [result for result in results if result.error]
     for result in failed:
         warn(f"{result.variant.run} at {result.variant.site.name}: {result.error}")

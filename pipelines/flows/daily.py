@@ -11,7 +11,7 @@ from prefect.states import Completed, Failed
 from models.errors import FlexdeskError, InputError
 from models.timeline import QUARTER_S, day_of, to_moment
 from pipelines import clock
-from pipelines.appointments import Outcome, fetch, keep, report_failure
+from pipelines.appointments import StepResult, fetch, keep, report_failure
 from pipelines.flows.tasks import publish, run_step
 from pipelines.health import overdue_series
 from pipelines.timetable import Step, Timetable
@@ -35,7 +35,7 @@ def _verdict(errors: list[str]) -> State:
     return Failed(name=ALARM, message=" ".join(errors)) if errors else Completed()
 
 
-def _keep(step: Step, site: str, day: date, gate: str | None = None) -> Outcome:
+def _keep(step: Step, site: str, day: date, gate: str | None = None) -> StepResult:
     return run_step(step, site, partial(keep, Workspace(), step, site, day, gate=gate))
 
 

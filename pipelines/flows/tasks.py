@@ -10,7 +10,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas import State, TaskRun
 
 from pipelines import clock
-from pipelines.appointments import RETRIES, RETRY_DELAY_S, Outcome, is_worth_retrying
+from pipelines.appointments import RETRIES, RETRY_DELAY_S, StepResult, is_worth_retrying
 from pipelines.workspace import Workspace
 
 
@@ -31,9 +31,9 @@ def _as_task(name: str, work: Callable[[], Any]) -> Any:
     )(attempt)()
 
 
-def run_step(name: str, site: str | None, step: Callable[..., Outcome]) -> Outcome:
+def run_step(name: str, site: str | None, step: Callable[..., StepResult]) -> StepResult:
     """Call `step(now=...)`, on a fresh reading of the clock at each attempt."""
-    outcome: Outcome = _as_task(name, lambda: step(now=clock.now()))
+    outcome: StepResult = _as_task(name, lambda: step(now=clock.now()))
     rows = [{"figure": figure, "value": value} for figure, value in outcome.metadata.items()]
     key = re.sub(r"[^a-z0-9]+", "-", f"{name} {site or ''}".lower()).strip("-")
     create_table_artifact(rows, key=key)

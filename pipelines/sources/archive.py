@@ -25,7 +25,7 @@ IMPORT = "import"
 
 
 @dataclass(frozen=True)
-class Entry:
+class ArchiveEntry:
     """One fetch or one import, with all that it takes to load it again."""
 
     at: int  # a moment
@@ -64,7 +64,7 @@ class Archive:
         return checksum
 
     @contextmanager
-    def keeping(self, entry: Entry) -> Iterator[Callable[[Path], None]]:
+    def keeping(self, entry: ArchiveEntry) -> Iterator[Callable[[Path], None]]:
         """Pack files in the background. They join the archive, under `entry`, if all goes well."""
         self.folder.mkdir(parents=True, exist_ok=True)
         with (
@@ -103,7 +103,7 @@ class Archive:
         with self.open(source, checksum):
             pass
 
-    def record(self, entry: Entry) -> None:
+    def record(self, entry: ArchiveEntry) -> None:
         path = self.folder / f"index-{to_datetime(entry.at):%Y-%m}.jsonl"
         self.folder.mkdir(parents=True, exist_ok=True)
         with FileLock(self.folder / ".lock"), path.open("a+b") as index:
@@ -113,14 +113,16 @@ class Archive:
             index.flush()
             os.fsync(index.fileno())
 
-    def entries(self, dataset: str | None = None, months: int | None = None) -> Iterator[Entry]:
+    def entries(
+        self, dataset: str | None = None, months: int | None = None
+    ) -> Iterator[ArchiveEntry]:
         """The entries in the order of their loads: all, or one dataset's in the latest indexes."""
         wanted = b"" if dataset is None else f'"dataset": {json.dumps(dataset)}'.encode()
         for path in sorted(self.folder.glob("index-*.jsonl"))[-(months or 0) :]:
             with path.open("rb") as index:
                 for line in (line for line in index if wanted in line):
                     try:
-                        yield Entry(**json.loads(line))
+                        yield ArchiveEntry(**json.loads(line))
                     except ValueError:
                         continue  # a torn line
 

@@ -12,7 +12,7 @@ from models.series import SERIES
 from models.timeline import QUARTER_S, local_moment
 from pipelines.sources.entsoe_curves import Curve, each_curve
 from pipelines.sources.reading import FALLBACK, Reading, Rows, repeated
-from pipelines.sources.tables.steps import HOUR_S
+from pipelines.sources.tables.intervals import HOUR_S
 from pipelines.sources.zones import NORDIC_GRID, find_zone
 from warehouse.batch import STAND_IN
 

@@ -16,7 +16,7 @@ from pipelines.sources.options import Options
 from pipelines.sources.packed import GZIP_MARK, ZIP_MARK, Unpacker, is_hidden
 from pipelines.sources.reading import Reading, UnknownFormatError
 from pipelines.sources.tables.records import read_json, read_parquet
-from pipelines.sources.tables.table import Table
+from pipelines.sources.tables.table import CellTable
 from pipelines.sources.tables.text import opening_of, read_text
 from pipelines.sources.tables.workbook import read_workbook
 from warehouse.batch import Batch
@@ -129,7 +129,7 @@ class _Reader:
         points = sum(len(curve.start) for curves in self.time_series for curve in curves)
         limits.check_size(origin, "rows or more", points, limits.MAX_ROWS)
 
-    def _tables(self, origin: str, tables: Sequence[Table | None]) -> None:
+    def _tables(self, origin: str, tables: Sequence[CellTable | None]) -> None:
         reading = Reading(origin, self._options)
         known = [read_table(table, reading) for table in tables if table is not None]
         if not any(known):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 from models.timeline import QUARTER_S, day_of, days_span, each_day
-from pipelines.sources.archive import Archive, Entry
+from pipelines.sources.archive import Archive, ArchiveEntry
 from pipelines.sources.feeds import Feed, Request
 from warehouse.batch import is_real
 from warehouse.store import Warehouse
@@ -36,7 +36,7 @@ class Period:
         return self.first is None and self.last is None
 
 
-class Planner:
+class FetchPlanner:
     def __init__(self, warehouse: Warehouse, archive: Archive, period: Period) -> None:
         self._warehouse, self._archive, self._period = warehouse, archive, period
 
@@ -63,7 +63,7 @@ class Planner:
             yield Request(feed, zones, window[0], window[-1])
             waiting = waiting[len(window) :]
 
-    def _days(self, feed: Feed, zone: str, entries: list[Entry]) -> set[date]:
+    def _days(self, feed: Feed, zone: str, entries: list[ArchiveEntry]) -> set[date]:
         first, last = self._edges(feed, zone, entries)
         if first > last or self._period.refresh:
             return set(each_day(first, last))
@@ -75,7 +75,7 @@ class Planner:
             days -= self._exhausted(feed, entries)
         return days
 
-    def _edges(self, feed: Feed, zone: str, entries: list[Entry]) -> tuple[date, date]:
+    def _edges(self, feed: Feed, zone: str, entries: list[ArchiveEntry]) -> tuple[date, date]:
         period = self._period
         newest = period.today + timedelta(feed.ahead)
         last = min(period.last or newest, newest)
@@ -93,7 +93,7 @@ class Planner:
         missing = (self._warehouse.missing_days(zone, name, first, last) for name in feed.series)
         return {day for days in missing for day in days}
 
-    def _exhausted(self, feed: Feed, entries: list[Entry]) -> set[date]:
+    def _exhausted(self, feed: Feed, entries: list[ArchiveEntry]) -> set[date]:
         """Days whose holes are the publisher's own, as they were asked for when long past."""
         period = self._period
         days: set[date] = set()

@@ -11,7 +11,7 @@ from models.errors import InputError
 from pipelines.sources.feeds import Request
 from pipelines.sources.files import read_streams
 from pipelines.sources.options import Options
-from pipelines.sources.tables.steps import local_days
+from pipelines.sources.tables.intervals import local_days
 from warehouse.batch import Batch
 
 _EPOCH = date(1970, 1, 1)

@@ -9,7 +9,7 @@ from models.site import Site
 from models.timeline import QUARTER_S, day_span
 from pipelines.clock import shown
 from pipelines.steps.alarms import alarm
-from pipelines.steps.desk import Desk, closed_gate, open_desk
+from pipelines.steps.desk import DeskCall, closed_gate, open_desk
 from pipelines.steps.live_run import DeskReport
 from pipelines.steps.needs import require_data
 from pipelines.workspace import Workspace
@@ -42,7 +42,7 @@ def bid(
     return report
 
 
-def _chosen(desk: Desk, day: date, name: str | None) -> list[Gate]:
+def _chosen(desk: DeskCall, day: date, name: str | None) -> list[Gate]:
     if day > desk.today + _EARLIEST:
         raise InputError(f"{day} is too far ahead. The furthest day is {desk.today + _EARLIEST}.")
     gates = desk.replay.gates(day)
@@ -53,7 +53,7 @@ def _chosen(desk: Desk, day: date, name: str | None) -> list[Gate]:
     return chosen
 
 
-def _call_replay(desk: Desk, day: date, gates: list[Gate]) -> None:
+def _call_replay(desk: DeskCall, day: date, gates: list[Gate]) -> None:
     if gates:
         require_data(desk.site, desk.replay.history, day, day)
         desk.replay.notes.add(REPLAY_NOTICE)
@@ -61,7 +61,7 @@ def _call_replay(desk: Desk, day: date, gates: list[Gate]) -> None:
         desk.call_gate(day, gate)
 
 
-def _call_on_the_clock(desk: Desk, day: date, gate: Gate, named: bool) -> None:
+def _call_on_the_clock(desk: DeskCall, day: date, gate: Gate, named: bool) -> None:
     usual = desk.replay.gate_moment(day, gate)
     if gate.closure(day) <= desk.now or (desk.now < usual and not named):
         return
@@ -78,7 +78,7 @@ def _call_on_the_clock(desk: Desk, day: date, gate: Gate, named: bool) -> None:
     desk.call_gate(day, gate, desk.limit()[0])
 
 
-def _explain(desk: Desk, day: date, gates: list[Gate], statuses: dict[str, str]) -> None:
+def _explain(desk: DeskCall, day: date, gates: list[Gate], statuses: dict[str, str]) -> None:
     """Say what became of each gate that has no bids."""
     report, closed = desk.report, []
     for gate in gates:

@@ -41,7 +41,7 @@ class _TimedReplay(Replay):
         return self.moments.get((day, gate.name)) or super().gate_moment(day, gate)
 
 
-class Desk:
+class DeskCall:
     """A site's live run around some days, at one moment."""
 
     def __init__(self, workspace: Workspace, run: Run, now: int, first: date, last: date) -> None:
@@ -242,14 +242,14 @@ def closed_gate(day: date, gate: Gate) -> str:
 @contextmanager
 def open_desk(
     workspace: Workspace, site: Site, now: int, first: date, last: date | None = None
-) -> Iterator[Desk]:
+) -> Iterator[DeskCall]:
     """Alarms go out after the lock is released, so that a slow webhook holds up no other call."""
     waited_from, desk, alarms = time.monotonic(), None, []
     try:
         with live_run(workspace, site) as run:
             alarms = inbox.read(workspace, site, now)
             waited = int(time.monotonic() - waited_from) if run.mode == LIVE else 0
-            desk = Desk(workspace, run, now + waited, first, last or first)
+            desk = DeskCall(workspace, run, now + waited, first, last or first)
             yield desk
     finally:
         raised = raise_alarms(workspace, alarms + (desk.alarms if desk else []))

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from models.errors import InputError, MissingDataError, suggest
-from models.freezer.fit import Fit, Measurements, fit_freezer
+from models.freezer.fit import Measurements, ThermalFit, fit_freezer
 from models.freezer.residuals import Whiteness, whiteness
 from models.history import Known, site_series
 from models.site import Site
@@ -24,7 +24,7 @@ class FitReport:
     fleet: Freezer  # as the site file has it
     first: date
     last: date
-    fit: Fit
+    fit: ThermalFit
     whiteness: Whiteness
     remarks: tuple[str, ...]
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from models.errors import InputError
 from models.timeline import to_datetime
-from pipelines.sources.archive import IMPORT, Archive, Entry
+from pipelines.sources.archive import IMPORT, Archive, ArchiveEntry
 from pipelines.sources.files import files_in, read_file
 from pipelines.sources.options import Options
 from pipelines.sources.reading import Reading, UnknownFormatError
@@ -58,7 +58,7 @@ def import_paths(
         if unread := ", ".join(sorted(own - set(wanted))):
             report.notes.append(f"No unit reads {unread}. They read {', '.join(wanted) or 'none'}.")
 
-    entry = Entry(now, IMPORT, [], stored=True, options=asdict(options), replace=replace)
+    entry = ArchiveEntry(now, IMPORT, [], stored=True, options=asdict(options), replace=replace)
     with Archive(workspace.raw).keeping(entry) as keep:
         report.load = workspace.warehouse.load(batches(keep), to_datetime(now), replace)
     return report

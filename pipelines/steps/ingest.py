@@ -11,11 +11,11 @@ from models.errors import InputError
 from models.markets.catalogue import MARKETS, ZONES
 from models.site import Site
 from models.timeline import each_day, to_datetime
-from pipelines.sources.archive import Archive, Entry
+from pipelines.sources.archive import Archive, ArchiveEntry
 from pipelines.sources.clients.catalogue import Client, connect
 from pipelines.sources.clients.http import Patience, ServiceError
 from pipelines.sources.feeds import FEEDS, KEY_VARIABLE, Feed, Request
-from pipelines.sources.planning import Days, Period, Planner
+from pipelines.sources.planning import Days, FetchPlanner, Period
 from pipelines.sources.replies import Reply
 from pipelines.sources.zones import require_zone
 from pipelines.steps.alarms import raise_alarms
@@ -109,7 +109,7 @@ class _Run:
         self._workspace, self._period, self._quick = workspace, period, quick
         self._patience, self._began = patience, time.monotonic()
         self._archive = Archive(workspace.raw)
-        self._planner = Planner(workspace.warehouse, self._archive, period)
+        self._planner = FetchPlanner(workspace.warehouse, self._archive, period)
         self._clients: dict[str, Client] = {}
         self._down: set[str] = set()
 
@@ -186,7 +186,9 @@ class _Run:
             at = self._period.now + int(time.monotonic() - self._began) // 60 * 60
             files = [(feed.name, self._archive.keep(feed.source, page)) for page in pages]
             days = request.first.isoformat(), request.last.isoformat()
-            entry = Entry(at, feed.source, files, False, feed.dataset, list(request.zones), *days)
+            entry = ArchiveEntry(
+                at, feed.source, files, False, feed.dataset, list(request.zones), *days
+            )
             try:
                 reply = Reply(request, pages)
                 load = self._workspace.warehouse.load(

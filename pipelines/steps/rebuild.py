@@ -6,7 +6,7 @@ from datetime import date
 
 from models.errors import FlexdeskError, InputError
 from models.timeline import to_datetime
-from pipelines.sources.archive import IMPORT, Archive, Entry
+from pipelines.sources.archive import IMPORT, Archive, ArchiveEntry
 from pipelines.sources.feeds import FEEDS, Request
 from pipelines.sources.files import read_streams
 from pipelines.sources.options import Options
@@ -16,7 +16,7 @@ from warehouse.batch import Batch, LoadReport
 
 
 def rebuild(
-    workspace: Workspace, on_load: Callable[[Entry], None] | None = None
+    workspace: Workspace, on_load: Callable[[ArchiveEntry], None] | None = None
 ) -> list[LoadReport]:
     """Repeat every archived load in its order. Needs no network. The caller publishes."""
     archive = Archive(workspace.raw)
@@ -42,14 +42,14 @@ def rebuild(
     return reports
 
 
-def _imported(archive: Archive, entry: Entry) -> Iterator[Batch]:
+def _imported(archive: Archive, entry: ArchiveEntry) -> Iterator[Batch]:
     for origin, checksum in entry.files:
         with archive.open(IMPORT, checksum) as content:
             for reading in read_streams(origin, [content], Options(**entry.options)):
                 yield from reading.batches()
 
 
-def _fetched(archive: Archive, entry: Entry) -> Iterator[Batch]:
+def _fetched(archive: Archive, entry: ArchiveEntry) -> Iterator[Batch]:
     feed = next((f for f in FEEDS if (f.source, f.dataset) == (entry.source, entry.dataset)), None)
     if feed is None:
         raise FlexdeskError(

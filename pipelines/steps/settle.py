@@ -7,7 +7,7 @@ from models.errors import InputError
 from models.records import Statement
 from models.site import Site
 from models.timeline import QUARTER_S, day_of, day_span, each_day
-from pipelines.steps.desk import Desk, open_desk
+from pipelines.steps.desk import DeskCall, open_desk
 from pipelines.steps.live_run import DeskReport
 from pipelines.workspace import Workspace
 
@@ -43,7 +43,7 @@ def resettle(workspace: Workspace, site: Site, now: int, days: int = RESETTLED_D
         return desk.announce(desk.store(), [])
 
 
-def _finish(desk: Desk, day: date) -> bool:
+def _finish(desk: DeskCall, day: date) -> bool:
     return desk.work_until(day_span(day).stop * QUARTER_S - 1)
 
 

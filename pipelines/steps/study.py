@@ -8,7 +8,7 @@ from models.history import History
 from models.site import Site, parse_site
 from pipelines.steps.init import examples
 from pipelines.studies import find_study
-from pipelines.studies.base import Findings, Setting
+from pipelines.studies.base import Findings, StudyContext
 from pipelines.workspace import Workspace
 
 QUICK_NOTICE = "Shortened: these figures come from the quick form of the study."
@@ -32,7 +32,7 @@ def study(
         labels.update(warehouse.stand_ins(site.zone, site.name, span))
         return warehouse.history(site.zone, site.name, span, portable=True)
 
-    findings = chosen.run(Setting(site, history, executor, quick, on_progress))
+    findings = chosen.run(StudyContext(site, history, executor, quick, on_progress))
     findings.assumptions |= labels | ({QUICK_NOTICE} if quick else set())
     warehouse.save_study(name, findings.figures, findings.assumptions)
     return findings

@@ -23,7 +23,7 @@ class Findings:
 
 
 @dataclass(frozen=True)
-class Setting:
+class StudyContext:
     """A study's surroundings. It reads through `history` and writes nothing."""
 
     site: "Site"
@@ -48,4 +48,4 @@ def _call(task: tuple[Callable[..., Result], tuple[Any, ...]]) -> Result:
 class Study:
     citation: str
     example: str  # the site that it runs, unless the workspace has its own of that name
-    run: Callable[[Setting], Findings]
+    run: Callable[[StudyContext], Findings]

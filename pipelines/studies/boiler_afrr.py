@@ -17,7 +17,7 @@ from models.strategies.fixed_price import ENERGY, FixedPriceBidding, bid_outcome
 from models.timeline import QUARTER_H, Floats, day_of, days_span
 from pipelines.replay.engine import Replay, history_span
 from pipelines.replay.summary import Summary, complete_days, summarise
-from pipelines.studies.base import Findings, Setting, Study
+from pipelines.studies.base import Findings, Study, StudyContext
 from warehouse.results import Figure
 
 PERIODS = {
@@ -37,24 +37,24 @@ _TABLE_8 = {ACTUAL: (63867.46, 21962.60, 65.61), LAID_AHEAD: (63867.46, 43305.52
 
 
 @dataclass(frozen=True)
-class Variant:
+class Case:
     strategy: str = "fixed-price"
     settings: Mapping[str, float] = field(default_factory=dict)
     sight: str = ""  # ACTUAL or LAID_AHEAD, which also bid as late as the replay allows
 
 
-def _variants(quick: bool) -> dict[str, Variant]:
+def _variants(quick: bool) -> dict[str, Case]:
     variants = {
-        BASELINE: Variant(BASELINE),
-        ACTUAL: Variant(settings={"deviation_weight": 30}, sight=ACTUAL),
-        LAID_AHEAD: Variant(sight=LAID_AHEAD),
-        GATE_TRUE: Variant(),
-        OURS: Variant(OURS),
+        BASELINE: Case(BASELINE),
+        ACTUAL: Case(settings={"deviation_weight": 30}, sight=ACTUAL),
+        LAID_AHEAD: Case(sight=LAID_AHEAD),
+        GATE_TRUE: Case(),
+        OURS: Case(OURS),
     }
     for weight in WEIGHTS[-1:] if quick else WEIGHTS:
-        variants[f"weight {weight}"] = Variant(settings={"deviation_weight": weight})
+        variants[f"weight {weight}"] = Case(settings={"deviation_weight": weight})
     for hours in HORIZONS_H[:1] if quick else HORIZONS_H:
-        variants[f"horizon {hours} h"] = Variant(settings={"horizon_h": hours})
+        variants[f"horizon {hours} h"] = Case(settings={"horizon_h": hours})
     return variants
 
 
@@ -69,7 +69,7 @@ def _foreseen(truth: Known, site: Site, sight: str, _: Known, way: str, span: ra
     return np.nansum(windows, axis=2) / np.maximum((~np.isnan(windows)).sum(axis=2), 1)
 
 
-def _replay(site: Site, history: History, first: date, last: date, variant: Variant) -> Journal:
+def _replay(site: Site, history: History, first: date, last: date, variant: Case) -> Journal:
     site = site.changed(fixed_price=site.document().get("fixed_price", {}) | variant.settings)
     if variant.sight:
         site = site.changed(rules=site.rules | {ENERGY: {"lead_minutes": 0}})
@@ -156,16 +156,16 @@ def _sweeps(period: str, results: Mapping[str, _Result]) -> Iterator[Figure]:
             yield Figure(title, name, "settled cost", -result.summary.net_eur, None, "EUR")
 
 
-def _study_period(setting: Setting, period: str, first: date, last: date) -> Findings:
-    site, variants = setting.site, _variants(setting.quick)
-    history = setting.history(site, history_span(site, first, last))
+def _study_period(context: StudyContext, period: str, first: date, last: date) -> Findings:
+    site, variants = context.site, _variants(context.quick)
+    history = context.history(site, history_span(site, first, last))
     truth = history.latest()
     if np.isnan(truth.read("afrr_up_energy_volume", days_span(first, last))).all():
         raise MissingDataError(
             f"The study needs {site.zone} aFRR energy data from {first} to {last}. Import it."
         )
     jobs = [(site, history, first, last, variant) for variant in variants.values()]
-    journals = setting.map(_replay, jobs)
+    journals = context.map(_replay, jobs)
     if not (days := complete_days(*journals)):
         raise MissingDataError(f"No day from {first} to {last} could be settled. Run `check`.")
     results = {n: _Result.of(j, days, truth) for n, j in zip(variants, journals, strict=True)}
@@ -179,13 +179,13 @@ def _study_period(setting: Setting, period: str, first: date, last: date) -> Fin
     )
 
 
-def run(setting: Setting) -> Findings:
+def run(context: StudyContext) -> Findings:
     periods = PERIODS
-    if setting.quick:
+    if context.quick:
         periods = {"28 March 2025": (date(2025, 3, 28), date(2025, 3, 28))}
     findings = Findings()
     for period, (first, last) in periods.items():
-        found = _study_period(setting, period, first, last)
+        found = _study_period(context, period, first, last)
         findings.figures += found.figures
         findings.assumptions |= found.assumptions
     findings.assumptions.add(

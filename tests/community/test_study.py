@@ -12,7 +12,7 @@ from pipelines import synthetic
 from pipelines.replay.engine import history_span
 from pipelines.replay.summary import replay, summarise
 from pipelines.sources.files import read_path
-from pipelines.studies.base import Setting
+from pipelines.studies.base import StudyContext
 from pipelines.studies.community_reserves import FEASIBILITY, SHARES, run
 from pipelines.studies.community_reserves.scenarios import BID_DAY, FIRST, LAST, Pools
 from tests.core import audit
@@ -54,7 +54,7 @@ def test_the_study_names_the_data_that_it_lacks(model):
 
 
 def test_the_quick_study_accounts_for_every_bid_and_scenario():
-    findings = run(Setting(SITE, lambda site, span: MONTH, quick=True))
+    findings = run(StudyContext(SITE, lambda site, span: MONTH, quick=True))
 
     def total(table, row, unit):
         return sum(

@@ -8,7 +8,7 @@ from models.timeline import day_of, days_span
 from pipelines.replay.summary import replay, summarise
 from pipelines.sources.files import read_path
 from pipelines.studies import find_study
-from pipelines.studies.base import Setting
+from pipelines.studies.base import StudyContext
 from tests.core import audit
 from tests.core.support import example
 from warehouse.store import Warehouse
@@ -54,7 +54,7 @@ def test_the_desk_beats_the_baseline_and_adds_up(history, period, odd_day, quart
 
 
 def test_the_study_sets_our_figures_beside_hers(history):
-    findings = find_study("boiler-afrr").run(Setting(SITE, lambda *_: history, quick=True))
+    findings = find_study("boiler-afrr").run(StudyContext(SITE, lambda *_: history, quick=True))
     cells = {(f.table[:7], f.row, f.column): f for f in findings.figures}
     foreseen, honest = (
         cells["Table 8", row, "deviations at spot"]

@@ -6,7 +6,7 @@ from benchmarks.freezer import prices, reserve_all, scenarios
 from models.errors import MissingDataError
 from models.optimisation.admm import Effort, solve_by_admm, solve_in_one_piece
 from pipelines.studies import find_study
-from pipelines.studies.base import Setting
+from pipelines.studies.base import StudyContext
 from tests.freezer.fleet import UNIT, Prices, make_site
 
 SITE, FIRST = make_site(), date(2023, 1, 1)
@@ -14,7 +14,7 @@ SITE, FIRST = make_site(), date(2023, 1, 1)
 
 def study(market):
     findings = find_study("freezer-mfrr").run(
-        Setting(SITE, lambda site, span: market.history(), quick=True)
+        StudyContext(SITE, lambda site, span: market.history(), quick=True)
     )
     return {(f.table, f.row, f.column): f for f in findings.figures}, findings.assumptions
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 from models.errors import InputError
-from models.freezer.course import by_clock_hour
+from models.freezer.temperatures import by_clock_hour
 from models.markets.activation import Call
 from models.markets.products import Menu
 from models.plant.simulation import Award, run_quarter

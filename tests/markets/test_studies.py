@@ -9,7 +9,7 @@ from models.history import History
 from models.timeline import days_span
 from pipelines.replay.summary import complete_days, replay, summarise
 from pipelines.studies import chp_multimarket, industrial_afrr
-from pipelines.studies.base import Setting
+from pipelines.studies.base import StudyContext
 from pipelines.studies.chp_multimarket.hindsight import Month, Terms
 from pipelines.studies.industrial_afrr import asks
 from pipelines.studies.industrial_afrr.cases import Day
@@ -22,7 +22,9 @@ PLAIN_FORECASTS = {"forecast.day_ahead": "profile"}
 
 
 def cells(study, name, history):
-    findings = study.run(Setting(example(name, PLAIN_FORECASTS), lambda *_: history, quick=True))
+    findings = study.run(
+        StudyContext(example(name, PLAIN_FORECASTS), lambda *_: history, quick=True)
+    )
     return {(f.table, f.row, f.column): f.ours for f in findings.figures}
 
 

@@ -220,7 +220,7 @@ def test_a_passing_fault_is_tried_again(prepared, services, monkeypatch):
     def flaky(*_):
         if faults:
             raise faults.pop()
-        return appointments.Outcome({})
+        return appointments.StepResult({})
 
     monkeypatch.setattr(trading, "keep", flaky)
     monkeypatch.setattr(trading, "RETRY", dg.RetryPolicy(trading.RETRY.max_retries))

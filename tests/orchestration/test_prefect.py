@@ -7,7 +7,7 @@ from prefect.settings import PREFECT_API_URL, PREFECT_LOGGING_TO_API_ENABLED, te
 from models.errors import FlexdeskError
 from models.site import parse_site
 from models.timeline import local_moment, to_datetime
-from pipelines.appointments import Outcome
+from pipelines.appointments import StepResult
 from pipelines.flows import daily, tasks
 from pipelines.flows.deployments import deployments
 from pipelines.serving.prefect_server import PrefectServer
@@ -122,7 +122,7 @@ def test_a_passing_fault_is_tried_again(monkeypatch):
     def flaky(*_, **__):
         if faults:
             raise faults.pop()
-        return Outcome({"bids": 0})
+        return StepResult({"bids": 0})
 
     monkeypatch.setattr(tasks, "RETRY_DELAY_S", 0)
     monkeypatch.setattr(daily, "keep", flaky)

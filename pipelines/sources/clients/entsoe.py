@@ -10,7 +10,7 @@ import pandas as pd
 import requests
 from entsoe import EntsoeRawClient
 
-from pipelines.sources.clients.http import Connection, Patience, Service, ServiceError
+from pipelines.sources.clients.http import Connection, Patience, ServiceError, WebService
 from pipelines.sources.entsoe_curves import NO_DATA
 from pipelines.sources.entsoe_series import PAGE_SERIES
 from pipelines.sources.feeds import KEY_VARIABLE, Request
@@ -42,7 +42,7 @@ def _is_whole(head: bytes, tail: bytes) -> bool:
     return b"PK\x05\x06" in tail if head.startswith(ZIP_MARK) else tail.endswith(b"MarketDocument>")
 
 
-ENTSOE = Service(
+ENTSOE = WebService(
     "ENTSO-E",
     "FLEXDESK_ENTSOE_URL",
     "https://web-api.tp.entsoe.eu/api",

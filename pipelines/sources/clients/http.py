@@ -46,7 +46,7 @@ class ServiceError(FlexdeskError):
 
 
 @dataclass(frozen=True)
-class Service:
+class WebService:
     name: str
     variable: str  # the setting that replaces `url`
     url: str
@@ -57,7 +57,7 @@ class Service:
 
 class Connection:
     def __init__(
-        self, service: Service, patience: Patience, secret_header: str = "", secret: str = ""
+        self, service: WebService, patience: Patience, secret_header: str = "", secret: str = ""
     ) -> None:
         self._service, self._patience, self._secret = service, patience, secret
         self._headers = {secret_header: secret} if secret else {}

@@ -5,7 +5,7 @@ from datetime import timedelta
 from typing import IO
 
 from models.timeline import to_datetime
-from pipelines.sources.clients.http import Connection, Patience, Service
+from pipelines.sources.clients.http import Connection, Patience, WebService
 from pipelines.sources.feeds import Request
 from pipelines.sources.zones import eic_code
 
@@ -19,11 +19,11 @@ def _is_whole_export(head: bytes, tail: bytes) -> bool:
     return len(head.splitlines()) <= 1 or tail.splitlines()[-1].startswith(b"Summa")
 
 
-ENERGINET = Service(
+ENERGINET = WebService(
     "Energinet", "FLEXDESK_ENERGINET_URL", "https://api.energidataservice.dk", _is_whole_json
 )
-MIMER = Service("Mimer", "FLEXDESK_MIMER_URL", "https://mimer.svk.se", _is_whole_export)
-ESETT = Service("eSett", "FLEXDESK_ESETT_URL", "https://api.opendata.esett.com", _is_whole_json)
+MIMER = WebService("Mimer", "FLEXDESK_MIMER_URL", "https://mimer.svk.se", _is_whole_export)
+ESETT = WebService("eSett", "FLEXDESK_ESETT_URL", "https://api.opendata.esett.com", _is_whole_json)
 
 
 class Energinet:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pipelines.sources.layouts import energinet, entsoe_web, esett, frequency, plain, sweden
 from pipelines.sources.layouts.sheet import Sheet
 from pipelines.sources.reading import Reading
-from pipelines.sources.tables.table import HeaderTest, Table
+from pipelines.sources.tables.table import CellTable, HeaderTest
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def is_header(keys: Sequence[str]) -> bool:
     return any(layout.recognises(keys) for layout in LAYOUTS)
 
 
-def read_table(table: Table, reading: Reading) -> bool:
+def read_table(table: CellTable, reading: Reading) -> bool:
     """Add a table's values to `reading`. False if it has no known layout."""
     layout = next((layout for layout in LAYOUTS if layout.recognises(list(table.columns))), None)
     if layout is None and table.columns:

@@ -12,7 +12,7 @@ from models.timeline import MARKET_TIMEZONE, QUARTER_H, QUARTER_S, Ints, local_m
 from pipelines.sources.layouts import energinet_capacity as capacity
 from pipelines.sources.layouts.sheet import Sheet
 from pipelines.sources.reading import FALLBACK, Rows
-from pipelines.sources.tables.steps import HOUR_S, hourly_or_quarterly, usual_step
+from pipelines.sources.tables.intervals import HOUR_S, hourly_or_quarterly, usual_step
 from pipelines.sources.tables.table import key_of
 
 UTC_COLUMNS = ("TimeUTC", "HourUTC", "TimeMsUTC", "ActivationTime")

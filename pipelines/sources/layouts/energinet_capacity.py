@@ -10,8 +10,8 @@ from models.markets.rules import DIRECTIONS
 from models.timeline import Ints
 from pipelines.sources.layouts.sheet import Sheet
 from pipelines.sources.reading import Rows
+from pipelines.sources.tables.intervals import HOUR_S
 from pipelines.sources.tables.stamps import DAY_S
-from pipelines.sources.tables.steps import HOUR_S
 from pipelines.sources.tables.table import key_of
 
 _PRODUCTS = {"fcrn": "fcr_n", "fcrdupp": "fcr_d_up", "fcrdned": "fcr_d_down"}

@@ -13,7 +13,7 @@ from pipelines.sources.layouts.sheet import Sheet
 from pipelines.sources.reading import Rows
 from pipelines.sources.tables.clock import clock_in, end_moments, start_moments
 from pipelines.sources.tables.stamps import read_stamps
-from pipelines.sources.tables.table import Table, key_of
+from pipelines.sources.tables.table import CellTable, key_of
 from pipelines.sources.zones import find_zone
 
 _PERIOD = r"(mtu|time)(utc|[cew]et([cew]est)?|local)?$"
@@ -68,7 +68,9 @@ def _rows(sheet: Sheet, zone: pd.Categorical, groups: np.ndarray, values: list[F
     sheet.use(heading)
     period = table.column(heading).cast("string")
     starts, ends = (
-        Table(table.origin, [heading], [pc.replace_substring_regex(period, cut, "")], table.lines)
+        CellTable(
+            table.origin, [heading], [pc.replace_substring_regex(period, cut, "")], table.lines
+        )
         for cut in (r" [-\x{2013}] .*$", r"^.* [-\x{2013}] ")
     )
     clock, dates = clock_in(heading) or sheet.options.clock, sheet.options.dates or "day-first"

@@ -7,7 +7,7 @@ import numpy as np
 
 from models.timeline import MARKET_TIMEZONE, QUARTER_S, local_moment
 from pipelines.sources.layouts.sheet import Sheet
-from pipelines.sources.tables.steps import HOUR_S
+from pipelines.sources.tables.intervals import HOUR_S
 
 _QUARTERS_FROM = local_moment(date(2023, 5, 22))
 _UTC_COLUMNS, _LOCAL_COLUMNS = (

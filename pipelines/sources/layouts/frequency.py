@@ -14,7 +14,7 @@ from models.timeline import QUARTER_S, Floats, Ints
 from pipelines.sources.layouts.sheet import Sheet
 from pipelines.sources.reading import NO_TIME, Rows, repeated
 from pipelines.sources.tables.clock import clock_in, end_moments
-from pipelines.sources.tables.steps import inferred_ends, usual_step
+from pipelines.sources.tables.intervals import inferred_ends, usual_step
 from pipelines.sources.zones import NORDIC_GRID
 
 _LONGEST_STEP_S = 300  # a longer mean hides the deviations that cause activation

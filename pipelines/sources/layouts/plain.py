@@ -15,7 +15,7 @@ from pipelines.sources.layouts.frequency import add_frequency
 from pipelines.sources.layouts.sheet import Sheet
 from pipelines.sources.reading import Rows
 from pipelines.sources.tables.clock import clock_in, end_moments
-from pipelines.sources.tables.steps import inferred_ends
+from pipelines.sources.tables.intervals import inferred_ends
 from pipelines.sources.tables.table import key_of, matches
 
 _CLOCK = "(time)?(utc|gmt|cet|cest|cetcest|local)?$"

@@ -12,12 +12,14 @@ from pipelines.sources.reading import Mask, Reading, Rows, repeated
 from pipelines.sources.tables.clock import start_moments
 from pipelines.sources.tables.numbers import read_numbers
 from pipelines.sources.tables.stamps import Stamps, read_stamps
-from pipelines.sources.tables.table import Table, key_of
+from pipelines.sources.tables.table import CellTable, key_of
 from pipelines.sources.zones import find_zone
 
 
 class Sheet:
-    def __init__(self, table: Table, reading: Reading, source: str, decimal: str | None) -> None:
+    def __init__(
+        self, table: CellTable, reading: Reading, source: str, decimal: str | None
+    ) -> None:
         self.table, self.reading, self.source = table, reading, source
         self.options = reading.options
         self._usual_decimal = decimal

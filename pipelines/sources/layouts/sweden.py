@@ -10,8 +10,8 @@ from models.markets.catalogue import SWEDEN
 from models.timeline import MARKET_TIMEZONE, QUARTER_H, QUARTER_S, Floats, Ints
 from pipelines.sources.layouts.sheet import Sheet
 from pipelines.sources.reading import Mask, Rows
+from pipelines.sources.tables.intervals import HOUR_S, hourly_or_quarterly, local_days
 from pipelines.sources.tables.stamps import Stamps
-from pipelines.sources.tables.steps import HOUR_S, hourly_or_quarterly, local_days
 
 _WORDS = {"up": "upp", "down": "ne[dr]"}
 _FCR = {  # each market's price and total volume

@@ -10,7 +10,7 @@ import pandas as pd
 from models.timeline import MARKET_TIMEZONE, Floats, Ints
 from pipelines.sources.reading import NO_TIME, Mask, Reading
 from pipelines.sources.tables.stamps import DAY_S, Stamps
-from pipelines.sources.tables.table import Table
+from pipelines.sources.tables.table import CellTable
 
 _NAMED_CLOCKS: dict[str, tzinfo] = {
     "cet|cest": MARKET_TIMEZONE,
@@ -29,7 +29,7 @@ def clock_in(heading: str) -> tzinfo | None:
 
 
 def start_moments(
-    table: Table,
+    table: CellTable,
     heading: str,
     stamps: Stamps,
     clock: tzinfo | None,
@@ -65,7 +65,7 @@ def start_moments(
 
 
 def end_moments(
-    table: Table, heading: str, stamps: Stamps, clock: tzinfo | None, start: Ints
+    table: CellTable, heading: str, stamps: Stamps, clock: tzinfo | None, start: Ints
 ) -> Ints:
     """The first moment after its start that each end can mean.
 
@@ -81,7 +81,7 @@ def end_moments(
 
 
 def _candidates(
-    table: Table, heading: str, stamps: Stamps, clock: tzinfo | None
+    table: CellTable, heading: str, stamps: Stamps, clock: tzinfo | None
 ) -> tuple[Floats, Floats]:
     """The earlier and the later moment that each stamp can mean. NaN if it never happened."""
     naive = np.isnan(stamps.offset)

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from models.errors import InputError
 from models.timeline import Ints
 from pipelines.sources import limits
-from pipelines.sources.tables.table import HeaderTest, Table, key_of, matches
+from pipelines.sources.tables.table import CellTable, HeaderTest, key_of, matches
 
 TITLE_ROWS = 100  # how far down the headings may stand
 _CHUNK_ROWS = 2_000
@@ -46,7 +46,9 @@ def header_index(rows: Iterable[Sequence[str]], is_header: HeaderTest) -> int | 
     return None
 
 
-def build_table(origin: str, rows: Iterator[list[str]], header: int, delimiter: str = "") -> Table:
+def build_table(
+    origin: str, rows: Iterator[list[str]], header: int, delimiter: str = ""
+) -> CellTable:
     """`delimiter` is that of a text file, whose rows must all be as wide as its headings."""
     headings = [cell.strip(PADDING) for cell in next(islice(rows, header, None))]
     while not headings[-1]:
@@ -58,7 +60,7 @@ def build_table(origin: str, rows: Iterator[list[str]], header: int, delimiter: 
 
 def regular_table(
     origin: str, headings: list[str], cells: pa.Table, header: int, delimiter: str
-) -> Table:
+) -> CellTable:
     """The same as `build_table`, for rows that are known to be as wide as the headings."""
     lines: np.ndarray = np.arange(header + 2, header + 2 + len(cells), dtype=np.int32)
     body = _Body(cells.columns, lines, np.broadcast_to(len(headings), len(cells)))
@@ -68,12 +70,12 @@ def regular_table(
 
 def _table(
     origin: str, headings: list[str], body: _Body, overflow: list[int], delimiter: str
-) -> Table:
+) -> CellTable:
     place = "line" if delimiter else "row"
     body, notes = _without_extras(origin, body, headings, place)
     if delimiter:
         _check_widths(origin, body, overflow, delimiter)
-    table = Table(origin, headings, body.columns, body.lines, place)
+    table = CellTable(origin, headings, body.columns, body.lines, place)
     table.delimiter, table.notes = delimiter, notes
     return table
 

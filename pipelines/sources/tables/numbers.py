@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from models.timeline import Floats
-from pipelines.sources.tables.table import Table, is_text, matches
+from pipelines.sources.tables.table import CellTable, is_text, matches
 
 _MISSING = r"^(|-+|n/?a|n/e|n\.a\.|#n/a|nan|null|none)$"
 _NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$"
@@ -28,7 +28,7 @@ def _written_with(decimal: str) -> str:
 
 
 def read_numbers(
-    table: Table, heading: str, decimal: str | None = None, usual: str | None = None
+    table: CellTable, heading: str, decimal: str | None = None, usual: str | None = None
 ) -> Floats:
     """A column's numbers, with NaN for empty cells.
 
@@ -74,7 +74,7 @@ def _shown_by(cells: pa.Array) -> str | None:
     return None if not points and not commas else "point" if points >= commas else "comma"
 
 
-def _decimal_of(table: Table, cells: pa.Array, usual: str | None) -> str | None:
+def _decimal_of(table: CellTable, cells: pa.Array, usual: str | None) -> str | None:
     """None where the signs are absent or disagree, for a wrong guess is off by a thousand."""
     shown, doubtful = _shown_by(cells), cells.filter(matches(cells, _EITHER))
     if not len(doubtful) or matches(cells, r"\..*,|,.*\.").any():
@@ -90,7 +90,7 @@ def _decimal_of(table: Table, cells: pa.Array, usual: str | None) -> str | None:
     return shown or (usual if marks == {usual} else None)
 
 
-def _shown_elsewhere(table: Table) -> str | None:
+def _shown_elsewhere(table: CellTable) -> str | None:
     texts = (pc.unique(column[:10_000]) for column in table.columns.values() if is_text(column))
     shown = {_shown_by(_tidied(text)) for text in texts} - {None}
     return shown.pop() if len(shown) == 1 else None

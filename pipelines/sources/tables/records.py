@@ -14,14 +14,14 @@ import pyarrow.json as arrow_json
 
 from models.errors import InputError
 from pipelines.sources import limits
-from pipelines.sources.tables.table import Table
+from pipelines.sources.tables.table import CellTable
 from pipelines.sources.tables.text import encoding_of
 from pipelines.sources.tables.workbook import cell_text
 
 _JSON_BLOCK = 4 * 2**20
 
 
-def read_parquet(origin: str, stream: IO[bytes]) -> Table:
+def read_parquet(origin: str, stream: IO[bytes]) -> CellTable:
     import pyarrow.parquet as pq
 
     try:
@@ -37,7 +37,7 @@ def read_parquet(origin: str, stream: IO[bytes]) -> Table:
         raise InputError(f"{origin} is a cut or damaged Parquet file. Export it again.") from None
 
 
-def read_json(origin: str, stream: IO[bytes]) -> Table | None:
+def read_json(origin: str, stream: IO[bytes]) -> CellTable | None:
     """A list of records, bare or as a service wraps it. None for any other JSON."""
     encoding = encoding_of(stream.read(200))
     stream.seek(0)
@@ -114,11 +114,11 @@ def _columns(records: Sequence[dict[str, Any]]) -> pa.Table:
     return pa.table(columns)
 
 
-def _table(origin: str, data: pa.Table, place: str) -> Table:
+def _table(origin: str, data: pa.Table, place: str) -> CellTable:
     columns = []
     for column in data.columns:
         if pa.types.is_dictionary(column.type):
             column = column.cast(column.type.value_type)
         columns.append(column)
     lines = np.arange(1, data.num_rows + 1, dtype=np.int32)
-    return Table(origin, data.column_names, columns, lines, place)
+    return CellTable(origin, data.column_names, columns, lines, place)

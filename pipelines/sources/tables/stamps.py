@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from models.timeline import Floats, Ints
 from pipelines.sources.reading import Mask
-from pipelines.sources.tables.table import Table, matches
+from pipelines.sources.tables.table import CellTable, matches
 
 DAY_S = 86_400
 _EPOCH = date(1970, 1, 1)
@@ -34,7 +34,7 @@ class Stamps:
     offset: Floats  # that clock's seconds ahead of UTC; NaN where the cell does not say
 
 
-def read_stamps(table: Table, heading: str, dates: str | None = None) -> Stamps:
+def read_stamps(table: CellTable, heading: str, dates: str | None = None) -> Stamps:
     """`dates` settles 01/02/2025 where no date in the column does."""
     column = table.column(heading)
     stamps = _from_iso(column)
@@ -78,7 +78,7 @@ def _from_numbers(cells: pa.Array) -> Stamps | None:
 
 
 def _from_text(
-    table: Table, heading: str, cells: pa.Array, index: Ints, dates: str | None
+    table: CellTable, heading: str, cells: pa.Array, index: Ints, dates: str | None
 ) -> Stamps:
     cells = pc.replace_substring_regex(pc.utf8_lower(cells), r"[\s\x{a0}\x{202f}]+", " ")
     cells = pc.replace_substring_regex(cells, _COMPACT, r"\1-\2-\3 \4:\5:\6\7")

@@ -29,7 +29,7 @@ def matches(cells: pa.Array | pa.ChunkedArray, pattern: str) -> Mask:
     return np.array(found.to_numpy(zero_copy_only=False), dtype=bool)
 
 
-class Table:
+class CellTable:
     """Columns by the key of their heading. Empty cells are null."""
 
     def __init__(

@@ -15,7 +15,7 @@ import pyarrow.csv as arrow_csv
 from models.errors import InputError
 from pipelines.sources import limits
 from pipelines.sources.tables.grid import PADDING, build_table, header_index, regular_table
-from pipelines.sources.tables.table import HeaderTest, Table
+from pipelines.sources.tables.table import CellTable, HeaderTest
 
 HEAD_BYTES = 64 * 1024
 BULK_BYTES = 8 * 2**20
@@ -60,7 +60,7 @@ def find_dialect(lines: list[str], is_header: HeaderTest) -> tuple[str, int] | N
     return None
 
 
-def read_text(origin: str, stream: IO[bytes], is_header: HeaderTest) -> Table | None:
+def read_text(origin: str, stream: IO[bytes], is_header: HeaderTest) -> CellTable | None:
     """None if the text has no known headings."""
     head = stream.read(HEAD_BYTES)
     encoding = encoding_of(head)
@@ -77,7 +77,7 @@ def read_text(origin: str, stream: IO[bytes], is_header: HeaderTest) -> Table | 
 
 def _read(
     origin: str, stream: IO[bytes], head: bytes, encoding: str, is_header: HeaderTest
-) -> Table | None:
+) -> CellTable | None:
     top = list(io.StringIO(head.decode(encoding, "replace"), newline=None))
     dialect = find_dialect(top, is_header)
     wrapped = find_dialect(list(_unwrapped(top)), is_header) if dialect is None else None
@@ -123,7 +123,7 @@ class _Rows:
 
 def _read_bulk(
     origin: str, stream: IO[bytes], encoding: str, top: list[str], delimiter: str, header: int
-) -> Table | None:
+) -> CellTable | None:
     """A quicker way for large files. None at the first irregular row, which needs the slow way."""
     headings = [cell.strip(PADDING) for cell in next(split_rows(top[header:], delimiter, False))]
     large = stream.seek(0, io.SEEK_END) > BULK_BYTES and encoding.startswith("utf-8")
@@ -177,7 +177,7 @@ def _last_line(stream: IO[bytes], head: bytes, encoding: str) -> str:
     return re.split(r"[\r\n]", (mark + stream.read()).decode(encoding, "replace"))[-1]
 
 
-def _check_ending(table: Table, last_line: str, line_count: int) -> None:
+def _check_ending(table: CellTable, last_line: str, line_count: int) -> None:
     """A last row without a line break may be whole, so look for signs that it is not."""
     if not last_line.strip() or not len(table) or table.lines[-1] != line_count:
         return

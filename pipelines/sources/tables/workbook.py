@@ -9,13 +9,13 @@ from typing import IO, Any
 from models.errors import InputError
 from pipelines.sources import limits
 from pipelines.sources.tables.grid import TITLE_ROWS, build_table, header_index
-from pipelines.sources.tables.table import HeaderTest, Table
+from pipelines.sources.tables.table import CellTable, HeaderTest
 from pipelines.sources.tables.text import find_dialect, split_rows
 
 _SHEET_ROWS = 2**20  # as many as Excel has
 
 
-def read_workbook(origin: str, stream: IO[bytes], is_header: HeaderTest) -> list[Table]:
+def read_workbook(origin: str, stream: IO[bytes], is_header: HeaderTest) -> list[CellTable]:
     from openpyxl import load_workbook
 
     try:
@@ -34,7 +34,7 @@ def read_workbook(origin: str, stream: IO[bytes], is_header: HeaderTest) -> list
     return tables
 
 
-def _read_sheet(origin: str, sheet: Any, is_header: HeaderTest) -> Table | None:
+def _read_sheet(origin: str, sheet: Any, is_header: HeaderTest) -> CellTable | None:
     sheet.reset_dimensions()  # some programs write wrong ones
     rows = _rows(origin, sheet)
     top = list(islice(rows, TITLE_ROWS))

@@ -10,9 +10,9 @@ from models.timeline import days_span
 from pipelines.qualification import Reserves, add_in_turn, candidates, with_reserves
 from pipelines.replay.engine import history_span
 from pipelines.replay.summary import Summary, complete_days, replay, summarise
-from pipelines.studies.base import Findings, Setting, Study
+from pipelines.studies.base import Findings, Study, StudyContext
 from pipelines.studies.chp_multimarket import published
-from pipelines.studies.chp_multimarket.hindsight import Month, Outcome, Terms, find_chp
+from pipelines.studies.chp_multimarket.hindsight import Month, MonthResult, Terms, find_chp
 from warehouse.results import Figure
 
 MONTHS = {
@@ -83,7 +83,7 @@ def _additions(month: Month, name: str, is_whole: bool) -> Iterator[Figure]:
         yield from _revenues(f"{name}, {count} added", outcome, his)
 
 
-def _revenues(row: str, outcome: Outcome, his: tuple[int, ...]) -> Iterator[Figure]:
+def _revenues(row: str, outcome: MonthResult, his: tuple[int, ...]) -> Iterator[Figure]:
     table = f"Revenue by market in EUR, {HIS} (Table 4.5)"
     for index, market in enumerate(published.MARKETS):
         eur = round(outcome.by_market_eur.get(market, 0.0))
@@ -142,17 +142,17 @@ def _month(site: Site, history: History, name: str, first: date, last: date) -> 
     return _Results(his.figures + ours.figures, his.notes | ours.notes)
 
 
-def run(setting: Setting) -> Findings:
-    find_chp(setting.site)
-    site = setting.site.changed(prequalified=None)
+def run(context: StudyContext) -> Findings:
+    find_chp(context.site)
+    site = context.site.changed(prequalified=None)
     start = MONTHS["December"][0] + timedelta(9)
-    months = {"December": (start, start)} if setting.quick else MONTHS
+    months = {"December": (start, start)} if context.quick else MONTHS
     jobs = [
-        (site, setting.history(site, history_span(site, *days)), name, *days)
+        (site, context.history(site, history_span(site, *days)), name, *days)
         for name, days in months.items()
     ]
     findings = Findings(assumptions=set(NOTICES))
-    for results in setting.map(_month, jobs):
+    for results in context.map(_month, jobs):
         findings.figures += results.figures
         findings.assumptions |= results.notes
     return findings

@@ -35,7 +35,7 @@ class Terms:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class MonthResult:
     profit_eur: float
     by_item_eur: dict[str, float]
     by_market_eur: dict[str, float]
@@ -124,7 +124,7 @@ class Month:
             self._current = terms, problem
         return self._current[1]
 
-    def solve(self, reserves: tuple[str, ...], terms: Terms) -> Outcome:
+    def solve(self, reserves: tuple[str, ...], terms: Terms) -> MonthResult:
         problem = self._problem(terms)
         solver = problem.solver
         for product in self._shape.products:
@@ -136,7 +136,7 @@ class Month:
                 solver.set_bounds(problem.columns(self._lots[product].owner, "mw"), 0.0, most)
         return self._outcome(problem, solver.solve())
 
-    def _outcome(self, problem: Problem, solution: Solution) -> Outcome:
+    def _outcome(self, problem: Problem, solution: Solution) -> MonthResult:
         income = -problem.solver.program.cost * solution.values
 
         def earned(owner: str, name: str) -> float:
@@ -158,4 +158,4 @@ class Month:
         items["spot"] = markets["spot"]
         items["production"] = earned(unit_owner(unit), "output")
         items["ramping"] = earned(unit_owner(unit), "moved") + earned(unit_owner(unit), "started")
-        return Outcome(-solution.cost, items, markets)
+        return MonthResult(-solution.cost, items, markets)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.timeline import QUARTER_H, days_span
-from models.uncertainty.evaluation import Outcome, evaluate
+from models.uncertainty.evaluation import ScenarioResult, evaluate
 from models.uncertainty.reserve_day import Offer, ReserveDay
-from pipelines.studies.base import Findings, Setting, Study
+from pipelines.studies.base import Findings, Study, StudyContext
 from pipelines.studies.community_reserves.scenarios import BID_DAY, FIRST, LAST, Pools
 from pipelines.studies.community_reserves.variants import DEFAULT, PAPER, variants
 from warehouse.results import Figure
@@ -49,31 +49,31 @@ class _Scale:
 _FULL, _QUICK = _Scale(tuple(_TABLE_II), 100, 2000), _Scale((2, 5), 5, 20)
 
 
-def run(setting: Setting) -> Findings:
-    site, scale, notes = setting.site, _QUICK if setting.quick else _FULL, {FORESIGHT_NOTICE}
+def run(context: StudyContext) -> Findings:
+    site, scale, notes = context.site, _QUICK if context.quick else _FULL, {FORESIGHT_NOTICE}
     days = {name: ReserveDay(each, BID_DAY) for name, each in variants(site).items()}
-    if setting.quick:
+    if context.quick:
         days = {name: days[name] for name in (PAPER, DEFAULT)}
-    pools = Pools.read(days[DEFAULT], setting.history(site, days_span(FIRST, LAST)), notes)
+    pools = Pools.read(days[DEFAULT], context.history(site, days_span(FIRST, LAST)), notes)
     seen = pools.in_sample(max(scale.sizes), site.seed)
     unseen = pools.out_of_sample(scale.unseen, site.seed)
     cases = [(PAPER, size) for size in scale.sizes]
     cases += [(name, scale.headline) for name in days if name != PAPER]
-    plans = setting.map(ReserveDay.plan, [(days[name], seen[:size]) for name, size in cases])
+    plans = context.map(ReserveDay.plan, [(days[name], seen[:size]) for name, size in cases])
     offers = {case: offer for case, (offer, _) in zip(cases, plans, strict=True)}
 
-    idle = evaluate(days[DEFAULT], days[DEFAULT].no_offer(), unseen, setting.executor)
+    idle = evaluate(days[DEFAULT], days[DEFAULT].no_offer(), unseen, context.executor)
     figures: list[Figure] = []
     for done, ((name, size), offer) in enumerate(offers.items(), 1):
-        outcomes = evaluate(days[name], offer, unseen, setting.executor)
+        outcomes = evaluate(days[name], offer, unseen, context.executor)
         if name == PAPER:
-            published = None if setting.quick else _TABLE_II[size]
+            published = None if context.quick else _TABLE_II[size]
             figures += _feasibility(FEASIBILITY, f"{size} in sample", outcomes, idle, published)
         if size == scale.headline:
-            published = _TABLE_II[size] if name == PAPER and not setting.quick else None
+            published = _TABLE_II[size] if name == PAPER and not context.quick else None
             figures += _feasibility(SETTINGS, name, outcomes, idle, published)
             figures += _shares(name, days[name], offer)
-        setting.on_progress(done, len(offers))
+        context.on_progress(done, len(offers))
     figures += _price_of_defaults(figures)
     notes.add(
         f"Sample: the {scale.unseen:,} unseen scenarios rest on {len(pools.unseen)} real days, "
@@ -87,8 +87,8 @@ def run(setting: Setting) -> Findings:
 def _feasibility(
     table: str,
     row: str,
-    outcomes: Sequence[Outcome],
-    idle: Sequence[Outcome],
+    outcomes: Sequence[ScenarioResult],
+    idle: Sequence[ScenarioResult],
     published: tuple[int, int, int] | None,
 ) -> Iterator[Figure]:
     ours = [sum(outcome.verdict == verdict for outcome in outcomes) for verdict in _VERDICTS]

@@ -11,7 +11,7 @@ from models.history import History
 from models.site import Site
 from models.strategies.mfrr_reservation import MfrrHistory
 from models.timeline import days_span
-from pipelines.studies.base import Findings, Setting, Study
+from pipelines.studies.base import Findings, Study, StudyContext
 from pipelines.studies.freezer_mfrr.cases import CASES, KeptModels, run_case
 from pipelines.studies.freezer_mfrr.tables import figures
 
@@ -25,27 +25,27 @@ _ASSUMPTIONS = {
 }
 
 
-def run(setting: Setting) -> Findings:
+def run(context: StudyContext) -> Findings:
     (first, last), keys = TEST, {"trained_until": TRAINING[1]}
-    changes = setting.site.document().get("reservation", {}) | keys
-    if setting.quick:
+    changes = context.site.document().get("reservation", {}) | keys
+    if context.quick:
         last, changes = _QUICK_LAST, changes | {"scenarios": _QUICK_SCENARIOS}
-    site = setting.site.changed(reservation=changes)
-    history = setting.history(site, days_span(TRAINING[0], last + timedelta(1)))
+    site = context.site.changed(reservation=changes)
+    history = context.history(site, days_span(TRAINING[0], last + timedelta(1)))
     _require_prices(history, site, (TRAINING, (first, last)))
     store, notes = KeptModels(), set(_ASSUMPTIONS)
     notes.add(f"Period: {first} to {last}, trained on {site.reservation.scenarios} days of 2021.")
-    policy = _train(setting, site, history, store, notes)
-    runs = setting.map(run_case, [(case, site, history, first, last, store) for case in CASES])
+    policy = _train(context, site, history, store, notes)
+    runs = context.map(run_case, [(case, site, history, first, last, store) for case in CASES])
     notes.update(note for each in runs for note in each.assumptions)
     return Findings(figures(dict(zip(CASES, runs, strict=True)), policy), notes)
 
 
 def _train(
-    setting: Setting, site: Site, history: History, store: KeptModels, notes: set[str]
+    context: StudyContext, site: Site, history: History, store: KeptModels, notes: set[str]
 ) -> Policy:
     """Done before the replays, so that ADMM has every worker. The replay finds it in `store`."""
-    trainer = MfrrHistory(site, SiteForecaster(site.forecast, store), notes, setting.executor)
+    trainer = MfrrHistory(site, SiteForecaster(site.forecast, store), notes, context.executor)
     return trainer.plan(history.latest(), TEST[0])[0]  # it looks no further than TRAINING
 
 

@@ -14,9 +14,9 @@ from models.site import Site
 from models.timeline import QUARTER_S, Floats, clock_quarters, day_span, days_span, local_time
 from pipelines.replay.engine import history_span
 from pipelines.replay.summary import complete_days, replay, summarise
-from pipelines.studies.base import Findings, Setting, Study
+from pipelines.studies.base import Findings, Study, StudyContext
 from pipelines.studies.industrial_afrr import asks
-from pipelines.studies.industrial_afrr.cases import Costs, Day, Offer
+from pipelines.studies.industrial_afrr.cases import BlockBid, Costs, Day
 from pipelines.studies.reading import read_whole
 from warehouse.results import Figure
 
@@ -114,7 +114,7 @@ def _cost_figures(day: date, costs: dict[str, Costs]) -> Iterator[Figure]:
             yield Figure(table, f"{day}, {item}", case, round(eur), theirs.get(item), "EUR")
 
 
-def _bid_figures(day: date, offers: list[Offer]) -> Iterator[Figure]:
+def _bid_figures(day: date, offers: list[BlockBid]) -> Iterator[Figure]:
     for offer in offers:
         row = f"{day}, {offer.direction} from {local_time(offer.span.start * QUARTER_S):%H:%M}"
         yield Figure("Bids of use case 3", row, "volume", offer.mw, unit="MW")
@@ -148,18 +148,18 @@ def _replay_figures(journals: dict[str, Journal], period: str) -> Iterator[Figur
             yield Figure(table, "deliverable", variant, 100 * summary.deliverable_share, unit="%")
 
 
-def run(setting: Setting) -> Findings:
-    site, days = setting.site, list(_PUBLISHED)[: 1 if setting.quick else None]
+def run(context: StudyContext) -> Findings:
+    site, days = context.site, list(_PUBLISHED)[: 1 if context.quick else None]
     if "afrr_capacity" not in site.traded_rules(days[0]):
         raise InputError(f"The study needs an Austrian '{site.name}' with 'afrr_capacity'.")
-    first, last = (days[0], days[0]) if setting.quick else JANUARY
-    history = setting.history(site, history_span(site, *JANUARY))
+    first, last = (days[0], days[0]) if context.quick else JANUARY
+    history = context.history(site, history_span(site, *JANUARY))
     findings = Findings(assumptions=set(NOTICES))
-    for found in setting.map(_use_cases, [(site, history, day) for day in days]):
+    for found in context.map(_use_cases, [(site, history, day) for day in days]):
         findings.figures += found.figures
         findings.assumptions |= found.assumptions
-    variants = (BASELINE, OURS) if setting.quick else (BASELINE, OURS, PREVIOUS_MEAN, UNCALLED)
-    journals = setting.map(_replay, [(site, history, first, last, each) for each in variants])
+    variants = (BASELINE, OURS) if context.quick else (BASELINE, OURS, PREVIOUS_MEAN, UNCALLED)
+    journals = context.map(_replay, [(site, history, first, last, each) for each in variants])
     findings.figures += _replay_figures(
         dict(zip(variants, journals, strict=True)), f"{first} to {last}"
     )

@@ -35,7 +35,7 @@ Costs = dict[str, float]  # EUR by item, with income negative as he prints it
 
 
 @dataclass(frozen=True)
-class Offer:
+class BlockBid:
     direction: str
     span: range
     mw: float
@@ -145,7 +145,7 @@ class Day:
         trades = _trades(self._position_mw(*plan), self.spot_eur, self.spot_eur)
         return self._running_costs(*plan) | trades
 
-    def first_stage(self, known: Known, expected_eur: Floats) -> tuple[Floats, list[Offer]]:
+    def first_stage(self, known: Known, expected_eur: Floats) -> tuple[Floats, list[BlockBid]]:
         """The position and the capacity bids, chosen together before either result is known."""
         menu = Planner(self.site, self._forecaster, self.notes).menu
         products = {product.key: product for product in menu.products(self.day)}
@@ -177,13 +177,13 @@ class Day:
         first, last = (self._steps.containing(q - self.span.start) for q in (period[0], period[-1]))
         return range(first, last + 1)
 
-    def _offer(self, sale: Sale, index: int, mw: float) -> Offer:
+    def _offer(self, sale: Sale, index: int, mw: float) -> BlockBid:
         period, price = sale.periods[index], sale.best_ask(index, 0.0)[0]
         probability = sale.outcomes.acceptance(price)[period.start - self.span.start]
-        return Offer(sale.auction.direction, period, float(mw), price, float(probability))
+        return BlockBid(sale.auction.direction, period, float(mw), price, float(probability))
 
     def second_stage(
-        self, position_mw: Floats, called: list[Offer], energy_eur: Mapping[str, Floats]
+        self, position_mw: Floats, called: list[BlockBid], energy_eur: Mapping[str, Floats]
     ) -> Costs:
         """Plan again on the fixed position, with some bids accepted and called in full."""
         ordered_mw, income = position_mw.copy(), dict.fromkeys(_RESERVE_ITEMS, 0.0)

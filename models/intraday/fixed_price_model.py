@@ -25,7 +25,7 @@ OWNER = ""  # every component sits on the model itself
 _BROKEN_PROMISE_EUR_PER_MW = 500.0
 
 
-def build_published_model(
+def build_fixed_price_model(
     system: HeatedTank, weight: float, quarters: int, whole_at: tuple[int, ...], bid_at: int
 ) -> Block:
     """Quantities are whole, and one direction is chosen, in the quarters of `whole_at`.
