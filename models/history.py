@@ -19,6 +19,11 @@ def site_series(name: str) -> str:
     return SITE_PREFIX + name
 
 
+def plain_name(series: str) -> str:
+    """A series' key as people know it."""
+    return series.removeprefix(SITE_PREFIX)
+
+
 class Track:
     """Every version of one series, on the quarter-hour grid.
 

@@ -7,6 +7,7 @@ from models.timeline import QUARTER_H
 
 # For each unit that has a memory, its named numbers: {"tank": {"level_mwh": 30.0}}.
 PlantState = dict[str, dict[str, float]]
+LEVEL = "level_mwh"  # the state of every tank and battery
 
 
 @dataclass(slots=True)

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from models.errors import InputError, suggest
+from models.history import SITE_PREFIX, plain_name
 from models.markets.catalogue import RULES
 from models.markets.rules import DIRECTIONS, Rule
 from models.timeline import QUARTER_S, Ints, day_of, local_moment
@@ -115,6 +116,11 @@ def own_series(name: str) -> Series:
         "day_before" if "forecast" in words else "after_end",
         is_energy=unit in ("MWh", "kWh") and "level" not in words,
     )
+
+
+def describe(key: str) -> Series:
+    """A market's series, or a site's own under its `site_series` key."""
+    return own_series(plain_name(key)) if key.startswith(SITE_PREFIX) else market_series(key)
 
 
 def first_known(

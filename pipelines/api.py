@@ -16,7 +16,7 @@ from pipelines.sources.options import Options
 from pipelines.steps.backtest import backtest
 from pipelines.steps.importing import import_paths
 from pipelines.steps.init import init
-from pipelines.steps.live_run import DEFAULT_STRATEGY
+from pipelines.strategy_names import DEFAULT_STRATEGY
 from pipelines.workspace import Workspace
 from warehouse.batch import Loaded
 

@@ -2,7 +2,7 @@
 
 from datetime import date, timedelta
 
-from models.history import SITE_PREFIX
+from models.history import SITE_PREFIX, plain_name
 from models.live.lateness import common_series, edges, rule_series
 from models.site import Site
 from models.timeline import QUARTER_S, day_of, days_span, to_datetime
@@ -44,9 +44,9 @@ def _overdue(workspace: Workspace, site: Site, now: int) -> list[str]:
         owner = site.name if names[0].startswith(SITE_PREFIX) else site.zone
         found = edges(stored, names, now)
         if not found:
-            lines.append(f"{owner} has no {names[0].removeprefix(SITE_PREFIX)} in the last week.")
+            lines.append(f"{owner} has no {plain_name(names[0])} in the last week.")
         lines += [
-            f"{owner} {edge.series.removeprefix(SITE_PREFIX)} was due at {shown(edge.due)}."
+            f"{owner} {plain_name(edge.series)} was due at {shown(edge.due)}."
             for edge in found
             if edge.due < now - 3600 * site.live.degraded_after_h
         ]

@@ -16,12 +16,13 @@ import numpy as np
 
 from models.errors import FlexdeskError, InputError, MissingDataError, suggest
 from models.forecast.store import Arrays
+from models.records import LEVEL
 from models.site import Site
 from pipelines.executors import as_finished
 from pipelines.replay.strategies import STRATEGIES
 from pipelines.site_file import parse_changes
 from pipelines.steps.backtest import Job, Simulation, prepare, simulate, store_simulation
-from pipelines.steps.live_run import DEFAULT_STRATEGY
+from pipelines.strategy_names import DEFAULT_STRATEGY
 from pipelines.workspace import Workspace, check_name
 from warehouse.results import SweepPoint
 
@@ -210,8 +211,6 @@ def _store(
     )
     first = variant.site.initial_state()
     last = max(deliveries, key=lambda each: each.quarter).state if deliveries else first
-    before, after = (
-        sum(u.get("level_mwh", 0.0) for u in state.values()) for state in (first, last)
-    )
+    before, after = (sum(u.get(LEVEL, 0.0) for u in state.values()) for state in (first, last))
     unserved = sum(delivery.unserved_mwh for delivery in deliveries)
     return VariantResult(variant, None, unserved, after - before, report.labels)

@@ -13,7 +13,7 @@ import pandas as pd
 
 from models.history import History, Track, site_series
 from models.markets.catalogue import RULES
-from models.markets.rules import DOWN, UP, Rule, RuleBook
+from models.markets.rules import DAY_AHEAD, DOWN, UP, Rule, RuleBook
 from models.series import SERIES, first_known, own_series
 from models.timeline import QUARTER_S, Floats, Ints, clock_quarters, days_span, each_day
 from warehouse.batch import SYNTHETIC, Batch
@@ -87,7 +87,7 @@ def _wholesale(weather: _Weather, book: RuleBook) -> dict[str, Floats]:
     load = 0.7 + 0.25 * weather.busy + 0.1 * weather.winter
     residual = load - 0.55 * weather.wind - 0.45 * weather.sun
     spot = 170 * residual - 10 + 9 * weather.drift("fuel", 3 * _DAY) + 6 * weather.drift("spot", 6)
-    spot = weather.by_block(spot, (rule for rule in book.rules if rule.market == "day_ahead"))
+    spot = weather.by_block(spot, (rule for rule in book.rules if rule.market == DAY_AHEAD))
     series = {
         "day_ahead_price": spot,
         "intraday_price": spot + 14 * weather.drift("intraday", 8),

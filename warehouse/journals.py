@@ -9,6 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from models.records import (
+    LEVEL,
     Activation,
     Bid,
     Cost,
@@ -67,9 +68,8 @@ def _delivery_rows(delivery: Delivery) -> Iterator[tuple[str, Row]]:
         for number, detail in enumerate(row.pop(name)):
             yield table, _row(detail, start_utc=start, line_no=number)
     for unit, state in delivery.state.items():
-        if "level_mwh" in state:
-            level = state["level_mwh"]
-            yield "storage_levels", {"unit": unit, "start_utc": start, "level_mwh": level}
+        if LEVEL in state:
+            yield "storage_levels", {"unit": unit, "start_utc": start, "level_mwh": state[LEVEL]}
     activated = {f"activated_{way}_mwh": delivery.activated_mwh(way) for way in ("up", "down")}
     yield "dispatch", row | activated
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from models.forecast.interface import QUANTILES
 from models.forecast.settings import lookback_days
-from models.history import SITE_PREFIX
+from models.history import plain_name
 from models.records import Journal
 from models.timeline import QUARTER_S, day_of, days_span, to_moment
 from warehouse.coverage import stand_in_labels
@@ -50,7 +50,7 @@ def _forecast_rows(issued: Issued) -> pa.Table:
         "quantile": pa.array(np.repeat([np.nan, *QUANTILES], len(forecast.span)), from_pandas=True),
         "value": np.concatenate([forecast.mean, forecast.quantiles.ravel()]),
     }
-    series = forecast.series.removeprefix(SITE_PREFIX)
+    series = plain_name(forecast.series)
     return labelled(pa.table(columns), series=series, model=forecast.model)
 
 

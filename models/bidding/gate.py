@@ -16,11 +16,10 @@ from models.bidding.site_model import Lot, Shape
 from models.bidding.situation import Choice, Situation
 from models.errors import MissingDataError
 from models.forecast.interface import Outcomes
-from models.markets.access import may_offer, require_recent_prices
-from models.markets.catalogue import DAY_AHEAD_GATE
+from models.markets.access import left_out_notice, may_offer, require_recent_prices
 from models.markets.clearing import blend_notice, blended_series
 from models.markets.products import product_key
-from models.markets.rules import BUY, SELL, Auction
+from models.markets.rules import BUY, DAY_AHEAD, SELL, Auction
 from models.optimisation.solver import Solution
 from models.optimisation.steps import Steps
 from models.records import Bid
@@ -79,7 +78,7 @@ class GatePlan:
             return None
         try:
             if rule.kind == "wholesale":
-                if rule.market != "day_ahead":
+                if rule.market != DAY_AHEAD:
                     require_recent_prices(self.situation.known, auction.series())
                 price = self.planner.observer.mean(self.situation.known, auction.series(), quarters)
                 means = [
@@ -94,9 +93,9 @@ class GatePlan:
                 self.planner.site.desk.holding_cost_eur_per_mw_h,
             )
         except MissingDataError:
-            if rule.market == "day_ahead":
+            if rule.market == DAY_AHEAD:
                 raise
-            self.planner.notes.add(f"Left out: {rule.market}, while it had no prices to go by.")
+            self.planner.notes.add(left_out_notice(rule.market))
             return None
         key = product_key(rule.market, auction.direction)
         product = next(p for p in self.planner.menu.products(self.day) if p.key == key)
@@ -136,7 +135,7 @@ class GatePlan:
 
     def _barred(self, opening: Opening) -> NDArray[np.bool_]:
         """The periods that the site may not offer, or in which a MW held would earn nothing."""
-        if opening.auction.rule.market == "day_ahead":
+        if opening.auction.rule.market == DAY_AHEAD:
             return np.zeros(len(opening.periods), dtype=bool)
         quarters = day_span(self.day)
         allowed = may_offer(self.planner.site, opening.lot.product, quarters)
@@ -178,7 +177,7 @@ class GatePlan:
                 problem.solver.pin_integers(solution)
                 columns = problem.columns(opening.lot.owner, "mw")
                 bought = round_energy(problem.solver, solution, columns, opening.auction.rule)
-                if self.planner.site.desk.limit_prices and self.gate == DAY_AHEAD_GATE.name:
+                if self.planner.site.desk.limit_prices and self.gate == DAY_AHEAD:
                     bids += self._limited_bids(problem, opening, bought)
                     continue
                 for period, mw in zip(opening.periods, bought, strict=True):

@@ -11,7 +11,7 @@ from models.bidding.situation import Situation
 from models.intraday.energy_bids import obliged_bids
 from models.markets.book import Commitments
 from models.markets.products import Menu, Product
-from models.markets.rules import DOWN, UP
+from models.markets.rules import DAY_AHEAD, DOWN, UP
 from models.plant.operation import Operation
 from models.records import Bid, Instruction, PlantState
 from models.site import Site
@@ -44,7 +44,7 @@ def _headroom(products: tuple[Product, ...], commitments: Commitments, direction
 def safe_bids(plan: GatePlan) -> list[Bid]:
     """Buy the forecast demand day-ahead, leaving headroom for what is already awarded."""
     site, situation, span = plan.planner.site, plan.situation, plan.span
-    opening = next((o for o in plan.closing if o.auction.rule.market == "day_ahead"), None)
+    opening = next((o for o in plan.closing if o.auction.rule.market == DAY_AHEAD), None)
     if opening is None:
         return []
     outlook = plan.planner.observer.outlook(situation.known, span, ())

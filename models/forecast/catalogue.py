@@ -10,20 +10,16 @@ from models.forecast.day_ahead import DayAheadModel
 from models.forecast.derived import Imported, Model, OverSpot
 from models.forecast.interface import Forecast
 from models.forecast.learners import PRICE
-from models.forecast.own_past import OwnPast, shown
+from models.forecast.own_past import OwnPast
 from models.forecast.pattern import DAILY, RUNNING
 from models.forecast.settings import ForecastSettings
 from models.forecast.store import Memo, ModelStore
-from models.history import SITE_PREFIX, Known
-from models.series import Series, market_series, own_series
+from models.history import SITE_PREFIX, Known, plain_name
+from models.series import describe, market_series
 from models.timeline import QUARTER_S, Floats
 
 _FLOWS = ("MW", "MWh", "kW", "kWh")  # one that has not been negative lately is taken not to be
 _NEVER_NEGATIVE_QUARTERS = 28 * 96
-
-
-def describe(series: str) -> Series:
-    return own_series(shown(series)) if series.startswith(SITE_PREFIX) else market_series(series)
 
 
 def follows_spot(series: str) -> bool:
@@ -93,7 +89,7 @@ class SeriesModels:
             model = OverSpot(series, name, rhythm, settings.refit_days, self._spot)
         else:
             model = OwnPast(series, name, rhythm, settings.refit_days)
-        source = settings.imported.get(shown(series)) if is_own or series == PRICE else None
+        source = settings.imported.get(plain_name(series)) if is_own or series == PRICE else None
         return Imported(model, source) if source else model
 
     def _spot(self, known: Known, span: range) -> Forecast:

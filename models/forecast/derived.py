@@ -10,12 +10,12 @@ from models.errors import MissingDataError
 from models.forecast import wall_clock
 from models.forecast.interface import QUANTILES, Forecast
 from models.forecast.learners import PRICE
-from models.forecast.own_past import OwnPast, shown
+from models.forecast.own_past import OwnPast
 from models.forecast.pattern import LEAST_DAYS, Rhythm
 from models.forecast.settings import ERROR_DAYS
 from models.forecast.store import Memo
 from models.forecast.wall_clock import DAY
-from models.history import Known, site_series
+from models.history import Known, plain_name, site_series
 from models.timeline import Floats, Ints
 
 _MEDIAN = QUANTILES.index(0.5)
@@ -77,7 +77,7 @@ class Imported:
         self.series, self._own, self._source = own.series, own, site_series(source)
         self._offsets = Memo(4)
         self._notice = (
-            f"Imported: {source} served as the forecast of {shown(own.series)}, and is taken to "
+            f"Imported: {source} served as the forecast of {plain_name(own.series)}, and is taken to "
             "have been known at 00:00 on the day before delivery."
         )
 
@@ -88,8 +88,8 @@ class Imported:
         notes = [] if absent.all() else [self._notice]
         if (absent & (wall_clock.positions(span) < DAY * (today + 2))).any():
             notes.append(
-                f"Fallback: {shown(self._source)} had gaps, where the desk forecast "
-                f"{shown(self.series)} itself."
+                f"Fallback: {plain_name(self._source)} had gaps, where the desk forecast "
+                f"{plain_name(self.series)} itself."
             )
         offsets = self._offsets.get(today, lambda: self._calibrate(known, today))
         if offsets is not None:
@@ -97,7 +97,7 @@ class Imported:
         else:
             spread = own.quantiles - own.mean
             notes.append(
-                f"Fallback: {shown(self._source)} had under {LEAST_DAYS} days of past errors, so "
+                f"Fallback: {plain_name(self._source)} had under {LEAST_DAYS} days of past errors, so "
                 "its quantiles are not calibrated."
             )
         return Forecast(

@@ -21,7 +21,7 @@ from models.forecast.pattern import (
 )
 from models.forecast.store import Memo
 from models.forecast.wall_clock import DAY
-from models.history import SITE_PREFIX, Known
+from models.history import Known, plain_name
 from models.timeline import Floats, Ints
 
 HISTORY_DAYS = 112
@@ -31,13 +31,9 @@ _STALE_DAYS = 2
 Reader = Callable[[Known, range], Floats]  # gives one row for each of the days
 
 
-def shown(series: str) -> str:
-    return series.removeprefix(SITE_PREFIX)
-
-
 def nothing_known(series: str) -> MissingDataError:
     return MissingDataError(
-        f"Nothing is known of {shown(series)} in the last {HISTORY_DAYS} days. Import or ingest it."
+        f"Nothing is known of {plain_name(series)} in the last {HISTORY_DAYS} days. Import or ingest it."
     )
 
 
@@ -99,12 +95,12 @@ class OwnPast:
             model = "profile" if model == "regression" else model
             pattern = unfitted(model)
             notes.append(
-                f"Fallback: {shown(self.series)} had under {LEAST_DAYS} days of history at a "
+                f"Fallback: {plain_name(self.series)} had under {LEAST_DAYS} days of history at a "
                 f"refit, so the {model} model forecast it, with quantiles that are not calibrated."
             )
         if origin < (HISTORY_DAYS - _STALE_DAYS) * DAY:
             notes.append(
-                f"Fallback: {shown(self.series)} was forecast from values that were more than "
+                f"Fallback: {plain_name(self.series)} was forecast from values that were more than "
                 f"{_STALE_DAYS} days old."
             )
         point, spread = pattern.predict(*windows_before(grid, np.array([origin])))

@@ -6,10 +6,11 @@ import numpy as np
 
 from models.forecast import wall_clock
 from models.markets.catalogue import RULES
+from models.markets.rules import DAY_AHEAD
 from models.timeline import Floats
 
 FIRST_QUARTERLY_DAY = min(
-    rule.valid_from for rule in RULES if rule.market == "day_ahead" and rule.block_minutes == 15
+    rule.valid_from for rule in RULES if rule.market == DAY_AHEAD and rule.block_minutes == 15
 )
 _HALF_LIFE_DAYS = 7
 _OFFSETS = (np.arange(4) - 1.5) / 4

@@ -7,15 +7,15 @@ import numpy as np
 from models.errors import InputError, suggest
 from models.forecast import wall_clock
 from models.forecast.capacity import CapacityModel
-from models.forecast.catalogue import SeriesModels, describe, follows_spot, within_limits
+from models.forecast.catalogue import SeriesModels, follows_spot, within_limits
 from models.forecast.derived import read_earlier
 from models.forecast.draws import Draw, draw_latest, draw_spread, draw_stratified
 from models.forecast.interface import ScenarioMethod, Scenarios
 from models.forecast.learners import PRICE
-from models.forecast.own_past import shown
 from models.forecast.settings import ERROR_DAYS, SCENARIO_DAYS
 from models.forecast.wall_clock import DAY
-from models.history import SITE_PREFIX, Known
+from models.history import SITE_PREFIX, Known, plain_name
+from models.series import describe
 from models.timeline import Floats, Ints
 
 _METHODS = ("errors", "lookback", "stratified")
@@ -110,7 +110,7 @@ class ScenarioMaker:
                 lags = lags[whole]
             else:
                 self._notes.append(
-                    f"Fallback: {shown(name)} lacked the past days that scenarios follow, so it "
+                    f"Fallback: {plain_name(name)} lacked the past days that scenarios follow, so it "
                     "was held at its forecast."
                 )
         return lags

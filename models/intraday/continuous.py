@@ -13,7 +13,7 @@ from models.bidding.site_model import Lot
 from models.bidding.situation import Situation
 from models.errors import MissingDataError
 from models.history import Known
-from models.markets.access import is_staffed, require_recent_prices
+from models.markets.access import is_staffed, left_out_notice, require_recent_prices
 from models.markets.book import ROLLING, Commitments
 from models.markets.rules import BUY, SELL, Rule
 from models.optimisation.solver import SolverError
@@ -32,7 +32,7 @@ def expected_prices(planner: Planner, known: Known, rule: Rule, span: range) -> 
         require_recent_prices(known, series)
         return planner.observer.mean(known, series, span)
     except MissingDataError:
-        planner.notes.add(f"Left out: {rule.market}, while it had no prices to go by.")
+        planner.notes.add(left_out_notice(rule.market))
         return None
 
 

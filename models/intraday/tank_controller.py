@@ -15,10 +15,9 @@ from models.intraday.pending import pending_mw, running_share
 from models.intraday.tank import HeatedTank
 from models.markets.products import Product
 from models.markets.rules import DIRECTIONS, DOWN, UP
-from models.records import Bid, Instruction
+from models.records import LEVEL, Bid, Instruction
 from models.timeline import QUARTER_H, QUARTER_S, Floats, day_of
 from models.units.base import clip
-from models.units.storage import LEVEL
 
 RENEW_QUARTERS = 8  # values are solved again this often; the level is read every quarter
 _OUTLOOK_QUARTERS = 4 * 40  # beyond the end of any traded day

@@ -6,15 +6,15 @@ from datetime import date
 from math import nan
 
 from models.bidding.situation import Choice, Situation, Strategy
-from models.history import SITE_PREFIX
+from models.history import plain_name
 from models.intraday.energy_bids import obliged_bids
 from models.live.lateness import Edge, common_series, edges, rule_series
+from models.markets.rules import DAY_AHEAD
 from models.records import Instruction
 from models.site import Site
 from models.timeline import QUARTER_H, QUARTER_S, day_of, local_time
 
 MISSED, DEGRADED = "missed", "degraded"
-_DAY_AHEAD = "day_ahead"
 
 
 class Guard:
@@ -70,7 +70,7 @@ class Guard:
         faults, barred, rules = [self.stale_telemetry], set(), self.menu.rules(day)
         common = self._faults(situation, common_series(self._site))
         faults += common
-        for market in set(markets) - {_DAY_AHEAD}:
+        for market in set(markets) - {DAY_AHEAD}:
             own = self._faults(situation, rule_series(rules[market])) if market in rules else {}
             faults += own
             if self.stale_telemetry or any((common | own).values()):
@@ -90,11 +90,10 @@ class Guard:
             elif late_h > limits.degraded_after_h:
                 faults[f"{_overdue(edge)}."] = False
             elif edge.holes * QUARTER_H > limits.degraded_after_h:
-                name = edge.series.removeprefix(SITE_PREFIX)
+                name = plain_name(edge.series)
                 faults[f"{name} has missing or quarantined values in its last day."] = False
         return faults
 
 
 def _overdue(edge: Edge) -> str:
-    name = edge.series.removeprefix(SITE_PREFIX)
-    return f"{name} has been overdue since {local_time(edge.due):%Y-%m-%d %H:%M}"
+    return f"{plain_name(edge.series)} has been overdue since {local_time(edge.due):%Y-%m-%d %H:%M}"

@@ -6,9 +6,9 @@ from datetime import date
 
 import numpy as np
 
-from models.history import SITE_PREFIX, Known, site_series
+from models.history import Known, site_series
 from models.markets.rules import DIRECTIONS, Rule
-from models.series import SERIES, WIND_SOLAR, Series, first_known, own_series
+from models.series import SERIES, WIND_SOLAR, describe, first_known
 from models.site import Site
 from models.timeline import QUARTER_S, day_of
 
@@ -26,11 +26,6 @@ class Edge:
     holes: int  # quarters without a value in the day before it
 
 
-def _describe(name: str) -> Series:
-    own = name.removeprefix(SITE_PREFIX)
-    return SERIES[name] if own == name else own_series(own)
-
-
 def edges(known: Known, names: Iterable[str], now: int) -> list[Edge]:
     """Series that have no recent value at all are left out."""
     span = range(now // QUARTER_S - _LOOK_BACK, now // QUARTER_S + _LOOK_AHEAD)
@@ -40,7 +35,7 @@ def edges(known: Known, names: Iterable[str], now: int) -> list[Edge]:
         if len(present):
             stop = int(present[-1]) + 1
             start = np.array([(span.start + stop) * QUARTER_S])
-            due = first_known(_describe(name), known.zone, start, start + QUARTER_S)[0]
+            due = first_known(describe(name), known.zone, start, start + QUARTER_S)[0]
             holes = min(stop - int(present[0]), _DAY) - int((present >= stop - _DAY).sum())
             found.append(Edge(name, span.start + stop, int(due), holes))
     return found

@@ -11,7 +11,7 @@ import numpy as np
 
 from models.history import History, Known, Track, site_series
 from models.markets.rules import Auction
-from models.records import PlantState
+from models.records import LEVEL, PlantState
 from models.site import Site
 from models.timeline import FOREVER, QUARTER_S, local_time
 
@@ -73,8 +73,8 @@ def _newest(truth: Known, series: str, before: int) -> tuple[int, float] | None:
 
 def stale_telemetry(site: Site, truth: Known, now: int) -> str:
     """A sentence on the storage levels that are too old, or on the meter without any storage."""
-    stores = [unit for unit, state in site.initial_state().items() if "level_mwh" in state]
-    watched = {state_series(unit, "level_mwh"): f"level of '{unit}'" for unit in stores}
+    stores = [unit for unit, state in site.initial_state().items() if LEVEL in state]
+    watched = {state_series(unit, LEVEL): f"level of '{unit}'" for unit in stores}
     faults = []
     for series, what in (watched or {METERED: "meter reading"}).items():
         newest = _newest(truth, series, now // QUARTER_S)

@@ -46,6 +46,10 @@ def may_offer(site: "Site", product: Product | None, span: range) -> Floats:
     return is_staffed(site, span) * (product is None or is_qualified(site, product))
 
 
+def left_out_notice(market: str) -> str:
+    return f"Left out: {market}, while it had no prices to go by."
+
+
 def require_recent_prices(known: Known, series: str) -> None:
     """An imported feed must still be running, or a trade could not be settled."""
     now = known.moment // QUARTER_S

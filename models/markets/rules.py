@@ -12,6 +12,7 @@ from models.timeline import QUARTER_S, day_blocks, local_moment
 Kind = Literal["wholesale", "capacity", "balancing"]
 UP, DOWN, SYMMETRIC, BUY, SELL = "up", "down", "symmetric", "buy", "sell"
 DIRECTIONS = (UP, DOWN)
+DAY_AHEAD = "day_ahead"  # names the market, its gate and its ledger item
 
 
 class Gate(BaseModel):
@@ -136,6 +137,11 @@ class RuleBook:
     @property
     def markets(self) -> list[str]:
         return list(dict.fromkeys(rule.market for rule in self.rules))
+
+    @property
+    def rolling_markets(self) -> set[str]:
+        """Those with a gate before every quarter."""
+        return {rule.market for rule in self.rules if not rule.gates}
 
     def on(self, day: date) -> dict[str, Rule]:
         """The markets that exist for a delivery day."""

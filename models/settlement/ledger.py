@@ -8,7 +8,7 @@ from models.community.aggregator import fees
 from models.history import Known
 from models.markets.activation import regulating_price
 from models.markets.clearing import market_price, paid_price, price_series
-from models.markets.rules import BUY, DOWN, SELL, UP, Rule
+from models.markets.rules import BUY, DAY_AHEAD, DOWN, SELL, UP, Rule
 from models.records import Activation, Bid, Delivery, Entry, Statement
 from models.settings import UNSERVED_EUR_PER_MWH
 from models.site import Site
@@ -76,7 +76,7 @@ class _Ledger:
                 key = (bid.market, bid.direction, quarter)
                 self._pay_eur_per_h[key] = self._pay_eur_per_h.get(key, 0) + bid.accepted_mw * price
         else:
-            item = "day_ahead" if bid.market == "day_ahead" else "intraday"
+            item = "day_ahead" if bid.market == DAY_AHEAD else "intraday"
         self._add(
             *(bid.span, item, bid.accepted_mw * bid.hours, price),
             earns=bid.direction != BUY,

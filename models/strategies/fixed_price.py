@@ -15,16 +15,15 @@ from models.intraday.fixed_price_model import OWNER, build_fixed_price_model
 from models.intraday.tank import HeatedTank
 from models.markets.book import Commitments
 from models.markets.products import Menu, Product
-from models.markets.rules import DIRECTIONS, UP
+from models.markets.rules import DAY_AHEAD, DIRECTIONS, UP
 from models.markets.shares import activation_outcomes, passes
 from models.optimisation.solver import SolverError
 from models.optimisation.template import Template
-from models.records import Bid, Instruction
+from models.records import LEVEL, Bid, Instruction
 from models.settings import by_quarter
 from models.site import Site
 from models.strategies.co_optimised import CoOptimised, fall_back
 from models.timeline import QUARTER_H, QUARTER_S, Floats, day_of
-from models.units.storage import LEVEL
 
 ENERGY, CAPACITY = "afrr_energy", "afrr_capacity"
 _LONGEST_SILENCE = 96  # quarters; older outcomes say nothing of the next ones
@@ -67,7 +66,7 @@ class FixedPriceBidding:
         self._templates: dict[tuple[int, int], Template] = {}
 
     def bid(self, situation: Situation, day: date, gate: str) -> Choice:
-        if gate == "day_ahead":
+        if gate == DAY_AHEAD:
             return self._schedule.bid(situation, day, gate)
         bids = []
         for auction in self.menu.auctions(day):

@@ -15,16 +15,16 @@ from models.freezer.reservation import SERIES, Policy, ReservationModel
 from models.freezer.temperatures import by_clock_hour
 from models.history import Known
 from models.intraday.energy_bids import energy_bids, obliged_mw
-from models.markets.access import may_offer
+from models.markets.access import left_out_notice, may_offer
 from models.markets.products import Product
-from models.markets.rules import UP
+from models.markets.rules import DAY_AHEAD, UP
 from models.optimisation.admm import Agreement, Effort, solve_two_stage
 from models.optimisation.program import Program
 from models.optimisation.solver import SolverError
 from models.records import Bid
 from models.site import Site
 from models.strategies.co_optimised import FALLBACK_NOTICE
-from models.strategies.thermostat import DAY_AHEAD, Thermostat, clock_of
+from models.strategies.thermostat import Thermostat, clock_of
 from models.timeline import QUARTER_H, clock_quarters, day_of, day_span, local_moment
 
 MARKET = "mfrr_capacity"
@@ -110,7 +110,7 @@ class MfrrLookback(Thermostat):
             try:
                 self._plans[anchor] = self.solve(known.earlier(moment), anchor)
             except MissingDataError as error:
-                self.notes.add(f"Left out: {MARKET}, while it had no prices to go by.")
+                self.notes.add(left_out_notice(MARKET))
                 self._plans[anchor] = _NOTHING, Choice(status="degraded", note=str(error))
             except SolverError as error:
                 self.notes.add(FALLBACK_NOTICE)

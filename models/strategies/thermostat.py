@@ -8,13 +8,12 @@ import numpy as np
 from models.bidding.situation import Choice, Situation
 from models.errors import InputError
 from models.markets.products import Menu
-from models.markets.rules import BUY
+from models.markets.rules import BUY, DAY_AHEAD
 from models.records import Bid, Instruction
 from models.site import Site
 from models.timeline import QUARTER_H, clock_quarters, day_span
 from models.units.freezer import OWED, Freezer
 
-DAY_AHEAD = "day_ahead"
 _CORRECTION_H = 6.0  # the time in which a drift from the planned temperature would be undone
 _DEAD_BAND_C = 0.03
 

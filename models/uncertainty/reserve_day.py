@@ -20,11 +20,12 @@ from models.markets.products import Product
 from models.markets.rules import Auction
 from models.optimisation.program import Program
 from models.optimisation.steps import Steps
+from models.records import LEVEL
 from models.site import Site
 from models.timeline import Floats, day_span
 from models.uncertainty.joint import Shortfalls, apply_p90, solve_jointly
 from models.uncertainty.past_days import Realisation
-from models.units.storage import LEVEL, Storage
+from models.units.storage import Storage
 
 
 @dataclass(frozen=True)

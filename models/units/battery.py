@@ -9,6 +9,7 @@ from pydantic import Field
 from models.markets.rules import DOWN, UP
 from models.optimisation.algebra import Block, Expr, binary, data, decision, require
 from models.optimisation.steps import Steps
+from models.records import LEVEL
 from models.settings import Efficiency, NonNegative, Positive
 from models.timeline import QUARTER_H, Floats, clock_quarters
 from models.units.base import (
@@ -24,7 +25,7 @@ from models.units.base import (
     State,
     clip,
 )
-from models.units.storage import LEVEL, Storage
+from models.units.storage import Storage
 
 _DAY_ENDS, _DISCHARGED = "day_ends", "discharged_today_mwh"
 _EXCESS_EUR_PER_MWH = 5000.0  # above nearly any price that one more cycle could earn

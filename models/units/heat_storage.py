@@ -8,6 +8,7 @@ from pydantic import Field
 
 from models.optimisation.algebra import Block, Expr, decision
 from models.optimisation.steps import Steps
+from models.records import LEVEL
 from models.settings import Positive
 from models.timeline import QUARTER_H
 from models.units.base import (
@@ -23,7 +24,7 @@ from models.units.base import (
     RunningCost,
     State,
 )
-from models.units.storage import LEVEL, Storage
+from models.units.storage import Storage
 
 
 class HeatStorage(Storage):

@@ -8,10 +8,10 @@ from pydantic import Field, model_validator
 
 from models.optimisation.algebra import Block, Expr, data, decision, require
 from models.optimisation.steps import Steps
+from models.records import LEVEL
 from models.settings import Positive, Share
 from models.units.base import Inputs, State, Unit
 
-LEVEL = "level_mwh"
 # Dearer within an hour than any ordinary imbalance, so that a plan returns to the limits at once.
 OUT_OF_LIMITS_EUR_PER_MWH_H = 500.0
 # Energy left at the end is worth this much more in the lower half, and less in the upper half.

@@ -7,13 +7,14 @@ import typer
 from models.errors import FlexdeskError, MissingDataError
 from pipelines.cli.options import Changes, First, Home, Last, SiteName, Strategy, open_workspace
 from pipelines.cli.output import euros, progress, say, warn
+from pipelines.strategy_names import DEFAULT_STRATEGY
 
 
 def backtest(
     site: SiteName,
     first: First,
     last: Last,
-    strategy: Strategy = "co-optimised",
+    strategy: Strategy = DEFAULT_STRATEGY,
     run: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="Replaces a run of that name. Default: SITE-STRATEGY."),

@@ -8,6 +8,7 @@ import typer
 from models.errors import FlexdeskError, InputError, MissingDataError
 from pipelines.cli.options import Changes, First, Home, Last, Strategy, open_workspace
 from pipelines.cli.output import euros, progress, say, table, warn
+from pipelines.strategy_names import DEFAULT_STRATEGY
 
 if TYPE_CHECKING:
     from pipelines.sweep import VariantResult
@@ -32,7 +33,7 @@ def sweep(
             help="A key of the site file, or `strategy`. Several give every combination.",
         ),
     ] = None,
-    strategy: Strategy = "co-optimised",
+    strategy: Strategy = DEFAULT_STRATEGY,
     changes: Changes = None,
     name: Annotated[
         str | None,

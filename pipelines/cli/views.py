@@ -6,21 +6,18 @@ from datetime import date
 from itertools import groupby
 
 from models.forecast.interface import QUANTILES
-from models.history import SITE_PREFIX
-from models.records import Bid, Statement
+from models.history import plain_name
+from models.records import LEVEL, Bid, Statement
 from models.site import Site
 from models.timeline import QUARTER_S
 from pipelines.cli.output import euros, say, table, warn
 from pipelines.clock import shown
+from pipelines.report.wording import counted
 from pipelines.steps.backtest import BacktestReport
 from pipelines.steps.forecast import ForecastReport
 from pipelines.steps.live_run import DeskReport
 
 _MOST_LISTED = 6
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def show_money(statements: Sequence[Statement]) -> None:
@@ -71,8 +68,8 @@ def show_backtest(report: BacktestReport) -> None:
     if unserved := sum(delivery.unserved_mwh for delivery in journal.deliveries):
         say(f"Unserved: {unserved:,.2f} MWh of demand. Check the units' sizes and the grid limit.")
     for unit, state in site.initial_state().items():
-        if "level_mwh" in state:
-            start, end = state["level_mwh"], journal.deliveries[-1].state[unit]["level_mwh"]
+        if LEVEL in state:
+            start, end = state[LEVEL], journal.deliveries[-1].state[unit][LEVEL]
             say(f"'{unit}' went from {start:.4g} to {end:.4g} MWh, which the ledger leaves out.")
     say()
     if simulation.members:
@@ -91,7 +88,7 @@ def show_forecasts(report: ForecastReport) -> None:
     for moment, forecast in ((each.moment, each.forecast) for each in report.issued):
         low, high = (forecast.quantiles[QUANTILES.index(q)].mean() for q in (0.05, 0.95))
         figures = (forecast.mean.min(), forecast.mean.mean(), forecast.mean.max(), low, high)
-        name = forecast.series.removeprefix(SITE_PREFIX)
+        name = plain_name(forecast.series)
         rows.append(
             (name, forecast.model, shown(moment), *(f"{figure:,.2f}" for figure in figures))
         )

@@ -7,10 +7,11 @@ from models.errors import suggest
 from models.live import reported
 from models.markets.book import ROLLING
 from models.markets.rules import BUY, DIRECTIONS, SELL, Rule
+from models.records import LEVEL
 from models.series import own_series
 from models.site import Site
 from models.timeline import QUARTER_S, day_of
-from models.units.storage import LEVEL, Storage
+from models.units.storage import Storage
 from pipelines.clock import shown
 from pipelines.exchange.table import InboxTable
 

@@ -9,16 +9,16 @@ from models.forecast.forecaster import ModelStore, SiteForecaster
 from models.forecast.settings import lookback_days
 from models.history import History
 from models.markets.book import Book
-from models.markets.rules import Gate
+from models.markets.rules import DAY_AHEAD, Gate
 from models.records import Bid, Decision, Delivery, Journal, PlantState, Statement
 from models.settlement.ledger import settle
 from models.site import Site
 from models.timeline import FOREVER, QUARTER_S, day_of, day_span, days_span, each_day
 from pipelines.replay.strategies import make_strategy
 from pipelines.replay.world import SimulatedWorld, World
+from pipelines.strategy_names import DEFAULT_STRATEGY
 
 DISPATCH = "dispatch"
-_DAY_AHEAD = "day_ahead"
 _LONGEST_LEAD = 16  # quarters before a day at which its first rolling bids may be due
 
 
@@ -35,7 +35,7 @@ class Replay:
         self,
         site: Site,
         history: History,
-        strategy: str = "co-optimised",
+        strategy: str = DEFAULT_STRATEGY,
         past: Journal | None = None,
         store: ModelStore | None = None,
         world: World | None = None,
@@ -50,7 +50,7 @@ class Replay:
         self._taken = {(decision.event, decision.quarter) for decision in past.decisions}
         self._deliveries = {delivery.quarter: delivery for delivery in past.deliveries}
         for decision in past.decisions:
-            if decision.event == _DAY_AHEAD:
+            if decision.event == DAY_AHEAD:
                 self.book.mark_traded(day_of(decision.quarter), decision.decided_at)
         self._unfinished = set(self.book.traded_days)
         self._new = Journal()
@@ -99,7 +99,7 @@ class Replay:
                 choice = self.strategy.bid(self._situation(moment, start), day, each.name)
             self._record(each.name, start, moment, choice)
             self._place(choice.bids)
-            if each.name == _DAY_AHEAD:
+            if each.name == DAY_AHEAD:
                 self.book.mark_traded(day, moment)
                 self._unfinished.add(day)
 

@@ -12,8 +12,7 @@ from models.strategies.co_optimised import CoOptimised
 from models.strategies.fixed_price import FixedPriceBidding
 from models.strategies.load_shifting import LoadShifting
 from models.strategies.mfrr_reservation import MfrrHistory, MfrrLookback
-
-ORACLE = "oracle"
+from pipelines.strategy_names import BASELINE, DEFAULT_STRATEGY, ORACLE
 
 
 def _spot_only(site: Site, forecaster: Forecaster, notes: set[str]) -> Strategy:
@@ -21,8 +20,8 @@ def _spot_only(site: Site, forecaster: Forecaster, notes: set[str]) -> Strategy:
 
 
 _HONEST: dict[str, Callable[[Site, Forecaster, set[str]], Strategy]] = {
-    "co-optimised": CoOptimised,
-    "spot-only": _spot_only,
+    DEFAULT_STRATEGY: CoOptimised,
+    BASELINE: _spot_only,
     "fixed-price": FixedPriceBidding,
     "load-shifting": LoadShifting,
     "mfrr-lookback": MfrrLookback,

@@ -10,6 +10,7 @@ from models.records import Journal
 from models.site import Site
 from models.timeline import day_of
 from pipelines.replay.engine import Replay
+from pipelines.strategy_names import DEFAULT_STRATEGY
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Summary:
 
 
 def replay(
-    site: Site, history: History, first: date, last: date, strategy: str = "co-optimised"
+    site: Site, history: History, first: date, last: date, strategy: str = DEFAULT_STRATEGY
 ) -> Journal:
     run = Replay(site, history, strategy)
     run.run(first, last)

@@ -9,9 +9,8 @@ from typing import Any
 import pandas as pd
 
 from models.timeline import days_span
-from pipelines.replay.strategies import ORACLE
 from pipelines.report.wording import money_source
-from pipelines.steps.backtest import BASELINE
+from pipelines.strategy_names import BASELINE, ORACLE
 from warehouse.store import Warehouse
 
 

@@ -54,7 +54,7 @@ def alarms_of(site: Site, journal: Journal, now: int) -> Iterator[Event]:
 
 
 def _missed_quarters(site: Site, decisions: list[Decision], now: int) -> Iterator[Event]:
-    rolling = {DISPATCH, *(rule.market for rule in site.rule_book.rules if rule.lead_minutes)}
+    rolling = {DISPATCH, *site.rule_book.rolling_markets}
     missed = [d for d in decisions if d.status == MISSED and d.event in rolling]
     if missed:
         first, last = (shown(end(d.quarter for d in missed) * QUARTER_S) for end in (min, max))

@@ -14,12 +14,10 @@ from pipelines.members import member_shares
 from pipelines.replay.engine import Replay, history_span
 from pipelines.replay.strategies import STRATEGIES
 from pipelines.replay.summary import Summary, summarise
-from pipelines.steps.live_run import DEFAULT_STRATEGY
 from pipelines.steps.needs import doubts, require_data
+from pipelines.strategy_names import BASELINE, DEFAULT_STRATEGY
 from pipelines.workspace import LIVE_RUN, Workspace, check_name
 from warehouse.results import Issued, MemberShare, Run
-
-BASELINE = "spot-only"
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from models.errors import InputError
-from models.history import SITE_PREFIX
+from models.history import SITE_PREFIX, plain_name
 from models.markets.eligibility import Eligibility, assess
 from models.site import Site
 from models.timeline import QUARTER_S, day_of, to_moment
@@ -83,7 +83,7 @@ def _check_site(site: Site, coverage: pd.DataFrame, today: date) -> SiteCheck:
             firsts.append(min(to_moment(row.start_utc) for row in rows) // QUARTER_S)
             lasts.append(max(to_moment(row.end_utc) for row in rows) // QUARTER_S)
         else:
-            result.lacking[choices[0].removeprefix(SITE_PREFIX)] = remedy(site, choices[0])
+            result.lacking[plain_name(choices[0])] = remedy(site, choices[0])
     if firsts:
         first, last = day_of(max(firsts) - 1) + timedelta(1), day_of(min(lasts)) - timedelta(1)
         result.period = (first, last) if first <= last else None

@@ -9,10 +9,10 @@ from models.errors import FlexdeskError
 from models.site import Site
 from models.timeline import QUARTER_S, day_of, to_datetime
 from pipelines import synthetic
-from pipelines.steps.backtest import BASELINE, BacktestReport, backtest
+from pipelines.steps.backtest import BacktestReport, backtest
 from pipelines.steps.init import examples, init
-from pipelines.steps.live_run import DEFAULT_STRATEGY
 from pipelines.steps.needs import needed
+from pipelines.strategy_names import BASELINE, DEFAULT_STRATEGY
 from pipelines.workspace import Workspace
 from warehouse.batch import DEMO
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 from datetime import date, timedelta
 from math import isnan
 
+from models.history import plain_name
 from models.live.guard import MISSED, Guard
 from models.live.lateness import paper_limit
 from models.live.reported import stale_telemetry, with_reported_prices
@@ -147,7 +148,7 @@ class DeskCall:
         if held and (waiting or self.is_traded(day_of((limit + 1) // QUARTER_S))):
             self.report.remarks.append(
                 f"The paper desk is at {shown(limit + 1)}, waiting for "
-                f"{series.removeprefix('site:')}. A later call goes on from there."
+                f"{plain_name(series)}. A later call goes on from there."
             )
         return not held
 

@@ -8,6 +8,7 @@ from models.site import Site
 from models.timeline import QUARTER_S, day_of, to_datetime
 from pipelines.clock import shown
 from pipelines.exchange import outbox
+from pipelines.replay.engine import DISPATCH
 from pipelines.steps.desk import open_desk
 from pipelines.steps.live_run import LIVE, DeskReport, live_run
 from pipelines.workspace import Workspace
@@ -28,8 +29,8 @@ def dispatch(workspace: Workspace, site: Site, now: int, at: int | None = None) 
     with open_desk(workspace, site, now, day) as desk:
         reached = desk.work_until(desk.now if desk.is_live else at)
         journal = desk.store()
-        rolling = {rule.market for rule in site.rule_book.rules if rule.lead_minutes}
-        ticks = [d for d in journal.decisions if d.event in {"dispatch", *rolling}]
+        rolling = {DISPATCH, *site.rule_book.rolling_markets}
+        ticks = [d for d in journal.decisions if d.event in rolling]
         if desk.is_live:
             quarter = desk.now // QUARTER_S
         elif not reached:

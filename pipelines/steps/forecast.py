@@ -9,7 +9,7 @@ from models.forecast.forecaster import SiteForecaster
 from models.forecast.interface import Forecaster
 from models.history import History, site_series
 from models.markets.products import Menu
-from models.markets.rules import Gate
+from models.markets.rules import DAY_AHEAD, Gate
 from models.records import Journal
 from models.site import Site
 from models.timeline import QUARTER_S, day_of, day_span
@@ -38,7 +38,7 @@ class ForecastReport:
 
 def _series_by_gate(site: Site, day: date) -> Iterator[tuple[Gate, str]]:
     for auction in Menu(site.rule_book, site.markets).auctions(day):
-        if auction.rule.market == "day_ahead":
+        if auction.rule.market == DAY_AHEAD:
             for name in ("day_ahead_price", *map(site_series, site.own_series)):
                 yield auction.gate, name
         elif auction.rule.kind == "capacity":

@@ -8,10 +8,10 @@ from pathlib import Path
 from models.errors import InputError
 from models.records import Bid, Decision, Instruction, Statement
 from models.site import Site
+from pipelines.strategy_names import DEFAULT_STRATEGY
 from pipelines.workspace import LIVE_RUN, Workspace
 from warehouse.results import Event, Run
 
-DEFAULT_STRATEGY = "co-optimised"
 PAPER, LIVE = "paper", "live"
 
 

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from models.errors import MissingDataError
-from models.history import SITE_PREFIX, History, site_series
+from models.history import SITE_PREFIX, History, plain_name, site_series
 from models.series import SERIES
 from models.site import Site
 from models.timeline import FOREVER, QUARTER_S, day_of, day_span, days_span, each_day
@@ -33,7 +33,7 @@ def needed(site: Site, *days: date) -> list[tuple[str, ...]]:
 
 def remedy(site: Site, series: str) -> str:
     if series.startswith(SITE_PREFIX):
-        column = series.removeprefix(SITE_PREFIX)
+        column = plain_name(series)
         return f"import a file with the columns start and {column}, using --site {site.name}"
     fetch = "run `flexdesk ingest --from D --to D` or import it"
     if series == "day_ahead_price":
@@ -55,13 +55,12 @@ def require_data(site: Site, history: History, first: date, last: date) -> None:
         if not vital or (not own and SERIES[name].sparse):
             continue
         if all(np.isnan(truth.read(choice, span)).all() for choice in choices):
-            shown = name.removeprefix(SITE_PREFIX)
-            lines.append(f"\n  {shown}{_stored(history, name)}: {remedy(site, name)}")
+            lines.append(f"\n  {plain_name(name)}{_stored(history, name)}: {remedy(site, name)}")
         elif own and (begins := day_of(history.tracks[name].span.start)) >= first:
-            gap = f"{name.removeprefix(SITE_PREFIX)} begins on {begins}"
+            gap = f"{plain_name(name)} begins on {begins}"
             lines.append(f"\n  {gap}: start later, since forecasts need some days to learn from")
         elif own and (day := _first_blind_day(history, name, first, last)):
-            gap = f"{name.removeprefix(SITE_PREFIX)} has nothing in the week up to {day}"
+            gap = f"{plain_name(name)} has nothing in the week up to {day}"
             lines.append(f"\n  {gap}: choose other days, or {remedy(site, name)}")
     if lines:
         period = f"on {first}" if first == last else f"from {first} to {last}"

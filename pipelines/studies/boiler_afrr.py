@@ -17,6 +17,7 @@ from models.strategies.fixed_price import ENERGY, FixedPriceBidding, bid_outcome
 from models.timeline import QUARTER_H, Floats, day_of, days_span
 from pipelines.replay.engine import Replay, history_span
 from pipelines.replay.summary import Summary, complete_days, summarise
+from pipelines.strategy_names import BASELINE, DEFAULT_STRATEGY
 from pipelines.studies.base import Findings, Study, StudyContext
 from warehouse.results import Figure
 
@@ -27,7 +28,7 @@ PERIODS = {
 WEIGHTS, HORIZONS_H = (1, 30, 100), (1, 2, 12)  # beside her own 10, and 6 hours
 _HER_SHIFT = 2  # quarters; she delays the moving average by 25 minutes
 
-BASELINE, OURS, GATE_TRUE = "spot-only", "co-optimised", "moving average, gate-true"
+GATE_TRUE = "moving average, gate-true"
 ACTUAL, LAID_AHEAD = "actual prices (oracle)", "moving average as published (oracle)"
 LOOK_AHEAD_NOTICE = "Oracle: the columns marked so saw future prices, as the published runs did."
 
@@ -49,7 +50,7 @@ def _variants(quick: bool) -> dict[str, Case]:
         ACTUAL: Case(settings={"deviation_weight": 30}, sight=ACTUAL),
         LAID_AHEAD: Case(sight=LAID_AHEAD),
         GATE_TRUE: Case(),
-        OURS: Case(OURS),
+        DEFAULT_STRATEGY: Case(DEFAULT_STRATEGY),
     }
     for weight in WEIGHTS[-1:] if quick else WEIGHTS:
         variants[f"weight {weight}"] = Case(settings={"deviation_weight": weight})
@@ -112,7 +113,7 @@ def _error_table(period: str, truth: Known, span: range) -> Iterator[Figure]:
 
 def _activation_table(period: str, results: Mapping[str, _Result]) -> Iterator[Figure]:
     title = f"Table 7, activation a day: {period}"
-    for name in (ACTUAL, LAID_AHEAD, GATE_TRUE, OURS):
+    for name in (ACTUAL, LAID_AHEAD, GATE_TRUE, DEFAULT_STRATEGY):
         result, published = results[name], iter(_TABLE_7.get(name, (None,) * 4))
         days = len(result.summary.days)
         for way in DIRECTIONS:
@@ -124,7 +125,7 @@ def _activation_table(period: str, results: Mapping[str, _Result]) -> Iterator[F
 def _cost_table(period: str, results: Mapping[str, _Result]) -> Iterator[Figure]:
     title, base = f"Table 8, cost: {period}", results[BASELINE]
     scheduled, settled = base.cost_at_spot_eur, -base.summary.net_eur
-    for name in (ACTUAL, LAID_AHEAD, GATE_TRUE, OURS):
+    for name in (ACTUAL, LAID_AHEAD, GATE_TRUE, DEFAULT_STRATEGY):
         result, hers = results[name], _TABLE_8.get(name, (None,) * 3)
         at_spot, cost = result.cost_at_spot_eur, -result.summary.net_eur
         yield Figure(title, name, "scheduled", scheduled, hers[0], "EUR")

@@ -3,11 +3,10 @@ from functools import cache
 
 import numpy as np
 
-from models.forecast.catalogue import describe
 from models.forecast.forecaster import SiteForecaster
 from models.forecast.settings import ForecastSettings
 from models.history import History, Track
-from models.series import first_known
+from models.series import describe, first_known
 from models.timeline import QUARTER_S, days_span, local_moment
 from pipelines import synthetic
 

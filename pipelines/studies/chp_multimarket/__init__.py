@@ -10,6 +10,7 @@ from models.timeline import days_span
 from pipelines.qualification import Reserves, add_in_turn, candidates, with_reserves
 from pipelines.replay.engine import history_span
 from pipelines.replay.summary import Summary, complete_days, replay, summarise
+from pipelines.strategy_names import BASELINE
 from pipelines.studies.base import Findings, Study, StudyContext
 from pipelines.studies.chp_multimarket import published
 from pipelines.studies.chp_multimarket.hindsight import Month, MonthResult, Terms, find_chp
@@ -113,7 +114,7 @@ def _gate_true(site: Site, history: History, name: str, first: date, last: date)
     journals = {
         label: replay(with_reserves(site, reserves), history, first, last)
         if reserves
-        else replay(site, history, first, last, "spot-only")
+        else replay(site, history, first, last, BASELINE)
         for label, reserves in _choices(candidates(site, last)).items()
     }
     days, figures = complete_days(*journals.values()), []

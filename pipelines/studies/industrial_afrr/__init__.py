@@ -14,6 +14,7 @@ from models.site import Site
 from models.timeline import QUARTER_S, Floats, clock_quarters, day_span, days_span, local_time
 from pipelines.replay.engine import history_span
 from pipelines.replay.summary import complete_days, replay, summarise
+from pipelines.strategy_names import BASELINE, DEFAULT_STRATEGY
 from pipelines.studies.base import Findings, Study, StudyContext
 from pipelines.studies.industrial_afrr import asks
 from pipelines.studies.industrial_afrr.cases import BlockBid, Costs, Day
@@ -23,7 +24,6 @@ from warehouse.results import Figure
 JANUARY = (date(2023, 1, 1), date(2023, 1, 31))
 CASES = ("UC1", "UC2", "UC3A", "UC3B")
 PERFECT = "UC2, real prices (oracle)"
-BASELINE, OURS = "spot-only", "co-optimised"
 PREVIOUS_MEAN, UNCALLED = "asking the previous day's mean", "never activated"
 NOTICES = {
     "Oracle: use case 1 knows the day's mean price, and 3B the month's mean energy prices.",
@@ -135,7 +135,9 @@ def _replay_figures(journals: dict[str, Journal], period: str) -> Iterator[Figur
     days = complete_days(*journals.values())
     table = f"Gate-true replay, {period}, on the {len(days)} days that all could settle"
     if not days:
-        yield Figure(table, "net", OURS, None, note="`flexdesk check` shows what is lacking.")
+        yield Figure(
+            table, "net", DEFAULT_STRATEGY, None, note="`flexdesk check` shows what is lacking."
+        )
         return
     summaries = {variant: summarise(journal, days) for variant, journal in journals.items()}
     items = sorted({item for summary in summaries.values() for item in summary.by_item_eur})
@@ -158,7 +160,11 @@ def run(context: StudyContext) -> Findings:
     for found in context.map(_use_cases, [(site, history, day) for day in days]):
         findings.figures += found.figures
         findings.assumptions |= found.assumptions
-    variants = (BASELINE, OURS) if context.quick else (BASELINE, OURS, PREVIOUS_MEAN, UNCALLED)
+    variants = (
+        (BASELINE, DEFAULT_STRATEGY)
+        if context.quick
+        else (BASELINE, DEFAULT_STRATEGY, PREVIOUS_MEAN, UNCALLED)
+    )
     journals = context.map(_replay, [(site, history, first, last, each) for each in variants])
     findings.figures += _replay_figures(
         dict(zip(variants, journals, strict=True)), f"{first} to {last}"
