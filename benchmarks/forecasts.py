@@ -13,11 +13,12 @@ import numpy as np
 from benchmarks.forecast_scores import Trial, acceptance_rates, balancing_errors, score_series
 from benchmarks.stored_history import stored_history
 from models.forecast.forecaster import SiteForecaster
-from models.forecast.moving_average import PUBLISHED, window_errors
+from models.forecast.moving_average import window_errors
 from models.forecast.settings import ForecastSettings, PatternModel
 from models.history import History
 from models.markets.rules import DIRECTIONS
 from models.timeline import QUARTER_S, day_span, days_span, local_moment
+from pipelines.studies.boiler_afrr import TABLE_5
 
 Histories = Callable[[str], History]
 PRICE, HEAT = "day_ahead_price", "site:heat_demand_mw"
@@ -120,7 +121,7 @@ def moving_averages(histories: Histories) -> None:
     for direction in DIRECTIONS:
         ours, hers = (
             window_errors(histories("DK1").latest(), direction, march),
-            PUBLISHED[direction],
+            TABLE_5[direction],
         )
         for row, mae, rmse in zip(ours, hers["mae"], hers["rmse"], strict=True):
             print(

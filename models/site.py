@@ -14,7 +14,7 @@ from models.freezer.settings import Reservation
 from models.live.settings import Live
 from models.markets.access import reserve_names
 from models.markets.catalogue import MARKETS, RULES, ZONES
-from models.markets.rules import Rule, RuleBook
+from models.markets.rules import Gate, Rule, RuleBook
 from models.records import PlantState
 from models.settings import Assumptions, DeskSettings, FixedPrice, Grid, SiteTable
 from models.timeline import Floats
@@ -94,6 +94,18 @@ class Site(SiteTable):
     def changed(self, **keys: Any) -> "Site":
         """A copy with some top-level keys replaced, checked like a file."""
         return parse_site(self.name, self.document() | keys)
+
+    def amended(self, table: str, **keys: Any) -> "Site":
+        """A copy with some keys of one table set, and its others kept."""
+        return self.changed(**{table: self.document().get(table, {}) | keys})
+
+    def with_terms(self, market: str, **terms: Any) -> "Site":
+        """A copy that overrides some terms of a market, and keeps its other overrides."""
+        return self.amended("rules", **{market: self.rules.get(market, {}) | terms})
+
+    def bid_moment(self, gate: Gate, day: date) -> int:
+        """When it bids at a gate, and so the last moment whose facts that bid may use."""
+        return gate.closure(day) - 60 * self.desk.gate_margin_minutes
 
 
 def parse_site(name: str, document: Mapping[str, Any]) -> Site:

@@ -154,7 +154,7 @@ class Timetable:
         after = day + timedelta(1)
         for site, menu in zip(self.sites, self._menus, strict=True):
             bids = {
-                auction.gate.name: auction.gate.closure(day) - 60 * site.desk.gate_margin_minutes
+                auction.gate.name: site.bid_moment(auction.gate, day)
                 for auction in menu.auctions(day)
             }
             for gate, moment in bids.items():

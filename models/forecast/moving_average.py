@@ -9,17 +9,6 @@ from models.history import Known
 from models.timeline import Floats
 
 WINDOWS_H = (0.25, 1.0, 2.0, 6.0, 12.0, 24.0)
-# Her Table 5, for DK1 in March 2025: the MAE and RMSE for each of WINDOWS_H.
-PUBLISHED = {
-    "up": {
-        "mae": (59.23, 85.94, 93.47, 101.92, 103.62, 106.00),
-        "rmse": (177.63, 235.52, 242.01, 244.98, 247.69, 252.24),
-    },
-    "down": {
-        "mae": (26.37, 35.41, 38.11, 40.02, 40.88, 40.55),
-        "rmse": (150.33, 173.19, 177.44, 179.05, 182.36, 183.16),
-    },
-}
 
 
 @dataclass(frozen=True)

@@ -119,8 +119,7 @@ class MfrrLookback(Thermostat):
 
     def _anchor(self, day: date) -> tuple[date, int]:
         """The day that the plan is made for, and the moment at which it is made."""
-        closure = self.product(day).rule.gates[0].closure(day)
-        return day, closure - 60 * self.site.desk.gate_margin_minutes
+        return day, self.site.bid_moment(self.product(day).rule.gates[0], day)
 
     def _draws(self) -> tuple[int, ScenarioMethod]:
         return self.site.reservation.lookback_days, "lookback"

@@ -51,11 +51,10 @@ def evaluate(
 
 def _without_margins(day: ReserveDay) -> Site:
     """The site if its markets asked for nothing but the power sold and the energy called."""
-    rules = dict(day.site.rules)
-    for market in (product.rule.market for product in day.products):
-        bare = {"endurance_h": 0, "headroom": 1, "opposite_headroom": 0}
-        rules[market] = rules.get(market, {}) | bare
-    return day.site.changed(rules=rules)
+    site = day.site
+    for product in day.products:
+        site = site.with_terms(product.rule.market, endurance_h=0, headroom=1, opposite_headroom=0)
+    return site
 
 
 def _try_batch(

@@ -47,6 +47,7 @@ class Replay:
         self.strategy = make_strategy(strategy, site, self.forecaster, history, self.notes)
         self.world = world or SimulatedWorld(site, history.latest(), self.notes)
         self.book = Book(past.bids)
+        self.moved_gates: dict[tuple[date, str], int] = {}  # taken at another moment than usual
         self._taken = {(decision.event, decision.quarter) for decision in past.decisions}
         self._deliveries = {delivery.quarter: delivery for delivery in past.deliveries}
         for decision in past.decisions:
@@ -78,7 +79,7 @@ class Replay:
         return list({a.gate.name: a.gate for a in self.strategy.menu.auctions(day)}.values())
 
     def gate_moment(self, day: date, gate: Gate) -> int:
-        return gate.closure(day) - 60 * self.site.desk.gate_margin_minutes
+        return self.moved_gates.get((day, gate.name)) or self.site.bid_moment(gate, day)
 
     def bid(self, day: date, gate: str | None = None, until: int = FOREVER) -> None:
         """Take a day's gates that are due by `until`, or the named one, each at its own moment."""

@@ -36,8 +36,7 @@ def make_strategy(
     if name == ORACLE:
         notes.add(foresight.NOTICE)
         seer = foresight.Foresight(history.latest(), forecaster, site.assumptions.activation_share)
-        desk = site.document().get("desk", {}) | {"scenarios": 1}
-        certain = site.changed(desk=desk, uncertainty={})
+        certain = site.changed(uncertainty={}).amended("desk", scenarios=1)
         return CoOptimised(certain, seer, notes)
     if name not in _HONEST:
         raise InputError(f"Unknown strategy '{name}'. {suggest(name, STRATEGIES)}")

@@ -33,15 +33,6 @@ _AROUND = timedelta(2)
 GateKey = tuple[date, str]
 
 
-class _TimedReplay(Replay):
-    """Lets a gate be taken at another moment than its usual one."""
-
-    moments: dict[GateKey, int]
-
-    def gate_moment(self, day: date, gate: Gate) -> int:
-        return self.moments.get((day, gate.name)) or super().gate_moment(day, gate)
-
-
 class DeskCall:
     """A site's live run around some days, at one moment."""
 
@@ -73,10 +64,9 @@ class DeskCall:
             history = with_reported_prices(history, auctions.values())
             self._world = LiveWorld(site, history.latest(), self.now)
             self._revised = self._world.bring_up_to_date(self.past, thorough)
-        self.replay = _TimedReplay(
+        self.replay = Replay(
             site, history, self._run.strategy, self.past, workspace.model_store, self._world
         )
-        self.replay.moments = {}
         self.replay.strategy = self._guard = Guard(
             self.replay.strategy, site, self.clock if self.is_live else None
         )
@@ -104,7 +94,7 @@ class DeskCall:
         """Put in for a gate. `work_until` takes it, at its usual moment unless one is given."""
         self.queued.add((day, gate.name))
         if moment is not None:
-            self.replay.moments[day, gate.name] = moment
+            self.replay.moved_gates[day, gate.name] = moment
 
     def note_missed_gates(self) -> None:
         """Find the gates that closed without a call, while the desk was in business."""

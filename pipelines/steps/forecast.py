@@ -49,7 +49,7 @@ def _issue(
     site: Site, history: History, forecaster: Forecaster, day: date, now: int
 ) -> Iterator[Issued]:
     for gate, name in _series_by_gate(site, day):
-        moment = min(gate.closure(day) - 60 * site.desk.gate_margin_minutes, now)
+        moment = min(site.bid_moment(gate, day), now)
         if name not in history.tracks and gate.series_suffix:
             name = name.removesuffix(gate.series_suffix)
         try:

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from models.errors import MissingDataError
-from models.forecast.moving_average import PUBLISHED, window_errors
+from models.forecast.moving_average import trailing_mean, window_errors
 from models.history import History, Known
 from models.markets.rules import DIRECTIONS
 from models.records import Journal
@@ -32,6 +32,17 @@ GATE_TRUE = "moving average, gate-true"
 ACTUAL, LAID_AHEAD = "actual prices (oracle)", "moving average as published (oracle)"
 LOOK_AHEAD_NOTICE = "Oracle: the columns marked so saw future prices, as the published runs did."
 
+# Her Table 5, for DK1 in March 2025: the MAE and RMSE for each of WINDOWS_H.
+TABLE_5 = {
+    "up": {
+        "mae": (59.23, 85.94, 93.47, 101.92, 103.62, 106.00),
+        "rmse": (177.63, 235.52, 242.01, 244.98, 247.69, 252.24),
+    },
+    "down": {
+        "mae": (26.37, 35.41, 38.11, 40.02, 40.88, 40.55),
+        "rmse": (150.33, 173.19, 177.44, 179.05, 182.36, 183.16),
+    },
+}
 # Her two weeks of March, by day: MWh and EUR up, then down. Then the drop in cost in per cent.
 _TABLE_7 = {ACTUAL: (13.04, 3522.46, 11.08, 682.01), LAID_AHEAD: (8.25, 1848.49, 6.448, 183.65)}
 _TABLE_8 = {ACTUAL: (63867.46, 21962.60, 65.61), LAID_AHEAD: (63867.46, 43305.52, 32.03)}
@@ -66,14 +77,13 @@ def _foreseen(truth: Known, site: Site, sight: str, _: Known, way: str, span: ra
     )
     read = range(span.start - shift - window + 1, span.stop - shift)
     outcomes = bid_outcomes(truth, way, read, site.assumptions.activation_share)
-    windows = np.lib.stride_tricks.sliding_window_view(outcomes, window, axis=1)
-    return np.nansum(windows, axis=2) / np.maximum((~np.isnan(windows)).sum(axis=2), 1)
+    return np.nan_to_num([trailing_mean(row, window)[window - 1 :] for row in outcomes])
 
 
 def _replay(site: Site, history: History, first: date, last: date, variant: Case) -> Journal:
-    site = site.changed(fixed_price=site.document().get("fixed_price", {}) | variant.settings)
+    site = site.amended("fixed_price", **variant.settings)
     if variant.sight:
-        site = site.changed(rules=site.rules | {ENERGY: {"lead_minutes": 0}})
+        site = site.with_terms(ENERGY, lead_minutes=0)
     replay = Replay(site, history, variant.strategy)
     if variant.sight and isinstance(replay.strategy, FixedPriceBidding):
         replay.strategy.estimate = partial(_foreseen, history.latest(), site, variant.sight)
@@ -108,7 +118,7 @@ def _error_table(period: str, truth: Known, span: range) -> Iterator[Figure]:
         for index, error in enumerate(window_errors(truth, way, span)):
             for name, ours in (("mae", error.mae), ("rmse", error.rmse)):
                 row, column = f"{error.window_h:g} h", f"{name.upper()} {way}"
-                yield Figure(title, row, column, ours, PUBLISHED[way][name][index], "EUR/MWh", note)
+                yield Figure(title, row, column, ours, TABLE_5[way][name][index], "EUR/MWh", note)
 
 
 def _activation_table(period: str, results: Mapping[str, _Result]) -> Iterator[Figure]:

@@ -109,8 +109,8 @@ def _sensitivities(month: Month, name: str, choices: dict[str, Reserves]) -> Ite
 
 
 def _gate_true(site: Site, history: History, name: str, first: date, last: date) -> _Results:
-    assumed = {"imbalance_spread_eur_per_mwh": _IMBALANCE_SPREAD_EUR}
-    site = site.changed(assumptions=assumed | site.document().get("assumptions", {}))
+    if site.assumptions.imbalance_spread_eur_per_mwh is None:
+        site = site.amended("assumptions", imbalance_spread_eur_per_mwh=_IMBALANCE_SPREAD_EUR)
     journals = {
         label: replay(with_reserves(site, reserves), history, first, last)
         if reserves

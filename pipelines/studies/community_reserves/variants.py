@@ -10,8 +10,9 @@ _PAPER_TERMS = {"endurance_h": 1, "headroom": 1, "opposite_headroom": 0}
 
 
 def _with_terms(site: Site, terms: dict[str, Any]) -> Site:
-    changed = {market: site.rules.get(market, {}) | terms for market in site.markets}
-    return site.changed(rules=site.rules | changed)
+    for market in site.markets:
+        site = site.with_terms(market, **terms)
+    return site
 
 
 def paper_rules(site: Site) -> Site:

@@ -26,11 +26,9 @@ _ASSUMPTIONS = {
 
 
 def run(context: StudyContext) -> Findings:
-    (first, last), keys = TEST, {"trained_until": TRAINING[1]}
-    changes = context.site.document().get("reservation", {}) | keys
+    (first, last), site = TEST, context.site.amended("reservation", trained_until=TRAINING[1])
     if context.quick:
-        last, changes = _QUICK_LAST, changes | {"scenarios": _QUICK_SCENARIOS}
-    site = context.site.changed(reservation=changes)
+        last, site = _QUICK_LAST, site.amended("reservation", scenarios=_QUICK_SCENARIOS)
     history = context.history(site, days_span(TRAINING[0], last + timedelta(1)))
     _require_prices(history, site, (TRAINING, (first, last)))
     store, notes = KeptModels(), set(_ASSUMPTIONS)

@@ -83,8 +83,7 @@ def _use_cases(site: Site, history: History, day: date) -> Findings:
     cases, rules = Day(site, day, spot, profiles, forecaster), site.traded_rules(day)
 
     def at_gate(market: str) -> tuple[Known, Floats]:
-        closure = rules[market].gates[0].closure(day)
-        known = history.as_of(closure - 60 * site.desk.gate_margin_minutes)
+        known = history.as_of(site.bid_moment(rules[market].gates[0], day))
         forecast = forecaster.forecast(known, "day_ahead_price", span)
         cases.notes.update(forecast.notes)
         return known, forecast.mean
@@ -126,8 +125,7 @@ def _replay(site: Site, history: History, first: date, last: date, variant: str)
     if variant == PREVIOUS_MEAN:
         return asks.replay_asking_previous_mean(site, history, first, last)
     if variant == UNCALLED:
-        assumed = site.document().get("assumptions", {}) | {"activation_share": 0}
-        return replay(site.changed(assumptions=assumed), history, first, last)
+        return replay(site.amended("assumptions", activation_share=0), history, first, last)
     return replay(site, history, first, last, variant)
 
 

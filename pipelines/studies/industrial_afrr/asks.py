@@ -79,7 +79,7 @@ def _rival_bids(
         rule, closure = auction.rule, auction.gate.closure(day)
         if not rule.pay_as_bid:
             continue
-        known = history.as_of(closure - 60 * site.desk.gate_margin_minutes)
+        known = history.as_of(site.bid_moment(auction.gate, day))
         outcomes = forecaster.capacity(known, auction.series(), day_span(day))
         sale = Sale(auction, rule.blocks(day), outcomes)
         for index, block in enumerate(sale.periods):

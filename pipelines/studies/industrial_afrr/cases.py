@@ -87,7 +87,7 @@ class Day:
         profiles: Mapping[str, Profile],
         forecaster: Forecaster,
     ) -> None:
-        self.site = site.changed(desk=site.document().get("desk", {}) | {"optimality_gap": _GAP})
+        self.site = site.amended("desk", optimality_gap=_GAP)
         self.day, self.span, self.spot_eur = day, day_span(day), spot_eur
         self._profiles, self._forecaster = profiles, forecaster
         self._steps = Steps.over(self.span)
@@ -130,11 +130,11 @@ class Day:
     def flat_price(self) -> Costs:
         """Use case 1."""
         mean = float(self.spot_eur.mean())
-        tariffs = {
-            "import_tariff_eur_per_mwh": SURCHARGE * abs(mean),
-            "export_tariff_eur_per_mwh": DISCOUNT * abs(mean),
-        }
-        site = self.site.changed(grid=self.site.document().get("grid", {}) | tariffs)
+        site = self.site.amended(
+            "grid",
+            import_tariff_eur_per_mwh=SURCHARGE * abs(mean),
+            export_tariff_eur_per_mwh=DISCOUNT * abs(mean),
+        )
         plan = self._solve(site, {self._energy: np.full(len(self._steps.index), mean)})
         buying, selling = mean + SURCHARGE * abs(mean), mean - DISCOUNT * abs(mean)
         return self._running_costs(*plan) | _trades(self._position_mw(*plan), buying, selling)
