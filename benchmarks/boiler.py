@@ -4,8 +4,6 @@ python -m benchmarks.boiler DATA [results|speed]
 """
 
 import argparse
-import resource
-import tomllib
 from datetime import date, timedelta
 from pathlib import Path
 from statistics import mean
@@ -15,17 +13,18 @@ import numpy as np
 import pyomo.environ as pyo
 
 from benchmarks.stored_history import stored_history
+from benchmarks.timing import peak_gb
 from models.bidding.situation import Situation
 from models.history import History
 from models.intraday.fixed_price_model import build_fixed_price_model
 from models.optimisation.template import fix_inputs
 from models.records import Journal
-from models.site import Site, parse_site
+from models.site import Site
 from models.strategies.fixed_price import FixedPriceBidding
 from models.timeline import QUARTER_S, day_of, days_span
+from pipelines.examples import example_site
 from pipelines.replay.engine import Replay
 from pipelines.replay.summary import complete_days, replay, summarise
-from pipelines.steps.init import examples
 
 FIRST, LAST = date(2025, 10, 1), date(2025, 12, 31)
 STRATEGIES = ("spot-only", "fixed-price", "co-optimised", "oracle")
@@ -98,7 +97,7 @@ def speed(site: Site, history: History) -> None:
             f"{days} days: {1000 * wall:.2f} ms a quarter (CPU {1000 * cpu:.2f} ms), "
             f"1/{milp_wall / wall:.1f} of the MILP (CPU 1/{milp_cpu / cpu:.1f})"
         )
-    print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
+    print(f"Peak memory: {peak_gb():.2f} GB")
 
 
 def main() -> None:
@@ -106,7 +105,7 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("part", nargs="?", choices=("results", "speed"))
     arguments = parser.parse_args()
-    site = parse_site("boiler-dk1", tomllib.loads(examples()["boiler-dk1"]))
+    site = example_site("boiler-dk1")
     history = stored_history(arguments.data, "DK1")
     for part in (results, speed):
         if arguments.part in (None, part.__name__):

@@ -4,26 +4,21 @@ The parts are `scale`, `gate`, `seeds` and `desk`; by default all run. With DATA
 DK2's of 2021. Without, they are synthetic.
 """
 
-import resource
 import sys
-import time
-import tomllib
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import date, timedelta
 from pathlib import Path
 
 from benchmarks.stored_history import stored_history
+from benchmarks.timing import timed
 from models.history import History
-from models.site import Site, parse_site
+from models.site import Site
 from models.uncertainty.evaluation import evaluate
 from models.uncertainty.reserve_day import ReserveDay
 from pipelines import synthetic
+from pipelines.examples import example_site
 from pipelines.replay.engine import Replay
 from pipelines.replay.summary import complete_days, replay, summarise
-from pipelines.site_file import with_changes
-from pipelines.steps.init import examples
 from pipelines.studies.community_reserves.scenarios import BID_DAY, FIRST, LAST, Pools
 from pipelines.studies.community_reserves.variants import DEFAULT, PAPER, variants
 
@@ -33,20 +28,7 @@ DESK_STARTS, DESK_DAYS = (date(2021, 3, 8), date(2021, 7, 12), date(2021, 11, 8)
 
 
 def community(changes: dict[str, int] | None = None) -> Site:
-    document = tomllib.loads(examples()["community-dk2"])
-    return parse_site("community-dk2", with_changes(document, changes or {}))
-
-
-@contextmanager
-def measured(what: str) -> Iterator[None]:
-    wall, cpu = time.perf_counter(), time.process_time()
-    yield
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(
-        f"{what}: {time.perf_counter() - wall:.1f} s ({time.process_time() - cpu:.1f} s of CPU), "
-        f"peak so far {peak / (1e9 if sys.platform == 'darwin' else 1e6):.2f} GB",
-        flush=True,
-    )
+    return example_site("community-dk2", changes)
 
 
 def scale(history: History) -> None:
@@ -54,7 +36,7 @@ def scale(history: History) -> None:
     pools = Pools.read(ReserveDay(community(), BID_DAY), history, set())
     for size in SIZES:
         scenarios = pools.in_sample(size, 0)
-        with measured(f"One day's capacity bids, {size} scenarios"):
+        with timed(f"One day's capacity bids, {size} scenarios"):
             ReserveDay(community(), BID_DAY).plan(scenarios)
 
 
@@ -63,7 +45,7 @@ def gate(history: History) -> None:
     Replay(community(), history).bid(BID_DAY, "frr_capacity")  # fits the forecasts
     for size in SIZES:
         run = Replay(community({"desk.scenarios": size}), history)
-        with measured(f"The mFRR gate, {size} scenarios"):
+        with timed(f"The mFRR gate, {size} scenarios"):
             run.bid(BID_DAY, "frr_capacity")
         journal = run.take()
         print(f"  {journal.decisions[0].status}, {len(journal.bids)} bids")
@@ -85,7 +67,7 @@ def desk(history: History) -> None:
     """The example through the gates, the controller and the ledger, with no foresight."""
     for first in DESK_STARTS:
         last = first + timedelta(DESK_DAYS - 1)
-        with measured(f"Backtest, {first} to {last}"):
+        with timed(f"Backtest, {first} to {last}"):
             journal = replay(community(), history, first, last)
         baseline = replay(community(), history, first, last, "spot-only")
         days = complete_days(journal, baseline)

@@ -14,7 +14,8 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
-from benchmarks.warehouse import FIRST, LAST, LOADED_AT, repeated, timed
+from benchmarks.timing import timed
+from benchmarks.warehouse import FIRST, LAST, LOADED_AT, repeated
 from models.timeline import QUARTER_S, day_span, each_day, to_datetime
 from pipelines import synthetic
 from pipelines.steps.backtest import Simulation, prepare, simulate

@@ -10,11 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.stored_history import stored_history
-from benchmarks.warehouse import EXAMPLE
 from models.records import Journal
-from models.site import parse_site
+from pipelines.examples import example_site
 from pipelines.replay.summary import complete_days, replay, summarise
-from pipelines.site_file import read_toml
 
 FIRST, LAST = date(2025, 10, 1), date(2025, 12, 31)
 _SETTINGS = ("day_ahead", "capacity", "balancing", "site", "other")
@@ -33,7 +31,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds dk1/ and sites/")
     history = stored_history(parser.parse_args().data, "DK1")
-    site = parse_site(EXAMPLE.stem, read_toml(EXAMPLE))
+    site = example_site("boiler-dk1")
     journals = {
         name: replay(site.changed(forecast=models), history, FIRST, LAST)
         for name, models in VARIANTS.items()

@@ -3,18 +3,14 @@
 With DATA, scenarios are days of 2021 in its folder dk2. Without, they are synthetic.
 """
 
-import resource
 import sys
-import time
-import tomllib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import UTC, date, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from benchmarks.timing import timed
 from models.forecast.forecaster import SiteForecaster
 from models.freezer.cycle import FreezerDesign
 from models.freezer.fit import fit_freezer
@@ -23,13 +19,12 @@ from models.freezer.simulated import simulate_measurements
 from models.history import History
 from models.optimisation.admm import Effort, scenario_costs, solve_by_admm, solve_in_one_piece
 from models.optimisation.program import Program
-from models.site import parse_site
 from models.strategies.mfrr_reservation import MfrrHistory
 from models.timeline import days_span, local_moment
 from pipelines import synthetic
+from pipelines.examples import example_site
 from pipelines.executors import open_executor
 from pipelines.sources.files import read_path
-from pipelines.steps.init import examples
 from warehouse.store import Warehouse
 
 FIRST, LAST, DAY = date(2021, 1, 1), date(2021, 12, 31), date(2022, 1, 2)
@@ -45,18 +40,6 @@ TRUE_FREEZER = FreezerDesign(
 )
 
 
-def cpu_s() -> float:
-    """With that of the workers that have ended."""
-    return time.process_time() + sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-
-
-@contextmanager
-def timed(what: str) -> Iterator[None]:
-    wall, cpu = time.perf_counter(), cpu_s()
-    yield
-    print(f"{what}: {time.perf_counter() - wall:.0f} s ({cpu_s() - cpu:.0f} s of CPU)", flush=True)
-
-
 def prices(data: Path | None) -> History:
     if data is None:
         print("Synthetic prices.")
@@ -70,8 +53,7 @@ def prices(data: Path | None) -> History:
 
 def scenarios(history: History, count: int, seed: int) -> tuple[ReservationModel, list[Program]]:
     """Drawn as `mfrr-history` draws them, so days of much regulation are over-sampled."""
-    keys = {"seed": seed, "reservation": {"scenarios": count}}
-    site = parse_site("freezer-dk2", tomllib.loads(examples()["freezer-dk2"]) | keys)
+    site = example_site("freezer-dk2", {"seed": seed, "reservation.scenarios": count})
     strategy = MfrrHistory(site, SiteForecaster(site.forecast), set())
     return strategy.programs(history.as_of(local_moment(DAY)), DAY)
 

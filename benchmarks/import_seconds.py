@@ -11,6 +11,8 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from benchmarks.timing import peak_gb
+
 DAYS = 30
 ROWS = 2 * DAYS * 86_400
 
@@ -61,10 +63,9 @@ def measure(kind: str) -> str:
         wall = time.perf_counter() - began
         if status or f"Stored {2 * ROWS:,} values" not in process.communicate()[0]:
             raise SystemExit(f"The import of {kind} did not store a value a second and direction.")
-        peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
         return (
             f"{kind}: {ROWS:,} rows, {path.stat().st_size / 1e6:.0f} MB, {wall:.1f} s wall, "
-            f"{usage.ru_utime + usage.ru_stime:.1f} s CPU, {peak / 1e9:.2f} GB at most"
+            f"{usage.ru_utime + usage.ru_stime:.1f} s CPU, {peak_gb(usage):.2f} GB at most"
         )
 
 

@@ -5,17 +5,14 @@ python -m benchmarks.many_markets DATA [CASE]...
 
 import sys
 import time
-import tomllib
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 from benchmarks.stored_history import stored_history
-from models.site import parse_site
+from pipelines.examples import example_site
 from pipelines.replay.summary import complete_days, replay, summarise
-from pipelines.site_file import with_changes
-from pipelines.steps.init import examples
 
 DECEMBER = (date(2024, 12, 1), date(2024, 12, 31))
 HALF_YEAR = (date(2024, 6, 1), date(2024, 12, 31))
@@ -39,8 +36,7 @@ CASES = {
 
 def measure(data: Path, name: str, case: Case) -> None:
     """The co-optimised run goes first, so that its time includes fitting the forecasts."""
-    document = with_changes(tomllib.loads(examples()[case.example]), case.changes)
-    site = parse_site(case.example, document)
+    site = example_site(case.example, case.changes)
     history, journals, times = stored_history(data, site.zone), {}, {}
     for strategy in ("co-optimised", "spot-only"):
         wall, cpu = time.perf_counter(), time.process_time()

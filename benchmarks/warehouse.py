@@ -1,24 +1,23 @@
 """Loading per-second prices, and publishing three years: `python -m benchmarks.warehouse`."""
 
-import resource
 import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.timing import timed
 from models.records import Journal
-from models.site import Site, parse_site
+from models.site import Site
 from models.timeline import QUARTER_S, day_span, each_day
 from pipelines import synthetic
+from pipelines.examples import example_site
 from pipelines.replay.engine import history_span
 from pipelines.report.page import write_report
-from pipelines.site_file import read_toml
 from pipelines.steps.backtest import prepare, simulate
 from pipelines.workspace import LIVE_RUN, Workspace
 from warehouse.batch import Batch
@@ -29,14 +28,6 @@ from warehouse.store import Warehouse
 FIRST, LAST = date(2023, 1, 1), date(2025, 12, 31)
 LOADED_AT = datetime(2026, 1, 2, tzinfo=UTC)
 SECOND_ROWS = 5_000_000
-EXAMPLE = Path(__file__).parents[1] / "pipelines" / "examples" / "boiler-dk1.toml"
-
-
-@contextmanager
-def timed(what: str) -> Iterator[None]:
-    wall, cpu = time.perf_counter(), time.process_time()
-    yield
-    print(f"{what}: {time.perf_counter() - wall:.1f} s ({time.process_time() - cpu:.1f} s of CPU)")
 
 
 class WatchedWarehouse(Warehouse):
@@ -107,13 +98,12 @@ def store_run(workspace: Workspace, site: Site, name: str, strategy: str, first:
 
 
 def main() -> None:
-    site = parse_site(EXAMPLE.stem, read_toml(EXAMPLE))
+    site = example_site("boiler-dk1")
     with tempfile.TemporaryDirectory() as home:
         workspace = Workspace(home).create()
         store, seconds = workspace.warehouse, second_prices()
         with timed(f"Validate and load {SECOND_ROWS:,} per-second prices"):
             store.load([seconds], LOADED_AT)
-        print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f} GB")
         del seconds
         batches = [
             synthetic.market_batch(site.zone, FIRST, LAST),

@@ -14,7 +14,7 @@ from models.markets.catalogue import RULES, ZONES
 from models.markets.rules import Rule, RuleBook
 from models.site import Site
 from models.units import unit_types
-from pipelines.steps.init import examples
+from pipelines.examples import examples
 
 _OPENING = """\
 # Site file

@@ -12,10 +12,8 @@ from itertools import product
 from math import prod
 from typing import Any
 
-import numpy as np
-
 from models.errors import FlexdeskError, InputError, MissingDataError, suggest
-from models.forecast.store import Arrays
+from models.forecast.store import MemoryModelStore
 from models.records import LEVEL
 from models.site import Site
 from pipelines.executors import as_finished
@@ -28,7 +26,7 @@ from warehouse.results import SweepPoint
 
 STRATEGY_KEY = "strategy"  # can be varied like a key of the site file
 MOST_VARIANTS = 10_000
-_MOST_KEPT_MODELS = 2000
+_MODELS = MemoryModelStore()  # variants mostly need the same fits, so a worker keeps them
 _VALUE_PARTS = re.compile(r""""(?:[^"\\]|\\.)*"|'[^']*'|.""", re.DOTALL)
 
 
@@ -171,24 +169,6 @@ def _jobs(workspace: Workspace, sweep: Sweep, portable: bool) -> Iterator[Job | 
             yield prepare(workspace, each.site, sweep.first, sweep.last, each.strategy, portable)
         except MissingDataError as error:
             yield error
-
-
-class _ModelsInMemory:
-    """Variants mostly need the same fits, so a worker keeps them. A key names its training data."""
-
-    def __init__(self) -> None:
-        self._models: dict[str, Arrays] = {}
-
-    def get(self, key: str) -> Arrays | None:
-        return self._models.get(key)
-
-    def put(self, key: str, arrays: Mapping[str, np.ndarray]) -> None:
-        if len(self._models) >= _MOST_KEPT_MODELS:
-            del self._models[next(iter(self._models))]
-        self._models[key] = dict(arrays)
-
-
-_MODELS = _ModelsInMemory()
 
 
 def _simulate(job: Job | FlexdeskError) -> Simulation | FlexdeskError:

@@ -1,7 +1,7 @@
 """What the day-ahead learners learn from: for each delivery day, all that precedes its auction."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -29,9 +29,6 @@ class Cases:
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Cases":
         return Cases(self.past[rows], self.inputs[rows], self.weekday[rows], self.holiday[rows])
-
-    def without_inputs(self) -> "Cases":
-        return replace(self, inputs=self.inputs[:, :0])
 
     @cached_property
     def spread(self) -> Floats:

@@ -24,6 +24,22 @@ class ModelStore(Protocol):
     def put(self, key: str, arrays: Mapping[str, np.ndarray]) -> None: ...
 
 
+class MemoryModelStore:
+    """Forgets the oldest models beyond `most`. It can travel to a worker."""
+
+    def __init__(self, most: int = 2000) -> None:
+        self._most = most
+        self.models: dict[str, Arrays] = {}
+
+    def get(self, key: str) -> Arrays | None:
+        return self.models.get(key)
+
+    def put(self, key: str, arrays: Mapping[str, np.ndarray]) -> None:
+        self.models[key] = dict(arrays)
+        if len(self.models) > self._most:
+            del self.models[next(iter(self.models))]
+
+
 class Memo:
     """Remembers the results that were used last."""
 

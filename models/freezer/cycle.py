@@ -11,7 +11,7 @@ from models.freezer.thermal import AIR, Cabinet
 from models.settings import Efficiency, NonNegative, Number, Positive, SiteTable
 from models.timeline import QUARTER_H, Floats, Ints
 
-Hour = Annotated[int, Field(ge=0, le=23, strict=True)]
+_StartHour = Annotated[int, Field(ge=0, le=23, strict=True)]
 DEFROST_WINDOW_QUARTERS = 8  # the heating and the recovery, during which nothing is regulated
 _DAY = 96
 
@@ -42,9 +42,9 @@ class FreezerDesign(SiteTable):
     night_valve_share: Efficiency = Field(0.44, description="The same, when closed.")
     day_room_c: Number = Field(25, description="Temperature of the shop when open.")
     night_room_c: Number = Field(15, description="The same, when closed.")
-    opening_hour: Hour = Field(6, description="Local hour at which the day regime starts.")
+    opening_hour: _StartHour = Field(6, description="Local hour at which the day regime starts.")
     closing_hour: int = Field(22, ge=0, le=24, strict=True, description="Hour at which it ends.")
-    defrost_hours: tuple[Hour, ...] = Field(
+    defrost_hours: tuple[_StartHour, ...] = Field(
         (7,), description="Local hours at which a two-hour defrost window starts."
     )
     defrost_minutes: int = Field(

@@ -18,7 +18,6 @@ _PRESOLVE_FROM_COLUMNS = 1500  # below this, presolve takes longer than it saves
 # In a program this small, branching ends before these have paid for themselves.
 _SEARCH_AIDS_FROM_COLUMNS = 700
 _SEARCH_AIDS = (
-    "mip_heuristic_run_feasibility_jump",
     "mip_heuristic_run_rins",
     "mip_heuristic_run_rens",
     "mip_heuristic_run_root_reduced_cost",
@@ -55,7 +54,7 @@ class Solver:
         self.highs.setOptionValue("mip_rel_gap", gap)
         for aid in _SEARCH_AIDS:
             self.highs.setOptionValue(aid, len(program.cost) >= _SEARCH_AIDS_FROM_COLUMNS)
-        # On programs of this size the jump heuristic takes longer than the search that it helps.
+        # On programs of any size here, the jump heuristic takes longer than the search that it helps.
         self.highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
         matrix = program.matrix
         self.highs.passModel(

@@ -22,6 +22,7 @@ def init(
     home: Home = None,
 ) -> None:
     """Create the workspace, and copy example sites into it."""
+    from pipelines.examples import examples
     from pipelines.steps import init as step
     from pipelines.workspace import Workspace
 
@@ -34,7 +35,7 @@ def init(
         say("Next, `flexdesk check` shows what data each site needs.")
     else:
         say("Next, write sites/NAME.toml in it, or copy one with `flexdesk init --example NAME`:")
-        for name, text in step.examples().items():
+        for name, text in examples().items():
             say(f"  {name:<15}{text.splitlines()[0].removeprefix('# ')}")
 
 

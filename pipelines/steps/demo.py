@@ -9,8 +9,9 @@ from models.errors import FlexdeskError
 from models.site import Site
 from models.timeline import QUARTER_S, day_of, to_datetime
 from pipelines import synthetic
+from pipelines.examples import examples
 from pipelines.steps.backtest import BacktestReport, backtest
-from pipelines.steps.init import examples, init
+from pipelines.steps.init import init
 from pipelines.steps.needs import needed
 from pipelines.strategy_names import BASELINE, DEFAULT_STRATEGY
 from pipelines.workspace import Workspace

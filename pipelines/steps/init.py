@@ -1,21 +1,11 @@
 """Create a workspace, and copy example sites into it."""
 
 from collections.abc import Iterable
-from importlib.resources import files
 
 from models.errors import InputError, suggest
+from pipelines.examples import examples
 from pipelines.workspace import Workspace
 from warehouse.files import replacing
-
-
-def examples() -> dict[str, str]:
-    """The text of each example site file, by name."""
-    folder = sorted(files("pipelines").joinpath("examples").iterdir(), key=lambda file: file.name)
-    return {
-        file.name.removesuffix(".toml"): file.read_text(encoding="utf-8")
-        for file in folder
-        if file.name.endswith(".toml")
-    }
 
 
 def init(workspace: Workspace, names: Iterable[str] = ()) -> dict[str, bool]:

@@ -1,12 +1,11 @@
 """Run a published study on the workspace's data, and store its tables."""
 
-import tomllib
 from collections.abc import Callable
 from concurrent.futures import Executor
 
 from models.history import History
-from models.site import Site, parse_site
-from pipelines.steps.init import examples
+from models.site import Site
+from pipelines.examples import example_site
 from pipelines.studies import find_study
 from pipelines.studies.base import Findings, StudyContext
 from pipelines.workspace import Workspace
@@ -26,7 +25,7 @@ def study(
     if chosen.example in workspace.site_names():
         site = workspace.site(chosen.example)
     else:
-        site = parse_site(chosen.example, tomllib.loads(examples()[chosen.example]))
+        site = example_site(chosen.example)
 
     def history(site: Site, span: range) -> History:
         labels.update(warehouse.stand_ins(site.zone, site.name, span))

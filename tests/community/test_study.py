@@ -9,6 +9,7 @@ from models.timeline import days_span
 from models.uncertainty.evaluation import evaluate
 from models.uncertainty.reserve_day import ReserveDay
 from pipelines import synthetic
+from pipelines.examples import example_site
 from pipelines.replay.engine import history_span
 from pipelines.replay.summary import replay, summarise
 from pipelines.sources.files import read_path
@@ -16,10 +17,9 @@ from pipelines.studies.base import StudyContext
 from pipelines.studies.community_reserves import FEASIBILITY, SHARES, run
 from pipelines.studies.community_reserves.scenarios import BID_DAY, FIRST, LAST, Pools
 from tests.core import audit
-from tests.core.support import example
 from warehouse.store import Warehouse
 
-SITE = example("community-dk2")
+SITE = example_site("community-dk2")
 MONTH = synthetic.history("DK2", date(2021, 6, 1), date(2021, 6, 28))
 
 
@@ -78,7 +78,10 @@ def test_bids_from_real_days_hold_on_their_own_days_and_mostly_on_others(model, 
 
 @pytest.mark.real_data
 def test_the_example_beats_spot_only_on_a_real_day(warehouse):
-    day, site = date(2021, 9, 14), example("community-dk2", {"forecast.day_ahead": "regression"})
+    day, site = (
+        date(2021, 9, 14),
+        example_site("community-dk2", {"forecast.day_ahead": "regression"}),
+    )
     history = warehouse.history("DK2", site.name, history_span(site, day, day))
     journal = replay(site, history, day, day)
     audit.assert_ledger(site, journal, history.latest())

@@ -1,6 +1,5 @@
 """Small sites and histories that can be worked out by hand."""
 
-import tomllib
 from datetime import date, timedelta
 
 import numpy as np
@@ -10,8 +9,6 @@ from models.records import Bid
 from models.series import first_known, market_series, own_series
 from models.site import parse_site
 from models.timeline import QUARTER_S, clock_quarters, day_span, days_span
-from pipelines.site_file import with_changes
-from pipelines.steps.init import examples
 
 DAY = date(2025, 11, 12)
 START = day_span(DAY).start
@@ -27,10 +24,6 @@ BATTERY = {
 }
 AFRR = ["afrr_capacity", "afrr_energy"]
 QUIET_AFRR = {"afrr_up_energy_volume": 0, "afrr_down_energy_volume": 0}
-
-
-def example(name, changes=None):
-    return parse_site(name, with_changes(tomllib.loads(examples()[name]), changes or {}))
 
 
 def site_of(units, zone="DK1", **keys):

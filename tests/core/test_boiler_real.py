@@ -5,17 +5,17 @@ from datetime import UTC, date, datetime
 import pytest
 
 from models.timeline import day_of, days_span
+from pipelines.examples import example_site
 from pipelines.replay.summary import replay, summarise
 from pipelines.sources.files import read_path
 from pipelines.studies import find_study
 from pipelines.studies.base import StudyContext
 from tests.core import audit
-from tests.core.support import example
 from warehouse.store import Warehouse
 
 pytestmark = pytest.mark.real_data
 
-SITE = example("boiler-dk1", {"forecast.day_ahead": "regression"})
+SITE = example_site("boiler-dk1", {"forecast.day_ahead": "regression"})
 BY_THE_SECOND = date(2025, 3, 28), date(2025, 4, 1)
 AUTUMN = date(2025, 10, 24), date(2025, 10, 28)
 FILES = (

@@ -7,12 +7,11 @@ import pytest
 
 from models.timeline import QUARTER_S, day_of, local_moment
 from pipelines import synthetic
+from pipelines.examples import example_site, examples
 from pipelines.replay.engine import Replay
 from pipelines.replay.summary import replay
 from pipelines.replay.world import SimulatedWorld
-from pipelines.steps.init import examples
 from tests.core import audit
-from tests.core.support import example
 
 FIRST, LAST = date(2025, 10, 25), date(2025, 10, 26)  # the second day has 25 hours
 CASES = [(name, "co-optimised") for name in examples()] + [("boiler-dk1", "fixed-price")]
@@ -22,7 +21,7 @@ every_case = pytest.mark.parametrize(("name", "strategy"), CASES)
 @cache
 def setting(name):
     # One site with the default price models is enough, as they are the slow part.
-    site = example(name, {} if name == "boiler-dk1" else {"forecast.day_ahead": "regression"})
+    site = example_site(name, {} if name == "boiler-dk1" else {"forecast.day_ahead": "regression"})
     since, until = FIRST - timedelta(45), LAST + timedelta(3)
     return site, synthetic.history(site.zone, since, until, own=site.own_series)
 

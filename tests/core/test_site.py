@@ -4,8 +4,8 @@ import pytest
 
 from models.errors import InputError
 from models.site import parse_site
-from pipelines.steps.init import examples
-from tests.core.support import BOILER, DAY, TANK, TOWN, example, heating, site_of
+from pipelines.examples import example_site, examples
+from tests.core.support import BOILER, DAY, TANK, TOWN, heating, site_of
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,7 @@ def test_heat_demand_needs_a_source_of_heat():
 
 @pytest.mark.parametrize("name", examples())
 def test_a_site_survives_being_written_out(name):
-    site = example(name)
+    site = example_site(name)
     assert parse_site(name, site.document()).model_dump() == site.model_dump()
 
 

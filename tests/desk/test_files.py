@@ -10,9 +10,9 @@ from models.markets.catalogue import ZONES
 from models.site import parse_site
 from models.timeline import day_span
 from pipelines import synthetic
+from pipelines.examples import examples
 from pipelines.model_store import FileModelStore
 from pipelines.site_file import parse_changes
-from pipelines.steps.init import examples
 from tests.desk.helpers import DAY, FIRST, LAST, SITE
 
 TEXT = examples()[SITE].replace("town", "tæt").replace("[units.tæt]", '[units."tæt"]')

@@ -1,16 +1,13 @@
 """The example's fleet on flat prices that a test then changes."""
 
-import tomllib
 from datetime import date, timedelta
 
 import numpy as np
 
 from models.history import History, Track
 from models.series import SERIES, first_known
-from models.site import parse_site
 from models.timeline import QUARTER_S, day_span, days_span
-from pipelines.site_file import with_changes
-from pipelines.steps.init import examples
+from pipelines.examples import example_site
 
 NAME, UNIT = "freezer-dk2", "freezers"
 DAY = date(2023, 3, 15)
@@ -26,7 +23,7 @@ FLAT = {
 
 def make_site(changes=None, **unit_keys):
     keys = {f"units.{UNIT}.{key}": value for key, value in unit_keys.items()}
-    return parse_site(NAME, with_changes(tomllib.loads(examples()[NAME]), keys | (changes or {})))
+    return example_site(NAME, keys | (changes or {}))
 
 
 class Prices:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from models.errors import InputError
+from models.forecast.store import MemoryModelStore
 from models.freezer.reservation import SERIES, Policy, ReservationModel
 from models.optimisation.admm import Effort, scenario_costs, solve_in_one_piece
 from models.records import Journal
@@ -13,7 +14,6 @@ from models.timeline import QUARTER_S, day_span, each_day
 from pipelines import synthetic
 from pipelines.replay.engine import Replay
 from pipelines.replay.summary import replay, summarise
-from pipelines.studies.freezer_mfrr.cases import KeptModels
 from tests.freezer.fleet import DAY, UNIT, Prices, broken_limits, make_site
 
 SITE = make_site({"reservation.scenarios": 3})
@@ -165,7 +165,10 @@ def test_no_decision_sees_what_was_published_after_it(strategy):
 
 @pytest.mark.parametrize("strategy", PAPERS)
 def test_a_run_that_resumes_at_noon_ends_the_same(strategy, monkeypatch):
-    history, store = synthetic.history("DK2", DAY - timedelta(30), DAY + timedelta(1)), KeptModels()
+    history, store = (
+        synthetic.history("DK2", DAY - timedelta(30), DAY + timedelta(1)),
+        MemoryModelStore(),
+    )
     morning = Replay(SITE, history, strategy, store=store)
     morning.bid(DAY)
     morning.advance(SPAN[48] * QUARTER_S)

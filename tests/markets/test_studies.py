@@ -7,6 +7,7 @@ from benchmarks.stored_history import stored_history
 from models.errors import InputError, MissingDataError
 from models.history import History
 from models.timeline import days_span
+from pipelines.examples import example_site
 from pipelines.replay.summary import complete_days, replay, summarise
 from pipelines.studies import chp_multimarket, industrial_afrr
 from pipelines.studies.base import StudyContext
@@ -14,7 +15,6 @@ from pipelines.studies.chp_multimarket.hindsight import Month, Terms
 from pipelines.studies.industrial_afrr import asks
 from pipelines.studies.industrial_afrr.cases import Day
 from tests.core import audit
-from tests.core.support import example
 
 real_data = pytest.mark.real_data
 history_of = cache(stored_history)
@@ -23,7 +23,7 @@ PLAIN_FORECASTS = {"forecast.day_ahead": "profile"}
 
 def cells(study, name, history):
     findings = study.run(
-        StudyContext(example(name, PLAIN_FORECASTS), lambda *_: history, quick=True)
+        StudyContext(example_site(name, PLAIN_FORECASTS), lambda *_: history, quick=True)
     )
     return {(f.table, f.row, f.column): f.ours for f in findings.figures}
 
@@ -31,7 +31,7 @@ def cells(study, name, history):
 @real_data
 def test_a_december_of_the_oracle_finds_the_best_spot_schedule(data_dir):
     site, history = (
-        example("chp-se3", PLAIN_FORECASTS | {"markets": []}),
+        example_site("chp-se3", PLAIN_FORECASTS | {"markets": []}),
         history_of(data_dir, "SE3"),
     )
     days = chp_multimarket.MONTHS["December"]
@@ -43,7 +43,7 @@ def test_a_december_of_the_oracle_finds_the_best_spot_schedule(data_dir):
 @real_data
 @pytest.mark.parametrize(("day", "published"), [(20, 53_882), (24, 55_300), (30, 52_573)])
 def test_use_case_1_is_within_a_per_cent_of_haider(data_dir, day, published):
-    site, day = example("industrial-at"), date(2023, 1, day)
+    site, day = example_site("industrial-at"), date(2023, 1, day)
     span = days_span(day, day)
     spot = history_of(data_dir, "AT").latest().read("day_ahead_price", span)
     costs = Day(site, day, spot, site.profiles(span, None), None).flat_price()
@@ -53,14 +53,16 @@ def test_use_case_1_is_within_a_per_cent_of_haider(data_dir, day, published):
 @real_data
 def test_the_chosen_prices_beat_the_previous_days_mean(data_dir):
     history = history_of(data_dir, "AT")
-    earned = asks.one_mw_in_every_block(example("industrial-at"), history, *industrial_afrr.JANUARY)
+    earned = asks.one_mw_in_every_block(
+        example_site("industrial-at"), history, *industrial_afrr.JANUARY
+    )
     assert earned[asks.CHOSEN][0] > max(earned[asks.BLOCK_MEAN][0], earned[asks.DAY_MEAN][0])
 
 
 @real_data
 @pytest.mark.parametrize("name", ["chp-se3", "battery-se3"])
 def test_a_real_day_beats_spot_only_and_passes_the_audit(data_dir, name):
-    site, day = example(name, PLAIN_FORECASTS), date(2024, 6, 12)
+    site, day = example_site(name, PLAIN_FORECASTS), date(2024, 6, 12)
     history = history_of(data_dir, "SE3")
     ours, baseline = (replay(site, history, day, day, s) for s in ("co-optimised", "spot-only"))
     assert complete_days(ours, baseline) == [day]
@@ -103,6 +105,6 @@ def test_haiders_cases_are_ordered_by_what_they_know(data_dir):
 )
 def test_a_study_names_what_it_lacks(study, name):
     with pytest.raises(MissingDataError, match=r"day_ahead_price for \w+ on 202.*Import"):
-        cells(study, name, History(example(name).zone, {}))
+        cells(study, name, History(example_site(name).zone, {}))
     with pytest.raises(InputError, match="The study needs"):
         cells(study, "boiler-dk1", History("DK1", {}))

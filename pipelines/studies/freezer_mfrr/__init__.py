@@ -6,13 +6,14 @@ import numpy as np
 
 from models.errors import MissingDataError
 from models.forecast.forecaster import SiteForecaster
+from models.forecast.store import MemoryModelStore
 from models.freezer.reservation import SERIES, Policy
 from models.history import History
 from models.site import Site
 from models.strategies.mfrr_reservation import MfrrHistory
 from models.timeline import days_span
 from pipelines.studies.base import Findings, Study, StudyContext
-from pipelines.studies.freezer_mfrr.cases import CASES, KeptModels, run_case
+from pipelines.studies.freezer_mfrr.cases import CASES, run_case
 from pipelines.studies.freezer_mfrr.tables import figures
 
 TRAINING = (date(2021, 1, 1), date(2021, 12, 31))
@@ -31,7 +32,7 @@ def run(context: StudyContext) -> Findings:
         last, site = _QUICK_LAST, site.amended("reservation", scenarios=_QUICK_SCENARIOS)
     history = context.history(site, days_span(TRAINING[0], last + timedelta(1)))
     _require_prices(history, site, (TRAINING, (first, last)))
-    store, notes = KeptModels(), set(_ASSUMPTIONS)
+    store, notes = MemoryModelStore(), set(_ASSUMPTIONS)
     notes.add(f"Period: {first} to {last}, trained on {site.reservation.scenarios} days of 2021.")
     policy = _train(context, site, history, store, notes)
     runs = context.map(run_case, [(case, site, history, first, last, store) for case in CASES])
@@ -40,7 +41,7 @@ def run(context: StudyContext) -> Findings:
 
 
 def _train(
-    context: StudyContext, site: Site, history: History, store: KeptModels, notes: set[str]
+    context: StudyContext, site: Site, history: History, store: MemoryModelStore, notes: set[str]
 ) -> Policy:
     """Done before the replays, so that ADMM has every worker. The replay finds it in `store`."""
     trainer = MfrrHistory(site, SiteForecaster(site.forecast, store), notes, context.executor)

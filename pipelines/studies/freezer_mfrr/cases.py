@@ -1,14 +1,13 @@
 """The paper's five cases, each replayed on the shared market, plant and ledger."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 
 from models.bidding.situation import Choice
 from models.forecast.interface import Forecaster
-from models.forecast.store import Arrays
+from models.forecast.store import MemoryModelStore
 from models.freezer.reservation import SERIES, Policy, ReservationModel
 from models.history import History, Known
 from models.optimisation.solver import Solver
@@ -31,19 +30,6 @@ BASE, SHIFTING, LOOKBACK, TRAINED, ORACLE = (
 )
 CASES = (LOOKBACK, SHIFTING, ORACLE, TRAINED, BASE)  # the slowest first
 _NIGHT_QUARTERS = 24  # after midnight, in which a day's last rebound is taken to run
-
-
-@dataclass
-class KeptModels:
-    """A model store in memory, which can travel to a worker."""
-
-    models: dict[str, Arrays] = field(default_factory=dict)
-
-    def get(self, key: str) -> Arrays | None:
-        return self.models.get(key)
-
-    def put(self, key: str, arrays: Mapping[str, np.ndarray]) -> None:
-        self.models[key] = dict(arrays)
 
 
 @dataclass(frozen=True)
@@ -100,7 +86,7 @@ class ReservationOracle(MfrrLookback):
 
 
 def run_case(
-    case: str, site: Site, history: History, first: date, last: date, store: KeptModels
+    case: str, site: Site, history: History, first: date, last: date, store: MemoryModelStore
 ) -> Run:
     own = case in (BASE, ORACLE)
     replay = Replay(site, history, "spot-only" if own else case, store=store)
