@@ -77,8 +77,8 @@ class Imported:
         self.series, self._own, self._source = own.series, own, site_series(source)
         self._offsets = Memo(4)
         self._notice = (
-            f"Imported: {source} served as the forecast of {plain_name(own.series)}, and is taken to "
-            "have been known at 00:00 on the day before delivery."
+            f"Imported: {source} served as the forecast of {plain_name(own.series)}, and is "
+            "taken to have been known at 00:00 on the day before delivery."
         )
 
     def forecast(self, known: Known, span: range) -> Forecast:
@@ -97,8 +97,8 @@ class Imported:
         else:
             spread = own.quantiles - own.mean
             notes.append(
-                f"Fallback: {plain_name(self._source)} had under {LEAST_DAYS} days of past errors, so "
-                "its quantiles are not calibrated."
+                f"Fallback: {plain_name(self._source)} had under {LEAST_DAYS} days of past "
+                "errors, so its quantiles are not calibrated."
             )
         return Forecast(
             self.series,

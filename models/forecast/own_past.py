@@ -33,7 +33,8 @@ Reader = Callable[[Known, range], Floats]  # gives one row for each of the days
 
 def nothing_known(series: str) -> MissingDataError:
     return MissingDataError(
-        f"Nothing is known of {plain_name(series)} in the last {HISTORY_DAYS} days. Import or ingest it."
+        f"Nothing is known of {plain_name(series)} in the last {HISTORY_DAYS} days. "
+        "Import or ingest it."
     )
 
 

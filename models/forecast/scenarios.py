@@ -110,8 +110,8 @@ class ScenarioMaker:
                 lags = lags[whole]
             else:
                 self._notes.append(
-                    f"Fallback: {plain_name(name)} lacked the past days that scenarios follow, so it "
-                    "was held at its forecast."
+                    f"Fallback: {plain_name(name)} lacked the past days that scenarios follow, "
+                    "so it was held at its forecast."
                 )
         return lags
 

@@ -45,6 +45,8 @@ class HeatedTank:
             (len(heaters), len(tanks), len(rest)) == (1, 1, 2)
             and not heaters[0][1].ramps
             and tanks[0][1].power_mw is None
+            and site.desk.staffed_hours is None
+            and site.prequalified is None
             and site.grid.limits[1] >= heaters[0][1].max_mw
             and any(markets <= {f"{p}_capacity", f"{p}_energy"} for p in ("afrr", "mfrr"))
         )

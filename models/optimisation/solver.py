@@ -54,7 +54,7 @@ class Solver:
         self.highs.setOptionValue("mip_rel_gap", gap)
         for aid in _SEARCH_AIDS:
             self.highs.setOptionValue(aid, len(program.cost) >= _SEARCH_AIDS_FROM_COLUMNS)
-        # On programs of any size here, the jump heuristic takes longer than the search that it helps.
+        # On these programs the jump heuristic takes longer than the search that it helps.
         self.highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
         matrix = program.matrix
         self.highs.passModel(

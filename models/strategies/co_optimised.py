@@ -34,8 +34,7 @@ class CoOptimised:
         self.planner = Planner(site, forecaster, notes)
         self.menu = self.planner.menu
         self._controller = Controller(self.planner)
-        restricted = site.desk.staffed_hours is not None or site.prequalified is not None
-        system = HeatedTank.of(site) if site.desk.use_storage_solver and not restricted else None
+        system = HeatedTank.of(site) if site.desk.use_storage_solver else None
         self._tank_controller = system and TankController(self.planner, system)
 
     def bid(self, situation: Situation, day: date, gate: str) -> Choice:

@@ -52,7 +52,8 @@ class FixedPriceBidding:
         if system is None:
             raise InputError(
                 "The strategy 'fixed-price' needs 'afrr_energy' in 'markets', and a site of one "
-                "electric heater without ramps, one tank and heat demand. Use 'co-optimised'."
+                "electric heater without ramps, one tank and heat demand, with neither "
+                "'prequalified' nor 'desk.staffed_hours'. Use 'co-optimised'."
             )
         self.site, self.system, self.settings = site, system, site.fixed_price
         self._given = {"up": self.settings.up_award_mw, "down": self.settings.down_award_mw}

@@ -200,6 +200,14 @@ def test_fixed_price_refuses_a_site_that_it_does_not_fit():
         day(site_of({"battery": BATTERY}, markets=AFRR), "fixed-price")
 
 
+@pytest.mark.parametrize(
+    "keys", [{"prequalified": ["afrr_down"]}, {"desk": {"staffed_hours": [6, 20]}}]
+)
+def test_fixed_price_refuses_a_limit_on_bidding_that_it_would_ignore(keys):
+    with pytest.raises(InputError, match="'prequalified' nor"):
+        day(heating(markets=AFRR, **keys), "fixed-price")
+
+
 def test_a_resumed_run_repeats_nothing_and_ends_the_same():
     site = heating(markets=AFRR)
     history = daily_history(
