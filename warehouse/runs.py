@@ -139,6 +139,11 @@ def delete_run(session: Session, run: str, site: str | None) -> None:
         session.delete(table, run=run, site=site)
 
 
+def rename_run(session: Session, run: str, site: str, name: str) -> None:
+    for table in RUN_TABLES:
+        session.execute(f"UPDATE {table} SET run = ? WHERE run = ? AND site = ?", [name, run, site])
+
+
 def acknowledge(
     session: Session, run: str, site: str, answers: Iterable[Acknowledgement]
 ) -> list[str]:

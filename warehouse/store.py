@@ -135,6 +135,11 @@ class Warehouse:
         with self._session() as session:
             runs.delete_run(session, run, site)
 
+    def rename_run(self, run: str, site: str, name: str) -> None:
+        """The site must have no run of the new name."""
+        with self._session() as session:
+            runs.rename_run(session, run, site, name)
+
     def run_lock(self, run: str, site: str) -> AbstractContextManager[None]:
         """Hold this from reading a journal to saving it, so that no gate is decided twice."""
         return self._lock(f"run-{_digest(run, site)}")

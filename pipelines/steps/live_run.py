@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import count
 from pathlib import Path
 
 from models.errors import InputError
@@ -65,7 +66,13 @@ def live_run(workspace: Workspace, site: Site) -> Iterator[Run]:
                     'real ones. Set mode = "live" again, or copy the site file to a new name.'
                 )
             if journal.decisions:
-                kept = Run(PAPER, site.changed(mode=PAPER), DEFAULT_STRATEGY, PAPER)
-                warehouse.save_run(kept, journal, replace=True)
-            warehouse.delete_run(LIVE_RUN, site.name)
+                warehouse.rename_run(LIVE_RUN, site.name, _unused_paper_name(workspace, site))
+            else:
+                warehouse.delete_run(LIVE_RUN, site.name)
         yield Run(LIVE_RUN, site, DEFAULT_STRATEGY, site.mode)
+
+
+def _unused_paper_name(workspace: Workspace, site: Site) -> str:
+    taken = set(workspace.warehouse.runs(site=site.name)["run"])
+    names = (PAPER if number == 1 else f"{PAPER}-{number}" for number in count(1))
+    return next(name for name in names if name not in taken)

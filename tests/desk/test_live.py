@@ -6,11 +6,13 @@ import pytest
 from lxml import etree
 
 from models.errors import InputError
+from models.records import Journal
 from models.timeline import day_span, to_datetime
 from pipelines.steps.bid import bid
 from pipelines.steps.dispatch import dispatch, read_inbox, withdraw
 from pipelines.steps.settle import resettle, settle
 from tests.desk.helpers import DAY, LATER, SITE, at, copy_of, rows_of
+from warehouse.results import Run
 
 MIDNIGHT = at("2025-10-26T00:00")
 WHOLE_DAY = "2025-10-26T00:00+02:00,2025-10-27T00:00+01:00"
@@ -220,6 +222,17 @@ def test_a_withdrawal_repeats_the_bid_ids_with_zero_quantity(desk):
     assert {each.text for each in taken_back.iter("{*}quantity.quantity")} == {"0"}
     answer(desk, sent, "A01")
     assert {b.status for b in journal(desk).bids if b.market == "afrr_energy"} == {"withdrawn"}
+
+
+def test_going_live_keeps_the_paper_forecasts_and_an_older_run_called_paper(workspace):
+    site, warehouse = workspace.site(SITE), workspace.warehouse
+    warehouse.save_run(Run("paper", site, "spot-only"), Journal())
+    on_paper = bid(workspace, site, DAY, at("2025-10-25T07:21")).bids
+    read_inbox(workspace, live_site(workspace), at("2025-10-25T07:22"))
+    warehouse.publish()
+    assert list(warehouse.runs("paper", SITE)["strategy"]) == ["spot-only"]
+    assert len(warehouse.journal("paper-2", SITE).bids) == len(on_paper)
+    assert len(warehouse.table("forecasts", run="paper-2")) > 0
 
 
 def test_paper_trades_never_mix_with_real_ones(workspace, desk):
