@@ -1,6 +1,5 @@
 """One call of a daily command: load the run, let the engine work, store it, and tell the world."""
 
-import json
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,14 +22,13 @@ from pipelines.exchange import inbox, outbox
 from pipelines.replay.engine import DISPATCH, Replay, history_span
 from pipelines.replay.live_world import LiveWorld
 from pipelines.steps.alarms import alarm, alarms_of, raise_alarms
+from pipelines.steps.gate_queue import GateKey, GateQueue
 from pipelines.steps.live_run import LIVE, DeskReport, live_run
 from pipelines.workspace import Workspace
-from warehouse.files import replacing
 from warehouse.results import Event, Issued, Run
 
 PAPER_NOTICE = "Paper trading: awards, activation and the plant are simulated."
 _AROUND = timedelta(2)
-GateKey = tuple[date, str]
 
 
 class DeskCall:
@@ -43,8 +41,8 @@ class DeskCall:
         self._workspace, self._run = workspace, run
         self._days = list(each_day(first - _AROUND, last + _AROUND))
         self._started = time.monotonic()
-        self._queue_file = workspace.waiting / "gates" / f"{run.site.name}.json"
-        self.queued = self._read_queue()
+        self._queue = GateQueue(workspace, run.site.name)
+        self.queued = set() if self.is_live else self._queue.read()
         self.alarms: list[Event] = []
         self.past = workspace.warehouse.journal(run.name, run.site.name, *self._window)
         self._stored_bids = {bid.key: replace(bid) for bid in self.past.bids}
@@ -155,7 +153,7 @@ class DeskCall:
         if new.decisions or new.deliveries or new.bids or new.statements:
             forecasts = [Issued(*each) for each in self.replay.forecaster.issued]
             self._workspace.warehouse.save_run(self._run, new, forecasts)
-        self._write_queue()
+        self._queue.write(self.queued - self.taken)
         self._new = new
         return Journal(
             list(({bid.key: bid for bid in self.past.bids} | bids).values()),
@@ -204,20 +202,6 @@ class DeskCall:
         runs = self._workspace.warehouse.runs(self._run.name, self.site.name)
         report.labels = [label for labels in runs["assumptions"] for label in labels]
         return report
-
-    def _read_queue(self) -> set[GateKey]:
-        if self.is_live or not self._queue_file.exists():
-            return set()
-        return {
-            (date.fromisoformat(d), name) for d, name in json.loads(self._queue_file.read_text())
-        }
-
-    def _write_queue(self) -> None:
-        if left := sorted(self.queued - self.taken):
-            with replacing(self._queue_file) as draft:
-                draft.write_text(json.dumps([(day.isoformat(), name) for day, name in left]))
-        else:
-            self._queue_file.unlink(missing_ok=True)
 
 
 def is_of(bid: Bid, decision: Decision) -> bool:
