@@ -4,11 +4,13 @@ import json
 import os
 import socket
 import time
+from datetime import UTC, datetime
 from importlib.resources import files
 
 from dagster import DagsterError, DagsterInstance, DagsterRun, DagsterRunStatus, RunsFilter
 
 from models.errors import FlexdeskError, InputError
+from pipelines.serving.dagster_history import prune
 from pipelines.serving.service import LOOPBACK, claim_port
 from pipelines.serving.supervisor import Orchestrator
 
@@ -54,6 +56,10 @@ class DagsterServer(Orchestrator):
 
     def reload(self) -> None:
         self.wait_until(lambda: self.ask("/graphql", {"query": _RELOAD}))
+
+    def tidy(self) -> None:
+        assert self._instance
+        prune(self._instance, datetime.now(UTC))
 
     def stop(self) -> None:
         """Start no more runs, and give those under way a moment to get their bids out."""

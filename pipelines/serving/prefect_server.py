@@ -33,6 +33,7 @@ class PrefectServer(Orchestrator):
             "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
             "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
             "DO_NOT_TRACK": "1",
+            "PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": "events,flow_runs",  # after 90 days
             "PREFECT_RUNNER_POLL_FREQUENCY": "5",
             "no_proxy": direct,
         }

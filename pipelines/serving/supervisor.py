@@ -20,6 +20,7 @@ from pipelines.workspace import Workspace
 
 _START_TIMEOUT_S = 600
 _POLL_S = 0.5
+_TIDY_EVERY_S = 3600
 _STOP_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 
 
@@ -49,6 +50,9 @@ class Orchestrator(ABC):
     @abstractmethod
     def environment(self) -> dict[str, str]:
         """The settings of its processes."""
+
+    def tidy(self) -> None:  # noqa: B027
+        """Forget old runs, if its own processes do not."""
 
     def stop(self) -> None:
         while self.services:
@@ -96,18 +100,34 @@ def supervise(
             )
             orchestrator.start()
             say(f"The schedules are running. Open {orchestrator.url} and stop with Ctrl-C.")
-            while True:
-                time.sleep(_POLL_S)
-                orchestrator.check()
-                if watch.has_changed():
-                    orchestrator.reload()
-                    say("The timetable changed, and the schedules follow it.")
+            _keep_running(orchestrator, watch, say, warn)
         except KeyboardInterrupt:
             pass
         finally:
             ignore_further_signals()
             orchestrator.stop()
     say("Stopped.")
+
+
+def _keep_running(
+    orchestrator: Orchestrator,
+    watch: "_SiteWatch",
+    say: Callable[[str], None],
+    warn: Callable[[str], None],
+) -> None:
+    tidy_at = time.monotonic()
+    while True:
+        time.sleep(_POLL_S)
+        orchestrator.check()
+        if watch.has_changed():
+            orchestrator.reload()
+            say("The timetable changed, and the schedules follow it.")
+        if time.monotonic() >= tidy_at:
+            tidy_at = time.monotonic() + _TIDY_EVERY_S
+            try:
+                orchestrator.tidy()
+            except Exception as error:  # from any database driver, and no reason to stop trading
+                warn(f"Old runs could not be deleted ({type(error).__name__}). It will try again.")
 
 
 class _SiteWatch:
