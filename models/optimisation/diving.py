@@ -27,7 +27,7 @@ def dive(solver: Solver, gap: float) -> Solution:
                 break
             solver.fix(columns[: odd[0]], np.round(values[: odd[0]]))
             solution = _settle(solver, solution, int(columns[odd[0]]))
-        lost = max(solution.cost - relaxed.cost, 0) / max(abs(solution.cost), 1)
+        lost = solution.loss_against(relaxed)
         solution = replace(solution, gap=lost, proven=lost <= gap)
     except SolverError:
         solver.set_bounds(columns, lower, upper)

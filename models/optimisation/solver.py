@@ -40,10 +40,14 @@ class Solution:
     def status(self) -> str:
         return "optimal" if self.proven else "feasible"
 
+    def loss_against(self, bound: "Solution") -> float:
+        """The share of its cost by which it is dearer than a relaxed solution."""
+        return max(self.cost - bound.cost, 0) / max(abs(self.cost), 1)
+
 
 class Solver:
     def __init__(self, program: Program, time_limit_s: float, gap: float = 1e-4) -> None:
-        self.program = program
+        self.program, self.gap = program, gap
         self.lower, self.upper = program.lower.copy(), program.upper.copy()
         self._time_limit_s = time_limit_s
         self._integers = np.empty(0, dtype=np.int64)

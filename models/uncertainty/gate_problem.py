@@ -60,12 +60,12 @@ def gate_problem(
         planner.notes.add(MANY_NOTICE)
         return _narrowed(planner, shape, template, stakes, programs, shared)
     joint, places = join(programs, shared, site.uncertainty)
-    return Problem(shape, template, places, _solver(planner, shape, programs[0], joint))
+    return Problem(shape, template, places, _solver(planner, shape, joint))
 
 
-def _solver(planner: Planner, shape: Shape, scenario: Program, joint: Program) -> Solver:
-    batteries = np.count_nonzero(scenario.kinds == LAZY_BINARY) / len(shape.steps.index)
-    if batteries <= 1:
+def _solver(planner: Planner, shape: Shape, joint: Program) -> Solver:
+    """The search for a battery's directions is only quick for one battery in one scenario."""
+    if np.count_nonzero(joint.kinds == LAZY_BINARY) <= len(shape.steps.index):
         return planner.solver(joint)
     return OneWaySolver(joint, planner.site.desk.time_limit_s, planner.site.desk.optimality_gap)
 
@@ -128,7 +128,7 @@ def _narrowed(
     chosen = np.linspace(0, len(programs) - 1, _PRICING_SCENARIOS).round().astype(int)
     few, places = stack([programs[index] for index in chosen], shared)
     few.cost[shared] = np.mean([program.cost[shared] for program in programs], axis=0)
-    solver, is_convex = _solver(planner, shape, programs[0], few), not (few.kinds == INTEGER).any()
+    solver, is_convex = _solver(planner, shape, few), not (few.kinds == INTEGER).any()
     for stake in stakes:
         columns, step = template.columns[stake.lot.owner, "mw"], stake.rule.step_mw
         below = np.floor(best[columns] / step + _NOISE_STEPS) * step

@@ -5,6 +5,10 @@ real one would break. Settling each such step on its prevailing direction gives 
 possible in fact, though perhaps not the best.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -30,20 +34,31 @@ def _nearest(program: Program, values: Floats) -> tuple[Ints, Floats, NDArray[np
 
 def solve_one_way(solver: Solver, *, whole: bool = True) -> Solution:
     """Settle the steps that need it, and re-solve until none does. `whole`: other integers too."""
+    solve = partial(solver.solve, with_lazy=False) if whole else solver.solve_relaxed
+    return _settled(solver, solve(), solve)
+
+
+def _settled(solver: Solver, solution: Solution, solve: Callable[[], Solution]) -> Solution:
     while True:
-        solution = Solver.solve(solver, with_lazy=False) if whole else solver.solve_relaxed()
         lazy, nearest, stuck = _nearest(solver.program, solution.values)
         stuck &= solver.lower[lazy] < solver.upper[lazy]
         if not stuck.any():
             return solution
         solver.fix(lazy[stuck], nearest[stuck])
+        solution = solve()
 
 
 class OneWaySolver(Solver):
-    """For several batteries, among whose many like choices a search would get lost."""
+    """For several batteries or scenarios, among whose many like choices a search gets lost."""
 
     def solve(self, *, with_lazy: bool = True) -> Solution:
-        return solve_one_way(self) if with_lazy else super().solve(with_lazy=False)
+        """Its gap is measured against the plan that may charge and discharge at once."""
+        relaxed = super().solve(with_lazy=False)
+        if not with_lazy:
+            return relaxed
+        settled = _settled(self, relaxed, partial(super().solve, with_lazy=False))
+        gap = relaxed.gap + settled.loss_against(relaxed)
+        return replace(settled, gap=gap, proven=relaxed.proven and gap <= self.gap)
 
 
 def directed(program: Program, values: Floats) -> Program:
