@@ -7,6 +7,8 @@ import pytest
 
 from models.history import History, Track
 from models.timeline import QUARTER_S, day_of, local_time
+from pipelines.replay.engine import Replay
+from pipelines.replay.world import SimulatedWorld
 
 _SLACK = 1e-5
 
@@ -30,6 +32,24 @@ def offers(journal, until=2**62):
         for bid in journal.bids
         if bid.submitted_at <= until
     )
+
+
+def rerun_with_another_future(site, history, days, strategy, moment):
+    """The plant still feels the quarters before the moment, as its meters would show.
+
+    Where only the blend of both FCR auctions is stored, the early one still clears on it.
+    """
+    felt = scrambled(history, moment, from_quarter=moment // QUARTER_S)
+    for name, track in history.tracks.items():
+        if name.startswith(("fcr_n_cap", "fcr_d_up_cap", "fcr_d_down_cap")):
+            is_blend = name.endswith(("price", "volume")) and f"{name}_early" not in history.tracks
+            felt.tracks[name] = track if is_blend else felt.tracks[name]
+    world = SimulatedWorld(site, felt.latest(), set())
+    run = Replay(site, scrambled(history, moment), strategy, world=world)
+    for day in days:
+        run.bid(day, until=moment)
+    run.advance(moment)
+    return run.take()
 
 
 def _read(truth, quarter, *names):
@@ -103,9 +123,10 @@ def recompute_ledger(site, journal, truth):
             money[day, "aggregator"] -= fee * max(signed * (price - spot), 0)
             taken += signed
         price = truth.value("imbalance_price", quarter)
-        if np.isnan(price):
-            price = spot + np.sign(taken) * site.assumptions.imbalance_spread_eur_per_mwh
-        money[day, "imbalance"] -= taken * price
+        if np.isnan(price) and (spread := site.assumptions.imbalance_spread_eur_per_mwh):
+            price = spot + np.sign(taken) * spread
+        if abs(taken) > 1e-7:
+            money[day, "imbalance"] -= taken * price
         for held in delivery.reserves:
             lacking = 1 - held.deliverable_mw / held.awarded_mw
             factor = 1 + site.rule_book.on(day)[held.market].penalty_factor

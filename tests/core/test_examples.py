@@ -5,12 +5,10 @@ from functools import cache
 
 import pytest
 
-from models.timeline import QUARTER_S, day_of, local_moment
+from models.timeline import day_of, local_moment
 from pipelines import synthetic
 from pipelines.examples import example_site, examples
-from pipelines.replay.engine import Replay
 from pipelines.replay.summary import replay
-from pipelines.replay.world import SimulatedWorld
 from tests.core import audit
 
 FIRST, LAST = date(2025, 10, 25), date(2025, 10, 26)  # the second day has 25 hours
@@ -32,15 +30,7 @@ def journal_of(name, strategy):
 
 
 def rerun_with_another_future(name, strategy, moment):
-    """The plant still feels the quarters before the moment, as its meters would show."""
-    site, history = setting(name)
-    felt = audit.scrambled(history, moment, from_quarter=moment // QUARTER_S)
-    world = SimulatedWorld(site, felt.latest(), set())
-    run = Replay(site, audit.scrambled(history, moment), strategy, world=world)
-    run.bid(FIRST, until=moment)
-    run.bid(LAST, until=moment)
-    run.advance(moment)
-    return run.take()
+    return audit.rerun_with_another_future(*setting(name), (FIRST, LAST), strategy, moment)
 
 
 @every_case
