@@ -32,6 +32,7 @@ from models.units.base import (
 from models.units.storage import END_VALUE_TILT
 
 AIR_C, FOOD_C, OWED = "air_c", "food_c", "rebound_c"  # the last is warmth left by regulation
+MEASUREMENTS = ("air_temp_c", "opening_degree_pct", "power_kw", "room_temp_c")  # for the fit
 CLOCK_QUARTER = "clock_quarter"
 # Above any reserve's price, so that a plan strays only where it cannot help it.
 _STRAYED_EUR_PER_MWH_H = 10_000.0

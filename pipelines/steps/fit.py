@@ -11,10 +11,10 @@ from models.freezer.residuals import Whiteness, whiteness
 from models.history import Known, site_series
 from models.site import Site
 from models.timeline import QUARTER_S, Floats, clock_quarters, day_of, days_span, local_time
-from models.units.freezer import Freezer
+from models.units.freezer import MEASUREMENTS, Freezer
 from pipelines.workspace import Workspace
 
-AIR, VALVE, POWER, ROOM = "air_temp_c", "opening_degree_pct", "power_kw", "room_temp_c"
+AIR, VALVE, POWER, ROOM = MEASUREMENTS
 DEFAULT_DAYS = 56
 
 

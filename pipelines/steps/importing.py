@@ -5,7 +5,9 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from models.errors import InputError
+from models.site import Site
 from models.timeline import to_datetime
+from models.units.freezer import MEASUREMENTS, Freezer
 from pipelines.sources.archive import IMPORT, Archive, ArchiveEntry
 from pipelines.sources.files import files_in, read_file
 from pipelines.sources.options import Options
@@ -39,7 +41,7 @@ def import_paths(
     """
     named, options = [Path(path) for path in paths], options or Options()
     files, report = files_to_import(workspace, named), ImportReport()
-    wanted = workspace.site(options.site).own_series if options.site else ()
+    wanted = _series_read(workspace.site(options.site)) if options.site else ()
 
     def batches(keep: Callable[[Path], None]) -> Iterator[Batch]:
         own: set[str] = set()
@@ -62,6 +64,11 @@ def import_paths(
     with Archive(workspace.raw).keeping(entry) as keep:
         report.load = workspace.warehouse.load(batches(keep), to_datetime(now), replace)
     return report
+
+
+def _series_read(site: Site) -> tuple[str, ...]:
+    has_freezer = any(isinstance(unit, Freezer) for unit in site.units.values())
+    return site.own_series + (MEASUREMENTS if has_freezer else ())
 
 
 def files_to_import(workspace: Workspace, paths: Iterable[Path]) -> list[Path]:

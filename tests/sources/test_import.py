@@ -47,6 +47,14 @@ def test_a_changed_value_is_a_revision_unless_it_replaces(workspace, folder, cap
     assert tuple(market_data(workspace).loc[0, ["value", "known_at"]]) == (11, first_known)
 
 
+def test_a_freezers_measurements_are_not_called_unread(workspace, tmp_path, capsys):
+    init(workspace, ["freezer-dk2"])
+    file = tmp_path / "freezer.csv"
+    file.write_text(lines("start,air_temp_c", "2025-07-01T00:00Z,-18", "2025-07-01T00:15Z,-17"))
+    said = command(capsys, workspace, "import", file, "--site", "freezer-dk2")[1]
+    assert "Stored 2 values" in said and "No unit reads" not in said
+
+
 def test_site_data_in_local_time(workspace, tmp_path, capsys):
     init(workspace, ["boiler-dk1"])
     file = tmp_path / "meter.csv"
