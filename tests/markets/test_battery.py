@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from models.bidding.site_model import unit_owner
+from models.uncertainty.one_way import OneWaySolver
 from pipelines.replay.summary import replay, summarise
 from tests.core import audit
 from tests.core.support import BATTERY, DAY, daily_history, site_of
@@ -41,6 +42,14 @@ def test_it_never_runs_both_ways_at_negative_prices(prices, share):
     solution = problem.solver.solve()
     flows = [problem.read(solution, unit_owner("battery"), way) for way in ("charge", "discharge")]
     assert np.minimum(*flows).max() < 1e-5
+
+
+def test_a_direction_settled_without_a_search_owns_up_to_its_gap():
+    """There is room for 1 MWh. The relaxed plan takes more, by burning it."""
+    solver = hours_problem(site_of({"battery": LOSSY}), [-100, -100]).solver
+    solution = OneWaySolver(solver.program, time_limit_s=60).solve()
+    assert (solution.cost, solution.status) == (pytest.approx(-100 / 0.9), "feasible")
+    assert solution.cost * (1 + solution.gap) == pytest.approx(solver.solve_relaxed().cost)
 
 
 def test_a_cycle_limit_holds_on_each_local_day():
