@@ -1,7 +1,7 @@
 """One short transaction on the working database, behind the writers' lock."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -77,6 +77,12 @@ def locked(path: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def await_release(path: Path, patience_s: float) -> None:
+    """Wait until a lock is free, but no longer than this, and leave it free."""
+    with suppress(Timeout), FileLock(path).acquire(patience_s, LOCK_POLL_S):
+        pass
 
 
 class Session:

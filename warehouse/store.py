@@ -30,6 +30,7 @@ from warehouse.seconds import SecondsFiles, SecondsWriter
 from warehouse.session import (
     LOCK_POLL_S,
     Session,
+    await_release,
     identifier,
     locked,
     matching,
@@ -37,6 +38,8 @@ from warehouse.session import (
     to_frame,
     transaction,
 )
+
+DESK_PRIORITY_S = 10  # ample for a dispatch, and no halt behind a paper desk that catches up
 
 
 class Warehouse:
@@ -111,13 +114,13 @@ class Warehouse:
         if not replace:
             with self._session() as session:
                 return rows.add(session)
-        # A long run's forecasts go in bit by bit, so that a dispatch gets its turn in between.
+        # A long run's forecasts go in bit by bit, so that other writers get their turn in between.
         with self._lock(f"replace-{_digest(run.name, run.site.name)}"):
             for part in rows.forecast_parts():
-                with self._session() as session:
+                with self._session_after_desks() as session:
                     rows.stage(session, part)
                 sleep(3 * LOCK_POLL_S)
-            with self._session() as session:
+            with self._session_after_desks() as session:
                 return rows.replace(session)
 
     def journal(
@@ -229,6 +232,12 @@ class Warehouse:
     def _session(self) -> Iterator[Session]:
         with self._lock("write"), self._transaction() as session:
             yield session
+
+    def _session_after_desks(self) -> AbstractContextManager[Session]:
+        """A daily command has a deadline and needs several turns, so it takes them all first."""
+        for run_lock in self.private.glob("run-*.lock"):
+            await_release(run_lock, DESK_PRIORITY_S)
+        return self._session()
 
     @contextmanager
     def _transaction(self) -> Iterator[Session]:

@@ -1,3 +1,4 @@
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
 from datetime import timedelta
 
@@ -118,6 +119,27 @@ def test_a_replacement_that_stops_midway_leaves_the_old_run_and_its_forecasts(st
     assert published() == [1] * 9
     save(3.0)
     assert published() == [3] * 9
+
+
+def test_a_backtest_is_stored_after_a_daily_command_that_is_under_way(store, monkeypatch):
+    monkeypatch.setattr("warehouse.store.DESK_PRIORITY_S", 600)
+    with ThreadPoolExecutor(1) as pool:
+        with store.run_lock("live", "plant"):
+            saving = pool.submit(store.save_run, DESK, journal_of(1), replace=True)
+            assert not wait([saving], timeout=1).done
+            store.save_run(run("live"), journal_of(2))
+            assert list(store.runs()["run"]) == ["live"]
+        saving.result()
+    assert list(store.runs()["run"]) == ["desk", "live"]
+
+
+def test_a_daily_command_that_runs_on_does_not_keep_a_backtest_from_being_stored(
+    store, monkeypatch
+):
+    monkeypatch.setattr("warehouse.store.DESK_PRIORITY_S", 0.01)
+    with store.run_lock("live", "plant"):
+        store.save_run(DESK, journal_of(1), replace=True)
+    assert list(store.runs()["run"]) == ["desk"]
 
 
 def test_a_run_records_degraded_decisions_and_an_edited_site_file(store):
