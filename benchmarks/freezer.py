@@ -30,6 +30,10 @@ from warehouse.store import Warehouse
 FIRST, LAST, DAY = date(2021, 1, 1), date(2021, 12, 31), date(2022, 1, 2)
 FILES = ("Elspotprices", "MfrrReservesDK2", "RegulatingBalancePowerdata")
 DRAWS = 20
+DESIGN_SEEDS, FRESH_SEEDS = (
+    range(DRAWS),
+    range(DRAWS, 3 * DRAWS),
+)  # only the first shaped the search
 TRUE_FREEZER = FreezerDesign(
     food_capacity_kwh_per_c=3,
     air_capacity_kwh_per_c=0.12,
@@ -64,9 +68,9 @@ def reserve_all(model: ReservationModel, programs: list[Program]) -> float:
     return float(scenario_costs(programs, model.shared, values, Effort()).mean())
 
 
-def five_scenarios(history: History) -> None:
+def five_scenarios(history: History, seeds: range) -> None:
     losses = []
-    for seed in range(DRAWS):
+    for seed in seeds:
         model, programs = scenarios(history, 5, seed)
         best = solve_in_one_piece(programs, model.shared, Effort(time_limit_s=600))
         found = solve_by_admm(programs, model.shared, Effort())
@@ -78,8 +82,8 @@ def five_scenarios(history: History) -> None:
         )
     for name, loss in zip(("ADMM", "No search"), np.array(losses).T, strict=True):
         print(
-            f"{name}, 5 scenarios: within 2 % of the optimum in {(loss <= 2).sum()} of {DRAWS} "
-            f"draws; median {np.median(loss):.2f} %, worst {loss.max():.2f} %"
+            f"{name}, 5 scenarios: within 2 % of the optimum in {(loss <= 2).sum()} of "
+            f"{len(seeds)} draws; median {np.median(loss):.2f} %, worst {loss.max():.2f} %"
         )
 
 
@@ -110,7 +114,8 @@ def recovery() -> None:
 def main() -> None:
     recovery()
     history = prices(Path(sys.argv[1]) if len(sys.argv) > 1 else None)
-    five_scenarios(history)
+    for seeds in (DESIGN_SEEDS, FRESH_SEEDS):
+        five_scenarios(history, seeds)
     fifty_scenarios(history)
 
 
