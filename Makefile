@@ -35,7 +35,7 @@ test-slow: $(TOOLS) ## Run the tests with servers, a browser or many processes
 test-install: $(TOOLS) ## Install a wheel and a git URL elsewhere, and run demo and serve there
 	$(BIN)/python -m pytest -m install $(ARGS)
 
-test-timetable: $(TOOLS) ## Run every tick of three days under Dagster and of one under Prefect
+test-timetable: $(TOOLS) ## Run every tick of the rehearsals, and catch up after downtime
 	$(BIN)/python -m pytest -m every_tick $(ARGS)
 
 lint: $(TOOLS) ## Check style, types, the direction of imports and the declared dependencies

@@ -1,7 +1,7 @@
 import signal
 import socket
 import sys
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import psutil
 import pytest
@@ -10,7 +10,7 @@ from dagster import DagsterInstance
 from filelock import FileLock
 
 from models.errors import FlexdeskError
-from models.timeline import QUARTER_S, day_of, local_time
+from models.timeline import QUARTER_S, day_of, local_time, to_moment
 from pipelines import clock
 from pipelines.serving.service import LOOPBACK, Service, claim_port
 from pipelines.workspace import Workspace
@@ -30,6 +30,7 @@ ASSETS = (
 GROUPS = ("source", "quality", "forecast", "bidding", "dispatch", "marts")
 RUNS = """{ runsOrError(filter: {pipelineName: "bid_job"}) {
     ... on Runs { results { runId status tags { key value } } } } }"""
+PREFECT_BIDS = {"flows": {"name": {"any_": ["bid"]}}}
 SCHEDULES = (
     """{ repositoriesOrError { ... on RepositoryConnection { nodes { schedules { name } } } } }"""
 )
@@ -119,11 +120,10 @@ def test_dagster_fires_a_scheduled_run_and_shows_it(workspace, services, tmp_pat
 
 @pytest.mark.slow
 def test_prefect_fires_a_scheduled_run_and_shows_it(workspace, services, tmp_path):
-    wanted = {"flows": {"name": {"any_": ["bid"]}}}
     with serving(workspace.home, services, "--orchestrator", "prefect") as served:
 
         def finished():
-            runs = served.post("/api/flow_runs/filter", wanted)
+            runs = served.post("/api/flow_runs/filter", PREFECT_BIDS)
             return first_success(runs, "state_type", ["FAILED", "CRASHED"])
 
         run = wait_for(finished, pause=2)
@@ -138,6 +138,37 @@ def test_prefect_fires_a_scheduled_run_and_shows_it(workspace, services, tmp_pat
             page.get_by_text(run["name"]).first.wait_for()
             page.screenshot(path=tmp_path / "prefect-run.png")
         assert served.stop() == 0
+
+
+def dagster_bid_times(served):
+    done = (run for run in dagster_runs(served) if run["status"] == "SUCCESS")
+    tags = (tag for run in done for tag in run["tags"])
+    return [tag["value"].split("/")[-1] for tag in tags if tag["key"] == "dagster/run_key"]
+
+
+def prefect_bid_times(served):
+    runs = served.post("/api/flow_runs/filter", PREFECT_BIDS)
+    return [run["expected_start_time"] for run in runs if run["state_name"] == "Completed"]
+
+
+@pytest.mark.every_tick
+@pytest.mark.parametrize(
+    ("orchestrator", "bid_times"), [("dagster", dagster_bid_times), ("prefect", prefect_bid_times)]
+)
+def test_a_bid_that_fell_due_in_downtime_is_made_afterwards(
+    workspace, services, orchestrator, bid_times
+):
+    with serving(workspace.home, services, "--orchestrator", orchestrator) as served:
+        wait_for(lambda: bid_times(served), pause=2)
+    missed = clock.now() // 60 * 60 + 60
+    wait_for(lambda: clock.now() > missed)
+    with serving(workspace.home, services, "--orchestrator", orchestrator) as served:
+
+        def moments():
+            return [to_moment(datetime.fromisoformat(text)) for text in bid_times(served)]
+
+        wait_for(lambda: missed in moments(), pause=2)
+        assert moments().count(missed) == 1
 
 
 def test_a_taken_port_is_explained(tmp_path, capsys):
