@@ -1,7 +1,10 @@
 """One flow for each step. Without a day, a flow asks the timetable what is due."""
 
+from collections.abc import Callable
 from datetime import date
-from functools import partial
+from functools import partial, wraps
+from time import sleep
+from typing import Any
 
 from prefect import Flow, flow
 from prefect.client.schemas import FlowRun, State
@@ -18,6 +21,7 @@ from pipelines.timetable import Step, Timetable
 from pipelines.workspace import Workspace
 
 ALARM = "Alarm"  # the name of the failed state of a run that did its work, but raised an alarm
+_PREFETCH_S = 10  # how far ahead the runner picks up its runs
 
 
 def _tell_operator(failed: Flow, run: FlowRun, state: State) -> None:
@@ -28,7 +32,15 @@ def _tell_operator(failed: Flow, run: FlowRun, state: State) -> None:
         report_failure(Workspace(), failed.name, run.parameters.get("site"), cause, clock.now())
 
 
-_desk_flow = partial(flow, on_failure=[_tell_operator], on_crashed=[_tell_operator])
+def _desk_flow(work: Callable[..., State]) -> Flow:
+    @wraps(work)
+    def never_early(*args: Any, **kwargs: Any) -> State:
+        # Prefect can start a run before its time, when a dispatch would take the wrong quarter.
+        early_s = to_moment(flow_run.scheduled_start_time) - clock.now()
+        sleep(min(max(early_s, 0), _PREFETCH_S))
+        return work(*args, **kwargs)
+
+    return flow(on_failure=[_tell_operator], on_crashed=[_tell_operator])(never_early)
 
 
 def _verdict(errors: list[str]) -> State:
@@ -59,7 +71,7 @@ def _today() -> date:
     return day_of(clock.now() // QUARTER_S)
 
 
-@_desk_flow()
+@_desk_flow
 def ingest(first: date | None = None, last: date | None = None) -> State:
     """Fetch what is new, or backfill a range of days in one run. Settles again after revisions."""
     if last and not first:
@@ -76,31 +88,31 @@ def ingest(first: date | None = None, last: date | None = None) -> State:
     return _verdict(errors + overdue_series(workspace, clock.now()))
 
 
-@_desk_flow()
+@_desk_flow
 def refit(site: str, day: date | None = None) -> State:
     """Forecast a delivery day, and refit the models that are due."""
     return _run(Step.REFIT, site, day)
 
 
-@_desk_flow()
+@_desk_flow
 def bid(site: str, gate: str | None = None, day: date | None = None) -> State:
     """Bid at one gate of a delivery day, or at all that are due."""
     return _run(Step.BID, site, day, gate)
 
 
-@_desk_flow()
+@_desk_flow
 def dispatch(site: str, day: date | None = None) -> State:
     """Decide the present quarter-hour, or a paper site's whole past day."""
     return _run(Step.DISPATCH, site, day or _today())
 
 
-@_desk_flow()
+@_desk_flow
 def settle(site: str, day: date | None = None) -> State:
     """Price a delivered day."""
     return _run(Step.SETTLE, site, day)
 
 
-@_desk_flow()
+@_desk_flow
 def resettle(site: str) -> State:
     """Settle the recent days again, on revised or late prices."""
     return _run(Step.RESETTLE, site, _today())

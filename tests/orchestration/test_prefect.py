@@ -7,6 +7,7 @@ from prefect.settings import PREFECT_API_URL, PREFECT_LOGGING_TO_API_ENABLED, te
 from models.errors import FlexdeskError
 from models.site import parse_site
 from models.timeline import local_moment, to_datetime
+from pipelines import clock
 from pipelines.appointments import StepResult
 from pipelines.flows import daily, tasks
 from pipelines.flows.deployments import deployments
@@ -112,6 +113,24 @@ def test_a_closed_gate_fails_at_once_and_reaches_the_webhook(workspace, services
     assert len(calls) == 1
     assert [alarm["kind"] for alarm in services.alarms] == ["missed_gate", "failure"]
     assert "closed at 2026-03-29 12:00" in services.alarms[-1]["message"]
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("api")
+def test_a_run_that_starts_early_waits_for_its_own_quarter_and_day(workspace, monkeypatch):
+    (dispatch,) = (
+        d for d in deployments(Timetable.of(workspace), DAY) if d.flow_name == "dispatch"
+    )
+    midnight, calls = local_moment(DAY), []
+
+    def keep(_workspace, _step, _site, day, now, gate):
+        calls.append((day, now))
+        return StepResult({})
+
+    monkeypatch.setattr(daily, "keep", keep)
+    monkeypatch.setattr(daily, "sleep", lambda s: set_clock(monkeypatch, clock.now() + s))
+    assert start(dispatch, midnight, monkeypatch, late_s=-1).is_completed()
+    assert calls == [(DAY, midnight)]
 
 
 @pytest.mark.slow
