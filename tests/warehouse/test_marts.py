@@ -89,3 +89,13 @@ def test_forecasts_are_scored_on_what_was_not_yet_published(store):
     errors = np.array([-7, 1, 1, 2, 3, 3, 11])
     assert price.pinball == pytest.approx(np.mean(((errors > 0) - np.array(QUANTILES)) * errors))
     assert heat.mae == 1
+
+
+@pytest.mark.parametrize("rounding", [-1e-14, 1e-14])
+def test_a_fixed_price_that_is_forecast_exactly_lies_within_its_range(store, rounding):
+    load(store, batch([8.07]))
+    values = np.full((len(QUANTILES), 4), 8.07 + rounding)
+    forecast = Forecast("day_ahead_price", SPAN[:4], "m", values[0], values)
+    store.save_run(run("desk"), Journal(), [Issued(SPAN.start * QUARTER_S - 13 * 3600, forecast)])
+    [scores] = store.table("forecast_accuracy").itertuples()
+    assert (scores.coverage_80, scores.coverage_90) == (1, 1)

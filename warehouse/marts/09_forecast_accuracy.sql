@@ -57,10 +57,11 @@ SELECT run, site, zone, series, model, month, lead_hours,
     avg(abs(error)) FILTER (quantile IS NULL AND naive_error IS NOT NULL)
         / nullif(naive_mae, 0) AS relative_mae,
     avg(if(error > 0, 1 - quantile, -quantile) * error) AS pinball,
-    avg((error >= 0)::INT) FILTER (quantile = 0.9)
-        - avg((error > 0)::INT) FILTER (quantile = 0.1) AS coverage_80,
-    avg((error >= 0)::INT) FILTER (quantile = 0.95)
-        - avg((error > 0)::INT) FILTER (quantile = 0.05) AS coverage_90
+    -- The tolerance keeps a fixed price within its own range, whatever the rounding.
+    avg((error >= -1e-9)::INT) FILTER (quantile = 0.9)
+        - avg((error > 1e-9)::INT) FILTER (quantile = 0.1) AS coverage_80,
+    avg((error >= -1e-9)::INT) FILTER (quantile = 0.95)
+        - avg((error > 1e-9)::INT) FILTER (quantile = 0.05) AS coverage_90
 FROM errors
 GROUP BY run, site, zone, series, model, month, lead_hours
 ORDER BY ALL
