@@ -87,10 +87,12 @@ def lines(title: str, by_day: pd.DataFrame, colours: Mapping[str, str]) -> Chart
 
 def stacks(title: str, parts: pd.DataFrame) -> Chart:
     """A stack for each row: income above the line, and cost below it."""
-    traces = [
+    traces: list[dict[str, Any]] = [
         {"type": "bar", "x": list(parts.index), "y": numbers(values), "name": label(str(name))}
         for name, values in parts.items()
     ]
+    for trace in traces[len(COLOURS) :]:  # the colours come round again
+        trace["marker"] = {"pattern": {"shape": "/"}}
     margin = max(0, (4 - len(parts)) / 2)  # keeps one month from filling the width
     months = {"type": "category", "range": [-0.5 - margin, len(parts) - 0.5 + margin]}
     layout = {"barmode": "relative", "hovermode": "x unified", "showlegend": True}

@@ -16,7 +16,8 @@ _LATEST_EVENTS = 20
 _MOST_FINDINGS = 50
 _STATUSES = {
     "optimal": "taken with the best plan",
-    "feasible": "taken with the best plan found in time",
+    "feasible": "taken with a valid plan, not proven best",
+    "skipped": "skipped for lack of prices",
     "recovery": "taken to get back within limits",
     "fallback": "taken with the safe plan",
     "degraded": "taken on late or missing data",

@@ -9,7 +9,7 @@ import pandas as pd
 from pipelines.report.blocks import Block, Section, Table, Text
 from pipelines.report.charts import COLOURS, GREY, lines, stacks
 from pipelines.report.subject import Subject
-from pipelines.report.wording import counted, money_digits, number, period, spoken
+from pipelines.report.wording import counted, money_digits, number, period
 from pipelines.strategy_names import ORACLE
 
 _AMOUNTS = ["revenue_eur", "cost_eur", "net_eur"]
@@ -98,6 +98,8 @@ def by_member(subject: Subject) -> Section:
     shown = partial(number, digits=money_digits(benefits.sum()))
     rows = [[name, *map(shown, (alone[name], *each))] for name, *each in benefits.itertuples()]
     rows.append(["Total", *map(shown, (alone.sum(min_count=1), *benefits.sum()))])
-    headings = ["Member", "Net on its own, EUR", *(f"{spoken(m)}, EUR" for m in benefits)]
-    remark = Text("What each member gains from trading together, by each rule of sharing.")
+    headings = ["Member", "Net on its own, EUR", *(f"Gain ({rule}), EUR" for rule in benefits)]
+    remark = Text(
+        "What each member gains from trading together. The rule of sharing is in brackets."
+    )
     return Section("Members' shares", [remark, Table(headings, rows, has_total=True)])

@@ -11,6 +11,7 @@ import pandas as pd
 
 from models.markets.rules import BUY, DOWN, SELL, UP
 from models.timeline import MARKET_TIMEZONE, QUARTER_S, Floats, day_of, days_span
+from models.units.freezer import AIR_C, FOOD_C
 from pipelines.report.blocks import Block, Chart, Section, Text
 from pipelines.report.charts import BLUE, COLOURS, GREEN, GREY, ORANGE, PINK, label, numbers
 from pipelines.report.subject import Subject
@@ -149,11 +150,11 @@ class _Grid:
 
     def temperatures(self) -> Iterator[Line]:
         dispatch = self._subject.dispatch
-        if '_c"' not in dispatch["state"].iloc[-1]:
+        if AIR_C not in dispatch["state"].iloc[-1]:
             return
         states = pd.json_normalize(dispatch["state"].map(json.loads).tolist(), sep=" ")
-        states = states.filter(regex="_c$")
-        states = states.loc[:, states.any()].assign(start_utc=dispatch["start_utc"])
+        states = states.filter(regex=f" ({AIR_C}|{FOOD_C})$")
+        states = states.assign(start_utc=dispatch["start_utc"])
         for name, colour in zip(states.columns[:-1], cycle(COLOURS)):
             yield name.removesuffix("_c"), self._at_start(states, name), _level_style(colour)
 
