@@ -1,6 +1,6 @@
 """What each strategy earns at `boiler-dk1`, and how fast the default one replays.
 
-python -m benchmarks.boiler DATA [results|speed]
+python -m benchmarks.boiler DATA [results|approximation|speed]
 """
 
 import argparse
@@ -17,11 +17,13 @@ from benchmarks.timing import peak_gb
 from models.bidding.situation import Situation
 from models.history import History
 from models.intraday.fixed_price_model import build_fixed_price_model
+from models.markets.rules import DOWN, UP
+from models.markets.shares import activation_outcomes, passes
 from models.optimisation.template import fix_inputs
 from models.records import Journal
 from models.site import Site
 from models.strategies.fixed_price import FixedPriceBidding
-from models.timeline import QUARTER_S, day_of, days_span
+from models.timeline import QUARTER_H, QUARTER_S, day_of, days_span
 from pipelines.examples import example_site
 from pipelines.replay.engine import Replay
 from pipelines.replay.summary import complete_days, replay, summarise
@@ -46,6 +48,7 @@ def results(site: Site, history: History) -> None:
         )
         print("   ", {item: round(eur) for item, eur in summary.by_item_eur.items()})
         print("   ", _footprint(journal, history))
+        print("   ", _against_spot(journal, history))
 
 
 def _footprint(journal: Journal, history: History) -> str:
@@ -58,6 +61,39 @@ def _footprint(journal: Journal, history: History) -> str:
         zone = history.latest().read(f"afrr_{way}_energy_volume", days_span(FIRST, LAST))
         text += f", {own / np.nansum(zone):.1%} of the zone's aFRR {way}"
     return text
+
+
+def _against_spot(journal: Journal, history: History) -> str:
+    """What up energy and imbalance earned beyond their worth at the spot price."""
+    truth, up_eur = history.latest(), 0.0
+    imbalance_eur = summarise(journal).by_item_eur.get("imbalance", 0.0)
+    for each in journal.deliveries:
+        spot = truth.value("day_ahead_price", each.quarter)
+        ups = (a for a in each.activations if a.direction == UP)
+        up_eur += sum(a.energy_mwh * (a.price_eur - spot) for a in ups if a.price_eur is not None)
+        strayed_mwh = (each.metered_mw - each.position_mw) * QUARTER_H
+        imbalance_eur += spot * (strayed_mwh + each.activated_mwh(UP) - each.activated_mwh(DOWN))
+    return f"against the spot price: up energy {up_eur:+,.0f} EUR, imbalance {imbalance_eur:+,.0f}"
+
+
+def approximation(_: Site, history: History) -> None:
+    """The margin of a bid at the spot price, by the quarter and by the second, where both exist."""
+    truth, span = history.latest(), days_span(date(2025, 1, 1), LAST)
+    spot = truth.read("day_ahead_price", span)
+    for way in (UP, DOWN):
+        price, share = activation_outcomes(truth, "afrr_energy", way, span)
+        approximate = np.where(passes(way, price, spot), share * np.abs(price - spot), 0.0)
+        pairs = []
+        for at in np.flatnonzero(~np.isnan(share + spot)):
+            if seconds := truth.second_prices(way, span[at]):
+                runs = passes(way, seconds.prices, spot[at])
+                exact = seconds.shares[runs] @ np.abs(seconds.prices[runs] - spot[at])
+                pairs.append((approximate[at], exact))
+        by_quarter, by_second = np.sum(pairs, axis=0) * QUARTER_H
+        print(
+            f"aFRR {way}, 1 MW in {len(pairs)} quarters: {by_quarter:,.0f} EUR approximated, "
+            f"{by_second:,.0f} by the second ({by_quarter / by_second - 1:+.0%})"
+        )
 
 
 def fresh_milp_seconds(site: Site, history: History) -> tuple[float, float]:
@@ -103,13 +139,12 @@ def speed(site: Site, history: History) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("part", nargs="?", choices=("results", "speed"))
+    parts = {part.__name__: part for part in (results, approximation, speed)}
+    parser.add_argument("part", nargs="?", choices=parts)
     arguments = parser.parse_args()
     site = example_site("boiler-dk1")
-    history = stored_history(arguments.data, "DK1")
-    for part in (results, speed):
-        if arguments.part in (None, part.__name__):
-            part(site, history)
+    for name in [arguments.part] if arguments.part else parts:
+        parts[name](site, stored_history(arguments.data, "DK1", seconds=name == "approximation"))
 
 
 if __name__ == "__main__":

@@ -14,9 +14,10 @@ _SITE_FILES = {"DK1": "district_heat.csv", "DK2": "households_2021.csv"}
 _SPAN = days_span(date(2020, 1, 1), date(2026, 1, 3))
 
 
-def stored_history(data: Path, zone: str) -> History:
+def stored_history(data: Path, zone: str, *, seconds: bool = False) -> History:
     """The zone's CSV files, and the site series that were measured in it."""
-    files = sorted((data / zone.lower()).glob("*.csv"))
+    folder = data / zone.lower()
+    files = sorted([*folder.glob("*.csv"), *(folder.glob("*seconds.parquet") if seconds else ())])
     batches = [batch for path in files for batch in read_path(path)]
     if zone in _SITE_FILES:
         batches += read_path(data / "sites" / _SITE_FILES[zone], site=SITE)
