@@ -14,6 +14,8 @@ from models.timeline import Floats
 
 _MOST_ITERATIONS = 250  # the solver has no clock, and each iteration takes the same time
 _TOLERANCE = 1e-6
+# With less, as by default, the factorisation loses its accuracy and the last digits never come.
+_LEAST_REGULARISATION = 1e-8
 _PRESOLVE_LIMIT_S = 600.0
 
 
@@ -51,6 +53,8 @@ def _solve(lp: highspy.HighsLp) -> Floats:
     solver = piqp.SparseSolver()
     solver.settings.max_iter = _MOST_ITERATIONS
     solver.settings.eps_abs = solver.settings.eps_duality_gap_rel = _TOLERANCE
+    solver.settings.reg_lower_limit = _LEAST_REGULARISATION
+    solver.settings.reg_finetune_lower_limit = _LEAST_REGULARISATION
     solver.setup(
         *(sparse.csc_matrix((lp.num_col_, lp.num_col_)), np.array(lp.col_cost_)),
         *(matrix[equal], low[equal], matrix[~equal], low[~equal], high[~equal], lower, upper),
