@@ -10,7 +10,7 @@ from models.uncertainty.evaluation import evaluate
 from models.uncertainty.reserve_day import ReserveDay
 from pipelines import synthetic
 from pipelines.examples import example_site
-from pipelines.replay.engine import history_span
+from pipelines.replay.engine import Replay, history_span
 from pipelines.replay.summary import replay, summarise
 from pipelines.sources.files import read_path
 from pipelines.studies.base import StudyContext
@@ -89,3 +89,14 @@ def test_the_example_beats_spot_only_on_a_real_day(warehouse):
     desk, spot = summarise(journal), summarise(replay(site, history, day, day, "spot-only"))
     assert desk.days == (day,) and desk.net_eur > spot.net_eur
     assert desk.deliverable_share > 0.97
+
+
+@pytest.mark.real_data
+@pytest.mark.slow
+def test_a_real_gate_of_a_hundred_scenarios_is_solved(warehouse):
+    """Its program is badly enough scaled to stall a solver with too little regularisation."""
+    site = example_site("community-dk2", {"desk.scenarios": 100})
+    desk = Replay(site, warehouse.history("DK2", site.name, history_span(site, BID_DAY, BID_DAY)))
+    desk.bid(BID_DAY, "frr_capacity")
+    journal = desk.take()
+    assert journal.bids and {d.status for d in journal.decisions} <= {"optimal", "feasible"}
