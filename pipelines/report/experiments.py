@@ -66,7 +66,8 @@ def _study_chart(cells: pd.DataFrame) -> Iterator[Block]:
     wide = cells[cells["unit"] == unit].pivot_table(kinds, "row_name", "column_name", sort=False)
     columns = list(wide["ours"])
     if len(columns) * len(kinds) > _MOST_SERIES or wide.size > _MOST_BARS:
-        columns = columns[-1:]  # where a table has a total, it stands last
+        varied = [column for column in columns if wide["ours", column].nunique() > 1]
+        columns = (varied or columns)[-1:]  # where a table has a total, it stands last
     series = {
         f"{column}, {kind}" if len(compared) else column: wide[kind, column]
         for column in columns
