@@ -25,7 +25,7 @@ from pipelines.workspace import LIVE_RUN, Workspace
 from warehouse.results import Run
 
 SITE = "boiler-dk1"
-REPEATS = 3
+REPEATS = 7
 FLEXDESK = (sys.executable, "-m", "pipelines.cli.main")
 
 
