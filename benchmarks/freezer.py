@@ -30,10 +30,8 @@ from warehouse.store import Warehouse
 FIRST, LAST, DAY = date(2021, 1, 1), date(2021, 12, 31), date(2022, 1, 2)
 FILES = ("Elspotprices", "MfrrReservesDK2", "RegulatingBalancePowerdata")
 DRAWS = 20
-DESIGN_SEEDS, FRESH_SEEDS = (
-    range(DRAWS),
-    range(DRAWS, 3 * DRAWS),
-)  # only the first shaped the search
+DESIGN_SEEDS = range(DRAWS)  # the search was tuned on these
+FRESH_SEEDS = range(DRAWS, 3 * DRAWS)
 TRUE_FREEZER = FreezerDesign(
     food_capacity_kwh_per_c=3,
     air_capacity_kwh_per_c=0.12,
