@@ -36,6 +36,7 @@ class Orchestrator(ABC):
         self.url = f"http://{LOOPBACK}:{self.port}"
         self.folder = workspace.home / self.name
         self.services: list[Service] = []
+        self._interrupted = False
         self._http = requests.Session()
         self._http.trust_env = False  # a proxy cannot reach this machine's loopback
 
@@ -58,7 +59,14 @@ class Orchestrator(ABC):
         while self.services:
             self.services.pop().stop()
 
+    def interrupt(self, *_: object) -> None:
+        """A signal's handler. Its exception is lost if a finaliser is running, so it is noted."""
+        self._interrupted = True
+        raise KeyboardInterrupt
+
     def check(self) -> None:
+        if self._interrupted:
+            raise KeyboardInterrupt
         for service in self.services:
             service.check()
 
@@ -90,7 +98,10 @@ def supervise(
     orchestrator: Orchestrator, say: Callable[[str], None], warn: Callable[[str], None]
 ) -> None:
     """Serve until a signal says stop. Raises if a process dies, so that systemd restarts all."""
-    with _only_server(orchestrator.workspace), _stop_signals() as ignore_further_signals:
+    with (
+        _only_server(orchestrator.workspace),
+        _stop_signals(orchestrator.interrupt) as ignore_further_signals,
+    ):
         _require_port(orchestrator.port)
         try:
             watch = _SiteWatch(orchestrator.workspace, warn)
@@ -179,8 +190,8 @@ def _require_port(port: int) -> None:
 
 
 @contextmanager
-def _stop_signals() -> Iterator[Callable[[], None]]:
-    """Make every request to stop a `KeyboardInterrupt`, but respect `nohup`."""
+def _stop_signals(interrupt: Callable[..., None]) -> Iterator[Callable[[], None]]:
+    """Pass every request to stop to one handler, but respect `nohup`."""
     before = {number: signal.getsignal(number) for number in _STOP_SIGNALS}
 
     def handle_all(handler: Any) -> None:
@@ -188,7 +199,7 @@ def _stop_signals() -> Iterator[Callable[[], None]]:
             if number.name != "SIGHUP" or before[number] != signal.SIG_IGN:
                 signal.signal(number, handler)
 
-    handle_all(signal.default_int_handler)
+    handle_all(interrupt)
     try:
         yield lambda: handle_all(signal.SIG_IGN)
     finally:

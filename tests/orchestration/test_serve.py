@@ -1,6 +1,7 @@
 import signal
 import socket
 import sys
+from contextlib import suppress
 from datetime import datetime, timedelta
 
 import psutil
@@ -13,6 +14,7 @@ from models.errors import FlexdeskError
 from models.timeline import QUARTER_S, day_of, local_time, to_moment
 from pipelines import clock
 from pipelines.serving.service import LOOPBACK, Service, claim_port
+from pipelines.serving.supervisor import Orchestrator, supervise
 from pipelines.workspace import Workspace
 from tests.orchestration.desks import SITE, boiler_workspace, flexdesk
 from tests.orchestration.services import loopback_services
@@ -169,6 +171,28 @@ def test_a_bid_that_fell_due_in_downtime_is_made_afterwards(
 
         wait_for(lambda: missed in moments(), pause=2)
         assert moments().count(missed) == 1
+
+
+def test_a_stop_is_obeyed_even_if_its_interrupt_gets_lost(tmp_path):
+    """Python drops an exception that is raised in a finaliser or a weak reference's callback."""
+
+    class Forgetful(Orchestrator):
+        name = "forgetful"
+        start = reload = environment = dict
+        checks = 0
+
+        def tidy(self):
+            with suppress(KeyboardInterrupt):
+                signal.raise_signal(signal.SIGTERM)
+
+        def check(self):
+            self.checks += 1
+            assert self.checks < 5, "it runs on"
+            super().check()
+
+    said = []
+    supervise(Forgetful(Workspace(tmp_path).create(), claim_port()), said.append, said.append)
+    assert said[-1] == "Stopped."
 
 
 def test_a_taken_port_is_explained(tmp_path, capsys):
