@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import dagster as dg
 
-from pipelines.appointments import StepResult
+from pipelines.scheduling.runs import StepResult
 
 ALARMS = "no_alarms"
 _MOST_SHOWN = 20

@@ -8,10 +8,9 @@ from assets.schedules import schedule_of
 from assets.sensors import sensors
 from assets.sources import source_assets
 from assets.trading import trading_assets
-from models.timeline import QUARTER_S, day_of
-from pipelines import clock
-from pipelines.timetable import Timetable
-from pipelines.workspace import Workspace
+from models.core.timeline import QUARTER_S, day_of
+from pipelines.scheduling.timetable import Timetable
+from pipelines.workspace import Workspace, clock
 
 
 def definitions_for(workspace: Workspace) -> dg.Definitions:

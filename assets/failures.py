@@ -5,8 +5,8 @@ from contextlib import contextmanager
 
 import dagster as dg
 
-from models.errors import FlexdeskError
-from pipelines.appointments import RETRIES, RETRY_DELAY_S, is_worth_retrying
+from models.core.errors import FlexdeskError
+from pipelines.scheduling.runs import RETRIES, RETRY_DELAY_S, is_worth_retrying
 
 RETRY = dg.RetryPolicy(max_retries=RETRIES, delay=RETRY_DELAY_S)
 

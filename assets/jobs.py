@@ -6,7 +6,7 @@ import dagster as dg
 
 from assets.marts import PUBLISHED
 from assets.trading import SPECS
-from pipelines.timetable import Step
+from pipelines.scheduling.timetable import Step
 
 SITE_TAG = "flexdesk/site"
 _URGENT = {"dagster/priority": "10", "dagster/max_runtime": "1800"}

@@ -5,9 +5,8 @@ import dagster as dg
 from assets.checks import result_of
 from assets.failures import RETRY, explained
 from assets.trading import QUARTERLY
-from pipelines import clock
-from pipelines.health import recent_errors
-from pipelines.workspace import Workspace
+from pipelines.live.health import recent_errors
+from pipelines.workspace import Workspace, clock
 
 PUBLISHED = "flexdesk_duckdb"
 _QUIET_DAY = "no_errors_for_a_day"

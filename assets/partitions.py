@@ -5,8 +5,8 @@ from datetime import date
 
 import dagster as dg
 
-from models.timeline import MARKET_TIMEZONE
-from pipelines.timetable import Appointment
+from models.core.timeline import MARKET_TIMEZONE
+from pipelines.scheduling.timetable import Appointment
 
 DAY, SITE = "day", "site"
 # Gates close up to two days before delivery, so days that have not begun are partitions too.

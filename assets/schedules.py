@@ -4,8 +4,8 @@ import dagster as dg
 
 from assets.jobs import SITE_TAG, STEP_JOBS, is_under_way
 from assets.partitions import key_of
-from models.timeline import to_moment
-from pipelines.timetable import Appointment, Slot, Step, Timetable
+from models.core.timeline import to_moment
+from pipelines.scheduling.timetable import Appointment, Slot, Step, Timetable
 from pipelines.workspace import Workspace
 
 

@@ -7,12 +7,11 @@ import dagster as dg
 from assets.jobs import READ_INBOX, SITE_TAG, STEP_JOBS, is_under_way
 from assets.schedules import request_for
 from assets.sources import MARKET
-from models.timeline import QUARTER_S
-from pipelines import clock
-from pipelines.appointments import report_failure
-from pipelines.exchange.inbox import waiting_files
-from pipelines.timetable import Step, Timetable
-from pipelines.workspace import Workspace
+from models.core.timeline import QUARTER_S
+from pipelines.live.inbox import waiting_files
+from pipelines.scheduling.runs import report_failure
+from pipelines.scheduling.timetable import Step, Timetable
+from pipelines.workspace import Workspace, clock
 
 _RUNNING = dg.DefaultSensorStatus.RUNNING
 _INTERVAL_S = 60

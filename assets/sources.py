@@ -10,10 +10,9 @@ from assets.checks import ALARMS, alarms_result, result_of
 from assets.failures import RETRY, explained
 from assets.partitions import DAYS, by_site
 from assets.trading import QUARTERLY
-from pipelines import clock
-from pipelines.appointments import fetch, take_in_reports
-from pipelines.health import QUALITY_CHECKS, failed_quality_checks, overdue_series
-from pipelines.workspace import Workspace
+from pipelines.live.health import QUALITY_CHECKS, failed_quality_checks, overdue_series
+from pipelines.scheduling.runs import fetch, take_in_reports
+from pipelines.workspace import Workspace, clock
 
 RAW, MARKET, INBOX, SITE_DATA = "raw_archive", "market_data", "inbox", "site_data"
 _FRESH = "is_fresh"

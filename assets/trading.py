@@ -9,10 +9,9 @@ from pydantic import Field
 from assets.checks import ALARMS, alarms_result
 from assets.failures import RETRY, explained
 from assets.partitions import by_day_and_site, site_and_day
-from pipelines import clock
-from pipelines.appointments import keep
-from pipelines.timetable import Step
-from pipelines.workspace import Workspace
+from pipelines.scheduling.runs import keep
+from pipelines.scheduling.timetable import Step
+from pipelines.workspace import Workspace, clock
 
 _DAILY = dg.FreshnessPolicy.time_window(fail_window=timedelta(hours=26))
 QUARTERLY = dg.FreshnessPolicy.time_window(timedelta(minutes=45), timedelta(minutes=20))

@@ -16,15 +16,15 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.stored_history import stored_history
-from models.bidding.open_loop import open_loop, stepwise_lot
-from models.bidding.outlook import Scenario
-from models.bidding.planner import Planner
-from models.bidding.site_model import Shape, unit_owner
+from models.core.timeline import Floats, day_span, each_day
 from models.forecast.forecaster import SiteForecaster
 from models.optimisation.algebra import new_model
 from models.optimisation.steps import Steps
+from models.planning.open_loop import open_loop, stepwise_lot
+from models.planning.planner import Planner
+from models.planning.scenarios import Scenario
+from models.planning.site_model import Shape, unit_owner
 from models.site import parse_site
-from models.timeline import Floats, day_span, each_day
 
 DAYS = (date(2025, 10, 1), date(2025, 12, 31))
 POWER_MW, CAPACITY_MWH, EFFICIENCY = 1.0, 2.0, 0.9  # empty at both ends; all loss on charging

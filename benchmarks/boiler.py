@@ -14,16 +14,16 @@ import pyomo.environ as pyo
 
 from benchmarks.stored_history import stored_history
 from benchmarks.timing import peak_gb
-from models.bidding.situation import Situation
-from models.history import History
-from models.intraday.fixed_price_model import build_fixed_price_model
+from models.core.history import History
+from models.core.records import Journal
+from models.core.timeline import QUARTER_H, QUARTER_S, day_of, days_span
 from models.markets.rules import DOWN, UP
 from models.markets.shares import activation_outcomes, passes
 from models.optimisation.template import fix_inputs
-from models.records import Journal
+from models.published.boiler_afrr.fixed_price import FixedPriceBidding
+from models.published.boiler_afrr.fixed_price_model import build_fixed_price_model
 from models.site import Site
-from models.strategies.fixed_price import FixedPriceBidding
-from models.timeline import QUARTER_H, QUARTER_S, day_of, days_span
+from models.trading.strategy import Situation
 from pipelines.examples import example_site
 from pipelines.replay.engine import Replay
 from pipelines.replay.summary import complete_days, replay, summarise

@@ -11,12 +11,11 @@ from pathlib import Path
 
 from benchmarks.stored_history import stored_history
 from benchmarks.timing import timed
-from models.history import History
+from models.core.history import History
+from models.published.community_reserves.evaluation import evaluate
+from models.published.community_reserves.reserve_day import ReserveDay
 from models.site import Site
-from models.uncertainty.evaluation import evaluate
-from models.uncertainty.reserve_day import ReserveDay
-from pipelines import synthetic
-from pipelines.examples import example_site
+from pipelines.examples import example_site, synthetic
 from pipelines.replay.engine import Replay
 from pipelines.replay.summary import complete_days, replay, summarise
 from pipelines.studies.community_reserves.scenarios import BID_DAY, FIRST, LAST, Pools

@@ -16,9 +16,9 @@ from datetime import timedelta
 
 from benchmarks.timing import timed
 from benchmarks.warehouse import FIRST, LAST, LOADED_AT, repeated
-from models.timeline import QUARTER_S, day_span, each_day, to_datetime
-from pipelines import synthetic
-from pipelines.steps.backtest import Simulation, prepare, simulate
+from models.core.timeline import QUARTER_S, day_span, each_day, to_datetime
+from pipelines.examples import synthetic
+from pipelines.replay.backtest import Simulation, prepare, simulate
 from pipelines.steps.bid import bid
 from pipelines.steps.init import init
 from pipelines.workspace import LIVE_RUN, Workspace

@@ -6,12 +6,12 @@ from datetime import date, time, timedelta
 
 import numpy as np
 
+from models.core.history import History, Known
+from models.core.timeline import QUARTER_S, Floats, day_span, days_span, each_day, local_moment
 from models.forecast.forecaster import SiteForecaster
 from models.forecast.interface import QUANTILES
-from models.history import History, Known
 from models.markets.rules import UP
 from models.markets.shares import activation_outcomes, passes
-from models.timeline import QUARTER_S, Floats, day_span, days_span, each_day, local_moment
 
 _LEVELS = np.array(QUANTILES)[:, None]
 _MARKUPS_EUR = (-30, 0, 30, 100)  # of the energy bids that are scored, over the spot price

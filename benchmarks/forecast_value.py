@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.stored_history import stored_history
-from models.records import Journal
+from models.core.records import Journal
 from pipelines.examples import example_site
 from pipelines.replay.summary import complete_days, replay, summarise
 

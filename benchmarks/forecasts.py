@@ -12,12 +12,12 @@ import numpy as np
 
 from benchmarks.forecast_scores import Trial, acceptance_rates, balancing_errors, score_series
 from benchmarks.stored_history import stored_history
+from models.core.history import History
+from models.core.timeline import QUARTER_S, day_span, days_span, local_moment
 from models.forecast.forecaster import SiteForecaster
-from models.forecast.moving_average import window_errors
-from models.forecast.settings import ForecastSettings, PatternModel
-from models.history import History
 from models.markets.rules import DIRECTIONS
-from models.timeline import QUARTER_S, day_span, days_span, local_moment
+from models.published.boiler_afrr.moving_average import window_errors
+from models.site.tables.forecast import ForecastSettings, PatternModel
 from pipelines.studies.boiler_afrr import TABLE_5
 
 Histories = Callable[[str], History]

@@ -11,19 +11,23 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from benchmarks.timing import timed
+from models.core.history import History
+from models.core.timeline import days_span, local_moment
 from models.forecast.forecaster import SiteForecaster
-from models.freezer.cycle import FreezerDesign
-from models.freezer.fit import fit_freezer
-from models.freezer.reservation import ReservationModel
-from models.freezer.simulated import simulate_measurements
-from models.history import History
-from models.optimisation.admm import Effort, scenario_costs, solve_by_admm, solve_in_one_piece
 from models.optimisation.program import Program
-from models.strategies.mfrr_reservation import MfrrHistory
-from models.timeline import days_span, local_moment
-from pipelines import synthetic
-from pipelines.examples import example_site
-from pipelines.executors import open_executor
+from models.published.freezer_mfrr.admm import (
+    Effort,
+    scenario_costs,
+    solve_by_admm,
+    solve_in_one_piece,
+)
+from models.published.freezer_mfrr.mfrr_reservation import MfrrHistory
+from models.published.freezer_mfrr.reservation import ReservationModel
+from models.units.freezer.cycle import FreezerDesign
+from models.units.freezer.fit import fit_freezer
+from models.units.freezer.simulated import simulate_measurements
+from pipelines.examples import example_site, synthetic
+from pipelines.experiments.executors import open_executor
 from pipelines.sources.files import read_path
 from warehouse.store import Warehouse
 

@@ -11,9 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.stored_history import stored_history
-from models.history import History, Track
-from pipelines import synthetic
-from pipelines.examples import example_site
+from models.core.history import History, Track
+from pipelines.examples import example_site, synthetic
 from pipelines.replay.summary import complete_days, replay, summarise
 
 DECEMBER = (date(2024, 12, 1), date(2024, 12, 31))

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from models.forecast.cases import PAST_DAYS, Cases, Learner, make_cases
-from models.forecast.learners import MODELS
-from models.timeline import Floats
+from models.core.timeline import Floats
+from models.forecast.day_ahead.cases import PAST_DAYS, Cases, Learner, make_cases
+from models.forecast.day_ahead.learners import MODELS
 
 PRICE_COLUMNS = {"DE": "OT", "NP": "Price"}
 TEST_DAYS, VALIDATION_DAYS, TRAINING_DAYS = 728, 364, 1456

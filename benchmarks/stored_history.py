@@ -4,8 +4,8 @@ import tempfile
 from datetime import UTC, date, datetime
 from pathlib import Path
 
-from models.history import History
-from models.timeline import days_span
+from models.core.history import History
+from models.core.timeline import days_span
 from pipelines.sources.files import read_path
 from warehouse.store import Warehouse
 

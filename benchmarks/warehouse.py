@@ -11,14 +11,13 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.timing import timed
-from models.records import Journal
+from models.core.records import Journal
+from models.core.timeline import QUARTER_S, day_span, each_day
 from models.site import Site
-from models.timeline import QUARTER_S, day_span, each_day
-from pipelines import synthetic
-from pipelines.examples import example_site
+from pipelines.examples import example_site, synthetic
+from pipelines.replay.backtest import prepare, simulate
 from pipelines.replay.engine import history_span
 from pipelines.report.page import write_report
-from pipelines.steps.backtest import prepare, simulate
 from pipelines.workspace import LIVE_RUN, Workspace
 from warehouse.batch import Batch
 from warehouse.results import Issued, Run

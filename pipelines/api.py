@@ -9,15 +9,14 @@ from warnings import warn
 
 import pandas as pd
 
-from models.errors import FlexdeskError, InputError
-from pipelines import clock
+from models.core.errors import FlexdeskError, InputError
+from pipelines.replay.strategy_names import DEFAULT_STRATEGY
 from pipelines.report.page import write_report
 from pipelines.sources.options import Options
 from pipelines.steps.backtest import backtest
 from pipelines.steps.importing import import_paths
 from pipelines.steps.init import init
-from pipelines.strategy_names import DEFAULT_STRATEGY
-from pipelines.workspace import Workspace
+from pipelines.workspace import Workspace, clock
 from warehouse.batch import Loaded
 
 __all__ = ["Desk", "FlexdeskError", "InputError"]

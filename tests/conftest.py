@@ -1,8 +1,23 @@
+import atexit
 import os
+import shutil
+import tempfile
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+# Prefect reads these when it is imported, and would otherwise use the developer's own profile.
+_PREFECT_HOME = tempfile.mkdtemp(prefix="flexdesk-prefect-")
+atexit.register(shutil.rmtree, _PREFECT_HOME, ignore_errors=True)
+for _name in [name for name in os.environ if name.startswith("PREFECT_")]:
+    del os.environ[_name]
+os.environ.update(
+    PREFECT_HOME=_PREFECT_HOME,
+    PREFECT_SERVER_ANALYTICS_ENABLED="false",
+    DO_NOT_TRACK="1",
+    DAGSTER_DISABLE_TELEMETRY="1",
+)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -23,3 +38,10 @@ def pytest_collection_modifyitems(items):
 def data_dir():
     """The folder of real data, for tests marked `real_data`."""
     return DATA
+
+
+@pytest.fixture(autouse=True)
+def _own_settings(monkeypatch):
+    """No test may reach the developer's workspace, webhook or data services."""
+    for name in [name for name in os.environ if name.startswith(("FLEXDESK_", "ENTSOE_"))]:
+        monkeypatch.delenv(name)

@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from models.timeline import QUARTER_S, day_span, days_span, each_day
+from models.core.timeline import QUARTER_S, day_span, days_span, each_day
 from warehouse.batch import SYNTHETIC, is_real
 from warehouse.intervals import slots_of
 from warehouse.session import Session, matching, overlapping

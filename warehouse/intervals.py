@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from models.timeline import QUARTER_S, Ints, day_of
+from models.core.timeline import QUARTER_S, Ints, day_of
 
 
 def local_days(moments: Ints) -> tuple[list[date], Ints]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from models.records import (
+from models.core.records import (
     LEVEL,
     Activation,
     Bid,
@@ -22,7 +22,7 @@ from models.records import (
     Statement,
     UnitFlow,
 )
-from models.timeline import QUARTER_S, day_span
+from models.core.timeline import QUARTER_S, day_span
 from warehouse.session import Row, Session, labelled
 
 # The table, and the kind of record, behind each of a delivery's lists.

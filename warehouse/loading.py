@@ -8,8 +8,8 @@ from datetime import time
 import numpy as np
 import pandas as pd
 
-from models.errors import InputError
-from models.timeline import QUARTER_S, to_datetime
+from models.core.errors import InputError
+from models.core.timeline import QUARTER_S, to_datetime
 from warehouse.batch import Batch, Loaded, LoadReport, is_real, source_rank
 from warehouse.intervals import coarsen, local_days, split
 from warehouse.quality.validation import Audit, Part

@@ -3,7 +3,7 @@
 import glob
 from pathlib import Path
 
-from models.series import SERIES, own_series
+from models.markets.series import SERIES, own_series
 from warehouse.coverage import coverage_query
 from warehouse.dictionary import add_comments
 from warehouse.session import Session, literal

@@ -10,7 +10,7 @@ from typing import Any
 import duckdb
 import pyarrow as pa
 
-from models.errors import FlexdeskError, InputError
+from models.core.errors import FlexdeskError, InputError
 from warehouse.session import OFFLINE, fetch, literal
 
 _ONLY_READS = (

@@ -6,7 +6,7 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
-from models.series import SERIES, Series
+from models.markets.series import SERIES, Series
 from warehouse.dictionary import COLUMNS_QUERY, descriptions
 from warehouse.store import Warehouse
 

@@ -10,11 +10,11 @@ from importlib import metadata
 import numpy as np
 import pyarrow as pa
 
+from models.core.history import plain_name
+from models.core.records import Journal
+from models.core.timeline import QUARTER_S, day_of, days_span, to_moment
 from models.forecast.interface import QUANTILES
-from models.forecast.settings import lookback_days
-from models.history import plain_name
-from models.records import Journal
-from models.timeline import QUARTER_S, day_of, days_span, to_moment
+from models.site.tables.forecast import lookback_days
 from warehouse.coverage import stand_in_labels
 from warehouse.journals import JOURNAL_TABLES, to_tables, write_tables
 from warehouse.results import Acknowledgement, Event, Issued, Run

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from models.errors import FlexdeskError
+from models.core.errors import FlexdeskError
 from warehouse.session import Session
 
 MIGRATIONS = Path(__file__).with_name("migrations")

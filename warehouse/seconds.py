@@ -15,9 +15,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from models.errors import FlexdeskError
-from models.history import SecondPrices
-from models.timeline import QUARTER_S, day_of
+from models.core.errors import FlexdeskError
+from models.core.history import SecondPrices
+from models.core.timeline import QUARTER_S, day_of
 from warehouse.files import replacing
 from warehouse.revisions import changes, compare
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from models.history import Track
-from models.series import WIND_SOLAR, Series, first_known, market_series, own_series
-from models.timeline import QUARTER_S
+from models.core.history import Track
+from models.core.timeline import QUARTER_S
+from models.markets.series import WIND_SOLAR, Series, first_known, market_series, own_series
 from warehouse.batch import DEMO
 from warehouse.intervals import as_quarters, rejoin, slots_of, split
 from warehouse.revisions import Effect, changes, compare

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 from filelock import FileLock, Timeout
 
-from models.errors import FlexdeskError
+from models.core.errors import FlexdeskError
 
 STORAGE_VERSION = "v1.2.0"  # opens in every DuckDB client since 1.2
 LOCK_PATIENCE_S = 900

@@ -14,11 +14,11 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from models.errors import FlexdeskError
-from models.history import History, site_series
-from models.records import Journal
-from models.series import WIND_SOLAR_PUBLISHED
-from models.timeline import QUARTER_S, to_moment
+from models.core.errors import FlexdeskError
+from models.core.history import History, site_series
+from models.core.records import Journal
+from models.core.timeline import QUARTER_S, to_moment
+from models.markets.series import WIND_SOLAR_PUBLISHED
 from warehouse import coverage, journals, reading, runs, series_tables
 from warehouse.batch import Batch, LoadReport
 from warehouse.files import flush_to_disk, replacing

@@ -4,19 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.forecast.balancing import BalancingModel
-from models.forecast.capacity import CapacityModel
-from models.forecast.day_ahead import DayAheadModel
-from models.forecast.derived import Imported, Model, OverSpot
-from models.forecast.interface import Forecast
-from models.forecast.learners import PRICE
-from models.forecast.own_past import OwnPast
-from models.forecast.pattern import DAILY, RUNNING
-from models.forecast.settings import ForecastSettings
+from models.core.history import SITE_PREFIX, Known, plain_name
+from models.core.timeline import QUARTER_S, Floats
+from models.forecast.day_ahead.model import DayAheadModel
+from models.forecast.interface import PRICE, Forecast
+from models.forecast.reserves.balancing import BalancingModel
+from models.forecast.reserves.capacity import CapacityModel
+from models.forecast.site.derived import Imported, Model, OverSpot
+from models.forecast.site.own_past import OwnPast
+from models.forecast.site.pattern import DAILY, RUNNING
 from models.forecast.store import Memo, ModelStore
-from models.history import SITE_PREFIX, Known, plain_name
-from models.series import describe, market_series
-from models.timeline import QUARTER_S, Floats
+from models.markets.series import describe, market_series
+from models.site.tables.forecast import ForecastSettings
 
 _FLOWS = ("MW", "MWh", "kW", "kWh")  # one that has not been negative lately is taken not to be
 _NEVER_NEGATIVE_QUARTERS = 28 * 96

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.timeline import Floats, Ints
+from models.core.timeline import Floats, Ints
 
 _BLEND = 0.35  # the weight of a second day's errors, once every day has been used
 

@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from models.errors import InputError, MissingDataError
+from models.core.errors import InputError, MissingDataError
+from models.core.history import Known
 from models.forecast.catalogue import SeriesModels
-from models.forecast.interface import Forecast, Outcomes, ScenarioMethod, Scenarios
-from models.forecast.learners import PRICE
+from models.forecast.interface import PRICE, Forecast, Outcomes, Scenarios
 from models.forecast.scenarios import ScenarioMaker
-from models.forecast.settings import ForecastSettings
 from models.forecast.store import ModelStore
-from models.history import Known
+from models.site.tables.desk import ScenarioMethod
+from models.site.tables.forecast import ForecastSettings
 
 __all__ = ["ModelStore", "SiteForecaster"]
 

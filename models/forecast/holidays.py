@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from dateutil.easter import easter
 
-from models.timeline import Floats
+from models.core.timeline import Floats
 
 _FIXED = ((1, 1), (5, 1), (12, 24), (12, 25), (12, 26), (12, 31))
 _AFTER_EASTER = (-2, 1, 39, 50)  # Good Friday, Easter Monday, Ascension, Whit Monday

@@ -6,16 +6,16 @@ models may make it faster, never different, so a live day and its backtest agree
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from models.history import Known
+from models.core.history import Known
+from models.core.timeline import Floats
 from models.markets.shares import passes
-from models.timeline import Floats
+from models.site.tables.desk import ScenarioMethod
 
 QUANTILES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
-ScenarioMethod = Literal["errors", "lookback", "stratified"]
 
 
 @dataclass(frozen=True)
@@ -89,3 +89,6 @@ class Forecaster(Protocol):
         seed: int = 0,
     ) -> Scenarios:
         """Paths that keep the dependence between quarters and between series."""
+
+
+PRICE = "day_ahead_price"

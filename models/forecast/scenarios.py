@@ -4,19 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from models.errors import InputError, suggest
+from models.core.errors import InputError, suggest
+from models.core.history import SITE_PREFIX, Known, plain_name
+from models.core.timeline import Floats, Ints
 from models.forecast import wall_clock
-from models.forecast.capacity import CapacityModel
 from models.forecast.catalogue import SeriesModels, follows_spot, within_limits
-from models.forecast.derived import read_earlier
 from models.forecast.draws import Draw, draw_latest, draw_spread, draw_stratified
-from models.forecast.interface import ScenarioMethod, Scenarios
-from models.forecast.learners import PRICE
-from models.forecast.settings import ERROR_DAYS, SCENARIO_DAYS
+from models.forecast.interface import PRICE, Scenarios
+from models.forecast.reserves.capacity import CapacityModel
+from models.forecast.site.derived import read_earlier
 from models.forecast.wall_clock import DAY
-from models.history import SITE_PREFIX, Known, plain_name
-from models.series import describe
-from models.timeline import Floats, Ints
+from models.markets.series import describe
+from models.site.tables.desk import ScenarioMethod
+from models.site.tables.forecast import ERROR_DAYS, SCENARIO_DAYS
 
 _METHODS = ("errors", "lookback", "stratified")
 _WHOLE = 0.9  # the share of a past stretch that must be known for it to serve

@@ -9,8 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from models.history import Known
-from models.timeline import QUARTER_S, Floats, Ints, clock_quarters, day_of, day_span
+from models.core.history import Known
+from models.core.timeline import QUARTER_S, Floats, Ints, clock_quarters, day_of, day_span
 
 DAY = 96
 

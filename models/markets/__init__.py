@@ -1,1 +1,1 @@
-"""The rule book and the simulated market."""
+"""Market rules, reserve products, the catalogue of series and the bid book."""

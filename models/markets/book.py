@@ -8,10 +8,10 @@ from datetime import date
 
 import numpy as np
 
+from models.core.records import Bid
+from models.core.timeline import Floats, day_of, day_span, each_day
 from models.markets.products import product_key
 from models.markets.rules import BUY, SELL
-from models.records import Bid
-from models.timeline import Floats, day_of, day_span, each_day
 
 ROLLING = "rolling"  # the gate of a bid that closes shortly before its own quarter
 _FURTHEST_ROLLING_QUARTER = 16

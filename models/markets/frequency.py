@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.timeline import Floats
+from models.core.timeline import Floats
 
 NOMINAL_HZ = 50.0
 FFR_THRESHOLD_HZ = 49.7  # the highest of the three that a provider may choose, so the most frequent

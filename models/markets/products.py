@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from models.core.timeline import QUARTER_H, Floats, day_of, day_span, each_day
 from models.markets.rules import DIRECTIONS, SYMMETRIC, Auction, Rule, RuleBook
-from models.timeline import QUARTER_H, Floats, day_of, day_span, each_day
 
 
 def product_key(market: str, direction: str) -> str:

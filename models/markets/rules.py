@@ -7,7 +7,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from models.timeline import QUARTER_S, day_blocks, local_moment
+from models.core.timeline import QUARTER_S, day_blocks, local_moment
 
 Kind = Literal["wholesale", "capacity", "balancing"]
 UP, DOWN, SYMMETRIC, BUY, SELL = "up", "down", "symmetric", "buy", "sell"

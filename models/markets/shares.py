@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from models.history import Known
-from models.markets.rules import DOWN, UP
-from models.timeline import Floats
+from models.core.history import Known
+from models.core.timeline import Floats
+from models.markets.products import Product
+from models.markets.rules import DOWN, SYMMETRIC, UP
 
 
 def afrr_share(own_mwh: Floats, opposite_mwh: Floats) -> Floats:
@@ -39,3 +40,10 @@ def activation_outcomes(
 def passes(direction: str, price: Floats, bid_price: Floats | float) -> np.ndarray:
     """Whether a marginal price calls on a bid."""
     return price >= bid_price if direction == UP else price <= bid_price
+
+
+def share_series(product: Product, direction: str) -> str:
+    """The series that holds how much of an award the frequency called for."""
+    market = product.rule.market
+    family = f"{market}_{direction}" if product.direction == SYMMETRIC else market
+    return f"{family}_activation_share"

@@ -8,9 +8,9 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from models.core.timeline import Floats
 from models.optimisation.program import Program
 from models.optimisation.solver import Solution, Solver, SolverError
-from models.timeline import Floats
 
 _MOST_ITERATIONS = 250  # the solver has no clock, and each iteration takes the same time
 _TOLERANCE = 1e-6

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from models.timeline import Floats, Ints
+from models.core.timeline import Floats, Ints
 
 CONTINUOUS, INTEGER, LAZY_BINARY = 0, 1, 2
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
-from models.errors import FlexdeskError
+from models.core.errors import FlexdeskError
+from models.core.timeline import Floats, Ints
 from models.optimisation.program import INTEGER, LAZY_BINARY, Program
-from models.timeline import Floats, Ints
 
 _TOLERANCE = 1e-6
 _PRESOLVE_FROM_COLUMNS = 1500  # below this, presolve takes longer than it saves

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from models.timeline import QUARTER_H, Floats, Ints
+from models.core.timeline import QUARTER_H, Floats, Ints
 
 
 @dataclass(frozen=True)

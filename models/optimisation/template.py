@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from models.core.timeline import Floats, Ints
 from models.optimisation.algebra import INPUT, LAZY, Block, Expr
 from models.optimisation.program import CONTINUOUS, INTEGER, LAZY_BINARY, Program
-from models.timeline import Floats, Ints
 
 Key = tuple[str, str]  # a block's owner and a component's name
 Values = Mapping[Key, Floats | float]

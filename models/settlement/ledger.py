@@ -4,15 +4,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from math import isnan
 
-from models.community.aggregator import fees
-from models.history import Known
-from models.markets.activation import regulating_price
-from models.markets.clearing import market_price, paid_price, price_series
+from models.core.history import Known
+from models.core.records import Activation, Bid, Delivery, Entry, Statement
+from models.core.timeline import QUARTER_H, day_span
 from models.markets.rules import BUY, DAY_AHEAD, DOWN, SELL, UP, Rule
-from models.records import Activation, Bid, Delivery, Entry, Statement
-from models.settings import UNSERVED_EUR_PER_MWH
+from models.settlement.aggregator import fees
+from models.simulation.activation import regulating_price
+from models.simulation.clearing import market_price, paid_price, price_series
 from models.site import Site
-from models.timeline import QUARTER_H, day_span
+from models.site.tables.assumptions import UNSERVED_EUR_PER_MWH
 
 _NEGLIGIBLE = 1e-9
 

@@ -10,11 +10,11 @@ from typing import ClassVar
 
 from pydantic import Field
 
+from models.core.keys import NonNegative, SiteTable
+from models.core.timeline import Floats
 from models.markets.rules import Rule
 from models.optimisation.algebra import Block, Expr
 from models.optimisation.steps import Steps
-from models.settings import NonNegative, SiteTable
-from models.timeline import Floats
 
 State = Mapping[str, float]  # what a unit remembers between quarters
 Profile = Mapping[str, Floats]  # what it cannot choose, by quarter: demand, sun, fuel price

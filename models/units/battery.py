@@ -6,12 +6,12 @@ from typing import Literal
 
 from pydantic import Field
 
+from models.core.keys import Efficiency, NonNegative, Positive
+from models.core.records import LEVEL
+from models.core.timeline import QUARTER_H, Floats, clock_quarters
 from models.markets.rules import DOWN, UP
 from models.optimisation.algebra import Block, Expr, binary, data, decision, require
 from models.optimisation.steps import Steps
-from models.records import LEVEL
-from models.settings import Efficiency, NonNegative, Positive
-from models.timeline import QUARTER_H, Floats, clock_quarters
 from models.units.base import (
     Conditions,
     Duty,

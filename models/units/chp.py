@@ -6,11 +6,11 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from models.core.keys import Efficiency, NonNegative, Positive, Share
+from models.core.timeline import QUARTER_H, Floats, day_of, day_span, each_day
 from models.markets.rules import DOWN, UP
 from models.optimisation.algebra import Block, Expr, data, decision, require
 from models.optimisation.steps import Steps
-from models.settings import Efficiency, NonNegative, Positive, Share
-from models.timeline import QUARTER_H, Floats, day_of, day_span, each_day
 from models.units.base import (
     SHORTAGE,
     SURPLUS,

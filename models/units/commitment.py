@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field
 
+from models.core.keys import NonNegative
+from models.core.timeline import QUARTER_H
 from models.optimisation.algebra import Block, Expr, binary, data, decision, require
 from models.optimisation.steps import Steps
-from models.settings import NonNegative
-from models.timeline import QUARTER_H
 from models.units.base import Inputs, RunningCost, State, Unit
 
 ON, SINCE_SWITCH = "on", "since_switch_h"

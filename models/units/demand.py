@@ -6,10 +6,10 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from models.core.keys import ByHour, NonNegative, by_quarter
+from models.core.timeline import Floats
 from models.optimisation.algebra import Block, data
 from models.optimisation.steps import Steps
-from models.settings import ByHour, NonNegative, by_quarter
-from models.timeline import Floats
 from models.units.base import Conditions, Duty, Envelope, Ports, Profile, State, Unit
 
 DEMAND = "demand_mw"

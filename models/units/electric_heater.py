@@ -5,11 +5,11 @@ from typing import Literal
 
 from pydantic import Field
 
+from models.core.keys import Efficiency, NonNegative, Positive
+from models.core.timeline import Floats
 from models.markets.rules import DOWN, UP
 from models.optimisation.algebra import Block, decision, require
 from models.optimisation.steps import Steps
-from models.settings import Efficiency, NonNegative, Positive
-from models.timeline import Floats
 from models.units.base import (
     SHORTAGE,
     SURPLUS,

@@ -5,10 +5,10 @@ from typing import ClassVar, Literal
 
 from pydantic import Field
 
+from models.core.keys import Efficiency, NonNegative, Positive
+from models.core.timeline import QUARTER_H, Floats
 from models.optimisation.algebra import Block, decision
 from models.optimisation.steps import Steps
-from models.settings import Efficiency, NonNegative, Positive
-from models.timeline import QUARTER_H, Floats
 from models.units.base import (
     SHORTAGE,
     SURPLUS,

@@ -6,10 +6,10 @@ from typing import ClassVar, Literal
 
 from pydantic import Field
 
+from models.core.keys import Positive
+from models.core.timeline import Floats
 from models.optimisation.algebra import Block, Expr, decision
 from models.optimisation.steps import Steps
-from models.settings import Positive
-from models.timeline import Floats
 from models.units.base import SURPLUS, Conditions, Duty, Envelope, Ports, State, Unit, clip
 
 

@@ -6,11 +6,11 @@ from typing import ClassVar, Literal
 
 from pydantic import Field
 
+from models.core.keys import Positive
+from models.core.records import LEVEL
+from models.core.timeline import QUARTER_H
 from models.optimisation.algebra import Block, Expr, decision
 from models.optimisation.steps import Steps
-from models.records import LEVEL
-from models.settings import Positive
-from models.timeline import QUARTER_H
 from models.units.base import (
     SHORTAGE,
     SURPLUS,

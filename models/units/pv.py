@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from models.core.keys import ByHour, Positive, by_quarter
+from models.core.timeline import Floats
 from models.optimisation.algebra import Block, data, decision, require
 from models.optimisation.steps import Steps
-from models.settings import ByHour, Positive, by_quarter
-from models.timeline import Floats
 from models.units.base import Conditions, Duty, Envelope, Ports, Profile, State, Unit, clip
 
 

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field
 
+from models.core.keys import NonNegative, Positive
 from models.markets.rules import Rule
 from models.optimisation.algebra import Block, Expr, data, decision, require
 from models.optimisation.steps import Steps
-from models.settings import NonNegative, Positive
 from models.units.base import FlexibleUnit, Inputs, RunningCost, State
 
 _RECENT = tuple(f"setpoint_{age}_mw" for age in (1, 2, 3, 4))  # quarters ago

@@ -6,11 +6,11 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from models.core.keys import NonNegative, Positive, Share
+from models.core.timeline import QUARTER_H, Floats, clock_quarters
 from models.markets.rules import DOWN, UP
 from models.optimisation.algebra import Block, data, decision, require
 from models.optimisation.steps import Steps
-from models.settings import NonNegative, Positive, Share
-from models.timeline import QUARTER_H, Floats, clock_quarters
 from models.units.base import (
     Conditions,
     Duty,

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from models.core.keys import Positive, Share
+from models.core.records import LEVEL
 from models.optimisation.algebra import Block, Expr, data, decision, require
 from models.optimisation.steps import Steps
-from models.records import LEVEL
-from models.settings import Positive, Share
 from models.units.base import Inputs, State, Unit
 
 # Dearer within an hour than any ordinary imbalance, so that a plan returns to the limits at once.

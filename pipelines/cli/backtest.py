@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
-from models.errors import FlexdeskError, MissingDataError
+from models.core.errors import FlexdeskError, MissingDataError
 from pipelines.cli.options import Changes, First, Home, Last, SiteName, Strategy, open_workspace
 from pipelines.cli.output import euros, progress, say, warn
-from pipelines.strategy_names import DEFAULT_STRATEGY
+from pipelines.replay.strategy_names import DEFAULT_STRATEGY
 
 
 def backtest(
@@ -24,8 +24,8 @@ def backtest(
 ) -> None:
     """Trade past days on a simulated clock, and settle them."""
     from pipelines.cli import views
-    from pipelines.site_file import parse_changes
     from pipelines.steps import backtest as step
+    from pipelines.workspace.site_file import parse_changes
 
     workspace = open_workspace(home)
     chosen = workspace.site(site, parse_changes(changes or ()))
@@ -51,11 +51,11 @@ def demo(
     home: Home = None,
 ) -> None:
     """Run the whole chain on an example site. Offline, unless --live."""
-    from pipelines import clock
     from pipelines.cli import views
     from pipelines.replay.summary import complete_days, summarise
     from pipelines.report.page import write_report
     from pipelines.steps import demo as step
+    from pipelines.workspace import clock
 
     workspace = step.demo_workspace(home, live)
     data = "Energinet's prices, a synthetic heat demand" if live else "a synthetic market"

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from models.errors import FlexdeskError, InputError, MissingDataError
+from models.core.errors import FlexdeskError, InputError, MissingDataError
 from pipelines.cli.options import Day, Home, SiteName, day_option, open_workspace, parse_time
 from pipelines.cli.output import say, warn
 
 if TYPE_CHECKING:
     from models.site import Site
-    from pipelines.steps.live_run import DeskReport
+    from pipelines.live.live_run import DeskReport
     from pipelines.workspace import Workspace
 
 
 def _open(home: Path | None, name: str) -> tuple["Workspace", "Site", int]:
-    from pipelines import clock
+    from pipelines.workspace import clock
 
     workspace = open_workspace(home)
     site, now = workspace.site(name), clock.now()
@@ -33,8 +33,8 @@ def _run(
 ) -> None:
     """Publishing comes last, so that it never holds up the bids."""
     from pipelines.cli import views
-    from pipelines.clock import shown
-    from pipelines.steps.alarms import alarm, raise_alarms
+    from pipelines.live.alarms import alarm, raise_alarms
+    from pipelines.workspace.clock import shown
 
     workspace, site, now = _open(home, name)
     try:

@@ -34,8 +34,8 @@ def fit(
     you have it) with `flexdesk import FILE --site SITE`. Without dates it takes the latest eight
     weeks. The site file is not changed.
     """
-    from pipelines.site_file import parse_changes
     from pipelines.steps.fit import fit as fit_step
+    from pipelines.workspace.site_file import parse_changes
 
     workspace = open_workspace(home)
     chosen = workspace.site(site, parse_changes(changes or []))

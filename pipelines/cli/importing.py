@@ -46,10 +46,10 @@ def import_files(
     home: Home = None,
 ) -> None:
     """Load market or site data from files. If one of them is faulty, nothing is stored."""
-    from pipelines.clock import now
     from pipelines.sources.options import Options
     from pipelines.steps.importing import files_to_import, import_paths
     from pipelines.workspace import Workspace
+    from pipelines.workspace.clock import now
 
     options = Options(site, zone, timezone, dates, decimal, reserve)
     workspace = Workspace(home)
@@ -72,8 +72,8 @@ def import_files(
 
 def _show_load(load: "LoadReport") -> None:
     """What was loaded, by zone, series and period, and what the checks found."""
-    from models.timeline import to_moment
-    from pipelines.clock import shown
+    from models.core.timeline import to_moment
+    from pipelines.workspace.clock import shown
 
     counts = [c for c in _COUNTS if c == "new" or any(getattr(s, c) for s in load.series)]
     rows = [

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from models.errors import FlexdeskError, InputError
+from models.core.errors import FlexdeskError, InputError
 from pipelines.cli.importing import show_findings
 from pipelines.cli.options import Home, OptionalFirst, OptionalLast, open_workspace
 from pipelines.cli.output import progress, say, table, warn
@@ -35,10 +35,10 @@ def ingest(
     home: Home = None,
 ) -> None:
     """Fetch what the workspace's sites need. Without days: the last 60, and tomorrow."""
-    from pipelines.clock import now
-    from pipelines.sources.clients.http import Patience
+    from pipelines.sources.http import Patience
     from pipelines.steps import ingest as step
     from pipelines.workspace import Workspace
+    from pipelines.workspace.clock import now
 
     if rebuild:
         if first or last or zone or refresh:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from models.errors import FlexdeskError
+from models.core.errors import FlexdeskError
 from pipelines.cli import (
     backtest,
     daily,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from models.errors import InputError
+from models.core.errors import InputError
 
 if TYPE_CHECKING:
     from pipelines.workspace import Workspace
@@ -25,7 +25,7 @@ def parse_day(text: str) -> date:
 
 
 def parse_time(text: str) -> int:
-    from pipelines.clock import parse_moment
+    from pipelines.workspace.clock import parse_moment
 
     try:
         return parse_moment(text)

@@ -22,12 +22,12 @@ def qualify(
     home: Home = None,
 ) -> None:
     """Backtest which reserve to qualify for next, beyond the site's `prequalified`."""
-    from models.timeline import days_span
+    from models.core.timeline import days_span
     from pipelines.cli.views import show_labels
-    from pipelines.executors import open_executor
-    from pipelines.qualification import rank_reserves
-    from pipelines.site_file import parse_changes
-    from pipelines.steps.backtest import prepare
+    from pipelines.experiments.executors import open_executor
+    from pipelines.experiments.qualification import rank_reserves
+    from pipelines.replay.backtest import prepare
+    from pipelines.workspace.site_file import parse_changes
 
     workspace = open_workspace(home)
     chosen = workspace.site(site, parse_changes(changes or ()))

@@ -27,14 +27,14 @@ def serve(
     home: Home = None,
 ) -> None:
     """Run the desk on its timetable, with a UI on loopback."""
-    from pipelines.serving.supervisor import supervise
+    from pipelines.scheduling.serving.supervisor import supervise
 
     workspace = open_workspace(home)
     if orchestrator is OrchestratorName.PREFECT:
-        from pipelines.serving.prefect_server import PrefectServer
+        from pipelines.scheduling.serving.prefect_server import PrefectServer
 
         supervise(PrefectServer(workspace, port), say, warn)
     else:
-        from pipelines.serving.dagster_server import DagsterServer
+        from pipelines.scheduling.serving.dagster_server import DagsterServer
 
         supervise(DagsterServer(workspace, port), say, warn)

@@ -14,7 +14,7 @@ import typer
 
 from pipelines.cli.options import Home, open_workspace
 from pipelines.cli.output import say, table
-from pipelines.spreadsheets import as_text
+from pipelines.workspace.spreadsheets import as_text
 
 Rows = list[list[Any]]
 

@@ -24,7 +24,7 @@ def study(
 ) -> None:
     """Run a published study, beside its published figures."""
     from pipelines.cli.views import show_labels
-    from pipelines.executors import open_executor
+    from pipelines.experiments.executors import open_executor
     from pipelines.steps import study as step
     from pipelines.studies import find_study
 

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from models.errors import FlexdeskError, InputError, MissingDataError
+from models.core.errors import FlexdeskError, InputError, MissingDataError
 from pipelines.cli.options import Changes, First, Home, Last, Strategy, open_workspace
 from pipelines.cli.output import euros, progress, say, table, warn
-from pipelines.strategy_names import DEFAULT_STRATEGY
+from pipelines.replay.strategy_names import DEFAULT_STRATEGY
 
 if TYPE_CHECKING:
-    from pipelines.sweep import VariantResult
+    from pipelines.experiments.sweep import VariantResult
 
 Cluster = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, such as tcp://HOST:8786.")
@@ -45,9 +45,9 @@ def sweep(
 ) -> None:
     """Backtest variants of a site, or several sites, side by side."""
     from pipelines.cli.views import show_labels
-    from pipelines.executors import open_executor, usable_cores
-    from pipelines.site_file import parse_changes
-    from pipelines.sweep import parse_variations, plan_sweep, run_sweep
+    from pipelines.experiments.executors import open_executor, usable_cores
+    from pipelines.experiments.sweep import parse_variations, plan_sweep, run_sweep
+    from pipelines.workspace.site_file import parse_changes
 
     if not vary and len(sites) == 1:
         raise InputError("Name what to vary, as in --vary units.tank.capacity_mwh=30,60,90.")

@@ -5,17 +5,17 @@ from collections.abc import Iterable, Sequence
 from datetime import date
 from itertools import groupby
 
+from models.core.history import plain_name
+from models.core.records import LEVEL, Bid, Statement
+from models.core.timeline import QUARTER_S
 from models.forecast.interface import QUANTILES
-from models.history import plain_name
-from models.records import LEVEL, Bid, Statement
 from models.site import Site
-from models.timeline import QUARTER_S
 from pipelines.cli.output import euros, say, table, warn
-from pipelines.clock import shown
+from pipelines.live.live_run import DeskReport
+from pipelines.replay.backtest import BacktestReport
 from pipelines.report.wording import counted
-from pipelines.steps.backtest import BacktestReport
 from pipelines.steps.forecast import ForecastReport
-from pipelines.steps.live_run import DeskReport
+from pipelines.workspace.clock import shown
 
 _MOST_LISTED = 6
 

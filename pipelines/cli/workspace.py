@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from models.errors import InputError
+from models.core.errors import InputError
 from pipelines.cli.options import Home, open_workspace
 from pipelines.cli.output import say, table
 
@@ -44,8 +44,8 @@ def check(
     home: Home = None,
 ) -> None:
     """Check site files, data quality, coverage and eligible markets."""
-    from pipelines import clock
     from pipelines.steps import check as step
+    from pipelines.workspace import clock
 
     workspace, now = open_workspace(home), clock.now()
     report = step.check(workspace, now, site)
@@ -69,9 +69,9 @@ def _age(hours: float) -> str:
 
 
 def _show_coverage(report: "CheckReport") -> None:
-    from models.series import SERIES
-    from models.timeline import to_moment
-    from pipelines.clock import shown
+    from models.core.timeline import to_moment
+    from models.markets.series import SERIES
+    from pipelines.workspace.clock import shown
 
     if report.coverage.empty:
         say("No data is stored yet.")

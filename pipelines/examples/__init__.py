@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
-from pipelines.site_file import with_changes
+from pipelines.workspace.site_file import with_changes
 
 if TYPE_CHECKING:
     from models.site import Site

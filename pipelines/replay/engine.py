@@ -3,20 +3,20 @@
 from collections.abc import Callable, Iterable
 from datetime import date, timedelta
 
-from models.bidding.situation import Choice, Situation
-from models.errors import InputError, suggest
+from models.core.errors import InputError, suggest
+from models.core.history import History
+from models.core.records import Bid, Decision, Delivery, Journal, PlantState, Statement
+from models.core.timeline import FOREVER, QUARTER_S, day_of, day_span, days_span, each_day
 from models.forecast.forecaster import ModelStore, SiteForecaster
-from models.forecast.settings import lookback_days
-from models.history import History
 from models.markets.book import Book
 from models.markets.rules import DAY_AHEAD, Gate
-from models.records import Bid, Decision, Delivery, Journal, PlantState, Statement
 from models.settlement.ledger import settle
 from models.site import Site
-from models.timeline import FOREVER, QUARTER_S, day_of, day_span, days_span, each_day
+from models.site.tables.forecast import lookback_days
+from models.trading.strategy import Choice, Situation
 from pipelines.replay.strategies import make_strategy
+from pipelines.replay.strategy_names import DEFAULT_STRATEGY
 from pipelines.replay.world import SimulatedWorld, World
-from pipelines.strategy_names import DEFAULT_STRATEGY
 
 DISPATCH = "dispatch"
 _LONGEST_LEAD = 16  # quarters before a day at which its first rolling bids may be due

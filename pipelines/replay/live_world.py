@@ -7,16 +7,16 @@ from math import isnan, nan
 
 import numpy as np
 
-from models.history import Known, site_series
-from models.live import reported
-from models.markets.activation import Call, Operator, Orders
+from models.core.history import Known, site_series
+from models.core.records import Activation, Bid, Delivery, Instruction, Journal, PlantState
+from models.core.timeline import QUARTER_H, QUARTER_S, day_of
 from models.markets.book import Book
-from models.markets.clearing import market_price, paid_price
 from models.markets.products import Product
 from models.markets.rules import BUY, DIRECTIONS, DOWN, Rule
-from models.records import Activation, Bid, Delivery, Instruction, Journal, PlantState
+from models.simulation.activation import Call, Operator, Orders
+from models.simulation.clearing import market_price, paid_price
 from models.site import Site
-from models.timeline import QUARTER_H, QUARTER_S, day_of
+from models.trading import reported
 from pipelines.replay.engine import DISPATCH
 from pipelines.replay.world import SimulatedWorld
 

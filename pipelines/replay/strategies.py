@@ -2,17 +2,17 @@
 
 from collections.abc import Callable
 
-from models.bidding.situation import Strategy
-from models.errors import InputError, suggest
+from models.core.errors import InputError, suggest
+from models.core.history import History
 from models.forecast.interface import Forecaster
-from models.history import History
+from models.published.boiler_afrr.fixed_price import FixedPriceBidding
+from models.published.freezer_mfrr.load_shifting import LoadShifting
+from models.published.freezer_mfrr.mfrr_reservation import MfrrHistory, MfrrLookback
 from models.site import Site
-from models.strategies import foresight
-from models.strategies.co_optimised import CoOptimised
-from models.strategies.fixed_price import FixedPriceBidding
-from models.strategies.load_shifting import LoadShifting
-from models.strategies.mfrr_reservation import MfrrHistory, MfrrLookback
-from pipelines.strategy_names import BASELINE, DEFAULT_STRATEGY, ORACLE
+from models.trading import foresight
+from models.trading.co_optimised import CoOptimised
+from models.trading.strategy import Strategy
+from pipelines.replay.strategy_names import BASELINE, DEFAULT_STRATEGY, ORACLE
 
 
 def _spot_only(site: Site, forecaster: Forecaster, notes: set[str]) -> Strategy:

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 
-from models.history import History
-from models.records import Journal
+from models.core.history import History
+from models.core.records import Journal
+from models.core.timeline import day_of
 from models.site import Site
-from models.timeline import day_of
 from pipelines.replay.engine import Replay
-from pipelines.strategy_names import DEFAULT_STRATEGY
+from pipelines.replay.strategy_names import DEFAULT_STRATEGY
 
 
 @dataclass(frozen=True)

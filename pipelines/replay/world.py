@@ -5,16 +5,10 @@ from typing import Protocol
 
 import numpy as np
 
-from models.errors import MissingDataError
-from models.history import Known, site_series
-from models.markets.activation import Operator, Orders
-from models.markets.book import Book
-from models.markets.clearing import clear
-from models.markets.products import Menu, Product
-from models.plant.simulation import Award, run_quarter
-from models.records import Bid, Delivery, Instruction, PlantState
-from models.site import Site
-from models.timeline import (
+from models.core.errors import MissingDataError
+from models.core.history import Known, site_series
+from models.core.records import Bid, Delivery, Instruction, PlantState
+from models.core.timeline import (
     FOREVER,
     QUARTER_H,
     QUARTER_S,
@@ -24,6 +18,12 @@ from models.timeline import (
     day_span,
     local_time,
 )
+from models.markets.book import Book
+from models.markets.products import Menu, Product
+from models.simulation.activation import Operator, Orders
+from models.simulation.clearing import clear
+from models.simulation.plant import Award, run_quarter
+from models.site import Site
 from models.units.base import Profile
 
 _LONGEST_BRIDGED_GAP = 4 * 6  # quarters

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from models.timeline import QUARTER_S, day_span, to_datetime
+from models.core.timeline import QUARTER_S, day_span, to_datetime
+from pipelines.replay.strategy_names import BASELINE, ORACLE
 from pipelines.report.blocks import Block, Cards, Section, Text
 from pipelines.report.charts import bars
 from pipelines.report.subject import Subject
 from pipelines.report.wording import caveats, counted, energy, euros, number, period
-from pipelines.strategy_names import BASELINE, ORACLE
 
 _NOTICEABLE_MWH = 0.001
 

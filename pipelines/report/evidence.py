@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from models.series import SERIES, own_series
-from models.timeline import MARKET_TIMEZONE, QUARTER_H
+from models.core.timeline import MARKET_TIMEZONE, QUARTER_H
+from models.markets.series import SERIES, own_series
 from pipelines.report.blocks import Block, Bullets, Section, Table, Text
 from pipelines.report.subject import Subject
 from pipelines.report.wording import counted, digits_for, energy, euros, number, percent, spoken

@@ -6,11 +6,11 @@ from itertools import cycle
 
 import pandas as pd
 
+from pipelines.replay.strategy_names import ORACLE
 from pipelines.report.blocks import Block, Section, Table, Text
 from pipelines.report.charts import COLOURS, GREY, lines, stacks
 from pipelines.report.subject import Subject
 from pipelines.report.wording import counted, money_digits, number, period
-from pipelines.strategy_names import ORACLE
 
 _AMOUNTS = ["revenue_eur", "cost_eur", "net_eur"]
 _HEADINGS = ["Revenue, EUR", "Cost, EUR", "Net, EUR"]

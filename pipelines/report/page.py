@@ -7,7 +7,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
-from models.errors import InputError, suggest
+from models.core.errors import InputError, suggest
 from pipelines.report import evidence, money
 from pipelines.report.answer import answer
 from pipelines.report.blocks import Chapter

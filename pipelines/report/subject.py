@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from models.timeline import days_span
+from models.core.timeline import days_span
+from pipelines.replay.strategy_names import BASELINE, ORACLE
 from pipelines.report.wording import money_source
-from pipelines.strategy_names import BASELINE, ORACLE
 from warehouse.store import Warehouse
 
 

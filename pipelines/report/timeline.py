@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from models.core.timeline import MARKET_TIMEZONE, QUARTER_S, Floats, day_of, days_span
 from models.markets.rules import BUY, DOWN, SELL, UP
-from models.timeline import MARKET_TIMEZONE, QUARTER_S, Floats, day_of, days_span
-from models.units.freezer import AIR_C, FOOD_C
+from models.units.freezer.unit import AIR_C, FOOD_C
 from pipelines.report.blocks import Block, Chart, Section, Text
 from pipelines.report.charts import BLUE, COLOURS, GREEN, GREY, ORANGE, PINK, label, numbers
 from pipelines.report.subject import Subject

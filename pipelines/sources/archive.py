@@ -16,8 +16,8 @@ from typing import IO
 
 from filelock import FileLock
 
-from models.errors import FlexdeskError
-from models.timeline import to_datetime
+from models.core.errors import FlexdeskError
+from models.core.timeline import to_datetime
 from pipelines.sources.packed import GZIP_MARK, ZIP_MARK, scratch_file
 from warehouse.files import replacing
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
 
+from models.core.timeline import QUARTER_S, days_span
 from models.markets.catalogue import DENMARK, SWEDEN, ZONES
-from models.series import SERIES
-from models.timeline import QUARTER_S, days_span
+from models.markets.series import SERIES
 
 KEY_VARIABLE = "ENTSOE_API_KEY"
 

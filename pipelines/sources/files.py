@@ -7,11 +7,11 @@ from typing import IO
 
 import pyarrow as pa
 
-from models.errors import InputError
+from models.core.errors import InputError
 from pipelines.sources import limits
-from pipelines.sources.entsoe_curves import Curve, read_curves
-from pipelines.sources.entsoe_series import read_series
-from pipelines.sources.layouts.catalogue import is_header, read_table
+from pipelines.sources.entsoe.curves import Curve, read_curves
+from pipelines.sources.entsoe.series import read_series
+from pipelines.sources.known_layouts import is_header, read_table
 from pipelines.sources.options import Options
 from pipelines.sources.packed import GZIP_MARK, ZIP_MARK, Unpacker, is_hidden
 from pipelines.sources.reading import Reading, UnknownFormatError

@@ -1,6 +1,6 @@
 """How much one file or reply may hold: several times a month of prices by the second."""
 
-from models.errors import InputError
+from models.core.errors import InputError
 
 MAX_FILE_BYTES = 2 * 2**30
 MAX_UNPACKED_BYTES = 2 * 2**30

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo, available_timezones
 
-from models.errors import InputError
+from models.core.errors import InputError
 from pipelines.sources.zones import require_zone
 
 CHOICES = {

@@ -10,7 +10,7 @@ from pathlib import PurePosixPath
 from tempfile import SpooledTemporaryFile
 from typing import IO
 
-from models.errors import InputError
+from models.core.errors import InputError
 from pipelines.sources import limits
 
 ZIP_MARK, GZIP_MARK = b"PK", b"\x1f\x8b"

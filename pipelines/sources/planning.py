@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from models.timeline import QUARTER_S, day_of, days_span, each_day
+from models.core.timeline import QUARTER_S, day_of, days_span, each_day
 from pipelines.sources.archive import Archive, ArchiveEntry
 from pipelines.sources.feeds import Feed, Request
 from warehouse.batch import is_real

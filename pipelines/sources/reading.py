@@ -10,9 +10,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.api.types import union_categoricals
 
-from models.errors import InputError
-from models.series import SERIES
-from models.timeline import Floats, Ints
+from models.core.errors import InputError
+from models.core.timeline import Floats, Ints
+from models.markets.series import SERIES
 from pipelines.sources.options import Options
 from warehouse.batch import STAND_IN, SYNTHETIC, Batch
 

@@ -7,7 +7,7 @@ from typing import IO
 
 import numpy as np
 
-from models.errors import InputError
+from models.core.errors import InputError
 from pipelines.sources.feeds import Request
 from pipelines.sources.files import read_streams
 from pipelines.sources.options import Options

@@ -3,7 +3,7 @@
 import re
 from functools import cache
 
-from models.errors import InputError
+from models.core.errors import InputError
 from models.markets.catalogue import SWEDEN, ZONES
 
 NORDIC_GRID = ("DK2", *SWEDEN, "FI", "NO1", "NO2", "NO3", "NO4", "NO5")  # one shared frequency

@@ -1,115 +1,12 @@
-"""A backtest in three parts, so that the middle one can run on another machine."""
+"""Trade past days on a simulated clock, and store the run."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from datetime import date
 
-from models.errors import InputError, suggest
-from models.forecast.store import ModelStore
-from models.history import History
-from models.records import Journal
 from models.site import Site
-from models.timeline import days_span
-from pipelines.members import member_shares
-from pipelines.replay.engine import Replay, history_span
-from pipelines.replay.strategies import STRATEGIES
-from pipelines.replay.summary import Summary, summarise
-from pipelines.steps.needs import doubts, require_data
-from pipelines.strategy_names import BASELINE, DEFAULT_STRATEGY
-from pipelines.workspace import LIVE_RUN, Workspace, check_name
-from warehouse.results import Issued, MemberShare, Run
-
-
-@dataclass(frozen=True)
-class Job:
-    site: Site
-    history: History
-    first: date
-    last: date
-    strategy: str
-
-    @property
-    def doubts(self) -> list[str]:
-        return doubts(self.site, self.history, days_span(self.first, self.last))
-
-
-@dataclass(frozen=True)
-class Simulation:
-    site: Site
-    strategy: str
-    journal: Journal
-    forecasts: list[Issued]
-    members: list[MemberShare]  # of an energy community
-
-
-@dataclass(frozen=True)
-class BacktestReport:
-    run: str
-    simulation: Simulation
-    summary: Summary
-    labels: list[str]  # every stand-in, approximation and assumption that the run relied on
-
-    def metadata(self) -> dict[str, int | float | str]:
-        return {
-            "run": self.run,
-            "complete_days": len(self.summary.days),
-            "incomplete_days": len(self.summary.incomplete_days),
-            "net_eur": round(self.summary.net_eur, 2),
-            "unserved_mwh": round(self.summary.unserved_mwh, 3),
-            "labels": " ".join(self.labels),
-        }
-
-
-def run_name(site: Site, strategy: str, run: str | None) -> str:
-    """A usable name for a run: the given one, or `SITE-STRATEGY`."""
-    run = f"{site.name[:80]}-{strategy}" if run is None else run
-    if run.lower() == LIVE_RUN:
-        raise InputError(
-            f"The run '{LIVE_RUN}' belongs to the daily commands. Choose another name."
-        )
-    return check_name("run", run)
-
-
-def prepare(
-    workspace: Workspace,
-    site: Site,
-    first: date,
-    last: date,
-    strategy: str = DEFAULT_STRATEGY,
-    portable: bool = False,
-) -> Job:
-    """Read all that the backtest needs. A `portable` job works without the workspace."""
-    if last < first:
-        raise InputError(f"The period ends ({last}) before it begins ({first}). Swap the two days.")
-    if strategy not in STRATEGIES:
-        raise InputError(f"Unknown strategy '{strategy}'. {suggest(strategy, STRATEGIES)}")
-    span = history_span(site, first, last)
-    history = workspace.warehouse.history(site.zone, site.name, span, portable=portable)
-    require_data(site.changed(markets=[]) if strategy == BASELINE else site, history, first, last)
-    return Job(site, history, first, last, strategy)
-
-
-def simulate(
-    job: Job, store: ModelStore | None = None, on_day: Callable[[date], None] | None = None
-) -> Simulation:
-    replay = Replay(job.site, job.history, job.strategy, store=store)
-    replay.notes.update(f"Doubtful: {doubt}" for doubt in job.doubts)
-    replay.run(job.first, job.last, on_day)
-    forecasts = [Issued(*each) for each in replay.forecaster.issued]
-    journal = replay.take()
-    members = member_shares(job.site, job.history, journal, store)
-    return Simulation(job.site, job.strategy, journal, forecasts, members)
-
-
-def store_simulation(workspace: Workspace, simulation: Simulation, run: str) -> BacktestReport:
-    """Store it in one transaction, in place of any run of that name at that site."""
-    warehouse, site = workspace.warehouse, simulation.site
-    stored = Run(run_name(site, simulation.strategy, run), site, simulation.strategy)
-    warehouse.save_run(stored, simulation.journal, simulation.forecasts, replace=True)
-    if simulation.members:
-        warehouse.save_member_shares(run, site.name, simulation.members)
-    labels = sorted(warehouse.runs(run, site.name)["assumptions"].iloc[0])
-    return BacktestReport(run, simulation, summarise(simulation.journal), labels)
+from pipelines.replay.backtest import BacktestReport, prepare, run_name, simulate, store_simulation
+from pipelines.replay.strategy_names import DEFAULT_STRATEGY
+from pipelines.workspace import Workspace
 
 
 def backtest(

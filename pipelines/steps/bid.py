@@ -2,17 +2,17 @@
 
 from datetime import date, timedelta
 
-from models.errors import InputError, suggest
-from models.live.guard import MISSED
+from models.core.errors import InputError, suggest
+from models.core.timeline import QUARTER_S, day_span
 from models.markets.rules import Gate
 from models.site import Site
-from models.timeline import QUARTER_S, day_span
-from pipelines.clock import shown
-from pipelines.steps.alarms import alarm
-from pipelines.steps.desk import DeskCall, closed_gate, open_desk
-from pipelines.steps.live_run import DeskReport
-from pipelines.steps.needs import require_data
+from models.trading.guard import MISSED
+from pipelines.live.alarms import alarm
+from pipelines.live.desk import DeskCall, closed_gate, open_desk
+from pipelines.live.live_run import DeskReport
+from pipelines.replay.needs import require_data
 from pipelines.workspace import Workspace
+from pipelines.workspace.clock import shown
 
 REPLAY_NOTICE = "Replay: some days were bid after the fact, on what was known at their gates."
 _EARLIEST = timedelta(2)

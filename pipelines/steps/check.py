@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from models.errors import InputError
-from models.history import SITE_PREFIX, plain_name
-from models.markets.eligibility import Eligibility, assess
+from models.core.errors import InputError
+from models.core.history import SITE_PREFIX, plain_name
+from models.core.timeline import QUARTER_S, day_of, to_moment
 from models.site import Site
-from models.timeline import QUARTER_S, day_of, to_moment
-from pipelines.steps.needs import doubts, needed, remedy
+from models.site.eligibility import Eligibility, assess
+from pipelines.replay.needs import doubts, needed, remedy
 from pipelines.workspace import Workspace
 
 _A_YEAR = 365 * 96

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
 
-from models.errors import FlexdeskError
+from models.core.errors import FlexdeskError
+from models.core.timeline import QUARTER_S, day_of, to_datetime
 from models.site import Site
-from models.timeline import QUARTER_S, day_of, to_datetime
-from pipelines import synthetic
-from pipelines.examples import examples
-from pipelines.steps.backtest import BacktestReport, backtest
+from pipelines.examples import examples, synthetic
+from pipelines.replay.backtest import BacktestReport
+from pipelines.replay.needs import needed
+from pipelines.replay.strategy_names import BASELINE, DEFAULT_STRATEGY
+from pipelines.steps.backtest import backtest
 from pipelines.steps.init import init
-from pipelines.steps.needs import needed
-from pipelines.strategy_names import BASELINE, DEFAULT_STRATEGY
 from pipelines.workspace import Workspace
 from warehouse.batch import DEMO
 
@@ -63,7 +63,7 @@ def prepare_demo(workspace: Workspace, now: int, live: bool) -> Demo:
 
 
 def _fetch(workspace: Workspace, site: Site, first: date, last: date, now: int) -> None:
-    from pipelines.sources.clients.http import Patience
+    from pipelines.sources.http import Patience
     from pipelines.steps.ingest import ingest
 
     patience = Patience(attempts=2, timeout_s=60)

@@ -2,16 +2,16 @@
 
 from dataclasses import replace
 
-from models.errors import InputError
+from models.core.errors import InputError
+from models.core.timeline import QUARTER_S, day_of, to_datetime
 from models.markets.book import ROLLING
 from models.site import Site
-from models.timeline import QUARTER_S, day_of, to_datetime
-from pipelines.clock import shown
-from pipelines.exchange import outbox
+from pipelines.live import outbox
+from pipelines.live.desk import open_desk
+from pipelines.live.live_run import LIVE, DeskReport, live_run
 from pipelines.replay.engine import DISPATCH
-from pipelines.steps.desk import open_desk
-from pipelines.steps.live_run import LIVE, DeskReport, live_run
 from pipelines.workspace import Workspace
+from pipelines.workspace.clock import shown
 from warehouse.results import Acknowledgement
 
 

@@ -5,13 +5,13 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from models.errors import InputError, MissingDataError, suggest
-from models.freezer.fit import Measurements, ThermalFit, fit_freezer
-from models.freezer.residuals import Whiteness, whiteness
-from models.history import Known, site_series
+from models.core.errors import InputError, MissingDataError, suggest
+from models.core.history import Known, site_series
+from models.core.timeline import QUARTER_S, Floats, clock_quarters, day_of, days_span, local_time
 from models.site import Site
-from models.timeline import QUARTER_S, Floats, clock_quarters, day_of, days_span, local_time
-from models.units.freezer import MEASUREMENTS, Freezer
+from models.units.freezer.fit import Measurements, ThermalFit, fit_freezer
+from models.units.freezer.residuals import Whiteness, whiteness
+from models.units.freezer.unit import MEASUREMENTS, Freezer
 from pipelines.workspace import Workspace
 
 AIR, VALVE, POWER, ROOM = MEASUREMENTS

@@ -4,17 +4,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from models.errors import InputError, MissingDataError
+from models.core.errors import InputError, MissingDataError
+from models.core.history import History, site_series
+from models.core.records import Journal
+from models.core.timeline import QUARTER_S, day_of, day_span
 from models.forecast.forecaster import SiteForecaster
 from models.forecast.interface import Forecaster
-from models.history import History, site_series
 from models.markets.products import Menu
 from models.markets.rules import DAY_AHEAD, Gate
-from models.records import Journal
 from models.site import Site
-from models.timeline import QUARTER_S, day_of, day_span
+from pipelines.live.live_run import live_run
 from pipelines.replay.engine import history_span
-from pipelines.steps.live_run import live_run
 from pipelines.workspace import Workspace
 from warehouse.results import Issued
 

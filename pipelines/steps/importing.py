@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from models.errors import InputError
+from models.core.errors import InputError
+from models.core.timeline import to_datetime
 from models.site import Site
-from models.timeline import to_datetime
-from models.units.freezer import MEASUREMENTS, Freezer
+from models.units.freezer.unit import MEASUREMENTS, Freezer
 from pipelines.sources.archive import IMPORT, Archive, ArchiveEntry
 from pipelines.sources.files import files_in, read_file
 from pipelines.sources.options import Options

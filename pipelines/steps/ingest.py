@@ -7,18 +7,18 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
-from models.errors import InputError
+from models.core.errors import InputError
+from models.core.timeline import each_day, to_datetime
 from models.markets.catalogue import MARKETS, ZONES
 from models.site import Site
-from models.timeline import each_day, to_datetime
+from pipelines.live.alarms import raise_alarms
 from pipelines.sources.archive import Archive, ArchiveEntry
-from pipelines.sources.clients.catalogue import Client, connect
-from pipelines.sources.clients.http import Patience, ServiceError
+from pipelines.sources.connect import Client, connect
 from pipelines.sources.feeds import FEEDS, KEY_VARIABLE, Feed, Request
+from pipelines.sources.http import Patience, ServiceError
 from pipelines.sources.planning import Days, FetchPlanner, Period
 from pipelines.sources.replies import Reply
 from pipelines.sources.zones import require_zone
-from pipelines.steps.alarms import raise_alarms
 from pipelines.workspace import Workspace
 from warehouse.batch import LoadReport
 from warehouse.results import Event

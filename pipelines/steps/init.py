@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from models.errors import InputError, suggest
+from models.core.errors import InputError, suggest
 from pipelines.examples import examples
 from pipelines.workspace import Workspace
 from warehouse.files import replacing

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from datetime import date
 
-from models.errors import FlexdeskError, InputError
-from models.timeline import to_datetime
+from models.core.errors import FlexdeskError, InputError
+from models.core.timeline import to_datetime
 from pipelines.sources.archive import IMPORT, Archive, ArchiveEntry
 from pipelines.sources.feeds import FEEDS, Request
 from pipelines.sources.files import read_streams

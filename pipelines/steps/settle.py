@@ -3,12 +3,12 @@
 from collections import Counter
 from datetime import date, timedelta
 
-from models.errors import InputError
-from models.records import Statement
+from models.core.errors import InputError
+from models.core.records import Statement
+from models.core.timeline import QUARTER_S, day_of, day_span, each_day
 from models.site import Site
-from models.timeline import QUARTER_S, day_of, day_span, each_day
-from pipelines.steps.desk import DeskCall, open_desk
-from pipelines.steps.live_run import DeskReport
+from pipelines.live.desk import DeskCall, open_desk
+from pipelines.live.live_run import DeskReport
 from pipelines.workspace import Workspace
 
 RESETTLED_DAYS = 35

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import Executor
 
-from models.history import History
+from models.core.history import History
 from models.site import Site
 from pipelines.examples import example_site
 from pipelines.studies import find_study

@@ -2,7 +2,7 @@
 
 import importlib
 
-from models.errors import InputError, suggest
+from models.core.errors import InputError, suggest
 from pipelines.studies.base import Study
 
 STUDY_NAMES = (

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from pipelines.executors import InlineExecutor, run_all
+from pipelines.experiments.executors import InlineExecutor, run_all
 from warehouse.results import Figure
 
 if TYPE_CHECKING:
-    from models.history import History
+    from models.core.history import History
     from models.site import Site
 
 Result = TypeVar("Result")

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from models.errors import MissingDataError
-from models.history import Known
-from models.timeline import Floats, day_of
+from models.core.errors import MissingDataError
+from models.core.history import Known
+from models.core.timeline import Floats, day_of
 
 
 def read_whole(truth: Known, series: str, span: range) -> Floats:

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from models.errors import FlexdeskError, InputError
-from models.timeline import FOREVER, QUARTER_S, local_moment, to_datetime, to_moment
-from tests.warehouse.samples import DAY, LATER, SPAN, UP, batch, load, read
+from models.core.errors import FlexdeskError, InputError
+from models.core.timeline import FOREVER, QUARTER_S, local_moment, to_datetime, to_moment
+from tests.support.samples import DAY, LATER, SPAN, UP, batch, load, read
 from warehouse.batch import DEMO
 from warehouse.store import Warehouse
 

@@ -3,10 +3,10 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
+from models.core.records import Delivery, Journal
+from models.core.timeline import QUARTER_S
 from models.forecast.interface import QUANTILES, Forecast
-from models.records import Delivery, Journal
-from models.timeline import QUARTER_S
-from tests.warehouse.samples import DAY, SPAN, batch, journal_of, load, run
+from tests.support.samples import DAY, SPAN, batch, journal_of, load, run
 from warehouse.results import Issued, SweepPoint
 from warehouse.store import Warehouse
 

@@ -9,7 +9,7 @@ from itertools import count
 import duckdb
 import pytest
 
-from tests.warehouse.samples import DAY, LATER, SPAN, UP, batch, journal_of, load, read, run
+from tests.support.samples import DAY, LATER, SPAN, UP, batch, journal_of, load, read, run
 from warehouse.store import Warehouse
 
 pytestmark = pytest.mark.slow

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 import duckdb
 import pytest
 
-from models.errors import FlexdeskError
-from tests.warehouse.samples import UP, batch, journal_of, load, read, run
+from models.core.errors import FlexdeskError
+from tests.support.samples import UP, batch, journal_of, load, read, run
 from warehouse.dictionary import descriptions
 from warehouse.schema import migrate
 from warehouse.session import transaction

@@ -5,8 +5,8 @@ from datetime import date
 import numpy as np
 import pytest
 
-from models.timeline import QUARTER_S, to_datetime
-from tests.warehouse.samples import DAY, SPAN, batch, joined, load, read
+from models.core.timeline import QUARTER_S, to_datetime
+from tests.support.samples import DAY, SPAN, batch, joined, load, read
 
 
 def problems(report):

@@ -5,11 +5,11 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from models.core.records import Bid, Cost, Decision, Delivery, Journal
+from models.core.timeline import QUARTER_S, day_span
 from models.forecast.interface import Forecast
-from models.records import Bid, Cost, Decision, Delivery, Journal
-from models.timeline import QUARTER_S, day_span
 from pipelines.replay.engine import Replay, history_span
-from tests.warehouse.samples import DAY, LATER, SPAN, journal_of, load, market, run
+from tests.support.samples import DAY, LATER, SPAN, journal_of, load, market, run
 from warehouse.results import Acknowledgement, Event, Figure, Issued, MemberShare
 from warehouse.store import Warehouse
 

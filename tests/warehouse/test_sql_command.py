@@ -4,7 +4,7 @@ import pytest
 
 from pipelines.cli.main import main
 from pipelines.workspace import Workspace
-from tests.warehouse.samples import journal_of, run
+from tests.support.samples import journal_of, run
 
 
 @pytest.fixture(scope="module")

@@ -10,8 +10,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from models.series import Series
-from models.timeline import QUARTER_S, day_span
+from models.core.timeline import QUARTER_S, day_span
+from models.markets.series import Series
 from warehouse.intervals import local_days
 
 _LONGEST_STEP_S = 32 * 86400  # a monthly product

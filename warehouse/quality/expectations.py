@@ -18,8 +18,8 @@ import numpy as np
 import pandas as pd
 from great_expectations.data_context.types import base
 
-from models.errors import FlexdeskError
-from models.timeline import Ints
+from models.core.errors import FlexdeskError
+from models.core.timeline import Ints
 
 if warnings.showwarning is not _SHOW_WARNING:
     logging.captureWarnings(False)  # importing the library silences all of a notebook's warnings

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from models.series import Series
-from models.timeline import Ints, local_time
+from models.core.timeline import Ints, local_time
+from models.markets.series import Series
 from warehouse.batch import Finding
 from warehouse.quality.checks import STAGES, Check, Sample
 from warehouse.session import Session, same

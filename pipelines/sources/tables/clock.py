@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from models.timeline import MARKET_TIMEZONE, Floats, Ints
+from models.core.timeline import MARKET_TIMEZONE, Floats, Ints
 from pipelines.sources.reading import NO_TIME, Mask, Reading
 from pipelines.sources.tables.stamps import DAY_S, Stamps
 from pipelines.sources.tables.table import CellTable

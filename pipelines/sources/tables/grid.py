@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from models.errors import InputError
-from models.timeline import Ints
+from models.core.errors import InputError
+from models.core.timeline import Ints
 from pipelines.sources import limits
 from pipelines.sources.tables.table import CellTable, HeaderTest, key_of, matches
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from models.timeline import MARKET_TIMEZONE, QUARTER_S, Ints
+from models.core.timeline import MARKET_TIMEZONE, QUARTER_S, Ints
 from pipelines.sources.reading import NO_TIME
 from pipelines.sources.tables.stamps import DAY_S
 

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from models.timeline import Floats
+from models.core.timeline import Floats
 from pipelines.sources.tables.table import CellTable, is_text, matches
 
 _MISSING = r"^(|-+|n/?a|n/e|n\.a\.|#n/a|nan|null|none)$"

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.json as arrow_json
 
-from models.errors import InputError
+from models.core.errors import InputError
 from pipelines.sources import limits
 from pipelines.sources.tables.table import CellTable
 from pipelines.sources.tables.text import encoding_of

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from models.timeline import Floats, Ints
+from models.core.timeline import Floats, Ints
 from pipelines.sources.reading import Mask
 from pipelines.sources.tables.table import CellTable, matches
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
-from models.errors import InputError
+from models.core.errors import InputError
 from pipelines.sources import limits
 from pipelines.sources.tables.grid import PADDING, build_table, header_index, regular_table
 from pipelines.sources.tables.table import CellTable, HeaderTest

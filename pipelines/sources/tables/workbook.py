@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from itertools import chain, islice
 from typing import IO, Any
 
-from models.errors import InputError
+from models.core.errors import InputError
 from pipelines.sources import limits
 from pipelines.sources.tables.grid import TITLE_ROWS, build_table, header_index
 from pipelines.sources.tables.table import CellTable, HeaderTest

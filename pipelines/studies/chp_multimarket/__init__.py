@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from models.history import History
+from models.core.history import History
+from models.core.timeline import days_span
 from models.site import Site
-from models.timeline import days_span
-from pipelines.qualification import Reserves, add_in_turn, candidates, with_reserves
+from pipelines.experiments.qualification import Reserves, add_in_turn, candidates, with_reserves
 from pipelines.replay.engine import history_span
+from pipelines.replay.strategy_names import BASELINE
 from pipelines.replay.summary import Summary, complete_days, replay, summarise
-from pipelines.strategy_names import BASELINE
 from pipelines.studies.base import Findings, Study, StudyContext
 from pipelines.studies.chp_multimarket import published
 from pipelines.studies.chp_multimarket.hindsight import Month, MonthResult, Terms, find_chp

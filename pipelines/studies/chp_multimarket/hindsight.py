@@ -4,23 +4,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.bidding.open_loop import open_loop, stepwise_lot
-from models.bidding.outlook import Response, Scenario, bid_response
-from models.bidding.planner import Planner, Problem
-from models.bidding.reserve_model import holder_owner, product_owner
-from models.bidding.site_model import Lot, Shape, unit_owner
-from models.errors import InputError
+from models.core.errors import InputError
+from models.core.history import Known, site_series
+from models.core.timeline import Floats, day_of
 from models.forecast.forecaster import SiteForecaster
 from models.forecast.interface import Outcomes
-from models.history import Known, site_series
-from models.markets.access import is_staffed, reserve_name
 from models.markets.products import Product
 from models.markets.rules import UP
 from models.markets.shares import activation_outcomes
 from models.optimisation.solver import Solution
 from models.optimisation.steps import Steps
+from models.planning.open_loop import open_loop, stepwise_lot
+from models.planning.planner import Planner, Problem
+from models.planning.reserves import holder_owner, product_owner
+from models.planning.scenarios import Response, Scenario, bid_response
+from models.planning.site_model import Lot, Shape, unit_owner
 from models.site import Site
-from models.timeline import Floats, day_of
+from models.site.access import is_staffed, reserve_name
 from models.units.chp import FUEL, Chp
 from pipelines.studies.reading import read_whole
 

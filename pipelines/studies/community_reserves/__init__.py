@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.timeline import QUARTER_H, days_span
-from models.uncertainty.evaluation import ScenarioResult, evaluate
-from models.uncertainty.reserve_day import Offer, ReserveDay
+from models.core.timeline import QUARTER_H, days_span
+from models.published.community_reserves.evaluation import ScenarioResult, evaluate
+from models.published.community_reserves.reserve_day import Offer, ReserveDay
 from pipelines.studies.base import Findings, Study, StudyContext
 from pipelines.studies.community_reserves.scenarios import BID_DAY, FIRST, LAST, Pools
 from pipelines.studies.community_reserves.variants import DEFAULT, PAPER, variants

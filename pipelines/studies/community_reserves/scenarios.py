@@ -6,11 +6,11 @@ from datetime import date
 
 import numpy as np
 
-from models.errors import MissingDataError
-from models.history import History
-from models.timeline import each_day
-from models.uncertainty.past_days import PastDay, Realisation
-from models.uncertainty.reserve_day import ReserveDay
+from models.core.errors import MissingDataError
+from models.core.history import History
+from models.core.timeline import each_day
+from models.planning.past_days import PastDay, Realisation
+from models.published.community_reserves.reserve_day import ReserveDay
 from models.units.demand import DEMAND
 
 FIRST, LAST = date(2021, 1, 1), date(2021, 12, 31)

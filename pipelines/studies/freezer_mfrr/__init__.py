@@ -4,14 +4,14 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from models.errors import MissingDataError
+from models.core.errors import MissingDataError
+from models.core.history import History
+from models.core.timeline import days_span
 from models.forecast.forecaster import SiteForecaster
 from models.forecast.store import MemoryModelStore
-from models.freezer.reservation import SERIES, Policy
-from models.history import History
+from models.published.freezer_mfrr.mfrr_reservation import MfrrHistory
+from models.published.freezer_mfrr.reservation import SERIES, Policy
 from models.site import Site
-from models.strategies.mfrr_reservation import MfrrHistory
-from models.timeline import days_span
 from pipelines.studies.base import Findings, Study, StudyContext
 from pipelines.studies.freezer_mfrr.cases import CASES, run_case
 from pipelines.studies.freezer_mfrr.tables import figures

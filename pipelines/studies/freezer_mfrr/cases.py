@@ -5,19 +5,19 @@ from datetime import date
 
 import numpy as np
 
-from models.bidding.situation import Choice
+from models.core.history import History, Known
+from models.core.records import Delivery
+from models.core.timeline import QUARTER_H, Floats, clock_quarters, day_of, day_span
 from models.forecast.interface import Forecaster
 from models.forecast.store import MemoryModelStore
-from models.freezer.reservation import SERIES, Policy, ReservationModel
-from models.history import History, Known
 from models.optimisation.solver import Solver
-from models.records import Delivery
+from models.published.freezer_mfrr.mfrr_reservation import MfrrLookback
+from models.published.freezer_mfrr.reservation import SERIES, Policy, ReservationModel
+from models.published.freezer_mfrr.thermostat import Thermostat, clock_of, only_fleet
 from models.site import Site
-from models.strategies import foresight
-from models.strategies.mfrr_reservation import MfrrLookback
-from models.strategies.thermostat import Thermostat, clock_of, only_fleet
-from models.timeline import QUARTER_H, Floats, clock_quarters, day_of, day_span
-from models.units.freezer import AIR_C, FOOD_C
+from models.trading import foresight
+from models.trading.strategy import Choice
+from models.units.freezer.unit import AIR_C, FOOD_C
 from pipelines.replay.engine import Replay
 from pipelines.replay.summary import summarise
 

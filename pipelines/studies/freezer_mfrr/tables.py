@@ -5,8 +5,8 @@ from datetime import date
 
 import numpy as np
 
-from models.errors import MissingDataError
-from models.freezer.reservation import Policy
+from models.core.errors import MissingDataError
+from models.published.freezer_mfrr.reservation import Policy
 from pipelines.studies.freezer_mfrr.cases import BASE, LOOKBACK, ORACLE, SHIFTING, TRAINED, Day, Run
 from warehouse.results import Figure
 

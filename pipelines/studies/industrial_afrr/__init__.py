@@ -5,16 +5,16 @@ from datetime import date
 
 import numpy as np
 
-from models.errors import InputError, MissingDataError
+from models.core.errors import InputError, MissingDataError
+from models.core.history import History, Known, site_series
+from models.core.records import Journal
+from models.core.timeline import QUARTER_S, Floats, clock_quarters, day_span, days_span, local_time
 from models.forecast.forecaster import SiteForecaster
-from models.history import History, Known, site_series
 from models.markets.rules import DIRECTIONS
-from models.records import Journal
 from models.site import Site
-from models.timeline import QUARTER_S, Floats, clock_quarters, day_span, days_span, local_time
 from pipelines.replay.engine import history_span
+from pipelines.replay.strategy_names import BASELINE, DEFAULT_STRATEGY
 from pipelines.replay.summary import complete_days, replay, summarise
-from pipelines.strategy_names import BASELINE, DEFAULT_STRATEGY
 from pipelines.studies.base import Findings, Study, StudyContext
 from pipelines.studies.industrial_afrr import asks
 from pipelines.studies.industrial_afrr.cases import BlockBid, Costs, Day

@@ -5,18 +5,18 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from models.bidding.capacity import Sale
-from models.bidding.situation import Choice, Situation
+from models.core.history import History, Known
+from models.core.records import Bid, Journal
+from models.core.timeline import day_of, day_span, each_day
 from models.forecast.forecaster import SiteForecaster
 from models.forecast.interface import Forecaster
-from models.history import History, Known
-from models.markets.clearing import clear
 from models.markets.products import Menu
 from models.markets.rules import Rule
-from models.records import Bid, Journal
+from models.simulation.clearing import clear
 from models.site import Site
-from models.strategies.co_optimised import CoOptimised
-from models.timeline import day_of, day_span, each_day
+from models.trading.capacity_bids import Sale
+from models.trading.co_optimised import CoOptimised
+from models.trading.strategy import Choice, Situation
 from pipelines.replay.engine import Replay
 
 CHOSEN, BLOCK_MEAN, DAY_MEAN = "chosen prices", "previous day's mean", "the same, over all blocks"

@@ -6,22 +6,22 @@ from datetime import date
 
 import numpy as np
 
-from models.bidding.capacity import Sale
-from models.bidding.open_loop import open_loop, stepwise_lot
-from models.bidding.outlook import Response, Scenario
-from models.bidding.planner import Data, Planner, Problem
-from models.bidding.reserve_model import levels
-from models.bidding.site_model import SITE, Lot, Shape, build_model, unit_owner
+from models.core.history import Known
+from models.core.timeline import QUARTER_H, Floats, day_span
 from models.forecast.interface import Forecaster
-from models.history import Known
 from models.markets.products import product_key
 from models.markets.rules import UP, Auction
 from models.optimisation.algebra import Block, binary, part, require
 from models.optimisation.solver import Solution
 from models.optimisation.steps import Steps
 from models.optimisation.template import Template
+from models.planning.open_loop import open_loop, stepwise_lot
+from models.planning.planner import Data, Planner, Problem
+from models.planning.reserves import levels
+from models.planning.scenarios import Response, Scenario
+from models.planning.site_model import SITE, Lot, Shape, build_model, unit_owner
 from models.site import Site
-from models.timeline import QUARTER_H, Floats, day_span
+from models.trading.capacity_bids import Sale
 from models.units.base import Profile
 from models.units.chp import Chp
 from models.units.storage import Storage

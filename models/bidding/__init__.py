@@ -1,1 +1,0 @@
-"""The site's optimisation model and the bids made at daily gates."""

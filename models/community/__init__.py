@@ -1,1 +1,0 @@
-"""Sites that several members share, and sites that trade through an aggregator."""

@@ -1,0 +1,1 @@
+"""Time, history, records, errors and labels: what every other layer is written in."""

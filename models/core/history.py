@@ -1,0 +1,131 @@
+"""Facts in memory, each with the moment at which it became known.
+
+Decisions get a `Known`, which hides everything published after its moment. Only the simulated
+market, the simulated plant, settlement and the oracle hold the `History` itself.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.core.timeline import FOREVER, Floats, Ints
+
+SITE_PREFIX = "site:"
+
+
+def site_series(name: str) -> str:
+    """The key of one of the site's own series, which cannot clash with a market's."""
+    return SITE_PREFIX + name
+
+
+def plain_name(series: str) -> str:
+    """A series' key as people know it."""
+    return series.removeprefix(SITE_PREFIX)
+
+
+class Track:
+    """Every version of one series, on the quarter-hour grid.
+
+    Takes one entry per quarter and version, in any order. The version known last wins, and among
+    those known at the same moment, the one given last. A NaN version withdraws a value.
+    """
+
+    def __init__(self, quarters: Ints, values: Floats, known_at: Ints) -> None:
+        order = np.lexsort((known_at, quarters))
+        self.quarters, self.values, self.known_at = quarters[order], values[order], known_at[order]
+        self.span = range(0)
+        if len(order):
+            self.span = range(int(self.quarters[0]), int(self.quarters[-1]) + 1)
+        is_first = np.diff(self.quarters, prepend=-1) != 0
+        index = self.quarters[is_first] - self.span.start
+        self._first_value = np.full(len(self.span), np.nan)
+        self._first_value[index] = self.values[is_first]
+        self._first_known = np.full(len(self.span), FOREVER)
+        self._first_known[index] = self.known_at[is_first]
+        self._revised = np.flatnonzero(~is_first)
+        self._revised_quarters = self.quarters[self._revised]
+
+    def read(self, span: range, moment: int) -> Floats:
+        out = np.full(len(span), np.nan)
+        start, stop = max(span.start, self.span.start), min(span.stop, self.span.stop)
+        if start >= stop:
+            return out
+        stored = slice(start - self.span.start, stop - self.span.start)
+        np.copyto(
+            out[start - span.start : stop - span.start],
+            self._first_value[stored],
+            where=self._first_known[stored] <= moment,
+        )
+        if len(self._revised):
+            low, high = np.searchsorted(self._revised_quarters, (start, stop))
+            rows = self._revised[low:high]
+            rows = rows[self.known_at[rows] <= moment]
+            rows = rows[np.diff(self.quarters[rows], append=FOREVER) != 0]
+            out[self.quarters[rows] - span.start] = self.values[rows]
+        return out
+
+
+@dataclass(frozen=True)
+class SecondPrices:
+    """One quarter's aFRR marginal prices in one direction.
+
+    `prices` holds the seconds that had a price, and `shares` the part of the quarter that each
+    covered. Both are empty when the feed ran and that direction was never activated.
+    """
+
+    prices: Floats
+    shares: Floats
+    known_at: int
+
+
+# Takes a direction, a quarter and a moment. Gives None where the feed did not cover that quarter.
+SecondsReader = Callable[[str, int, int], SecondPrices | None]
+
+
+class History:
+    """All stored versions of one zone's series and one site's own."""
+
+    def __init__(
+        self, zone: str, tracks: Mapping[str, Track], seconds: SecondsReader | None = None
+    ) -> None:
+        self.zone = zone
+        self.tracks = dict(tracks)
+        self.seconds = seconds
+
+    def as_of(self, moment: int) -> "Known":
+        return Known(self, moment)
+
+    def latest(self) -> "Known":
+        """What really happened, as far as it is stored."""
+        return Known(self, FOREVER)
+
+
+class Known:
+    """The facts that had been published at one moment. Unknown and missing values are NaN."""
+
+    def __init__(self, history: History, moment: int) -> None:
+        self._history = history
+        self.moment = moment
+        self.zone = history.zone
+
+    def read(self, series: str, span: range) -> Floats:
+        """One value per quarter. An hourly price repeats, and an hourly energy is split."""
+        track = self._history.tracks.get(series)
+        return np.full(len(span), np.nan) if track is None else track.read(span, self.moment)
+
+    def value(self, series: str, quarter: int) -> float:
+        return float(self.read(series, range(quarter, quarter + 1))[0])
+
+    def second_prices(self, direction: str, quarter: int) -> SecondPrices | None:
+        reader = self._history.seconds
+        found = reader(direction, quarter, self.moment) if reader else None
+        return found if found and found.known_at <= self.moment else None
+
+    def shares_history(self, other: "Known") -> bool:
+        """Whether both views look at the same facts, so that a cache made for one fits both."""
+        return self._history is other._history
+
+    def earlier(self, moment: int) -> "Known":
+        """The view from an earlier moment. It can never be widened."""
+        return Known(self._history, min(moment, self.moment))

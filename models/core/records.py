@@ -1,0 +1,157 @@
+"""What a run leaves behind. Times are moments and quarters, as `models.timeline` defines them."""
+
+from dataclasses import dataclass, field
+from datetime import date
+
+from models.core.timeline import QUARTER_H
+
+# For each unit that has a memory, its named numbers: {"tank": {"level_mwh": 30.0}}.
+PlantState = dict[str, dict[str, float]]
+LEVEL = "level_mwh"  # the state of every tank and battery
+
+
+@dataclass(slots=True)
+class Bid:
+    market: str
+    direction: str
+    span: range
+    quantity_mw: float
+    price_eur: float | None  # None buys or sells at any price
+    gate: str
+    submitted_at: int
+    gate_closure: int
+    step: int = 0  # its place among the bids for the same period, direction and gate
+    # None until the result is in. For balancing energy, the mean power activated.
+    accepted_mw: float | None = None
+    paid_eur: float | None = None  # per MWh, or per MW and hour; None while unknown
+    result_at: int | None = None  # when the site learned the result
+    status: str = "submitted"  # or "acknowledged", "rejected", "withdrawn"
+    status_reason: str = ""
+
+    @property
+    def stands(self) -> bool:
+        return self.status not in ("rejected", "withdrawn")
+
+    @property
+    def key(self) -> str:
+        """Unique within a run and site, and the same whenever the decision is repeated."""
+        return f"{self.gate}/{self.market}/{self.direction}/{self.span.start}/{self.step}"
+
+    @property
+    def hours(self) -> float:
+        return len(self.span) * QUARTER_H
+
+
+@dataclass(frozen=True, slots=True)
+class Decision:
+    """One gate, round of rolling bids or dispatch that has been taken, and is never retaken."""
+
+    event: str  # a gate's name, a rolling market's name, or "dispatch"
+    quarter: int  # the first quarter of the delivery that it concerns
+    decided_at: int
+    # Otherwise "feasible", "recovery", "fallback", "degraded", "missed" or "skipped".
+    status: str = "optimal"
+    gap: float | None = None
+    note: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Instruction:
+    """The set-points for one quarter, before any activation."""
+
+    quarter: int
+    setpoint_mw: float  # at the meter
+    controls: dict[str, float]  # each controllable unit's own set-point
+
+
+@dataclass(frozen=True, slots=True)
+class Activation:
+    """Energy that the operator called for in one quarter."""
+
+    market: str
+    direction: str
+    energy_mwh: float
+    price_eur: float | None  # None where the price is missing
+    method: str  # "seconds", "quarter", "frequency", "assumed" or "reported"
+    bid_key: str = ""  # empty where it followed from an award, without an energy bid
+
+
+@dataclass(frozen=True, slots=True)
+class Reserve:
+    """Capacity held in one quarter, and how much of it the site could have delivered."""
+
+    market: str
+    direction: str
+    awarded_mw: float
+    deliverable_mw: float
+
+
+@dataclass(frozen=True, slots=True)
+class UnitFlow:
+    unit: str
+    power_mw: float  # consumption is positive
+    heat_mw: float  # supply to the heat network is positive
+
+
+@dataclass(frozen=True, slots=True)
+class Cost:
+    """A running cost of one unit in one quarter: `fuel`, `ramping` or `wear`."""
+
+    item: str
+    unit: str
+    quantity: float
+    price_eur: float
+
+
+@dataclass(frozen=True, slots=True)
+class Delivery:
+    """What happened at the site in one quarter."""
+
+    quarter: int
+    position_mw: float
+    setpoint_mw: float
+    metered_mw: float
+    unserved_mwh: float
+    state: PlantState  # at the quarter's end; a `level_mwh` is a storage level
+    flows: tuple[UnitFlow, ...] = ()
+    activations: tuple[Activation, ...] = ()
+    reserves: tuple[Reserve, ...] = ()
+    costs: tuple[Cost, ...] = ()
+    missing: tuple[str, ...] = ()  # series that the quarter lacked; its day is then incomplete
+
+    def activated_mwh(self, direction: str) -> float:
+        return sum(a.energy_mwh for a in self.activations if a.direction == direction)
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """One line of the ledger. Income is positive."""
+
+    span: range
+    item: str
+    market: str | None
+    direction: str | None
+    quantity: float  # MWh, or MW times hours for capacity; never negative
+    price_eur: float
+    amount_eur: float
+
+
+@dataclass(frozen=True, slots=True)
+class Statement:
+    """One day's ledger. With anything in `missing` the day is incomplete and has no total."""
+
+    day: date
+    entries: tuple[Entry, ...]
+    missing: tuple[str, ...] = ()
+
+
+@dataclass
+class Journal:
+    """The records of a stretch of one run at one site."""
+
+    bids: list[Bid] = field(default_factory=list)
+    decisions: list[Decision] = field(default_factory=list)
+    instructions: list[Instruction] = field(default_factory=list)
+    deliveries: list[Delivery] = field(default_factory=list)
+    statements: list[Statement] = field(default_factory=list)
+    assumptions: set[str] = field(default_factory=set)  # stand-ins and approximations relied on

@@ -1,0 +1,35 @@
+"""The lasso for many targets that share one design matrix.
+
+scikit-learn solves one target at a time. Here all 24 hours share one factorisation and each step
+of ADMM is a single matrix product, which is what makes frequent refits affordable.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from models.core.timeline import Floats
+
+_RELAXATION = 1.7
+
+
+def lasso_path(
+    x: Floats, y: Floats, penalties: Sequence[float], steps: int = 40
+) -> Iterator[Floats]:
+    """For each penalty, the B that minimises |y - xB|^2 / 2n + penalty * |B|_1.
+
+    Each solution starts the next, so give the penalties from largest to smallest.
+    """
+    eigenvalues, basis = np.linalg.eigh(x.T @ x / len(x))
+    moments = x.T @ y / len(x)
+    sparse, dual = np.zeros_like(moments), np.zeros_like(moments)
+    for penalty in penalties:
+        stiffness = 10 * penalty
+        inverse = (basis / (eigenvalues + stiffness)) @ basis.T
+        ridge, pull, limit = inverse @ moments, stiffness * inverse, penalty / stiffness
+        for _ in range(steps):
+            dense = ridge + pull @ (sparse - dual)
+            merged = _RELAXATION * dense + (1 - _RELAXATION) * sparse + dual
+            dual = np.clip(merged, -limit, limit)
+            sparse = merged - dual
+        yield sparse

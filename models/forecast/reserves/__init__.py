@@ -1,0 +1,1 @@
+"""Forecasts of capacity prices and of balancing energy."""

@@ -1,1 +1,0 @@
-"""Quarter-hour control: set-points and balancing energy bids."""

@@ -1,0 +1,154 @@
+"""The catalogue of series: their units, plausible values and when they are first known."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from datetime import date, time, timedelta
+from typing import Literal
+
+import numpy as np
+
+from models.core.errors import InputError, suggest
+from models.core.history import SITE_PREFIX, plain_name
+from models.core.timeline import QUARTER_S, Ints, day_of, local_moment
+from models.markets.catalogue import RULES
+from models.markets.rules import DIRECTIONS, Rule
+
+WIND_SOLAR_PUBLISHED = time(18)
+WIND_SOLAR = ("wind_onshore_forecast", "wind_offshore_forecast", "solar_forecast")
+_ACTIVATED = ("ffr", "fcr_up", "fcr_down", "fcr_d_up", "fcr_d_down", "fcr_n_up", "fcr_n_down")
+_SITE_UNITS = {
+    "_eur_per_mwh": "EUR/MWh",
+    "_mwh": "MWh",
+    "_kwh": "kWh",
+    "_mw": "MW",
+    "_kw": "kW",
+    "_share": "share",
+    "_pct": "%",
+    "_c": "°C",
+}
+
+
+@dataclass(frozen=True)
+class Series:
+    name: str
+    unit: str
+    low: float  # values outside `low` to `high` are impossible, and are quarantined
+    high: float
+    timing: Literal["after_end", "at_start", "day_before", "auction"] = "after_end"
+    delay_minutes: int = 0  # for "after_end"
+    clock: time = time()  # for "day_before"
+    market: str = ""  # for "auction"
+    gate_suffix: str = ""  # for "auction": one gate's series; empty waits for the last gate
+    usual: tuple[float, float] | None = None  # values outside are kept, with a warning
+    is_energy: bool = False  # split over its quarters, where a price or a power repeats
+    by_second: bool = False
+    sparse: bool = False  # has values only while something is bought, so a gap is no fault
+
+
+def _auction_series() -> Iterator[Series]:
+    for rule in RULES:
+        if rule.market == "intraday_auctions":
+            for suffix in (gate.series_suffix for gate in rule.gates):
+                price = Series(f"{rule.stem}{suffix}_price", "EUR/MWh", -20e3, 20e3, "auction")
+                yield replace(price, market=rule.market, gate_suffix=suffix)
+        if rule.kind != "capacity":
+            continue
+        for direction in rule.directions:
+            for quantity, unit in (("price", "EUR/MW/h"), ("volume", "MW")):
+                for suffix in ("", "_mean", "_min", "_early", "_late"):
+                    name = rule.series(direction, quantity) + suffix
+                    series = Series(name, unit, 0, 100e3, "auction", market=rule.market)
+                    yield replace(series, gate_suffix=suffix, sparse=rule.market == "ffr")
+
+
+def _balancing_series() -> Iterator[Series]:
+    price = Series("imbalance_price", "EUR/MWh", -100e3, 100e3, delay_minutes=30)
+    volume = Series("", "MWh", 0, 100e3, delay_minutes=30, is_energy=True)
+    yield price
+    for direction in DIRECTIONS:
+        yield replace(price, name=f"afrr_{direction}_marginal_price", by_second=True, sparse=True)
+        yield replace(price, name=f"fcr_{direction}_energy_price", sparse=True)
+        for product in ("afrr", "mfrr"):
+            yield replace(price, name=f"{product}_{direction}_energy_price", sparse=True)
+            yield replace(volume, name=f"{product}_{direction}_energy_volume")
+
+
+SERIES: dict[str, Series] = {
+    series.name: series
+    for series in (
+        Series(
+            "day_ahead_price",
+            "EUR/MWh",
+            -20e3,
+            20e3,
+            "day_before",
+            clock=time(13, 15),
+            usual=(-500, 4000),
+        ),
+        *_auction_series(),
+        *_balancing_series(),
+        Series("intraday_price", "EUR/MWh", -20e3, 20e3, "at_start"),
+        Series("frequency", "Hz", 45, 55),
+        *(Series(f"{product}_activation_share", "share", 0, 1) for product in _ACTIVATED),
+        Series("load_forecast", "MW", 0, 500e3, "day_before", clock=time(10)),
+        *(Series(n, "MW", 0, 500e3, "day_before", clock=WIND_SOLAR_PUBLISHED) for n in WIND_SOLAR),
+    )
+}
+
+
+def market_series(name: str) -> Series:
+    if name not in SERIES:
+        raise InputError(f"Unknown market series '{name}'. {suggest(name, SERIES)}")
+    return SERIES[name]
+
+
+def own_series(name: str) -> Series:
+    """A site's own series, which its name describes."""
+    words = name.split("_")
+    unit = next((unit for ending, unit in _SITE_UNITS.items() if name.endswith(ending)), "")
+    never_negative = unit == "share" or {"heat", "demand"} <= set(words)
+    limit = 100e3 if unit in ("MW", "MWh") else 100e6
+    return Series(
+        name,
+        unit,
+        0 if never_negative else -limit,
+        limit,
+        "day_before" if "forecast" in words else "after_end",
+        is_energy=unit in ("MWh", "kWh") and "level" not in words,
+    )
+
+
+def describe(key: str) -> Series:
+    """A market's series, or a site's own under its `site_series` key."""
+    return own_series(plain_name(key)) if key.startswith(SITE_PREFIX) else market_series(key)
+
+
+def first_known(
+    series: Series, zone: str, start: Ints, end: Ints, rules: tuple[Rule, ...] = RULES
+) -> Ints:
+    """The moment at which each interval's value is published. `start` and `end` are moments."""
+    if series.timing == "after_end":
+        return end + 60 * series.delay_minutes
+    if series.timing == "at_start":
+        return start
+    if series.timing == "day_before":
+        return _by_day(end, lambda day: local_moment(day - timedelta(1), series.clock))
+    anywhere = [rule for rule in rules if rule.market == series.market]
+    local = [rule for rule in anywhere if zone in rule.zones] or anywhere
+    return _by_day(end, lambda day: _result_moment(series, local, day))
+
+
+def _result_moment(series: Series, rules: list[Rule], day: date) -> int:
+    """Where no rule covers the day, the latest gate of the other rules is the safe guess."""
+    current = [rule for rule in rules if rule.valid_from <= day <= rule.valid_to] or rules
+    gates = [gate for rule in current for gate in rule.gates]
+    own = [g for g in gates if series.gate_suffix and g.series_suffix == series.gate_suffix]
+    return max(gate.result_moment(day) for gate in own or gates)
+
+
+def _by_day(end: Ints, moment_of: Callable[[date], int]) -> Ints:
+    """Apply a rule to the delivery day on which each interval ends."""
+    hours, hour_index = np.unique((end - 1) // 3600, return_inverse=True)
+    days = [day_of(hour * 3600 // QUARTER_S) for hour in hours.tolist()]
+    moments = {day: moment_of(day) for day in set(days)}
+    return np.array([moments[day] for day in days], dtype=np.int64)[hour_index]

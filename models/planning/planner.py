@@ -1,0 +1,182 @@
+"""The site model, filled with an outlook and the site's commitments and ready to solve."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.core.records import PlantState
+from models.core.timeline import QUARTER_H, Floats, Ints
+from models.forecast.interface import Forecaster
+from models.markets.book import Commitments
+from models.markets.products import Menu, Product
+from models.optimisation.program import Program, stack
+from models.optimisation.solver import Solution, Solver
+from models.optimisation.template import Key, Template
+from models.planning.reserves import holder_owner, product_owner
+from models.planning.scenarios import Observer, Outlook, Scenario
+from models.planning.site_model import SITE, Shape, build_model, unit_owner
+from models.site import Site
+from models.site.access import may_offer
+from models.site.tables.desk import DeskSettings
+from models.units.base import EnergyValues, Profile
+
+Data = dict[Key, Floats | float]
+
+
+def imbalance_prices(desk: DeskSettings, spot_eur: Floats) -> tuple[Floats, Floats]:
+    """What a plan pays for being short, and gets for being long. Neither is ever an income."""
+    penalty = desk.imbalance_penalty_eur_per_mwh
+    return np.maximum(spot_eur, 0) + penalty, np.minimum(spot_eur - penalty, 0)
+
+
+def shortfall_price(desk: DeskSettings, product: Product, commitments: Commitments) -> Floats:
+    """What a plan pays for each MW and hour that it has sold and does not hold."""
+    forfeit = (1 + product.rule.penalty_factor) * commitments.pay_rate(product.key)
+    return forfeit + desk.shortfall_penalty_eur_per_mw_h
+
+
+def energy_values(site: Site, spot_eur: Floats, span: range) -> EnergyValues:
+    """Stored energy replaces a purchase at the mean price of the horizon's last day."""
+    power = float((spot_eur + site.grid.tariffs(span)[0])[-96:].mean())
+    costs = [c for unit in site.units.values() if (c := unit.heat_cost(power)) is not None]
+    return EnergyValues(power, min(costs, default=0.0))
+
+
+def power_range(site: Site, profiles: Mapping[str, Profile], length: int) -> tuple[Floats, Floats]:
+    """The lowest and highest power that the site could run, by quarter."""
+    low, high = np.zeros(length), np.zeros(length)
+    for name, unit in site.units.items():
+        least, most = unit.power_range(profiles[name])
+        low, high = low + least, high + most
+    return np.clip(low, *site.grid.limits), np.clip(high, *site.grid.limits)
+
+
+@dataclass
+class Problem:
+    """A filled model and its solver. The lots are decided once, for all scenarios."""
+
+    shape: Shape
+    template: Template
+    places: Ints
+    solver: Solver
+
+    def columns(self, owner: str, name: str, scenario: int = 0) -> Ints:
+        return self.places[scenario][self.template.columns[owner, name]]
+
+    def read(self, solution: Solution, owner: str, name: str, scenario: int = 0) -> Floats:
+        return solution.values[self.columns(owner, name, scenario)]
+
+    def holdings(self, product: Product, unit: str) -> Ints | None:
+        """The columns of what a unit holds, by level and step. None if it cannot hold any."""
+        key = (holder_owner(product, unit), "mw")
+        if key not in self.template.columns:
+            return None
+        return self.columns(*key).reshape(-1, len(self.shape.steps.index))
+
+
+class Planner:
+    """Keeps one site's built models, and fills them."""
+
+    def __init__(self, site: Site, forecaster: Forecaster, notes: set[str]) -> None:
+        self.site, self.forecaster, self.notes = site, forecaster, notes
+        self.menu = Menu(site.rule_book, site.markets)
+        self.observer = Observer(site, forecaster, notes)
+        self._templates: dict[Shape, Template] = {}
+
+    def template(self, shape: Shape) -> Template:
+        if shape not in self._templates:
+            self._templates[shape] = Template(build_model(self.site, shape))
+        return self._templates[shape]
+
+    def problem(self, shape: Shape, scenarios: list[Data]) -> Problem:
+        template = self.template(shape)
+        shared = [template.columns[lot.owner, "mw"] for lot in shape.lots]
+        program, places = stack(
+            [template.fill(data) for data in scenarios],
+            np.concatenate([*shared, np.empty(0, dtype=np.int64)]),
+        )
+        return Problem(shape, template, places, self.solver(program))
+
+    def solver(self, program: Program) -> Solver:
+        return Solver(program, self.site.desk.time_limit_s, self.site.desk.optimality_gap)
+
+    def data(
+        self, shape: Shape, outlook: Outlook, commitments: Commitments, state: PlantState
+    ) -> list[Data]:
+        """Each scenario's inputs, but for the lots' prices. The outlook may start earlier."""
+        span, steps = commitments.span, shape.steps
+        at = slice(span.start - outlook.span.start, span.stop - outlook.span.start)
+        profiles = [
+            {u: {k: v[at] for k, v in profile.items()} for u, profile in scenario.profiles.items()}
+            for scenario in outlook.scenarios
+        ]
+        ranges = [power_range(self.site, by_unit, len(span)) for by_unit in profiles]
+        position, (drawn, fed) = commitments.position_mw, self.site.grid.tariffs(span)
+        common: Data = {
+            (SITE, "position"): steps.mean(position),
+            (SITE, "lowest"): min(0, position.min(), *(low.min() for low, _ in ranges)),
+            (SITE, "highest"): max(0, position.max(), *(high.max() for _, high in ranges)),
+            (SITE, "margin_mwh"): self.site.desk.demand_margin_h
+            * steps.mean(outlook.heat_error_mw[at]),
+            (SITE, "import_tariff"): steps.mean(drawn),
+            (SITE, "export_tariff"): steps.mean(fed),
+        }
+        is_open = 1 - steps.most(commitments.traded)
+        for lot in shape.lots:
+            if lot.key.startswith("day_ahead/"):
+                is_open[lot.periods[0].start : lot.periods[-1].stop] = 0
+        for product in shape.products:
+            common |= self._terms(shape, product, commitments)
+        filled = []
+        for scenario, by_unit, (low, high) in zip(outlook.scenarios, profiles, ranges, strict=True):
+            data = common | self._prices(shape, scenario, at, span)
+            data[SITE, "open_low"] = is_open * steps.mean(low)
+            data[SITE, "open_high"] = is_open * steps.mean(high)
+            values = energy_values(self.site, scenario.spot_eur[at], span)
+            for name, unit in self.site.units.items():
+                inputs = unit.inputs(state.get(name, {}), by_unit[name], steps, values)
+                data |= {(unit_owner(name), key): value for key, value in inputs.items()}
+            filled.append(data)
+        return filled
+
+    def _terms(self, shape: Shape, product: Product, commitments: Commitments) -> Data:
+        steps, owner = shape.steps, product_owner(product)
+        awarded = steps.most(commitments.awarded(product.key))
+        for_sale = awarded > 0
+        for lot in shape.lots:
+            if lot.product is product:
+                for_sale[lot.periods[0].start : lot.periods[-1].stop] = True
+        endurance = product.endurance_h(commitments.span)[steps.starts] * for_sale
+        if product.energy:
+            # An energy bid must outlast the bids before it, whose outcome is not known yet.
+            endurance = np.maximum(endurance, (product.energy.lead_quarters + 1) * QUARTER_H)
+        return {
+            (owner, "committed"): awarded,
+            (owner, "endurance_h"): endurance,
+            (owner, "shortfall_price"): steps.mean(
+                shortfall_price(self.site.desk, product, commitments)
+            ),
+            (owner, "probe_pull"): 0.0,
+        }
+
+    def _prices(self, shape: Shape, scenario: Scenario, at: slice, span: range) -> Data:
+        steps = shape.steps
+        spot = steps.mean(scenario.spot_eur[at])
+        short, long = imbalance_prices(self.site.desk, spot)
+        data: Data = {
+            (SITE, "spot"): spot,
+            (SITE, "short_price"): short,
+            (SITE, "long_price"): long,
+        }
+        most_mw = sum(unit.swing_mw() for unit in self.site.units.values())
+        for product in shape.products:
+            response, owner = scenario.responses[product.key], product_owner(product)
+            data[owner, "pull"] = steps.mean(response.pull[:, at]).ravel()
+            data[owner, "gain"] = steps.mean(response.gain[:, at]).ravel()
+            may_bid = product.free_bids and response.outcomes is not None
+            data[owner, "room"] = (
+                steps.mean(may_offer(self.site, product, span)) * most_mw * may_bid
+            )
+            data[owner, "churn"] = response.churn
+        return data

@@ -1,0 +1,137 @@
+"""Who holds which reserve, at what energy price, and what that is expected to bring.
+
+A MW held sits at one of several price *levels*. A level has an expected `pull` (the change in
+consumption per MW) and `gain` (EUR per MW and hour), so activation is linear in the bids. Level 0
+is priced out of the market. A product that needs no energy bid has that one level only, and there
+it carries the activation that follows from the award.
+"""
+
+from collections.abc import Mapping, Sequence
+
+from models.core.timeline import QUARTER_H
+from models.markets.products import Product
+from models.markets.rules import DIRECTIONS, SYMMETRIC
+from models.optimisation.algebra import Block, Expr, data, decision, part, require
+from models.optimisation.steps import Steps
+from models.site import Site
+from models.units.base import Duty
+
+# The part of all activation that each level takes, best prices first.
+LEVEL_REACH = (0.0, 0.25, 0.6, 1.0)
+
+
+def levels(product: Product) -> range:
+    return range(len(LEVEL_REACH) if product.energy else 1)
+
+
+def product_owner(product: Product) -> str:
+    return f"product/{product.key}"
+
+
+def holder_owner(product: Product, unit: str) -> str:
+    return f"held/{product.key}/{unit}"
+
+
+class Reserves:
+    """Builds the products' blocks, and answers for the sums that units and the grid need."""
+
+    def __init__(
+        self,
+        model: Block,
+        site: Site,
+        steps: Steps,
+        products: Sequence[Product],
+        sold: Mapping[Product, Sequence[Expr]],
+        bid_steps: Mapping[Product, int],
+    ) -> None:
+        self._model, self._site, self._steps, self._bid_steps = model, site, steps, bid_steps
+        self.cost: Expr = 0
+        self._shortest_h = min(
+            (max(p.rule.endurance_h or 0, QUARTER_H) for p in products), default=0
+        )
+        self._power = {(u, d): self._zeros() for u in site.units for d in DIRECTIONS}
+        self._energy = {(u, d): self._zeros() for u in site.units for d in DIRECTIONS}
+        self._activated = {unit: self._zeros() for unit in site.units}
+        self._churn = {unit: self._zeros() for unit in site.units}
+        for product in products:
+            self._add_product(product, sold.get(product) or self._zeros())
+        self.activated_mw = [sum(a[t] for a in self._activated.values()) for t in steps.index]
+
+    def _zeros(self) -> list[Expr]:
+        return [0] * len(self._steps.index)
+
+    def duty(self, unit: str) -> Duty:
+        return Duty(
+            {direction: self._power[unit, direction] for direction in DIRECTIONS},
+            {direction: self._energy[unit, direction] for direction in DIRECTIONS},
+            self._activated[unit],
+            self._shortest_h,
+            self._churn[unit],
+        )
+
+    def power_mw(self, direction: str) -> list[Expr]:
+        by_unit = [self._power[unit, direction] for unit in self._site.units]
+        return [sum(held[t] for held in by_unit) for t in self._steps.index]
+
+    def _add_product(self, product: Product, sold: Sequence[Expr]) -> None:
+        """held + shortfall = committed + newly sold + free energy bids."""
+        block, index = part(self._model, product_owner(product)), self._steps.index
+        cells = range(len(levels(product)) * len(index))  # level by level
+        block.pull, block.gain = data(cells), data(cells)
+        block.committed, block.room = data(index), data(index)
+        block.endurance_h, block.shortfall_price = data(index), data(index)
+        block.shortfall, block.free = decision(index), decision(index)
+        block.probe_pull, block.churn = data(), data()
+        holders = {
+            name: self._add_holder(product, block, name, limit)
+            for name, unit in self._site.units.items()
+            if (limit := unit.reserve_limit_mw(product.rule))
+        }
+        held = [sum(mw[t] for mw, _ in holders.values()) for t in index]
+        owed = [block.committed[t] + sold[t] + block.free[t] for t in index]
+        require(block, "holds", (held[t] + block.shortfall[t] == owed[t] for t in index))
+        require(block, "sells_firmly", (block.shortfall[t] <= block.committed[t] for t in index))
+        require(block, "may_bid", (block.free[t] <= block.room[t] for t in index))
+        if product in self._bid_steps:
+            block.probe = decision(None, high=0)
+            require(block, "probed", [sum(probe for _, probe in holders.values()) == block.probe])
+        self.cost += sum(
+            hours * block.shortfall_price[t] * block.shortfall[t]
+            for t, hours in enumerate(self._steps.hours)
+        )
+
+    def _add_holder(
+        self, product: Product, terms: Block, unit: str, limit_mw: float
+    ) -> tuple[list[Expr], Expr]:
+        """One unit's part. Returns the MW that it holds by step, and its share of the probe.
+
+        The probe is an activation that the controller forces, to learn what it would cost.
+        """
+        block, steps = part(self._model, holder_owner(product, unit)), self._steps
+        count, bid_step = len(steps.index), self._bid_steps.get(product)
+        block.mw = decision(range(len(levels(product)) * count), high=limit_mw)
+        cells = [[level * count + t for level in levels(product)] for t in steps.index]
+        held = [sum(block.mw[cell] for cell in cells[t]) for t in steps.index]
+        activated, probe = self._activated[unit], 0
+        if bid_step is not None:
+            block.probe = probe = decision(None)
+            held[bid_step] += probe
+            activated[bid_step] = activated[bid_step] + terms.probe_pull * probe
+        if product.energy and limit_mw < self._site.units[unit].swing_mw():
+            require(block, "limit", (mw <= limit_mw for mw in held))
+        for t, hours in enumerate(steps.hours):
+            activated[t] = activated[t] + sum(terms.pull[c] * block.mw[c] for c in cells[t])
+            self.cost -= hours * sum(terms.gain[c] * block.mw[c] for c in cells[t])
+            if product.direction == SYMMETRIC:
+                self._churn[unit][t] = self._churn[unit][t] + terms.churn * held[t]
+            needed = terms.endurance_h[t] * held[t]
+            if bid_step is not None and t <= bid_step:
+                # Every earlier bid may yet run in full.
+                needed += QUARTER_H * sum(held[:t])
+            for direction in DIRECTIONS:
+                power, energy = self._power[unit, direction], self._energy[unit, direction]
+                if factor := product.headroom(direction):
+                    power[t] = power[t] + factor * held[t]
+                if direction in product.directions:
+                    energy[t] = energy[t] + needed
+        return held, probe

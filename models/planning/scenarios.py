@@ -1,0 +1,189 @@
+"""What a plan expects, quarter by quarter, in each scenario."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from models.core.errors import MissingDataError
+from models.core.history import Known, site_series
+from models.core.timeline import QUARTER_S, Floats
+from models.forecast.interface import QUANTILES, Forecast, Forecaster, Outcomes
+from models.markets.products import Product
+from models.markets.rules import UP
+from models.markets.shares import share_series
+from models.planning.reserves import LEVEL_REACH
+from models.site import Site
+from models.site.tables.assumptions import assumed_share
+from models.units.base import Profile
+from models.units.demand import DEMAND, HeatDemand
+
+_RECENT_QUARTERS = 14 * 96
+
+
+@dataclass(frozen=True)
+class Response:
+    """A product's expected activation, as `pull` and `gain` by price level and quarter."""
+
+    pull: Floats
+    gain: Floats
+    outcomes: Outcomes | None = None  # only where energy bids can be forecast
+    churn: float = 0.0  # the share that runs both ways within a quarter
+
+
+@dataclass(frozen=True)
+class Scenario:
+    spot_eur: Floats
+    profiles: Mapping[str, Profile]  # by unit
+    responses: Mapping[str, Response]  # by product key
+
+
+@dataclass(frozen=True)
+class Outlook:
+    span: range
+    spot_eur: Floats  # the mean
+    heat_error_mw: Floats  # how far demand exceeds its forecast one time in twenty
+    scenarios: Sequence[Scenario]
+
+
+class Observer:
+    """Turns forecasts into outlooks for one site, and notes what they had to do without."""
+
+    def __init__(self, site: Site, forecaster: Forecaster, notes: set[str]) -> None:
+        self.site, self.forecaster, self.notes = site, forecaster, notes
+
+    def mean(self, known: Known, series: str, span: range) -> Floats:
+        forecast = self.forecaster.forecast(known, series, span)
+        self.notes.update(forecast.notes)
+        return forecast.mean
+
+    def outlook(
+        self,
+        known: Known,
+        span: range,
+        products: Sequence[Product],
+        count: int = 1,
+        *,
+        selling: bool = False,
+    ) -> Outlook:
+        """While `selling` capacity, the first and last scenarios are stress tests."""
+        site = self.site
+        names = ["day_ahead_price", *map(site_series, site.own_series)]
+        forecasts = {name: self.forecaster.forecast(known, name, span) for name in names}
+        self.notes.update(note for forecast in forecasts.values() for note in forecast.notes)
+        means = {name: forecast.mean for name, forecast in forecasts.items()}
+        spot = means["day_ahead_price"]
+        responses = {p.key: self._response(known, p, span, spot) for p in products}
+        expected = Scenario(spot, self._profiles(span, means), responses)
+        error = np.zeros(len(span))
+        for name, high in self._heat_demands(span, forecasts, 0.95).items():
+            error += np.maximum(high[DEMAND] - expected.profiles[name][DEMAND], 0)
+        if count == 1:
+            return Outlook(span, spot, error, [expected])
+        spread = site.desk.capacity_spread if selling else site.desk.activation_spread
+        scenarios = self._draw(known, span, names, expected, spread * np.linspace(-1, 1, count))
+        # The day that empties the tank is cold as well, and the one that fills it is mild.
+        for index, quantile in ((0, 0.9), (-1, 0.1)) if selling else ():
+            profiles = {
+                **scenarios[index].profiles,
+                **self._heat_demands(span, forecasts, quantile),
+            }
+            scenarios[index] = replace(scenarios[index], profiles=profiles)
+        return Outlook(span, spot, error, scenarios)
+
+    def _heat_demands(
+        self, span: range, forecasts: Mapping[str, Forecast], quantile: float
+    ) -> dict[str, Profile]:
+        row = QUANTILES.index(quantile)
+        return {
+            name: unit.profile(span, lambda series: forecasts[site_series(series)].quantiles[row])
+            for name, unit in self.site.units.items()
+            if isinstance(unit, HeatDemand)
+        }
+
+    def _profiles(self, span: range, paths: Mapping[str, Floats]) -> dict[str, Profile]:
+        return self.site.profiles(span, lambda name: paths[site_series(name)])
+
+    def _draw(
+        self, known: Known, span: range, names: list[str], expected: Scenario, tilts: Floats
+    ) -> list[Scenario]:
+        desk = self.site.desk
+        drawn = self.forecaster.scenarios(
+            known, names, span, len(tilts), desk.scenario_method, self.site.seed
+        )
+        self.notes.update(drawn.notes)
+        scenarios = []
+        for index, tilt in enumerate(tilts):
+            paths = {name: drawn.paths[name][index] for name in names}
+            spot = paths["day_ahead_price"]
+            responses = {
+                key: _tilted(response, tilt, spot - expected.spot_eur)
+                for key, response in expected.responses.items()
+            }
+            scenarios.append(Scenario(spot, self._profiles(span, paths), responses))
+        return scenarios
+
+    def _response(self, known: Known, product: Product, span: range, spot: Floats) -> Response:
+        if product.energy is None:
+            return self._automatic_response(known, product, span, spot)
+        try:
+            outcomes = self.forecaster.activation(
+                known, product.energy.market, product.direction, span
+            )
+        except MissingDataError:
+            self.notes.add(
+                f"Left out: {product.energy.market} {product.direction} had no prices and volumes "
+                "to forecast from, so only what awards obliged was bid."
+            )
+            nothing = np.zeros((len(LEVEL_REACH), len(span)))
+            return Response(nothing, nothing)
+        self.notes.update(outcomes.notes)
+        return bid_response(outcomes, product.direction)
+
+    def _automatic_response(
+        self, known: Known, product: Product, span: range, spot: Floats
+    ) -> Response:
+        """The recent mean activation. Its energy earns the spot price and any recent premium."""
+        now = known.moment // QUARTER_S
+        past = range(now - _RECENT_QUARTERS, now)
+        pull, premium, shares = 0.0, 0.0, []
+        for direction in product.directions:
+            recent = known.read(share_series(product, direction), past)
+            if np.isnan(recent).all():
+                share = assumed_share(product, self.site.assumptions, set())
+            else:
+                share = float(np.nanmean(recent))
+            shares.append(share)
+            own_pull = -share if direction == UP else share
+            pull += own_pull
+            if product.rule.energy_paid:
+                premium -= own_pull * _regulating_premium(known, direction, past)
+        churn = min(shares) if len(shares) > 1 else 0.0
+        return Response(np.full((1, len(span)), pull), premium - pull * spot[None], None, churn)
+
+
+def _regulating_premium(known: Known, direction: str, past: range) -> float:
+    """The mean of the regulating price less the spot price. Zero where nothing is known."""
+    price = known.read(f"mfrr_{direction}_energy_price", past)
+    idle = np.isnan(price) & (known.read(f"mfrr_{direction}_energy_volume", past) == 0)
+    gaps = np.where(idle, 0.0, price - known.read("day_ahead_price", past))
+    return 0.0 if np.isnan(gaps).all() else float(np.nanmean(gaps))
+
+
+def bid_response(outcomes: Outcomes, direction: str) -> Response:
+    """What an energy bid brings when it is priced to take only the best part of all activation."""
+    sign = 1 if direction == UP else -1
+    order = np.argsort(-sign * outcomes.price, axis=0, kind="stable")
+    income = sign * np.take_along_axis(outcomes.price, order, axis=0)
+    share = np.take_along_axis(outcomes.share, order, axis=0) / len(order)
+    better = np.cumsum(share, axis=0) - share
+    reach = np.multiply.outer(LEVEL_REACH, share.sum(axis=0))
+    taken = np.clip(reach[:, None] - better, 0, share)
+    return Response(-sign * reach, (taken * income).sum(axis=1), outcomes)
+
+
+def _tilted(response: Response, tilt: float, spot_change: Floats) -> Response:
+    """A day with more down and less up activation (or the reverse), at another price level."""
+    scale = 1 + tilt * np.sign(response.pull) if response.outcomes else 1.0
+    gain = response.gain - response.pull * spot_change
+    return Response(scale * response.pull, scale * gain, response.outcomes, response.churn)

@@ -1,0 +1,1 @@
+"""Talukdar 2025: fixed-price aFRR energy bids from an electric boiler."""

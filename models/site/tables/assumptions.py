@@ -1,0 +1,37 @@
+"""The `[assumptions]` table of a site file."""
+
+from pydantic import Field
+
+from models.core.keys import NonNegative, Share, SiteTable
+from models.markets.products import Product
+
+UNSERVED_EUR_PER_MWH = 1000.0
+
+
+class Assumptions(SiteTable):
+    """What stands in for data that nobody publishes. A run records each one that it relied on."""
+
+    activation_share: Share | None = Field(
+        None, description="Share of a quarter that a passing energy bid runs, without volumes."
+    )
+    fcr_activation_share: Share = Field(
+        0.04, description="Mean use of continental FCR in each direction."
+    )
+    fcr_n_activation_share: Share = Field(0.16, description="The same for FCR-N, without data.")
+    fcr_d_activation_share: Share = Field(0.001, description="The same for FCR-D.")
+    ffr_activation_share: Share = Field(0.0, description="The same for FFR.")
+    afrr_activation_share: Share = Field(
+        0.2, description="The same for aFRR where it is activated pro rata, without bids."
+    )
+    imbalance_spread_eur_per_mwh: NonNegative | None = Field(
+        None, description="Without an imbalance price, settle this much worse than the spot price."
+    )
+
+
+def assumed_share(product: Product, assumptions: Assumptions, notes: set[str]) -> float:
+    """The share of an award that is taken to run when no data says."""
+    family = product.key.split("/")[0].removesuffix("_up").removesuffix("_down")
+    key = f"{family}_activation_share"
+    share = float(getattr(assumptions, key))
+    notes.add(f"Assumption: {family} runs {share:.1%} of the time each way (assumptions.{key}).")
+    return share

@@ -1,1 +1,0 @@
-"""Ways to run a desk. Each turns a situation into bids and set-points."""

@@ -1,0 +1,1 @@
+"""From plans to bids and set-points: strategies, gates, the controller, fallback and guards."""

@@ -1,0 +1,60 @@
+"""The default strategy: all of a site's markets planned together."""
+
+from collections.abc import Mapping
+from datetime import date
+
+from models.core.timeline import day_of
+from models.forecast.interface import Forecaster
+from models.markets.products import Menu
+from models.optimisation.solver import SolverError
+from models.planning.planner import Planner
+from models.planning.storage_value.tank import HeatedTank
+from models.site import Site
+from models.trading.controller import Controller
+from models.trading.fallback import safe_bids, safe_control
+from models.trading.gate import GatePlan
+from models.trading.strategy import Choice, Situation
+from models.trading.tank_controller import TankController
+from models.units.storage import Storage
+
+FALLBACK_NOTICE = "Fallback: the solver failed at times, and a safe plan was used (see decisions)."
+
+
+def fall_back(
+    planner: Planner, menu: Menu, situation: Situation, due: Mapping[str, int], error: SolverError
+) -> Choice:
+    planner.notes.add(FALLBACK_NOTICE)
+    instruction, bids = safe_control(planner, situation, due, menu)
+    return Choice(bids, instruction, "fallback", note=str(error))
+
+
+class CoOptimised:
+    def __init__(self, site: Site, forecaster: Forecaster, notes: set[str]) -> None:
+        self.site, self.notes = site, notes
+        self.planner = Planner(site, forecaster, notes)
+        self.menu = self.planner.menu
+        self._controller = Controller(self.planner)
+        system = HeatedTank.of(site) if site.desk.use_storage_solver else None
+        self._tank_controller = system and TankController(self.planner, system)
+
+    def bid(self, situation: Situation, day: date, gate: str) -> Choice:
+        plan = GatePlan(self.planner, situation, day, gate)
+        try:
+            return plan.choose(self.site.desk.scenarios)
+        except SolverError as error:
+            self.notes.add(FALLBACK_NOTICE)
+            return Choice(safe_bids(plan), status="fallback", note=str(error))
+
+    def control(self, situation: Situation, due: Mapping[str, int]) -> Choice:
+        all_bid = all(product.energy for product in self.menu.products(day_of(situation.start)))
+        controller = (
+            self._tank_controller if self._tank_controller and all_bid else self._controller
+        )
+        try:
+            choice = controller.control(situation, due)
+        except SolverError as error:
+            return fall_back(self.planner, self.menu, situation, due, error)
+        for name, unit in self.site.units.items():
+            if isinstance(unit, Storage) and not unit.is_within_limits(situation.state[name]):
+                choice.status, choice.note = "recovery", f"'{name}' is outside its limits."
+        return choice

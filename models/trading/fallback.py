@@ -1,0 +1,85 @@
+"""What the desk does when the solver cannot answer: meet demand, keep promises, sell nothing."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from models.core.records import Bid, Instruction, PlantState
+from models.core.timeline import Floats, day_of
+from models.markets.book import Commitments
+from models.markets.products import Menu, Product
+from models.markets.rules import DAY_AHEAD, DOWN, UP
+from models.planning.planner import Planner, power_range
+from models.planning.scenarios import Outlook
+from models.simulation.operation import Operation
+from models.site import Site
+from models.trading.energy_bids import obliged_bids
+from models.trading.gate import GatePlan
+from models.trading.strategy import Situation
+from models.units.demand import DEMAND, HeatDemand
+from models.units.ramping import RampingUnit
+from models.units.storage import Storage
+
+
+def _steady(
+    site: Site, state: PlantState, outlook: Outlook, quarter: int, position_mw: float = 0.0
+) -> Operation:
+    """Make each quarter's heat in that quarter, as cheaply as the spot price allows."""
+    index, profiles = quarter - outlook.span.start, outlook.scenarios[0].profiles
+    now = {name: {k: float(v[index]) for k, v in p.items()} for name, p in profiles.items()}
+    heat_mw = sum(now[n][DEMAND] for n, unit in site.units.items() if isinstance(unit, HeatDemand))
+    wanted = {name: unit.safe_setpoint(heat_mw, position_mw) for name, unit in site.units.items()}
+    operation = Operation(site, state, now, wanted)
+    spot = float(outlook.spot_eur[index])
+    makers = [name for name, unit in site.units.items() if not isinstance(unit, Storage)]
+    operation.close_heat_balance(sorted(makers, key=lambda n: site.units[n].heat_cost(spot) or 0))
+    return operation
+
+
+def _headroom(products: tuple[Product, ...], commitments: Commitments, direction: str) -> Floats:
+    needs = [p.headroom(direction) * commitments.awarded(p.key) for p in products]
+    return np.sum([np.zeros(len(commitments.span)), *needs], axis=0)
+
+
+def safe_bids(plan: GatePlan) -> list[Bid]:
+    """Buy the forecast demand day-ahead, leaving headroom for what is already awarded."""
+    site, situation, span = plan.planner.site, plan.situation, plan.span
+    opening = next((o for o in plan.closing if o.auction.rule.market == DAY_AHEAD), None)
+    if opening is None:
+        return []
+    outlook = plan.planner.observer.outlook(situation.known, span, ())
+    low, high = power_range(site, outlook.scenarios[0].profiles, len(span))
+    products = plan.planner.menu.products(plan.day)
+    low = low + _headroom(products, plan.commitments, UP)
+    high = high - _headroom(products, plan.commitments, DOWN)
+    # By tomorrow, today's set-points no longer bind a ramp.
+    state = {
+        n: s for n, s in situation.state.items() if not isinstance(site.units.get(n), RampingUnit)
+    }
+    steady = np.clip([_steady(site, state, outlook, q).power_mw for q in span], low, high)
+    rule, bids = opening.auction.rule, []
+    for period in opening.periods:
+        mw = float(steady[period.start - span.start : period.stop - span.start].mean())
+        valid = np.sign(mw) * rule.round_down(abs(mw) + rule.step_mw / 2)
+        bids += plan.energy_bids(opening.auction, period, float(valid))
+    return bids
+
+
+def safe_control(
+    planner: Planner, situation: Situation, due: Mapping[str, int], menu: Menu | None = None
+) -> tuple[Instruction, list[Bid]]:
+    """Follow the position, and bid only what awards oblige, at the market's price limit."""
+    quarter = situation.start
+    span = range(quarter, quarter + 1)
+    outlook = planner.observer.outlook(situation.known, span, ())
+    position = float(situation.book.commitments(span, situation.moment).position_mw[0])
+    operation = _steady(planner.site, situation.state, outlook, quarter, position)
+    operation.shift_power(position - operation.power_mw, operation.responders())
+    bids = [
+        bid
+        for market, ahead in due.items()
+        for product in (menu or planner.menu).products(day_of(ahead))
+        if product.energy and product.energy.market == market
+        for bid in obliged_bids(situation, product, ahead)
+    ]
+    return Instruction(quarter, operation.power_mw, dict(operation.controls)), bids

@@ -1,0 +1,64 @@
+"""Perfect forecasts, for the `oracle` strategy and nothing else."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from models.core.errors import MissingDataError
+from models.core.history import Known
+from models.core.timeline import Floats
+from models.forecast.interface import QUANTILES, Forecast, Forecaster, Outcomes, Scenarios
+from models.markets.shares import activation_outcomes
+from models.site.tables.desk import ScenarioMethod
+
+NOTICE = "Oracle: this run saw the future. No real desk can reach its result."
+_MODEL = "oracle"
+
+
+class Foresight:
+    """Reads what really happened, and asks an ordinary forecaster only where that is missing."""
+
+    def __init__(self, truth: Known, fallback: Forecaster, assumed_share: float | None) -> None:
+        self._truth, self._fallback, self._assumed_share = truth, fallback, assumed_share
+
+    def forecast(self, known: Known, series: str, span: range) -> Forecast:
+        actual = self._truth.read(series, span)
+        if np.isnan(actual).any():
+            actual = np.where(np.isnan(actual), self._guess(known, series, span, actual), actual)
+        return Forecast(series, span, _MODEL, actual, np.tile(actual, (len(QUANTILES), 1)))
+
+    def _guess(self, known: Known, series: str, span: range, actual: Floats) -> Floats | float:
+        try:
+            return self._fallback.forecast(known, series, span).mean
+        except MissingDataError:
+            if np.isnan(actual).all():
+                raise
+            return float(np.nanmean(actual))
+
+    def capacity(self, known: Known, series: str, span: range) -> Outcomes:
+        price = self._truth.read(series, span)
+        volume = self._truth.read(series.replace("_price", "_volume"), span)
+        return self._certain(series, span, price, np.where(np.isnan(price), np.nan, volume != 0))
+
+    def activation(self, known: Known, market: str, direction: str, span: range) -> Outcomes:
+        price, share = activation_outcomes(
+            self._truth, market, direction, span, self._assumed_share
+        )
+        return self._certain(market, span, price, share)
+
+    def _certain(self, name: str, span: range, price: Floats, share: Floats) -> Outcomes:
+        if np.isnan(share).all():
+            raise MissingDataError(f"There is no data for {name} in that period. Import some.")
+        return Outcomes(span, _MODEL, np.nan_to_num(price)[None], np.nan_to_num(share)[None])
+
+    def scenarios(
+        self,
+        known: Known,
+        series: Sequence[str],
+        span: range,
+        count: int,
+        method: ScenarioMethod = "errors",
+        seed: int = 0,
+    ) -> Scenarios:
+        paths = {name: self.forecast(known, name, span).mean for name in series}
+        return Scenarios(span, {name: np.tile(path, (count, 1)) for name, path in paths.items()})

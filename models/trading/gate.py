@@ -1,0 +1,226 @@
+"""One daily gate: plan with earlier results fixed and later auctions in view, then bid."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.core.errors import MissingDataError
+from models.core.records import Bid
+from models.core.timeline import QUARTER_H, Floats, clock_quarters, day_span
+from models.forecast.interface import Outcomes
+from models.markets.products import product_key
+from models.markets.rules import BUY, DAY_AHEAD, SELL, Auction
+from models.optimisation.solver import Solution
+from models.optimisation.steps import Steps
+from models.planning.diagnosis import unmet_limit
+from models.planning.gate_problem import Stake, gate_problem
+from models.planning.past_days import with_past_activation
+from models.planning.planner import Planner, Problem
+from models.planning.site_model import Lot, Shape
+from models.simulation.clearing import blend_notice, blended_series
+from models.site.access import left_out_notice, may_offer, require_recent_prices
+from models.trading.capacity_bids import Rung, Sale, supply_curves
+from models.trading.limit_prices import price_curves
+from models.trading.rounding import round_energy
+from models.trading.strategy import Choice, Situation
+
+
+@dataclass(frozen=True)
+class Opening:
+    """An auction that is still open, with its lot in the model."""
+
+    auction: Auction
+    periods: tuple[range, ...]  # of quarters
+    lot: Lot
+    price_eur: Floats  # expected, by period
+    sale: Sale | None  # for capacity
+
+
+class GatePlan:
+    """The joint plan for one delivery day, as seen from one gate."""
+
+    def __init__(self, planner: Planner, situation: Situation, day: date, gate: str) -> None:
+        self.planner, self.situation, self.day, self.gate = planner, situation, day, gate
+        site = planner.site
+        self.span = range(situation.start, day_span(day).stop + 4 * site.desk.overnight_h)
+        self.commitments = situation.book.commitments(self.span, situation.moment)
+        auctions = planner.menu.auctions(day)
+        auctions = auctions[[auction.gate.name for auction in auctions].index(gate) :]
+        self.steps = Steps.over(self.span, self._fine_quarters(auctions))
+        self.openings = [opening for a in auctions if (opening := self._open(a))]
+        self.closing = [opening for opening in self.openings if opening.auction.gate.name == gate]
+
+    def _fine_quarters(self, auctions: Sequence[Auction]) -> range:
+        """The day is planned by the quarter only when it is, or already was, traded that way."""
+        quarters = day_span(self.day)
+        if self.planner.site.desk.hourly_steps:
+            return range(0)
+        if any(a.gate.name == self.gate and a.rule.block_minutes < 60 for a in auctions):
+            return quarters
+        position = self.situation.book.commitments(quarters, self.situation.moment).position_mw
+        return quarters if np.ptp(position.reshape(-1, 4), axis=1).any() else range(0)
+
+    def _open(self, auction: Auction) -> Opening | None:
+        quarters, rule = day_span(self.day), auction.rule
+        first = quarters[int(np.argmax(clock_quarters(quarters) >= 4 * auction.gate.first_hour))]
+        by_step: dict[int, range] = {}
+        for block in rule.blocks(self.day):
+            if block.start >= max(first, self.span.start):
+                step = self.steps.containing(block.start - self.span.start)
+                by_step[step] = range(by_step.get(step, block).start, block.stop)
+        periods = tuple(by_step.values())
+        stops = [self.steps.containing(period[-1] - self.span.start) + 1 for period in periods]
+        in_steps = tuple(map(range, by_step, stops))
+        if not periods:
+            return None
+        try:
+            if rule.kind == "wholesale":
+                if rule.market != DAY_AHEAD:
+                    require_recent_prices(self.situation.known, auction.series())
+                price = self.planner.observer.mean(self.situation.known, auction.series(), quarters)
+                means = [
+                    price[p.start - quarters.start : p.stop - quarters.start].mean()
+                    for p in periods
+                ]
+                return Opening(auction, periods, Lot(auction.key, in_steps), np.array(means), None)
+            sale = Sale(
+                auction,
+                periods,
+                self._capacity_outcomes(auction),
+                self.planner.site.desk.holding_cost_eur_per_mw_h,
+            )
+        except MissingDataError:
+            if rule.market == DAY_AHEAD:
+                raise
+            self.planner.notes.add(left_out_notice(rule.market))
+            return None
+        key = product_key(rule.market, auction.direction)
+        product = next(p for p in self.planner.menu.products(self.day) if p.key == key)
+        kept = (1 - self.planner.site.aggregator.revenue_share) * sale.margin()
+        return Opening(auction, periods, Lot(auction.key, in_steps, product), kept, sale)
+
+    def _capacity_outcomes(self, auction: Auction) -> Outcomes:
+        planner, known, quarters = self.planner, self.situation.known, day_span(self.day)
+        try:
+            outcomes = planner.forecaster.capacity(known, auction.series(), quarters)
+        except MissingDataError:
+            if not auction.gate.series_suffix:
+                raise
+            outcomes = planner.forecaster.capacity(known, blended_series(auction), quarters)
+            planner.notes.add(blend_notice(auction.rule))
+        planner.notes.update(outcomes.notes)
+        return outcomes
+
+    def problem(self, scenarios: int) -> Problem:
+        planner, products = self.planner, self.planner.menu.products(self.day)
+        shape = Shape(self.steps, products, tuple(opening.lot for opening in self.openings))
+        known, selling = self.situation.known, any(opening.sale for opening in self.closing)
+        outlook = planner.observer.outlook(known, self.span, products, scenarios, selling=selling)
+        outlook = with_past_activation(planner.site, known, outlook, products, planner.notes)
+        data = planner.data(shape, outlook, self.commitments, self.situation.state)
+        stakes = [
+            Stake(
+                o.lot,
+                o.auction.rule,
+                o.price_eur,
+                self._barred(o),
+                o.auction.gate.name == self.gate,
+            )
+            for o in self.openings
+        ]
+        return gate_problem(planner, shape, stakes, data)
+
+    def _barred(self, opening: Opening) -> NDArray[np.bool_]:
+        """The periods that the site may not offer, or in which a MW held would earn nothing."""
+        if opening.auction.rule.market == DAY_AHEAD:
+            return np.zeros(len(opening.periods), dtype=bool)
+        quarters = day_span(self.day)
+        allowed = may_offer(self.planner.site, opening.lot.product, quarters)
+        least = [allowed[p.start - quarters.start :][: len(p)].min() for p in opening.periods]
+        return (np.array(least) == 0) | ((opening.price_eur <= 0) & bool(opening.sale))
+
+    def choose(self, scenarios: int) -> Choice:
+        if not self.closing:
+            return Choice(status="skipped", note="No bid: the auction has no prices to go by.")
+        problem = self.problem(scenarios)
+        solution = problem.solver.solve()
+        note = unmet_limit(self.planner.site, problem, solution)
+        if note:
+            self.planner.notes.add(note)
+        bids = self._capacity_bids(problem, solution) + self._energy_bids(problem, solution)
+        return Choice(bids, None, solution.status, solution.gap, note)
+
+    def _capacity_bids(self, problem: Problem, solution: Solution) -> list[Bid]:
+        selling = [opening for opening in self.closing if opening.sale]
+        if not selling:
+            return []
+        curves = supply_curves(
+            problem.solver,
+            solution,
+            [opening.sale for opening in selling if opening.sale],
+            [problem.columns(opening.lot.owner, "mw") for opening in selling],
+        )
+        return [
+            bid
+            for opening, curve in zip(selling, curves, strict=True)
+            for period, rungs in zip(opening.periods, curve, strict=True)
+            for bid in self.capacity_bids(opening.auction, period, rungs)
+        ]
+
+    def _energy_bids(self, problem: Problem, solution: Solution) -> list[Bid]:
+        bids = []
+        for opening in self.closing:
+            if not opening.sale:
+                problem.solver.pin_integers(solution)
+                columns = problem.columns(opening.lot.owner, "mw")
+                bought = round_energy(problem.solver, solution, columns, opening.auction.rule)
+                if self.planner.site.desk.limit_prices and self.gate == DAY_AHEAD:
+                    bids += self._limited_bids(problem, opening, bought)
+                    continue
+                for period, mw in zip(opening.periods, bought, strict=True):
+                    bids += self.energy_bids(opening.auction, period, float(mw))
+        return bids
+
+    def _limited_bids(self, problem: Problem, opening: Opening, bought_mw: Floats) -> list[Bid]:
+        auction, columns = opening.auction, problem.columns(opening.lot.owner, "mw")
+        hours = QUARTER_H * np.array([len(period) for period in opening.periods])
+        curves = price_curves(problem, columns, auction.rule, bought_mw, opening.price_eur, hours)
+        return [
+            bid
+            for period, orders in zip(opening.periods, curves, strict=True)
+            for step, (direction, mw, price) in enumerate(orders)
+            for bid in self._bids(auction, direction, period, mw, price, step)
+        ]
+
+    def capacity_bids(self, auction: Auction, period: range, rungs: Iterable[Rung]) -> list[Bid]:
+        return [
+            bid
+            for step, (price, mw) in enumerate(rungs)
+            for bid in self._bids(auction, auction.direction, period, mw, price, step)
+        ]
+
+    def energy_bids(self, auction: Auction, period: range, bought_mw: float) -> list[Bid]:
+        direction = BUY if bought_mw > 0 else SELL
+        return self._bids(auction, direction, period, abs(bought_mw), None, 0) if bought_mw else []
+
+    def _bids(
+        self,
+        auction: Auction,
+        direction: str,
+        period: range,
+        mw: float,
+        price: float | None,
+        step: int,
+    ) -> list[Bid]:
+        """One bid for each of the market's own periods within a planned one."""
+        market, closure = auction.rule.market, auction.gate.closure(self.day)
+        return [
+            Bid(
+                market, direction, block, mw, price, self.gate, self.situation.moment, closure, step
+            )
+            for block in auction.rule.blocks(self.day)
+            if block.start in period
+        ]

@@ -1,0 +1,99 @@
+"""The rules that stand between a strategy and the market when things have gone wrong."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from datetime import date
+from math import nan
+
+from models.core.history import plain_name
+from models.core.records import Instruction
+from models.core.timeline import QUARTER_H, QUARTER_S, day_of, local_time
+from models.markets.rules import DAY_AHEAD
+from models.site import Site
+from models.trading.energy_bids import obliged_bids
+from models.trading.lateness import Edge, common_series, edges, rule_series
+from models.trading.strategy import Choice, Situation, Strategy
+
+MISSED, DEGRADED = "missed", "degraded"
+
+
+class Guard:
+    """Wraps a strategy. While data and telemetry are on time, it changes nothing.
+
+    - Late data marks a decision as degraded. It is taken on forecasts from the last good data.
+    - With very late data or stale telemetry, the site offers only what its awards oblige. It
+      still bids day-ahead, because it needs the energy.
+    - A gate that has closed gets no bid. `clock` is the real time, and None on paper.
+    """
+
+    def __init__(
+        self, strategy: Strategy, site: Site, clock: Callable[[], int] | None = None
+    ) -> None:
+        self.menu = strategy.menu
+        self.missed: set[tuple[date, str]] = set()
+        self.stale_telemetry = ""  # a sentence, if it is
+        self._strategy, self._site, self._clock = strategy, site, clock
+
+    def bid(self, situation: Situation, day: date, gate: str) -> Choice:
+        if (day, gate) in self.missed:
+            return Choice(status=MISSED)
+        choice = self._strategy.bid(situation, day, gate)
+        auctions = [auction for auction in self.menu.auctions(day) if auction.gate.name == gate]
+        if self._clock and self._clock() >= auctions[0].gate.closure(day):
+            return Choice(status=MISSED)
+        self._degrade(choice, situation, day, (auction.rule.market for auction in auctions))
+        return choice
+
+    def control(self, situation: Situation, due: Mapping[str, int]) -> Choice:
+        if self._clock and self._clock() // QUARTER_S > situation.moment // QUARTER_S:
+            return Choice(instruction=Instruction(situation.start, nan, {}), status=MISSED)
+        choice = self._strategy.control(situation, due)
+        barred = self._degrade(choice, situation, day_of(situation.start), due)
+        choice.bids += [
+            bid
+            for market, ahead in due.items()
+            for product in self.menu.products(day_of(ahead))
+            if market in barred and product.energy and product.energy.market == market
+            for bid in obliged_bids(situation, product, ahead)
+        ]
+        if self._clock:
+            now = self._clock()
+            choice.bids = [
+                replace(b, submitted_at=now) for b in choice.bids if now < b.gate_closure
+            ]
+        return choice
+
+    def _degrade(
+        self, choice: Choice, situation: Situation, day: date, markets: Iterable[str]
+    ) -> set[str]:
+        """Mark the choice, and take out the bids that are unsafe. Returns their markets."""
+        faults, barred, rules = [self.stale_telemetry], set(), self.menu.rules(day)
+        common = self._faults(situation, common_series(self._site))
+        faults += common
+        for market in set(markets) - {DAY_AHEAD}:
+            own = self._faults(situation, rule_series(rules[market])) if market in rules else {}
+            faults += own
+            if self.stale_telemetry or any((common | own).values()):
+                barred.add(market)
+        if note := " ".join(sorted(set(filter(None, faults)))):
+            choice.bids = [bid for bid in choice.bids if bid.market not in barred]
+            choice.status, choice.note = DEGRADED, f"{note} {choice.note}".strip()
+        return barred
+
+    def _faults(self, situation: Situation, names: Iterable[str]) -> dict[str, bool]:
+        """A sentence on each series that is late or has holes, and whether it bars bids."""
+        limits, faults = self._site.live, {}
+        for edge in edges(situation.known, names, situation.moment):
+            late_h = (situation.moment - edge.due) / 3600
+            if late_h > limits.no_bid_after_h:
+                faults[f"{_overdue(edge)}, so only what awards oblige is offered on it."] = True
+            elif late_h > limits.degraded_after_h:
+                faults[f"{_overdue(edge)}."] = False
+            elif edge.holes * QUARTER_H > limits.degraded_after_h:
+                name = plain_name(edge.series)
+                faults[f"{name} has missing or quarantined values in its last day."] = False
+        return faults
+
+
+def _overdue(edge: Edge) -> str:
+    return f"{plain_name(edge.series)} has been overdue since {local_time(edge.due):%Y-%m-%d %H:%M}"

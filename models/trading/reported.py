@@ -1,0 +1,105 @@
+"""The site series that hold what the plant and the operator report, and how they are read.
+
+Stored like any other series, reports keep their revisions and the time at which they arrived.
+"""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from models.core.history import History, Known, Track, site_series
+from models.core.records import LEVEL, PlantState
+from models.core.timeline import FOREVER, QUARTER_S, local_time
+from models.markets.rules import Auction
+from models.site import Site
+
+METERED, UNSERVED = "metered_mw", "unserved_mwh"
+_LOOK_BACK = 7 * 96
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"\W+", "_", name.lower()).strip("_")
+
+
+def state_series(unit: str, key: str) -> str:
+    """A unit's measured state, such as a tank's level, at the end of each quarter."""
+    return f"{_plain(unit)}_{key}"
+
+
+def activation_series(market: str, direction: str) -> tuple[str, str]:
+    """The energy activated in each quarter, and its price."""
+    stem = f"{market}_{direction}_activated"
+    return f"{stem}_mwh", f"{stem}_eur_per_mwh"
+
+
+def award_series(market: str, direction: str, gate: str) -> tuple[str, str]:
+    """The MW accepted at one gate, and their price."""
+    stem = _plain("_".join(dict.fromkeys((market, direction, gate, "awarded"))))
+    return f"{stem}_mw", f"{stem}_eur"
+
+
+def measured_state(site: Site, truth: Known, quarter: int) -> PlantState:
+    """What was measured at the end of a quarter. A unit or key without a reading is left out."""
+    state: PlantState = {}
+    for unit, keys in site.initial_state().items():
+        for key in keys:
+            value = truth.value(site_series(state_series(unit, key)), quarter)
+            if not np.isnan(value):
+                state.setdefault(unit, {})[key] = value
+    return state
+
+
+def newest_state(site: Site, truth: Known, before: int) -> PlantState:
+    """The last measurement of each unit in the week before a quarter."""
+    state: PlantState = {}
+    for unit, keys in site.initial_state().items():
+        for key in keys:
+            if newest := _newest(truth, state_series(unit, key), before):
+                state.setdefault(unit, {})[key] = newest[1]
+    return state
+
+
+def _newest(truth: Known, series: str, before: int) -> tuple[int, float] | None:
+    """The moment and value of the last reading of a quarter that ended by the start of `before`."""
+    span = range(before - _LOOK_BACK, before)
+    values = truth.read(site_series(series), span)
+    present = np.flatnonzero(~np.isnan(values))
+    if not len(present):
+        return None
+    return (span[present[-1]] + 1) * QUARTER_S, float(values[present[-1]])
+
+
+def stale_telemetry(site: Site, truth: Known, now: int) -> str:
+    """A sentence on the storage levels that are too old, or on the meter without any storage."""
+    stores = [unit for unit, state in site.initial_state().items() if LEVEL in state]
+    watched = {state_series(unit, LEVEL): f"level of '{unit}'" for unit in stores}
+    faults = []
+    for series, what in (watched or {METERED: "meter reading"}).items():
+        newest = _newest(truth, series, now // QUARTER_S)
+        if newest is None:
+            faults.append(f"there is no {what}")
+        elif now - newest[0] > 60 * site.live.stale_telemetry_minutes:
+            faults.append(f"the last {what} is from {local_time(newest[0]):%Y-%m-%d %H:%M}")
+    if not faults:
+        return ""
+    return f"Stale telemetry: {' and '.join(faults)}, so only what awards oblige is offered."
+
+
+def with_reported_prices(history: History, auctions: Iterable[Auction]) -> History:
+    """Let an award's reported price outrank the published one, for settlement alone."""
+    tracks = dict(history.tracks)
+    for auction in auctions:
+        for direction in [auction.direction] if auction.direction else ["buy", "sell"]:
+            name = site_series(award_series(auction.rule.market, direction, auction.gate.name)[1])
+            if name not in tracks:
+                continue
+            quarters = np.unique(tracks[name].quarters)
+            values = tracks[name].read(tracks[name].span, FOREVER)[quarters - quarters[0]]
+            versions: list[Any] = [quarters, values, np.full(len(quarters), FOREVER)]
+            if published := tracks.get(auction.series()):
+                earlier = (published.quarters, published.values, published.known_at)
+                versions = [np.concatenate(pair) for pair in zip(earlier, versions, strict=True)]
+            tracks[auction.series()] = Track(*versions)
+    return History(history.zone, tracks, history.seconds)

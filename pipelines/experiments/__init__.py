@@ -1,0 +1,1 @@
+"""Many backtests at once: sweeps, qualification, and the executors that run them."""

@@ -1,0 +1,196 @@
+"""Many backtests at once: variants of a site, several sites, or both.
+
+This process reads the inputs and stores the results. Workers only compute.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from datetime import date
+from itertools import product
+from math import prod
+from typing import Any
+
+from models.core.errors import FlexdeskError, InputError, MissingDataError, suggest
+from models.core.records import LEVEL
+from models.forecast.store import MemoryModelStore
+from models.site import Site
+from pipelines.experiments.executors import as_finished
+from pipelines.replay.backtest import Job, Simulation, prepare, simulate, store_simulation
+from pipelines.replay.strategies import STRATEGIES
+from pipelines.replay.strategy_names import DEFAULT_STRATEGY
+from pipelines.workspace import Workspace, check_name
+from pipelines.workspace.site_file import parse_changes
+from warehouse.results import SweepPoint
+
+STRATEGY_KEY = "strategy"  # can be varied like a key of the site file
+MOST_VARIANTS = 10_000
+_MODELS = MemoryModelStore()  # variants mostly need the same fits, so a worker keeps them
+_VALUE_PARTS = re.compile(r""""(?:[^"\\]|\\.)*"|'[^']*'|.""", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Variant:
+    site: Site
+    strategy: str
+    settings: dict[str, Any]  # the varied keys alone
+    run: str
+
+
+@dataclass(frozen=True)
+class Sweep:
+    name: str
+    variants: list[Variant]
+    first: date
+    last: date
+
+
+@dataclass(frozen=True)
+class VariantResult:
+    """What a variant's money does not show. The money is in the table `sweep_results`."""
+
+    variant: Variant
+    error: FlexdeskError | None = None
+    unserved_mwh: float = 0.0
+    stored_mwh: float = 0.0  # the rise of all storage levels, on which the ledger puts no price
+    labels: list[str] = field(default_factory=list)
+
+
+def parse_variations(options: Iterable[str]) -> dict[str, list[Any]]:
+    """Read `KEY=A,B,C` options. Each value is TOML, or a bare word."""
+    variations: dict[str, list[Any]] = {}
+    for option in options:
+        key, equals, text = (part.strip() for part in option.partition("="))
+        texts = _split(text)
+        if not (key and equals and all(texts)):
+            raise InputError(
+                f"Cannot read '{option}'. Write KEY=A,B,C, as in units.tank.capacity_mwh=30,60,90."
+            )
+        if key in variations:
+            raise InputError(f"'{key}' is varied twice. List all its values in one --vary.")
+        values = variations[key] = [parse_changes([f"{key}={each}"])[key] for each in texts]
+        if any(value in values[:place] for place, value in enumerate(values)):
+            raise InputError(f"'{option}' repeats a value. Write decimals with a point, as in 0.9.")
+    return variations
+
+
+def _split(text: str) -> list[str]:
+    """At the commas outside quotes and brackets."""
+    values, depth = [""], 0
+    for part in _VALUE_PARTS.findall(text):
+        depth += (part in ("[", "{")) - (part in ("]", "}"))
+        if part == "," and depth == 0:
+            values.append("")
+        else:
+            values[-1] += part
+    return [value.strip() for value in values]
+
+
+def plan_sweep(
+    workspace: Workspace,
+    sites: Sequence[str],
+    first: date,
+    last: date,
+    variations: Mapping[str, Sequence[Any]],
+    changes: Mapping[str, Any] | None = None,
+    strategy: str = DEFAULT_STRATEGY,
+    name: str | None = None,
+) -> Sweep:
+    """Every combination of the values, at every site. A wrong one is refused before any runs."""
+    sites, changes = list(dict.fromkeys(sites)), changes or {}
+    if (count := len(sites) * prod(map(len, variations.values()))) > MOST_VARIANTS:
+        raise InputError(f"That makes {count:,} backtests. Keep a sweep to {MOST_VARIANTS:,}.")
+    for key in variations.keys() & changes.keys():
+        raise InputError(f"'{key}' is both set and varied. Leave out one of the two.")
+    name = check_name("sweep", name or _default_name(variations))
+    grid = [dict(zip(variations, row, strict=True)) for row in product(*variations.values())]
+    variants = []
+    for site, (settings, run) in product(sites, zip(grid, _run_names(name, grid), strict=True)):
+        keys = {key: value for key, value in settings.items() if key != STRATEGY_KEY}
+        chosen = str(settings.get(STRATEGY_KEY, strategy))
+        if chosen not in STRATEGIES:
+            raise InputError(f"Unknown strategy '{chosen}'. {suggest(chosen, STRATEGIES)}")
+        variants.append(Variant(workspace.site(site, {**changes, **keys}), chosen, settings, run))
+    return Sweep(name, variants, first, last)
+
+
+def _default_name(keys: Iterable[str]) -> str:
+    name = "+".join(re.sub(r"[^\w.-]", "_", key.removeprefix("units.")) for key in keys)
+    return f"sweep-{name}"[:80].rstrip("-.")
+
+
+def _run_names(sweep: str, grid: list[dict[str, Any]]) -> list[str]:
+    """After their values where those make names that differ on any file system, else numbered."""
+    names = [f"{sweep}={','.join(map(str, row.values())) or 'all'}" for row in grid]
+    try:
+        if len({check_name("run", name).lower() for name in names}) == len(names):
+            return names
+    except InputError:
+        pass
+    width = len(str(len(grid)))
+    return [check_name("run", f"{sweep}={n:0{width}}") for n in range(1, len(grid) + 1)]
+
+
+def run_sweep(
+    workspace: Workspace,
+    sweep: Sweep,
+    executor: Executor,
+    on_done: Callable[[], None] | None = None,
+    portable: bool = True,
+) -> list[VariantResult]:
+    """Store each variant as a run, as it ends. One that fails does not stop the others.
+
+    Workers on this machine can do without a `portable` copy of the per-second prices.
+    """
+    results: dict[int, VariantResult] = {}
+    jobs = _jobs(workspace, sweep, portable)
+    for position, outcome in as_finished(executor, _simulate, jobs):
+        results[position] = _store(workspace, sweep.variants[position], outcome)
+        if on_done:
+            on_done()
+    ordered = [results[position] for position in range(len(results))]
+    errors = [result.error for result in ordered if result.error]
+    if errors and len(errors) == len(ordered):
+        raise errors[0]
+    for site in dict.fromkeys(variant.site.name for variant in sweep.variants):
+        points = [
+            SweepPoint(each.variant.run, each.variant.settings, str(each.error or ""))
+            for each in ordered
+            if each.variant.site.name == site
+        ]
+        workspace.warehouse.save_sweep(sweep.name, site, points)
+    return ordered
+
+
+def _jobs(workspace: Workspace, sweep: Sweep, portable: bool) -> Iterator[Job | FlexdeskError]:
+    for each in sweep.variants:
+        try:
+            yield prepare(workspace, each.site, sweep.first, sweep.last, each.strategy, portable)
+        except MissingDataError as error:
+            yield error
+
+
+def _simulate(job: Job | FlexdeskError) -> Simulation | FlexdeskError:
+    if isinstance(job, FlexdeskError):
+        return job
+    try:
+        return simulate(job, _MODELS)
+    except FlexdeskError as error:
+        return error
+
+
+def _store(
+    workspace: Workspace, variant: Variant, outcome: Simulation | FlexdeskError
+) -> VariantResult:
+    if isinstance(outcome, FlexdeskError):
+        return VariantResult(variant, outcome)
+    report, deliveries = (
+        store_simulation(workspace, outcome, variant.run),
+        outcome.journal.deliveries,
+    )
+    first = variant.site.initial_state()
+    last = max(deliveries, key=lambda each: each.quarter).state if deliveries else first
+    before, after = (sum(u.get(LEVEL, 0.0) for u in state.values()) for state in (first, last))
+    unserved = sum(delivery.unserved_mwh for delivery in deliveries)
+    return VariantResult(variant, None, unserved, after - before, report.labels)

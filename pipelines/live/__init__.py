@@ -1,0 +1,1 @@
+"""The desk on the wall clock: inbox, outbox, operators' documents, alarms and health."""

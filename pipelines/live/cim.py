@@ -1,0 +1,169 @@
+"""Energy bids as `ReserveBid_MarketDocument` 7.4, and the acknowledgements that answer them.
+
+A draft to validate with the operator: the mFRR fields follow Svenska kraftnät's sample, and the
+aFRR fields Fingrid's, because no specification was found for the zones served here.
+"""
+
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from lxml import etree
+
+from models.core.errors import InputError
+from models.core.records import Bid
+from models.core.timeline import QUARTER_S, day_of, to_datetime
+from models.markets.catalogue import DENMARK
+from models.markets.rules import UP
+from models.site import Site
+
+NAMESPACE = "urn:iec62325.351:tc57wg16:451-7:reservebiddocument:7:4"
+PROCESSES = {"afrr_energy": "A51", "mfrr_energy": "A47"}
+_EIC, _BIDDER, _NORDIC_MARKET = "A01", "A46", "10Y1001A1001A91G"
+_ACCEPTED, _REJECTED = "A01", "A02"
+_LARGEST_BYTES = 20_000_000
+# The operator and its control area, by country.
+_OPERATORS = {
+    "DK": ("10X1001A1001A248", "10Y1001A1001A796"),
+    "SE": ("10X1001A1001A418", "10YSE-1--------K"),
+    "AT": ("10XAT-APG------Z", "10YAT-APG------L"),
+}
+_ZONES = {
+    "DK1": "10YDK-1--------W",
+    "DK2": "10YDK-2--------M",
+    "SE1": "10Y1001A1001A44P",
+    "SE2": "10Y1001A1001A45N",
+    "SE3": "10Y1001A1001A46L",
+    "SE4": "10Y1001A1001A47J",
+    "AT": "10YAT-APG------L",
+}
+
+
+def _stable_id(site: Site, name: str) -> str:
+    return str(uuid.uuid5(uuid.NAMESPACE_URL, f"flexdesk:{site.live.sender_id}/{site.name}/{name}"))
+
+
+def bid_id(site: Site, bid: Bid) -> str:
+    """The same on every run, and when the bid is withdrawn."""
+    return _stable_id(site, bid.key)
+
+
+def document_id(site: Site, bid: Bid, withdrawal: bool) -> str:
+    """Of the document that places, or withdraws, the round of bids that this one belongs to."""
+    return _stable_id(site, f"{'withdrawal' if withdrawal else 'bids'}/{bid.market}/{bid.span[0]}")
+
+
+def _add(parent: etree._Element, name: str, text: str = "", scheme: str = "") -> etree._Element:
+    child = etree.SubElement(parent, f"{{{NAMESPACE}}}{name}")
+    child.text = text or None
+    if scheme:
+        child.set("codingScheme", scheme)
+    return child
+
+
+def _add_interval(parent: etree._Element, name: str, span: range) -> None:
+    interval = _add(parent, name)
+    for edge, quarter in (("start", span.start), ("end", span.stop)):
+        _add(interval, edge, f"{to_datetime(quarter * QUARTER_S):%Y-%m-%dT%H:%MZ}")
+
+
+def bid_document(site: Site, bids: Sequence[Bid]) -> bytes:
+    """One market's bids for one quarter. Bids with a quantity of zero are withdrawals."""
+    first, names = bids[0], site.live
+    operator, area = _OPERATORS[site.zone[:2]]
+    root = etree.Element(f"{{{NAMESPACE}}}ReserveBid_MarketDocument", nsmap={None: NAMESPACE})
+    _add(root, "mRID", document_id(site, first, withdrawal=first.quantity_mw == 0))
+    _add(root, "revisionNumber", "1")
+    _add(root, "type", "A37")
+    _add(root, "process.processType", PROCESSES[first.market])
+    _add(root, "sender_MarketParticipant.mRID", names.sender_id, names.sender_scheme)
+    _add(root, "sender_MarketParticipant.marketRole.type", _BIDDER)
+    _add(root, "receiver_MarketParticipant.mRID", operator, _EIC)
+    _add(root, "receiver_MarketParticipant.marketRole.type", "A34" if _is_manual(first) else "A04")
+    _add(root, "createdDateTime", f"{to_datetime(first.submitted_at):%Y-%m-%dT%H:%M:%SZ}")
+    _add_interval(root, "reserveBid_Period.timeInterval", first.span)
+    _add(root, "domain.mRID", area, _EIC)
+    _add(root, "subject_MarketParticipant.mRID", names.sender_id, names.sender_scheme)
+    _add(root, "subject_MarketParticipant.marketRole.type", _BIDDER)
+    for bid in sorted(bids, key=lambda bid: bid.key):
+        _add_bid(_add(root, "Bid_TimeSeries"), site, bid)
+    return bytes(etree.tostring(root, encoding="UTF-8", xml_declaration=True, pretty_print=True))
+
+
+def _is_manual(bid: Bid) -> bool:
+    return bid.market == "mfrr_energy"
+
+
+def _add_bid(series: etree._Element, site: Site, bid: Bid) -> None:
+    manual, rule = _is_manual(bid), site.rule_book.on(day_of(bid.span.start))[bid.market]
+    _add(series, "mRID", bid_id(site, bid))
+    if manual:
+        _add(series, "auction.mRID", "MFRR_ENERGY_ACTIVATION_MARKET")
+    _add(series, "businessType", "B74")
+    _add(
+        series, "acquiring_Domain.mRID", _ZONES["AT"] if site.zone == "AT" else _NORDIC_MARKET, _EIC
+    )
+    _add(series, "connecting_Domain.mRID", _ZONES[site.zone], _EIC)
+    _add(series, "quantity_Measurement_Unit.name", "MAW")
+    _add(series, "currency_Unit.name", "EUR")
+    _add(series, "divisible", "A01" if rule.divisible else "A02")
+    _add(_add(series, "status"), "value", "A06")
+    if manual:
+        _add(series, "registeredResource.mRID", site.live.resource_id, site.live.resource_scheme)
+    _add(series, "flowDirection.direction", "A01" if bid.direction == UP else "A02")
+    _add(series, "energyPrice_Measurement_Unit.name", "MWH")
+    # Scheduled activation only: a direct one runs on into a quarter that is not kept free.
+    _add(series, "standard_MarketProduct.marketProductType", "A05" if manual else "A01")
+    if manual and site.zone in DENMARK:
+        _add(series, "mktPSRType.psrType", "B20")
+    period = _add(series, "Period")
+    _add_interval(period, "timeInterval", bid.span)
+    _add(period, "resolution", "PT15M")
+    point = _add(period, "Point")
+    _add(point, "position", "1")
+    _add(point, "quantity.quantity", f"{bid.quantity_mw:g}")
+    if manual and rule.divisible:
+        _add(point, "minimum_Quantity.quantity", f"{min(rule.min_mw, bid.quantity_mw):g}")
+    _add(point, "energy_Price.amount", f"{bid.price_eur or 0:.2f}")
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A document is accepted or rejected as a whole."""
+
+    document_id: str
+    accepted: bool
+    reason: str
+    bid_reasons: dict[str, str]  # by bid id
+
+
+def read_acknowledgement(path: Path) -> Answer:
+    if path.stat().st_size > _LARGEST_BYTES:
+        raise InputError(f"{path.name} is over 20 MB, so it is no acknowledgement.")
+    parser = etree.XMLParser(resolve_entities=False, no_network=True, remove_comments=True)
+    try:
+        root = etree.fromstring(path.read_bytes().lstrip(b" \r\n"), parser)
+    except etree.XMLSyntaxError as error:
+        raise InputError(
+            f"{path.name} is not well-formed XML, or is cut short: {error.msg}."
+        ) from None
+    if (kind := etree.QName(root).localname) != "Acknowledgement_MarketDocument":
+        raise InputError(f"{path.name} holds a {kind}. Only acknowledgements are read as XML.")
+    codes = {(code.text or "").strip() for code in root.iterfind("{*}Reason/{*}code")}
+    if len(codes & {_ACCEPTED, _REJECTED}) != 1:
+        raise InputError(f"{path.name} must give the reason code A01 (accepted) or A02 (rejected).")
+    return Answer(
+        _id_in(root, "received_MarketDocument.mRID"),
+        _ACCEPTED in codes,
+        _reasons(root),
+        {_id_in(bid, "mRID"): _reasons(bid) for bid in root.iterfind("{*}Rejected_TimeSeries")},
+    )
+
+
+def _id_in(element: etree._Element, name: str) -> str:
+    return str(element.findtext(f"{{*}}{name}") or "").strip().lower()
+
+
+def _reasons(element: etree._Element) -> str:
+    return " ".join((text.text or "").strip() for text in element.iterfind("{*}Reason/{*}text"))

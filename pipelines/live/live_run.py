@@ -1,0 +1,78 @@
+"""The run that the daily commands write, and what one of their calls reports."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from itertools import count
+from pathlib import Path
+
+from models.core.errors import InputError
+from models.core.records import Bid, Decision, Instruction, Statement
+from models.site import Site
+from pipelines.replay.strategy_names import DEFAULT_STRATEGY
+from pipelines.workspace import LIVE_RUN, Workspace
+from warehouse.results import Event, Run
+
+PAPER, LIVE = "paper", "live"
+
+
+@dataclass
+class DeskReport:
+    """What a call was asked about, whether it did the work or an earlier call had."""
+
+    decisions: list[Decision] = field(default_factory=list)
+    bids: list[Bid] = field(default_factory=list)
+    instructions: list[Instruction] = field(default_factory=list)
+    statements: list[Statement] = field(default_factory=list)
+    files: list[Path] = field(default_factory=list)  # written to the outbox by this call
+    alarms: list[Event] = field(default_factory=list)  # raised by this call
+    remarks: list[str] = field(default_factory=list)
+    labels: list[str] = field(default_factory=list)  # stand-ins and approximations of the run
+    refusal: str = ""  # why the work that was asked for could not be done
+
+    def metadata(self) -> dict[str, int | float | str]:
+        gaps = [decision.gap for decision in self.decisions if decision.gap is not None]
+        settled = [statement for statement in self.statements if not statement.missing]
+        figures: dict[str, int | float | str] = {
+            "decisions": len(self.decisions),
+            "solver_status": ", ".join(sorted({d.status for d in self.decisions})),
+            "bids": len(self.bids),
+            "bid_mw": round(sum(bid.quantity_mw for bid in self.bids), 3),
+            "files": len(self.files),
+            "alarms": " ".join(alarm.message for alarm in self.alarms),
+            "remarks": " ".join([*self.remarks, self.refusal]).strip(),
+            "incomplete_days": len(self.statements) - len(settled),
+        }
+        if gaps:
+            figures["solver_gap"] = max(gaps)
+        if self.instructions:
+            figures["setpoint_mw"] = round(self.instructions[-1].setpoint_mw, 3)
+        if settled:
+            figures["net_eur"] = round(sum(e.amount_eur for s in settled for e in s.entries), 2)
+        return figures
+
+
+@contextmanager
+def live_run(workspace: Workspace, site: Site) -> Iterator[Run]:
+    """Hold the site's run against other daily commands. It never mixes paper and real trades."""
+    warehouse = workspace.warehouse
+    with warehouse.run_lock(LIVE_RUN, site.name):
+        modes = list(warehouse.runs(LIVE_RUN, site.name)["mode"])
+        if modes and modes[0] != site.mode:
+            journal = warehouse.journal(LIVE_RUN, site.name)
+            if journal.decisions and site.mode == PAPER:
+                raise InputError(
+                    f"'{site.name}' has traded in live mode, and paper trades must not mix with "
+                    'real ones. Set mode = "live" again, or copy the site file to a new name.'
+                )
+            if journal.decisions:
+                warehouse.rename_run(LIVE_RUN, site.name, _unused_paper_name(workspace, site))
+            else:
+                warehouse.delete_run(LIVE_RUN, site.name)
+        yield Run(LIVE_RUN, site, DEFAULT_STRATEGY, site.mode)
+
+
+def _unused_paper_name(workspace: Workspace, site: Site) -> str:
+    taken = set(workspace.warehouse.runs(site=site.name)["run"])
+    names = (PAPER if number == 1 else f"{PAPER}-{number}" for number in count(1))
+    return next(name for name in names if name not in taken)

@@ -1,0 +1,155 @@
+"""The inbox's tables, known by their headings, as values of the site's series."""
+
+from collections.abc import Iterable, Iterator
+from math import isnan
+
+from models.core.errors import suggest
+from models.core.records import LEVEL
+from models.core.timeline import QUARTER_S, day_of
+from models.markets.book import ROLLING
+from models.markets.rules import BUY, DIRECTIONS, SELL, Rule
+from models.markets.series import own_series
+from models.site import Site
+from models.trading import reported
+from models.units.storage import Storage
+from pipelines.live.table import InboxTable
+from pipelines.workspace.clock import shown
+
+Value = tuple[str, int, float]  # series, quarter and value
+_CLOCK_SLACK_S = 120  # a level read this soon after a quarter's end still counts as its end
+_LONGEST_S = 26 * 3600
+
+
+def values_of(table: InboxTable, site: Site, now: int) -> list[Value]:
+    """Raises `InputError` on the first fault, so that a file counts whole or not at all."""
+    if "accepted_mw" in table:
+        found = _awards(table, site)
+    elif "energy_mwh" in table:
+        found = _activations(table, site, now)
+    elif "unit" in table:
+        found = _levels(table, site, now)
+    else:
+        found = _readings(table, site, now)
+    values: dict[tuple[str, int], float] = {}
+    for row, (series, quarter, value) in found:
+        if not isnan(value) and values.setdefault((series, quarter), value) != value:
+            raise table.error(row, "an earlier line gives another value for the same quarter.")
+    return [(*key, value) for key, value in values.items()]
+
+
+def _spans(table: InboxTable, now: int | None = None) -> list[range]:
+    """Each row's quarters, which must be over by `now`. Without an `end`, it is one quarter."""
+    starts = table.moments("start")
+    ends = table.moments("end") if "end" in table else starts + QUARTER_S
+    spans = []
+    for row, (start, end) in enumerate(zip(starts.tolist(), ends.tolist(), strict=True)):
+        if start % QUARTER_S or end % QUARTER_S or not 0 < end - start <= _LONGEST_S:
+            raise table.error(row, "the period must be whole quarter-hours, a day at most.")
+        if now is not None and end > now + _CLOCK_SLACK_S:
+            raise table.error(row, f"{shown(end)} has not come yet. Check the time zone.")
+        spans.append(range(start // QUARTER_S, end // QUARTER_S))
+    return spans
+
+
+def _one_of(table: InboxTable, row: int, kind: str, word: str, valid: Iterable[str]) -> str:
+    choices = {choice.lower(): choice for choice in valid}
+    if word.lower() not in choices:
+        raise table.error(row, f"unknown {kind} '{word}'. {suggest(word, choices.values())}")
+    return choices[word.lower()]
+
+
+def _quantities(table: InboxTable, column: str) -> list[float]:
+    quantities = table.numbers(column).tolist()
+    for row, quantity in enumerate(quantities):
+        if isnan(quantity):
+            raise table.error(row, f"'{column}' has no value. Write 0 if there was none.")
+        if quantity < 0:
+            raise table.error(row, f"'{column}' must be 0 or more. The direction gives the sign.")
+    return list(quantities)
+
+
+def _rules(table: InboxTable, site: Site, spans: list[range], awards: bool) -> list[Rule]:
+    found = []
+    for row, (market, span) in enumerate(zip(table.words("market"), spans, strict=True)):
+        rules = {
+            name: rule
+            for name, rule in site.rule_book.on(day_of(span.start)).items()
+            if (
+                rule.kind != "balancing" if awards else rule.kind == "balancing" or rule.energy_paid
+            )
+        }
+        found.append(rules[_one_of(table, row, "market", market, rules)])
+    return found
+
+
+def _awards(table: InboxTable, site: Site) -> Iterator[tuple[int, Value]]:
+    table.require(("market", "direction", "start", "end", "accepted_mw"), ("price_eur", "gate"))
+    spans = _spans(table)
+    rows = zip(
+        *(spans, _rules(table, site, spans, awards=True), table.words("direction")),
+        *(table.words("gate"), _quantities(table, "accepted_mw"), table.numbers("price_eur")),
+        strict=True,
+    )
+    for row, (span, rule, direction, gate, mw, price) in enumerate(rows):
+        direction = _one_of(table, row, "direction", direction, rule.directions or (BUY, SELL))
+        gates = [each.name for each in rule.gates] or [ROLLING]
+        gate = (
+            gates[0] if len(gates) == 1 and not gate else _one_of(table, row, "gate", gate, gates)
+        )
+        names = reported.award_series(rule.market, direction, gate)
+        for name, value in zip(names, (mw, price), strict=True):
+            yield from ((row, (name, quarter, value)) for quarter in span)
+
+
+def _activations(table: InboxTable, site: Site, now: int) -> Iterator[tuple[int, Value]]:
+    table.require(("start", "market", "direction", "energy_mwh"), ("end", "price_eur"))
+    spans = _spans(table, now)
+    rows = zip(
+        *(spans, _rules(table, site, spans, awards=False), table.words("direction")),
+        *(_quantities(table, "energy_mwh"), table.numbers("price_eur")),
+        strict=True,
+    )
+    for row, (span, rule, direction, energy, price) in enumerate(rows):
+        if energy and len(span) > 1:
+            raise table.error(row, "activated energy needs a line for each quarter-hour.")
+        direction = _one_of(table, row, "direction", direction, DIRECTIONS)
+        names = reported.activation_series(rule.market, direction)
+        for name, value in zip(names, (energy, price), strict=True):
+            yield from ((row, (name, quarter, value)) for quarter in span)
+
+
+def _levels(table: InboxTable, site: Site, now: int) -> Iterator[tuple[int, Value]]:
+    """Of several readings in a quarter, the last is the state at its end."""
+    states = site.initial_state()
+    keys = sorted({key for state in states.values() for key in state})
+    table.require(("time", "unit"), keys)
+    times, units, last = table.moments("time").tolist(), table.words("unit"), {}
+    columns = {key: table.numbers(key) for key in keys}
+    for row in sorted(range(len(table)), key=times.__getitem__):
+        name = _one_of(table, row, "unit", units[row], states)
+        if times[row] > now + _CLOCK_SLACK_S:
+            raise table.error(row, f"{shown(times[row])} has not come yet. Check the time zone.")
+        quarter, unit = (times[row] - _CLOCK_SLACK_S - 1) // QUARTER_S, site.units[name]
+        for key in (key for key in states[name] if not isnan(columns[key][row])):
+            value = float(columns[key][row])
+            if key == LEVEL and isinstance(unit, Storage) and not _can_hold(unit, value):
+                raise table.error(
+                    row, f"'{name}' holds {unit.capacity_mwh:g} MWh, not {value:g}. Check the unit."
+                )
+            last[reported.state_series(name, key), quarter] = row, value
+    return ((row, (*key, value)) for key, (row, value) in last.items())
+
+
+def _can_hold(unit: Storage, level_mwh: float) -> bool:
+    """Sensors overshoot a little."""
+    return 0 <= level_mwh <= 1.1 * unit.capacity_mwh
+
+
+def _readings(table: InboxTable, site: Site, now: int) -> Iterator[tuple[int, Value]]:
+    names = [reported.METERED, reported.UNSERVED, *site.own_series]
+    table.require(("start",), ("end", *names))
+    spans = _spans(table, now)
+    for name in names:
+        for row, (span, value) in enumerate(zip(spans, table.numbers(name), strict=True)):
+            share = 1 / len(span) if own_series(name).is_energy else 1
+            yield from ((row, (name, quarter, float(value) * share)) for quarter in span)

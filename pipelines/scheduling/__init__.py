@@ -1,0 +1,1 @@
+"""When the steps run: the timetable, Prefect's flows and `flexdesk serve`."""

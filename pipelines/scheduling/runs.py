@@ -1,0 +1,115 @@
+"""Keeping an appointment of the timetable. Dagster's assets and Prefect's flows both come here."""
+
+from dataclasses import dataclass, field
+from datetime import date
+
+from models.core.errors import FlexdeskError, InputError
+from models.core.timeline import QUARTER_S, day_of, day_span, to_datetime
+from models.site import Site
+from pipelines.live.alarms import raise_alarms
+from pipelines.live.live_run import DeskReport
+from pipelines.scheduling.timetable import Step
+from pipelines.steps.ingest import ingest
+from pipelines.workspace import LIVE_RUN, Workspace
+from warehouse.results import Event
+
+Metadata = dict[str, int | float | str]
+
+RETRIES = 2
+RETRY_DELAY_S = 20  # both retries fit between a dispatch and the aFRR gate five minutes later
+
+
+class RefusedError(FlexdeskError):
+    """The desk declined, as at a gate that has closed. Asking again would change nothing."""
+
+
+@dataclass(frozen=True)
+class StepResult:
+    metadata: Metadata
+    alarms: list[Event] = field(default_factory=list)
+
+    @property
+    def errors(self) -> list[str]:
+        return [alarm.message for alarm in self.alarms if alarm.severity == "error"]
+
+
+def fetch(workspace: Workspace, now: int, days: tuple[date, date] | None = None) -> StepResult:
+    """Ingest a range of days, or else what is new.
+
+    A range fails unless all of it could be asked for. A routine run only raises alarms, because
+    the next one is a quarter of an hour away.
+    """
+    report = ingest(workspace, *(days or ()), now=now)
+    if days and report.failures:
+        raise FlexdeskError(" ".join(report.failures))
+    series = [each for fetched in report.fetches for each in fetched.load.series]
+    figures = report.metadata() | {"revised": sum(each.revised for each in series)}
+    if report.notes:
+        figures["remarks"] = " ".join(report.notes)
+    messages = [*report.failures, *report.alarms]
+    return StepResult(figures, [Event(to_datetime(now), "error", "failure", m) for m in messages])
+
+
+def keep(
+    workspace: Workspace, step: Step, site_name: str, day: date, now: int, gate: str | None = None
+) -> StepResult:
+    """Do one step for one site and delivery day. The caller publishes afterwards."""
+    # The solver and the forecasters take seconds to import, and loading schedules needs neither.
+    from pipelines.steps import bid, dispatch, forecast, settle
+
+    site = workspace.site(site_name)
+    match step:
+        case Step.REFIT:
+            return StepResult(forecast.forecast(workspace, site, day, now).metadata())
+        case Step.BID:
+            return outcome_of(bid.bid(workspace, site, day, now, gate))
+        case Step.DISPATCH:
+            return outcome_of(dispatch.dispatch(workspace, site, now, _until(site, day, now)))
+        case Step.SETTLE if not _was_traded(workspace, site, day):
+            return StepResult({"remarks": f"'{site.name}' did not trade on {day}."})
+        case Step.SETTLE:
+            return outcome_of(settle.settle(workspace, site, day, now))
+        case Step.RESETTLE:
+            report = settle.resettle(workspace, site, now)
+            changed = ", ".join(str(statement.day) for statement in report.statements)
+            return outcome_of(report, changed_days=changed or "none")
+    raise ValueError(f"{step} is not a site's step")
+
+
+def outcome_of(report: DeskReport, **more: str) -> StepResult:
+    if report.refusal:
+        raise RefusedError(report.refusal)
+    figures = report.metadata() | more | {"labels": " ".join(report.labels)}
+    return StepResult({key: value for key, value in figures.items() if value != ""}, report.alarms)
+
+
+def _until(site: Site, day: date, now: int) -> int | None:
+    """A paper site's past day is dispatched to its end. A real plant has only the present."""
+    if site.mode == "live" or day >= day_of(now // QUARTER_S):
+        return None
+    return day_span(day).stop * QUARTER_S - 1
+
+
+def _was_traded(workspace: Workspace, site: Site, day: date) -> bool:
+    decisions = workspace.warehouse.journal(LIVE_RUN, site.name, day, day).decisions
+    return any(each.quarter in day_span(day) for each in decisions)
+
+
+def take_in_reports(workspace: Workspace, site_name: str, now: int) -> StepResult:
+    from pipelines.live.inbox import waiting_files
+    from pipelines.steps.dispatch import read_inbox
+
+    waiting = len(waiting_files(workspace, site_name))
+    return StepResult(
+        {"files": waiting}, read_inbox(workspace, workspace.site(site_name), now).alarms
+    )
+
+
+def is_worth_retrying(error: BaseException) -> bool:
+    return not isinstance(error, InputError | RefusedError)
+
+
+def report_failure(workspace: Workspace, job: str, site: str | None, cause: str, now: int) -> None:
+    """Store a failed run as an alarm, which also reaches the webhook."""
+    message = f"The run of '{job}' failed. {cause}"
+    raise_alarms(workspace, [Event(to_datetime(now), "error", "failure", message, site, LIVE_RUN)])

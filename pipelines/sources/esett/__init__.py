@@ -1,0 +1,1 @@
+"""eSett's open data: its client and its imbalance prices."""

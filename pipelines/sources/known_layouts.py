@@ -1,0 +1,53 @@
+"""Which layout a table has. A new publisher is one module and one entry here."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from pipelines.sources.energinet import datasets
+from pipelines.sources.entsoe import web_export
+from pipelines.sources.esett import prices
+from pipelines.sources.reading import Reading
+from pipelines.sources.svenska_kraftnat import exports
+from pipelines.sources.tables import frequency, plain
+from pipelines.sources.tables.sheet import Sheet
+from pipelines.sources.tables.table import CellTable, HeaderTest
+
+
+@dataclass(frozen=True)
+class Layout:
+    source: str
+    recognises: HeaderTest
+    read: Callable[[Sheet], None]
+    decimal: str | None = None  # the publisher's habit, for a file that gives no sign of its own
+
+
+LAYOUTS = (  # the first that fits is taken
+    Layout("entsoe", web_export.recognises, web_export.read),
+    Layout("energinet", datasets.recognises, datasets.read),
+    Layout("mimer", exports.recognises_mimer, exports.read_mimer, "comma"),
+    Layout("svk", exports.recognises_data_service, exports.read_data_service),
+    Layout("esett", prices.recognises, prices.read),
+    Layout("fingrid", frequency.recognises, frequency.read, "point"),
+    Layout("file", plain.recognises, plain.read),
+)
+
+
+def is_header(keys: Sequence[str]) -> bool:
+    return any(layout.recognises(keys) for layout in LAYOUTS)
+
+
+def read_table(table: CellTable, reading: Reading) -> bool:
+    """Add a table's values to `reading`. False if it has no known layout."""
+    layout = next((layout for layout in LAYOUTS if layout.recognises(list(table.columns))), None)
+    if layout is None and table.columns:
+        return False
+    for note in table.notes:
+        reading.note(note)
+    if layout is None or not len(table):
+        reading.note("It has no rows.")
+        return True
+    sheet = Sheet(table, reading, layout.source, layout.decimal)
+    layout.read(sheet)
+    if unused := sheet.unused():
+        reading.note(f"Left out the columns {', '.join(map(repr, unused))}.")
+    return True

@@ -1,1 +1,0 @@
-"""The layouts of tables that flexdesk knows: one module a publisher."""

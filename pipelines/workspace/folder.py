@@ -1,0 +1,115 @@
+"""The folder that holds a desk's sites, data and results."""
+
+import os
+import re
+from collections.abc import Mapping
+from datetime import time
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from models.core.errors import InputError
+from models.core.errors import suggest
+from pipelines.workspace.site_file import read_toml
+from pipelines.workspace.site_file import with_changes
+
+if TYPE_CHECKING:
+    from models.site import Site
+    from pipelines.workspace.model_store import FileModelStore
+    from warehouse.store import Warehouse
+
+LIVE_RUN = "live"  # the run that the daily commands write, in either mode
+_WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+
+
+def check_name(kind: str, name: str) -> str:
+    """Site and run names become file names, so they must be safe on every system."""
+    plain = re.fullmatch(r"\w[\w .=+,@-]{0,99}", name) and not name.endswith((".", " "))
+    if not plain or _WINDOWS_DEVICES.fullmatch(name):
+        raise InputError(
+            f"{name!r} cannot name a {kind}. Use up to 100 letters, digits, '-', '_' and '.', "
+            "and begin with a letter or a digit."
+        )
+    return name
+
+
+class Workspace:
+    def __init__(self, home: Path | str | None = None) -> None:
+        chosen = home or os.environ.get("FLEXDESK_HOME") or "workspace"
+        self.home = Path(chosen).expanduser().resolve()
+        self.sites = self.home / "sites"
+        self.raw = self.home / "raw"
+        self.inbox = self.home / "inbox"
+        self.outbox = self.home / "outbox"
+        self.reports = self.home / "reports"
+        self.fitted_models = self.home / "fitted"
+        self.waiting = self.home / "waiting"  # queued paper gates and unsent alarms
+        self.database = self.home / "flexdesk.duckdb"
+        self.settings_file = self.home / "settings.toml"
+
+    def create(self) -> "Workspace":
+        try:
+            for folder in (self.sites, self.raw, self.inbox, self.outbox, self.reports):
+                folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"Cannot create a workspace in {self.home}: {error.strerror}. "
+                "Name another folder with --home."
+            ) from None
+        return self
+
+    def require(self) -> "Workspace":
+        if not self.sites.is_dir() and not self.database.is_file():
+            raise InputError(
+                f"There is no workspace in {self.home}. Create one with `flexdesk init`, "
+                "or name yours with --home."
+            )
+        return self
+
+    def site_names(self) -> list[str]:
+        """Editors' hidden and lock files are no sites."""
+        return sorted(p.stem for p in self.sites.glob("*.toml") if p.name[0] not in ".~#")
+
+    def site_path(self, name: str) -> Path:
+        return self.sites / f"{check_name('site', name)}.toml"
+
+    def site(self, name: str, changes: Mapping[str, Any] | None = None) -> "Site":
+        """Read a site file, with `changes` to its dotted keys."""
+        from models.site import parse_site
+
+        names = self.require().site_names()
+        if name not in names:
+            bare = Path(name).name.removesuffix(".toml")
+            hint = suggest(bare, names) if names else "Add one with `flexdesk init --example NAME`."
+            raise InputError(f"There is no site '{name}' in {self.sites}. {hint}")
+        path = self.site_path(name)
+        document = read_toml(path)
+        try:
+            return parse_site(name, with_changes(document, changes or {}))
+        except InputError as error:
+            changed = f" with {', '.join(changes)} set" if changes else ""
+            raise InputError(f"{path}{changed}: {error}") from None
+
+    @cached_property
+    def warehouse(self) -> "Warehouse":
+        from warehouse.store import Warehouse
+
+        return Warehouse(self.home, self._wind_solar_published())
+
+    @cached_property
+    def model_store(self) -> "FileModelStore":
+        from pipelines.workspace.model_store import FileModelStore
+
+        return FileModelStore(self.fitted_models)
+
+    def _wind_solar_published(self) -> time:
+        from models.markets.series import WIND_SOLAR_PUBLISHED
+
+        path, key = self.settings_file, "wind_solar_published"
+        settings = read_toml(path) if path.exists() else {}
+        for unknown in settings.keys() - {key}:
+            raise InputError(f"{path}: Unknown key '{unknown}'. {suggest(unknown, [key])}")
+        try:
+            return time.fromisoformat(str(settings.get(key, WIND_SOLAR_PUBLISHED)))
+        except ValueError:
+            raise InputError(f"{path}: '{key}' must be a time of day, such as \"09:00\".") from None

@@ -1,0 +1,287 @@
+import shutil
+from datetime import date, time, timedelta
+from functools import cache, partial
+
+import dagster as dg
+import pytest
+
+from assets import sources, trading
+from assets.definitions import definitions_for
+from models.core.errors import FlexdeskError
+from models.core.timeline import local_moment, to_datetime
+from pipelines.examples import synthetic
+from pipelines.scheduling import runs
+from pipelines.sources.http import Patience
+from pipelines.steps.backtest import backtest
+from pipelines.workspace import Workspace
+from tests.support.crons import dagster_ticks
+from tests.support.desks import SITE, boiler_workspace
+from tests.support.loopback import Answer
+from tests.support.rehearsal import assert_equal_to_backtest, period, thinned
+from tests.support.services import loopback_services, point_at, set_clock
+
+DAY = date(2025, 10, 26)
+PARTITION = f"{DAY}|{SITE}"
+QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+
+
+@cache
+def on_disk():
+    """Schedules need such an instance. Runs are much quicker on one in memory."""
+    return dg.DagsterInstance.local_temp()
+
+
+class Desk:
+    """A workspace's definitions on an instance, started the way the daemon starts them."""
+
+    def __init__(self, workspace):
+        self.workspace, self.instance = workspace, dg.DagsterInstance.ephemeral()
+        self.repository = definitions_for(workspace).get_repository_def()
+
+    def run(self, job, partition=None, config=None, tags=None):
+        return self.repository.get_job(job).execute_in_process(
+            (config or {}) | QUIET,
+            self.instance,
+            partition_key=partition,
+            tags=tags,
+            raise_on_error=False,
+        )
+
+    def tick(self, schedule, moment):
+        context = dg.build_schedule_context(
+            on_disk(), to_datetime(moment), repository_def=self.repository
+        )
+        return self.repository.get_schedule_def(schedule).evaluate_tick(context).run_requests
+
+    def sense(self, sensor, cursor=None):
+        context = dg.build_sensor_context(self.instance, cursor, repository_def=self.repository)
+        return self.repository.get_sensor_def(sensor).evaluate_tick(context)
+
+    def start(self, job, request):
+        return self.run(job, request.partition_key, request.run_config, request.tags)
+
+    def backfill(self, first, last):
+        tags = {
+            "dagster/asset_partition_range_start": first,
+            "dagster/asset_partition_range_end": last,
+        }
+        return self.run("backfill_job", tags={key: str(day) for key, day in tags.items()})
+
+
+def figures(result, asset):
+    events = result.get_asset_materialization_events()
+    found = next(event for event in events if event.asset_key.path == [asset])
+    return {key: value.value for key, value in found.materialization.metadata.items()}
+
+
+def failed_checks(result):
+    return {
+        (check.asset_key.path[0], check.check_name): check.metadata["details"].value
+        for check in result.get_asset_check_evaluations()
+        if not check.passed
+    }
+
+
+def failure_of(result):
+    return result.get_step_failure_events()[0].step_failure_data.user_failure_data.description
+
+
+@pytest.fixture
+def services(monkeypatch):
+    with loopback_services(DAY - timedelta(1), DAY + timedelta(2)) as running:
+        point_at(monkeypatch, running)
+        set_clock(monkeypatch, local_moment(DAY + timedelta(1), time(14)))
+        yield running
+
+
+@pytest.fixture(scope="module")
+def prepared(tmp_path_factory):
+    return boiler_workspace(tmp_path_factory.mktemp("dagster"), DAY, DAY + timedelta(1))
+
+
+@pytest.fixture
+def desk(prepared, tmp_path, services):
+    return Desk(Workspace(shutil.copytree(prepared.home, tmp_path / "home")))
+
+
+@pytest.fixture
+def empty_desk(tmp_path, services):
+    return Desk(boiler_workspace(tmp_path / "home", DAY, DAY + timedelta(1), market=False))
+
+
+def test_the_graph_its_schedules_and_its_sensors(prepared):
+    repository = Desk(prepared).repository
+    repository.load_all_definitions()
+    groups = {node.key.path[0]: node.group_name for node in repository.asset_graph.asset_nodes}
+    assert groups == {
+        "raw_archive": "source",
+        "inbox": "source",
+        "market_data": "quality",
+        "site_data": "quality",
+        "forecasts": "forecast",
+        "bids": "bidding",
+        "dispatch": "dispatch",
+        "ledger": "marts",
+        "ledger_revisions": "marts",
+        "flexdesk_duckdb": "marts",
+    }
+    assert {each.name: each.cron_schedule for each in repository.schedule_defs} == {
+        "ingest": "10,25,40,55 * * * *",
+        "refit": "50 6 * * *",
+        "bid_frr_capacity": "20 7 * * *",
+        "bid_day_ahead": "50 11 * * *",
+        "dispatch": "*/15 * * * *",
+        "settle": "35 4 * * *",
+        "resettle": "5 16 * * *",
+    }
+    sensors = {each.name for each in repository.sensor_defs}
+    assert sensors == {"files_in_inbox", "prices_revised", "run_failed"}
+
+
+def test_the_definitions_load_without_a_workspace_and_create_none(tmp_path):
+    desk = Desk(Workspace(tmp_path / "none"))
+    desk.repository.load_all_definitions()
+    assert not desk.tick("ingest", local_moment(DAY, time(0, 10)))
+    assert not list(tmp_path.iterdir())
+
+
+def test_one_days_partition_materialises(desk, monkeypatch):
+    set_clock(monkeypatch, local_moment(DAY + timedelta(9)))
+    result, workspace = desk.run("trading_day_job", PARTITION), desk.workspace
+    assert result.success
+    assert ("flexdesk_duckdb", "no_errors_for_a_day") not in failed_checks(result)
+    assert len(workspace.warehouse.table("dispatch", run="live")) == 100
+    expected = backtest(workspace, workspace.site(SITE), DAY, DAY).summary.net_eur
+    assert figures(result, "ledger")["net_eur"] == round(expected, 2)
+    bids = figures(result, "bids")
+    assert bids["bid_mw"] > 0
+    assert bids["solver_status"] == "optimal"
+    assert 0 <= bids["solver_gap"] <= 0.001
+    assert desk.instance.get_materialized_partitions(dg.AssetKey("ledger")) == {PARTITION}
+
+
+@pytest.mark.slow
+def test_a_backfill_asks_once_for_its_whole_range_and_checks_the_data(empty_desk, services):
+    wrong = synthetic.market_batch("DK1", DAY, DAY, only=["day_ahead_price"])
+    wrong.frame.loc[wrong.frame.index[7], "value"] = 999_999
+    services.energinet.publish([wrong])
+    result = empty_desk.backfill(DAY - timedelta(9), DAY)
+    assert result.success
+    assert sum("DayAheadPrices" in asked.path for asked in services.energinet.requests) == 1
+    assert len(empty_desk.instance.get_materialized_partitions(dg.AssetKey("market_data"))) == 10
+    failed = failed_checks(result)
+    assert "day_ahead_price: 1 of 964 rows" in failed["market_data", "passes_range"]
+    assert "day_ahead_price was due at 2025-10-26 13:15" in failed["market_data", "is_fresh"]
+    assert figures(result, "market_data")["quarantined"] == 1
+
+
+def test_a_source_that_is_down_turns_the_checks_red(empty_desk, services, monkeypatch):
+    impatient = partial(runs.ingest, patience=Patience(attempts=1))
+    monkeypatch.setattr(runs, "ingest", impatient)
+    services.energinet.outage = Answer("down", 503)
+    (request,) = empty_desk.tick("ingest", local_moment(DAY, time(0, 10)))
+    failed = failed_checks(empty_desk.start("ingest_job", request))
+    assert "503" in failed["raw_archive", "no_alarms"]
+    assert "no day_ahead_price" in failed["market_data", "is_fresh"]
+    assert services.alarms
+
+
+def test_an_ingest_that_is_still_waiting_is_not_joined_by_another(prepared):
+    desk, moment = Desk(prepared), local_moment(DAY, time(0, 10))
+    assert desk.tick("ingest", moment)
+    run = on_disk().add_run(dg.DagsterRun("ingest_job", status=dg.DagsterRunStatus.STARTED))
+    requests = desk.tick("ingest", moment + 900)
+    on_disk().delete_run(run.run_id)
+    assert not requests
+
+
+def test_a_closed_gate_fails_at_once_and_reaches_the_webhook(desk, services, monkeypatch):
+    (request,) = desk.tick("bid_day_ahead", local_moment(DAY, time(11, 50)))
+    set_clock(monkeypatch, local_moment(DAY, time(12, 1)))
+    result = desk.start("bid_job", request)
+    assert "never bid into" in failure_of(result)
+    assert not [event for event in result.all_events if event.is_step_up_for_retry]
+    assert not desk.workspace.warehouse.journal("live", SITE).bids
+    context = dg.build_run_status_sensor_context(
+        "run_failed", result.get_run_failure_event(), desk.instance, result.dagster_run
+    )
+    desk.repository.get_sensor_def("run_failed")(context.for_run_failure())
+    assert [(each["kind"], each["site"]) for each in services.alarms] == [
+        ("missed_gate", SITE),
+        ("failure", SITE),
+    ]
+    assert "closed at 2025-10-26 12:00" in services.alarms[-1]["message"]
+    later = desk.run("dispatch_job", PARTITION)
+    assert "closed at" in failed_checks(later)["flexdesk_duckdb", "no_errors_for_a_day"]
+
+
+def test_a_passing_fault_is_tried_again(prepared, services, monkeypatch):
+    faults = [FlexdeskError("The disk is busy."), OSError("The disk is away.")]
+
+    def flaky(*_):
+        if faults:
+            raise faults.pop()
+        return runs.StepResult({})
+
+    monkeypatch.setattr(trading, "keep", flaky)
+    monkeypatch.setattr(trading, "RETRY", dg.RetryPolicy(trading.RETRY.max_retries))
+    result = Desk(prepared).run("settle_job", PARTITION)
+    assert result.success
+    assert sum(event.is_step_up_for_retry for event in result.all_events) == 2
+
+
+def test_a_file_in_the_inbox_starts_a_run_and_a_bad_one_turns_it_red(desk):
+    assert not desk.sense("files_in_inbox").run_requests
+    (desk.workspace.inbox / SITE).mkdir(exist_ok=True)
+    (desk.workspace.inbox / SITE / "meter.csv").write_text("no,such\ncolumns,here\n")
+    (request,) = desk.sense("files_in_inbox").run_requests
+    failed = failed_checks(desk.start("read_inbox_job", request))
+    assert "meter.csv" in failed[sources.SITE_DATA, "no_alarms"]
+    assert not desk.sense("files_in_inbox").run_requests
+
+
+@pytest.mark.slow
+def test_a_revised_price_is_settled_again(empty_desk, services, monkeypatch):
+    desk, now = empty_desk, local_moment(DAY + timedelta(1), time(14, 10))
+    desk.start("ingest_job", *desk.tick("ingest", now))
+    before = figures(desk.run("trading_day_job", PARTITION), "ledger")["net_eur"]
+    quiet = desk.sense("prices_revised")
+    assert not quiet.run_requests
+
+    revised = synthetic.market_batch("DK1", DAY, DAY, only=["day_ahead_price"])
+    revised.frame["value"] += 10
+    services.energinet.publish([revised])
+    set_clock(monkeypatch, now + 900)
+    desk.start("ingest_job", *desk.tick("ingest", now + 900))
+    news = desk.sense("prices_revised", quiet.cursor)
+    after = figures(desk.start("resettle_job", *news.run_requests), "ledger_revisions")
+    bought_mwh = desk.workspace.warehouse.table("dispatch")["position_mw"].sum() / 4
+    assert after["changed_days"] == str(DAY)
+    assert after["net_eur"] == pytest.approx(before - 10 * bought_mwh, abs=0.02)
+    assert not desk.sense("prices_revised", news.cursor).run_requests
+
+
+@pytest.mark.parametrize(
+    "choose",
+    [
+        pytest.param(partial(thinned, changing_day=DAY), marks=pytest.mark.slow, id="thinned"),
+        pytest.param(list, marks=pytest.mark.every_tick, id="every_tick"),
+    ],
+)
+def test_three_days_on_the_timetable_equal_the_backtest(choose, services, tmp_path, monkeypatch):
+    first, last = DAY - timedelta(1), DAY + timedelta(1)
+    desk = Desk(boiler_workspace(tmp_path / "live", first, last + timedelta(1), market=False))
+    ticks = sorted(
+        (moment, each.name, each.job_name)
+        for each in desk.repository.schedule_defs
+        for moment in dagster_ticks(
+            each.cron_schedule, each.execution_timezone, *period(first, last)
+        )
+    )
+    for moment, schedule, job in choose(ticks):
+        set_clock(monkeypatch, moment + 20)
+        (request,) = desk.tick(schedule, moment)
+        result = desk.start(job, request)
+        assert result.success, (request.run_key, result.get_step_failure_events())
+    assert not [alarm for alarm in services.alarms if alarm["severity"] == "error"]
+    assert_equal_to_backtest(desk.workspace, first, last, tmp_path / "backtest", monkeypatch)

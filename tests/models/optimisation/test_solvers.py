@@ -1,0 +1,114 @@
+"""The quick paths, held to the optimum that Pyomo itself finds."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from models.forecast.forecaster import SiteForecaster
+from models.markets.book import Commitments
+from models.optimisation.algebra import data, decision, minimise, new_model, require
+from models.optimisation.solver import Solver, SolverError
+from models.optimisation.steps import Steps
+from models.optimisation.template import Template, fix_inputs
+from models.planning.planner import Planner
+from models.planning.site_model import SITE, Shape, build_model, unit_owner
+from models.planning.storage_value.dynamic_program import solve_values
+from models.planning.storage_value.tank import HeatedTank
+from models.trading.foresight import Foresight
+from tests.support.sites import AFRR, BATTERY, BOILER, DAY, START, TANK, daily_history, heating
+
+SPAN = range(START, START + 24)
+
+
+def plan_inputs(site, seed, position, level=8.0):
+    """A planner with perfect sight of random prices, and six traded hours."""
+    rng = np.random.default_rng(seed)
+    history = daily_history(
+        day_ahead_price=rng.uniform(-20, 150, 24),
+        afrr_up_energy_price=rng.uniform(50, 400, 24),
+        afrr_down_energy_price=rng.uniform(-100, 60, 24),
+        afrr_up_energy_volume=rng.uniform(0, 20, 24),
+        afrr_down_energy_volume=rng.uniform(0, 20, 24),
+    )
+    known = history.latest()
+    planner = Planner(site, Foresight(known, SiteForecaster(site.forecast), None), set())
+    products = planner.menu.products(DAY)
+    outlook = planner.observer.outlook(known, SPAN, products)
+    commitments = Commitments(SPAN, np.asarray(position, float), np.ones(len(SPAN)))
+    shape = Shape(Steps.over(SPAN, SPAN), products)
+    state = site.initial_state() | {"tank": {"level_mwh": level}}
+    return planner, shape, outlook, commitments, planner.data(shape, outlook, commitments, state)[0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_template_reaches_the_optimum_of_its_pyomo_model(seed):
+    units = {
+        "battery": BATTERY | {"charge_efficiency": 0.9},
+        "boiler": BOILER | {"ramp_cost_eur_per_mw": 2},
+    }
+    site = heating(
+        markets=AFRR, units=units, grid={"import_limit_mw": 4.5, "import_tariff_eur_per_mwh": 9}
+    )
+    planner, shape, *_, values = plan_inputs(site, seed, [2] * 24)
+    model = build_model(site, shape)
+    fix_inputs(model, values)
+    pyo.SolverFactory("highs").solve(model, options={"mip_rel_gap": 0})
+    quick = Solver(planner.template(shape).fill(values), 20, gap=0).solve()
+    assert quick.cost == pytest.approx(pyo.value(model.total_cost), abs=1e-3)
+
+
+def test_filling_a_template_leaves_no_trace():
+    planner, shape, *_, values = plan_inputs(heating(units={"battery": BATTERY}), 0, [2] * 24)
+    costs = [planner.problem(shape, [values]).solver.solve().cost for _ in range(2)]
+    assert costs[0] == costs[1]
+
+
+def tiny_program(least):
+    model = new_model()
+    model.x, model.least = decision(None, high=1), data()
+    require(model, "enough", [model.x >= model.least])
+    minimise(model, model.x)
+    return Template(model).fill({("", "least"): least})
+
+
+def test_a_missing_input_and_an_impossible_program_are_errors():
+    assert Solver(tiny_program(0.5), 5).solve().cost == 0.5
+    with pytest.raises(ValueError, match="finite"):
+        tiny_program(np.nan)
+    with pytest.raises(SolverError, match="Infeasible"):
+        Solver(tiny_program(2), 5).solve()
+
+
+@settings(max_examples=12)
+@given(seed=st.integers(0, 1000), markets=st.sampled_from([[], ["afrr_energy"]]))
+def test_dynamic_programming_values_heat_as_the_site_model_does(seed, markets):
+    """The DP's slope, summed between two levels, is the gap between the model's two optima.
+
+    The DP bids from the position, so here the model may not buy headroom with imbalance. Its
+    end value has two steps, and endurance is the bids' business, so both are made equal.
+    """
+    rng = np.random.default_rng(seed)
+    position = (
+        rng.integers(0, 5, 24) if markets else rng.choice([0, 4], 24, p=rng.dirichlet([1, 1]))
+    )
+    penalty = 900 if markets else 60
+    desk = {"imbalance_penalty_eur_per_mwh": penalty, "demand_margin_h": 0}
+    site = heating(
+        markets=markets, desk=desk, units={"tank": TANK | {"capacity_mwh": 40 if markets else 6}}
+    )
+    low, high = (14.0, 26.0) if markets else (1.0, 5.0)
+    costs = []
+    for level in (low, high):
+        planner, shape, outlook, commitments, values = plan_inputs(site, seed, position, level)
+        values |= {key: 0.0 for key in values if key[1] == "endurance_h"}
+        if markets:
+            values |= {(SITE, "long_price"): -900.0}
+        costs.append(planner.problem(shape, [values]).solver.solve().cost)
+    problem = HeatedTank.of(site).problem(shape.products, outlook, commitments, cells=1200)
+    first, second = values[unit_owner("tank"), "end_value"]
+    problem.end_value[:] = np.where(problem.levels < site.units["tank"].max_mwh / 2, first, second)
+    between = np.linspace(low, high, 2001)
+    slopes = np.interp(between, problem.levels, solve_values(problem).at_start[0])
+    assert np.trapezoid(slopes, between) == pytest.approx(costs[0] - costs[1], rel=0.01, abs=1)

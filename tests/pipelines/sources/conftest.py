@@ -1,0 +1,44 @@
+import pytest
+
+from pipelines.workspace import Workspace
+from tests.support.loopback import Answer, Server
+
+SERVICES = ("ENERGINET", "ENTSOE", "MIMER", "ESETT")
+
+
+@pytest.fixture(scope="session")
+def _stray_server():
+    with Server() as server:
+        server.outage = Answer("This test set up no mock for this service.", 400)
+        yield server
+
+
+@pytest.fixture(autouse=True)
+def _no_real_service(monkeypatch, _stray_server):
+    for service in SERVICES:
+        monkeypatch.setenv(f"FLEXDESK_{service}_URL", _stray_server.url)
+    for name in ("ENTSOE_API_KEY", "FLEXDESK_WEBHOOK_URL", "FLEXDESK_NOW"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+
+
+@pytest.fixture
+def serve(monkeypatch):
+    """Starts a mock, and points flexdesk at it."""
+    started = []
+
+    def start(mock):
+        started.append(mock.__enter__())
+        monkeypatch.setenv(mock.variable, mock.url)
+        if hasattr(mock, "key"):
+            monkeypatch.setenv("ENTSOE_API_KEY", mock.key)
+        return mock
+
+    yield start
+    for mock in started:
+        mock.__exit__()
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    return Workspace(tmp_path / "desk").create()

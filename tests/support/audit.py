@@ -1,0 +1,213 @@
+"""Checks of a finished run that share no code with the settlement or the plant."""
+
+from collections import defaultdict
+
+import numpy as np
+import pytest
+
+from models.core.history import History, Track
+from models.core.timeline import QUARTER_S, day_of, local_time
+from pipelines.replay.engine import Replay
+from pipelines.replay.world import SimulatedWorld
+
+_SLACK = 1e-5
+
+
+def scrambled(history, moment, from_quarter=0):
+    """A history in which everything published after a moment is different."""
+    rng, tracks = np.random.default_rng(7), {}
+    for name, track in history.tracks.items():
+        later = (track.known_at > moment) & (track.quarters >= from_quarter)
+        changed = track.values * rng.uniform(0.2, 0.9, len(later))
+        if "price" in name:
+            changed += rng.uniform(5, 80, len(later))
+        tracks[name] = Track(track.quarters, np.where(later, changed, track.values), track.known_at)
+    return History(history.zone, tracks)
+
+
+def offers(journal, until=2**62):
+    """What was sent, without the results that came back."""
+    return sorted(
+        (bid.key, bid.quantity_mw, bid.price_eur)
+        for bid in journal.bids
+        if bid.submitted_at <= until
+    )
+
+
+def rerun_with_another_future(site, history, days, strategy, moment):
+    """The plant still feels the quarters before the moment, as its meters would show.
+
+    Where only the blend of both FCR auctions is stored, the early one still clears on it.
+    """
+    felt = scrambled(history, moment, from_quarter=moment // QUARTER_S)
+    for name, track in history.tracks.items():
+        if name.startswith(("fcr_n_cap", "fcr_d_up_cap", "fcr_d_down_cap")):
+            is_blend = name.endswith(("price", "volume")) and f"{name}_early" not in history.tracks
+            felt.tracks[name] = track if is_blend else felt.tracks[name]
+    world = SimulatedWorld(site, felt.latest(), set())
+    run = Replay(site, scrambled(history, moment), strategy, world=world)
+    for day in days:
+        run.bid(day, until=moment)
+    run.advance(moment)
+    return run.take()
+
+
+def _read(truth, quarter, *names):
+    values = [truth.value(name, quarter) for name in names]
+    return next((value for value in values if not np.isnan(value)), np.nan)
+
+
+def _trade_price(site, bid, truth):
+    if site.rule_book.on(day_of(bid.span.start))[bid.market].pay_as_bid:
+        return bid.price_eur
+    if bid.market == "day_ahead":
+        names = ["day_ahead_price"]
+    elif bid.market == "intraday_auctions":
+        names = [f"intraday_auction_{bid.gate[-1]}_price"]
+    elif bid.market == "intraday_continuous":
+        names = ["intraday_price"]
+    elif bid.market.endswith("_capacity"):
+        names = [f"{bid.market[:4]}_{bid.direction}_capacity_price"]
+    else:
+        blend = f"{bid.market}_capacity_price"
+        names = [blend + bid.gate.removeprefix("fcr"), blend]
+    return np.mean([_read(truth, quarter, *names) for quarter in bid.span])
+
+
+def _activation_price(activation, bids, quarter, truth):
+    way = activation.direction
+    if not activation.bid_key:
+        return _read(truth, quarter, f"mfrr_{way}_energy_price", "day_ahead_price")
+    bid, seconds = bids[activation.bid_key], truth.second_prices(way, quarter)
+    if bid.market == "afrr_energy" and seconds:
+        prices = seconds.prices
+        runs = seconds.shares * (
+            prices >= bid.price_eur if way == "up" else prices <= bid.price_eur
+        )
+        assert activation.energy_mwh <= bid.quantity_mw * runs.sum() / 4 + _SLACK
+        return runs @ prices / runs.sum()
+    price = truth.value(f"{bid.market[:4]}_{way}_energy_price", quarter)
+    assert price >= bid.price_eur if way == "up" else price <= bid.price_eur
+    assert activation.energy_mwh <= bid.quantity_mw / 4 + _SLACK
+    return price
+
+
+def recompute_ledger(site, journal, truth):
+    """EUR by day and item, from the bids, the dispatch and the input prices."""
+    money, position, pay = defaultdict(float), defaultdict(float), defaultdict(float)
+    bids, fee = {bid.key: bid for bid in journal.bids}, site.aggregator.revenue_share
+    for bid in journal.bids:
+        if bid.market.endswith("_energy") or not bid.accepted_mw:
+            continue
+        day, rate = day_of(bid.span.start), bid.accepted_mw * _trade_price(site, bid, truth)
+        for quarter in bid.span:
+            if bid.direction in ("buy", "sell"):
+                sign = 1 if bid.direction == "buy" else -1
+                position[quarter] += sign * bid.accepted_mw
+                money[day, "day_ahead" if bid.market == "day_ahead" else "intraday"] -= (
+                    sign * rate / 4
+                )
+            else:
+                pay[quarter, bid.market, bid.direction] += rate / 4
+                money[day, "capacity"] += rate / 4
+                money[day, "aggregator"] -= fee * rate / 4
+    for delivery in journal.deliveries:
+        quarter, day = delivery.quarter, day_of(delivery.quarter)
+        spot = truth.value("day_ahead_price", quarter)
+        assert delivery.position_mw == pytest.approx(position[quarter], abs=_SLACK)
+        taken = (delivery.metered_mw - position[quarter]) / 4
+        for activation in delivery.activations:
+            signed = activation.energy_mwh * (1 if activation.direction == "up" else -1)
+            price = _activation_price(activation, bids, quarter, truth)
+            money[day, "activation"] += signed * price
+            money[day, "aggregator"] -= fee * max(signed * (price - spot), 0)
+            taken += signed
+        price = truth.value("imbalance_price", quarter)
+        if np.isnan(price) and (spread := site.assumptions.imbalance_spread_eur_per_mwh):
+            price = spot + np.sign(taken) * spread
+        if abs(taken) > 1e-7:
+            money[day, "imbalance"] -= taken * price
+        for held in delivery.reserves:
+            lacking = 1 - held.deliverable_mw / held.awarded_mw
+            factor = 1 + site.rule_book.on(day)[held.market].penalty_factor
+            money[day, "non_delivery"] -= (
+                factor * lacking * pay[quarter, held.market, held.direction]
+            )
+        for cost in delivery.costs:
+            money[day, cost.item] -= cost.quantity * cost.price_eur
+        grid, metered = site.grid, delivery.metered_mw
+        if (
+            hourly := grid.import_tariff_eur_per_mwh
+            if metered > 0
+            else grid.export_tariff_eur_per_mwh
+        ):
+            money[day, "tariff"] -= abs(metered) / 4 * hourly[local_time(quarter * QUARTER_S).hour]
+        money[day, "unserved"] -= 1000 * delivery.unserved_mwh
+    return money
+
+
+def assert_ledger(site, journal, truth):
+    booked = defaultdict(float)
+    for statement in journal.statements:
+        assert not statement.missing
+        for entry in statement.entries:
+            booked[statement.day, entry.item] += entry.amount_eur
+    expected = recompute_ledger(site, journal, truth)
+    assert any(booked.values())
+    for key in {*booked, *expected}:
+        assert booked[key] == pytest.approx(expected[key], abs=0.005), key
+
+
+def _assert_store(unit, before, after, flow):
+    assert unit.min_mwh - _SLACK <= after <= unit.max_mwh + _SLACK
+    kept = before * (1 - unit.loss_share_per_h) ** 0.25
+    if unit.type == "heat_storage":
+        assert after == pytest.approx(kept - flow.heat_mw / 4, abs=_SLACK)
+        return
+    mw = flow.power_mw
+    stored = mw * unit.charge_efficiency if mw > 0 else mw / unit.discharge_efficiency
+    assert abs(mw) <= unit.power_mw + _SLACK
+    # Activation both ways within the quarter loses energy that the net flow does not show.
+    most_lost = unit.power_mw / 4 * (1 / unit.discharge_efficiency - unit.charge_efficiency)
+    assert -most_lost - _SLACK <= after - kept - stored / 4 <= _SLACK
+
+
+def assert_physics(site, journal):
+    state, (low, high) = site.initial_state(), site.grid.limits
+    for delivery in sorted(journal.deliveries, key=lambda delivery: delivery.quarter):
+        flows = {flow.unit: flow for flow in delivery.flows}
+        assert delivery.unserved_mwh == 0
+        assert set(flows) == set(site.units), "heat was vented"
+        assert sum(f.heat_mw for f in flows.values()) == pytest.approx(0, abs=_SLACK)
+        assert sum(f.power_mw for f in flows.values()) == pytest.approx(delivery.metered_mw)
+        assert low - _SLACK <= delivery.metered_mw <= high + _SLACK
+        for name, unit in site.units.items():
+            flow, after = flows[name], delivery.state.get(name, {})
+            if unit.type in ("battery", "heat_storage"):
+                _assert_store(unit, state[name]["level_mwh"], after["level_mwh"], flow)
+            elif unit.type in ("electric_boiler", "heat_pump"):
+                assert -_SLACK <= flow.power_mw <= unit.max_mw + _SLACK
+                assert flow.heat_mw == pytest.approx(unit.heat_ratio * flow.power_mw)
+            elif unit.type == "chp":
+                made = -flow.power_mw
+                assert abs(made) < _SLACK or unit.min_mw - _SLACK <= made <= unit.max_mw + _SLACK
+            elif unit.type == "freezer":
+                assert unit.min_food_c - 1e-3 <= after["food_c"] <= unit.max_food_c + 1e-3
+        state = delivery.state
+
+
+def assert_valid_bids(site, journal):
+    offered = defaultdict(float)
+    for bid in journal.bids:
+        rule = site.rule_book.on(day_of(bid.span.start))[bid.market]
+        assert bid.submitted_at < bid.gate_closure <= bid.span.start * QUARTER_S
+        assert bid.quantity_mw >= rule.min_mw - 1e-9
+        steps = bid.quantity_mw / rule.step_mw
+        assert steps == pytest.approx(round(steps), abs=1e-4)
+        assert abs(bid.price_eur or 0) <= rule.price_limit_eur
+        offered[bid.span.start, bid.market, bid.direction] += bid.quantity_mw
+    for delivery in journal.deliveries:
+        rules = site.rule_book.on(day_of(delivery.quarter))
+        for held in delivery.reserves:
+            if (market := rules[held.market].energy_market) in rules:
+                assert offered[delivery.quarter, market, held.direction] >= held.awarded_mw - _SLACK
