@@ -6,7 +6,7 @@ from datetime import date
 import dagster as dg
 
 from models.core.timeline import MARKET_TIMEZONE
-from pipelines.scheduling.timetable import Appointment
+from pipelines.scheduling.timetable import ScheduledRun
 
 DAY, SITE = "day", "site"
 # Gates close up to two days before delivery, so days that have not begun are partitions too.
@@ -23,9 +23,9 @@ def by_day_and_site(sites: Sequence[str]) -> dg.MultiPartitionsDefinition:
     return dg.MultiPartitionsDefinition({DAY: DAYS, SITE: by_site(sites)})
 
 
-def key_of(appointment: Appointment) -> str:
-    day = appointment.day.isoformat()
-    return dg.MultiPartitionKey({DAY: day, SITE: appointment.site}) if appointment.site else day
+def key_of(scheduled_run: ScheduledRun) -> str:
+    day = scheduled_run.day.isoformat()
+    return dg.MultiPartitionKey({DAY: day, SITE: scheduled_run.site}) if scheduled_run.site else day
 
 
 def site_and_day(context: dg.AssetExecutionContext) -> tuple[str, date]:

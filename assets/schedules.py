@@ -5,7 +5,7 @@ import dagster as dg
 from assets.jobs import SITE_TAG, STEP_JOBS, is_under_way
 from assets.partitions import key_of
 from models.core.timeline import to_moment
-from pipelines.scheduling.timetable import Appointment, Slot, Step, Timetable
+from pipelines.scheduling.timetable import ScheduledRun, Slot, Step, Timetable
 from pipelines.workspace import Workspace
 
 
@@ -29,15 +29,15 @@ def schedule_of(workspace: Workspace, slot: Slot) -> dg.ScheduleDefinition:
     return start_due
 
 
-def request_for(appointment: Appointment) -> dg.RunRequest:
+def request_for(scheduled_run: ScheduledRun) -> dg.RunRequest:
     config: dict[str, object] = {}
-    if appointment.step == Step.INGEST:
+    if scheduled_run.step == Step.INGEST:
         config = {"ingest": {"config": {"only_new": True}}}
-    elif appointment.gate:
-        config = {"bids": {"config": {"gate": appointment.gate}}}
+    elif scheduled_run.gate:
+        config = {"bids": {"config": {"gate": scheduled_run.gate}}}
     return dg.RunRequest(
-        run_key=appointment.key,
-        partition_key=key_of(appointment),
+        run_key=scheduled_run.key,
+        partition_key=key_of(scheduled_run),
         run_config={"ops": config} if config else None,
-        tags={SITE_TAG: appointment.site} if appointment.site else None,
+        tags={SITE_TAG: scheduled_run.site} if scheduled_run.site else None,
     )

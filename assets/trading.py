@@ -9,7 +9,7 @@ from pydantic import Field
 from assets.checks import ALARMS, alarms_result
 from assets.failures import RETRY, explained
 from assets.partitions import by_day_and_site, site_and_day
-from pipelines.scheduling.runs import keep
+from pipelines.scheduling.runs import run_step
 from pipelines.scheduling.timetable import Step
 from pipelines.workspace import Workspace, clock
 
@@ -74,7 +74,7 @@ def _asset(
 
     def run(context: dg.AssetExecutionContext, gate: str | None = None) -> dg.MaterializeResult:
         with explained():
-            outcome = keep(workspace, step, *site_and_day(context), clock.now(), gate)
+            outcome = run_step(workspace, step, *site_and_day(context), clock.now(), gate)
         results = [alarms_result(spec.key.to_user_string(), outcome)] if checks else []
         return dg.MaterializeResult(metadata=outcome.metadata, check_results=results)
 

@@ -20,7 +20,7 @@ from models.core.timeline import Floats, day_span, each_day
 from models.forecast.forecaster import SiteForecaster
 from models.optimisation.algebra import new_model
 from models.optimisation.steps import Steps
-from models.planning.open_loop import open_loop, stepwise_lot
+from models.planning.open_loop import open_loop, stepwise_auction
 from models.planning.planner import Planner
 from models.planning.scenarios import Scenario
 from models.planning.site_model import Shape, unit_owner
@@ -63,14 +63,16 @@ def ours(days: list[Floats]) -> list[Result]:
     document = {"zone": "DK1", "units": {"battery": battery}, "desk": {"optimality_gap": 1e-6}}
     site, span = parse_site("battery", document), day_span(DAYS[0])
     planner, steps = Planner(site, SiteForecaster(site.forecast), set()), Steps.over(span, span)
-    lot, results = stepwise_lot("day_ahead/", steps), []
+    auction, results = stepwise_auction("day_ahead/", steps), []
     new_model()
     for prices in days:
         wall, cpu = time.perf_counter(), time.process_time()
         scenario = Scenario(prices, {"battery": {}}, {})
-        problem = open_loop(planner, Shape(steps, (), (lot,)), span, scenario, {lot: prices})
+        problem = open_loop(
+            planner, Shape(steps, (), (auction,)), span, scenario, {auction: prices}
+        )
         problem.solver.fix(problem.columns(unit_owner("battery"), "inside")[-1:], 0.0)
-        bought_mw = problem.read(problem.solver.solve(), lot.owner, "mw")
+        bought_mw = problem.read(problem.solver.solve(), auction.owner, "mw")
         profit = -float(bought_mw @ prices) / 4
         results.append((profit, time.perf_counter() - wall, time.process_time() - cpu))
     return results

@@ -107,7 +107,7 @@ def fresh_milp_seconds(site: Site, history: History) -> tuple[float, float]:
     for delivery in deliveries[: 5 * _SAMPLES : 5]:
         start = delivery.quarter + 1
         situation = Situation(history.as_of(start * QUARTER_S), run.book, delivery.state, start)
-        values = strategy.inputs(situation, strategy.menu.products(day_of(start)), start)
+        values = strategy.inputs(situation, strategy.product_set.products(day_of(start)), start)
         wall, cpu = perf_counter(), process_time()
         whole_at = tuple(range(_HER_STEPS))
         model = build_fixed_price_model(strategy.system, weight, _HER_STEPS, whole_at, 0)

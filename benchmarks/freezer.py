@@ -16,7 +16,7 @@ from models.core.timeline import days_span, local_moment
 from models.forecast.forecaster import SiteForecaster
 from models.optimisation.program import Program
 from models.published.freezer_mfrr.admm import (
-    Effort,
+    SolveLimits,
     scenario_costs,
     solve_by_admm,
     solve_in_one_piece,
@@ -67,15 +67,15 @@ def scenarios(history: History, count: int, seed: int) -> tuple[ReservationModel
 def reserve_all(model: ReservationModel, programs: list[Program]) -> float:
     """The cost without any search: every MW reserved, and bid at the spot price."""
     values = np.append(model.most_mw, [0, 0])
-    return float(scenario_costs(programs, model.shared, values, Effort()).mean())
+    return float(scenario_costs(programs, model.shared, values, SolveLimits()).mean())
 
 
 def five_scenarios(history: History, seeds: range) -> None:
     losses = []
     for seed in seeds:
         model, programs = scenarios(history, 5, seed)
-        best = solve_in_one_piece(programs, model.shared, Effort(time_limit_s=600))
-        found = solve_by_admm(programs, model.shared, Effort())
+        best = solve_in_one_piece(programs, model.shared, SolveLimits(time_limit_s=600))
+        found = solve_by_admm(programs, model.shared, SolveLimits())
         losses.append(
             [100 * (1 - x / best.cost) for x in (found.cost, reserve_all(model, programs))]
         )
@@ -92,7 +92,7 @@ def five_scenarios(history: History, seeds: range) -> None:
 def fifty_scenarios(history: History) -> None:
     model, programs = scenarios(history, 50, 0)
     with timed("ADMM, 50 scenarios on 2 workers"), open_executor(workers=2) as executor:
-        found = solve_by_admm(programs, model.shared, Effort(), executor)
+        found = solve_by_admm(programs, model.shared, SolveLimits(), executor)
     print(
         f"  {-found.cost:,.0f} EUR a day after {found.rounds} rounds, {found.gap:.1%} from the "
         f"bound; no search gives {-reserve_all(model, programs):,.0f} EUR"

@@ -5,6 +5,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from models.core.labels import Label, LabelKind
 from models.core.timeline import QUARTER_S, day_span, days_span, each_day
 from warehouse.batch import SYNTHETIC, is_real
 from warehouse.intervals import slots_of
@@ -69,7 +70,7 @@ def missing_days(session: Session, owner: str, series: str, first: date, last: d
     return [day for day in each_day(first, last) if not is_whole(day)]
 
 
-def stand_in_labels(session: Session, zone: str, site: str | None, span: range) -> set[str]:
+def stand_in_labels(session: Session, zone: str, site: str | None, span: range) -> set[Label]:
     """A sentence for each source in a period that does not give real data."""
     found = session.execute(
         f"SELECT source, list_sort(list(DISTINCT series)) FROM ({_STORED}) "
@@ -78,9 +79,15 @@ def stand_in_labels(session: Session, zone: str, site: str | None, span: range) 
         [zone, site],
     ).fetchall()
     return {
-        f"Synthetic: made-up data from the source '{source}', not a real market or site."
+        Label(
+            LabelKind.SYNTHETIC,
+            f"made-up data from the source '{source}', not a real market or site.",
+        )
         if source.endswith(SYNTHETIC)
-        else f"Stand-in: {', '.join(series)} in this period came from the source '{source}'."
+        else Label(
+            LabelKind.STAND_IN,
+            f"{', '.join(series)} in this period came from the source '{source}'.",
+        )
         for source, series in found
         if not is_real(source)
     }

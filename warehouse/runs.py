@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from models.core.history import plain_name
+from models.core.labels import Label, LabelKind
 from models.core.records import Journal
 from models.core.timeline import QUARTER_S, day_of, days_span, to_moment
 from models.forecast.interface import QUANTILES
@@ -26,8 +27,8 @@ RUN_TABLES = (
 )
 _FORECASTS_AT_ONCE = 400  # of a day each, which is about 300,000 rows
 _DECISION_LABELS = {
-    "degraded": "Degraded: some decisions were taken on late or missing data.",
-    "missed": "Missed: some gates passed without a bid.",
+    "degraded": Label(LabelKind.DEGRADED, "some decisions were taken on late or missing data."),
+    "missed": Label(LabelKind.MISSED, "some gates passed without a bid."),
 }
 
 
@@ -119,7 +120,10 @@ class RunRows:
             days |= {earlier["first_day"], earlier["last_day"]} - {None}
             if json.loads(earlier["site_file"]) != json.loads(document):
                 notes.add(
-                    "Changed: the site file was edited during this run; the last is recorded."
+                    Label(
+                        LabelKind.CHANGED,
+                        "the site file was edited during this run; the last is recorded.",
+                    )
                 )
         row = {
             "zone": site.zone,

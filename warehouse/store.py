@@ -16,6 +16,7 @@ import pyarrow as pa
 
 from models.core.errors import FlexdeskError
 from models.core.history import History, site_series
+from models.core.labels import Label
 from models.core.records import Journal
 from models.core.timeline import QUARTER_S, to_moment
 from models.markets.series import WIND_SOLAR_PUBLISHED
@@ -97,7 +98,7 @@ class Warehouse:
         with self._session() as session:
             return coverage.missing_days(session, owner, series, first, last)
 
-    def stand_ins(self, zone: str, site: str | None, span: range) -> set[str]:
+    def stand_ins(self, zone: str, site: str | None, span: range) -> set[Label]:
         """Labels for the synthetic and stand-in data of a period."""
         with self._session() as session:
             return coverage.stand_in_labels(session, zone, site, span)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from datetime import date
 
+from models.core.labels import Label
 from models.core.timeline import QUARTER_H
 
 # For each unit that has a memory, its named numbers: {"tank": {"level_mwh": 30.0}}.
@@ -154,4 +155,4 @@ class Journal:
     instructions: list[Instruction] = field(default_factory=list)
     deliveries: list[Delivery] = field(default_factory=list)
     statements: list[Statement] = field(default_factory=list)
-    assumptions: set[str] = field(default_factory=set)  # stand-ins and approximations relied on
+    assumptions: set[Label] = field(default_factory=set)  # stand-ins and approximations relied on

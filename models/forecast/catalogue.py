@@ -79,15 +79,15 @@ class SeriesModels:
 
     def _make(self, series: str) -> Model:
         settings, is_own = self._settings, series.startswith(SITE_PREFIX)
-        rhythm = DAILY if describe(series).timing in ("auction", "day_before") else RUNNING
+        schedule = DAILY if describe(series).timing in ("auction", "day_before") else RUNNING
         name = settings.site if is_own else settings.other
         model: Model
         if series == PRICE:
             model = DayAheadModel(settings, self._store)
         elif follows_spot(series):
-            model = OverSpot(series, name, rhythm, settings.refit_days, self._spot)
+            model = OverSpot(series, name, schedule, settings.refit_days, self._spot)
         else:
-            model = OwnPast(series, name, rhythm, settings.refit_days)
+            model = OwnPast(series, name, schedule, settings.refit_days)
         source = settings.imported.get(plain_name(series)) if is_own or series == PRICE else None
         return Imported(model, source) if source else model
 

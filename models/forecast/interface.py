@@ -11,6 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from models.core.history import Known
+from models.core.labels import Label
 from models.core.timeline import Floats
 from models.markets.shares import passes
 from models.site.tables.desk import ScenarioMethod
@@ -27,7 +28,7 @@ class Forecast:
     model: str
     mean: Floats  # the point forecast; for skewed prices it lies nearer the median
     quantiles: Floats  # one row for each of QUANTILES
-    notes: tuple[str, ...] = ()  # fallbacks taken, worded without dates so that they repeat
+    notes: tuple[Label, ...] = ()  # fallbacks taken, worded without dates so that they repeat
 
     @classmethod
     def certain(cls, series: str, span: range, model: str, values: Floats) -> "Forecast":
@@ -46,7 +47,7 @@ class Outcomes:
     model: str
     price: Floats
     share: Floats
-    notes: tuple[str, ...] = ()
+    notes: tuple[Label, ...] = ()
 
     def expected(self, direction: str, bid_price: Floats | float) -> tuple[Floats, Floats]:
         """An energy bid's expected share, and its expected share times price, by quarter."""
@@ -64,7 +65,7 @@ class Scenarios:
 
     span: range
     paths: Mapping[str, Floats]
-    notes: tuple[str, ...] = ()
+    notes: tuple[Label, ...] = ()
 
 
 class Forecaster(Protocol):

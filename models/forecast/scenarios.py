@@ -6,6 +6,7 @@ import numpy as np
 
 from models.core.errors import InputError, suggest
 from models.core.history import SITE_PREFIX, Known, plain_name
+from models.core.labels import Label, LabelKind
 from models.core.timeline import Floats, Ints
 from models.forecast import wall_clock
 from models.forecast.catalogue import SeriesModels, follows_spot, within_limits
@@ -48,7 +49,7 @@ class ScenarioMaker:
         self._days_ahead = max(
             int(wall_clock.positions(span)[0]) // DAY - wall_clock.today(known), 0
         )
-        self._notes: list[str] = []
+        self._notes: list[Label] = []
         self._random = np.random.default_rng([seed, span.start])
 
     def make(self, series: Sequence[str], method: ScenarioMethod) -> Scenarios:
@@ -82,15 +83,21 @@ class ScenarioMaker:
                 strata = hours[usable].astype(np.int64)
                 return draw_stratified(days[usable], strata, self._count, self._random), method
             self._notes.append(
-                "Fallback: without a history of mFRR up-regulation to stratify by, scenarios "
-                "came from forecast errors."
+                Label(
+                    LabelKind.FALLBACK,
+                    "without a history of mFRR up-regulation to stratify by, scenarios "
+                    "came from forecast errors.",
+                )
             )
             method = "errors"
         lags = self._whole(names, lags[: ERROR_DAYS - 1] if method == "errors" else lags)
         if not len(lags):
             self._notes.append(
-                "Fallback: no past day had all the series of the scenarios, so each scenario was "
-                "the forecast itself."
+                Label(
+                    LabelKind.FALLBACK,
+                    "no past day had all the series of the scenarios, so each scenario was "
+                    "the forecast itself.",
+                )
             )
             return None, method
         if method == "lookback":
@@ -110,8 +117,11 @@ class ScenarioMaker:
                 lags = lags[whole]
             else:
                 self._notes.append(
-                    f"Fallback: {plain_name(name)} lacked the past days that scenarios follow, "
-                    "so it was held at its forecast."
+                    Label(
+                        LabelKind.FALLBACK,
+                        f"{plain_name(name)} lacked the past days that scenarios follow, "
+                        "so it was held at its forecast.",
+                    )
                 )
         return lags
 

@@ -44,7 +44,7 @@ def _outcome(bid: Bid, moment: int) -> tuple[float, float]:
     return bid.accepted_mw, bid.paid_eur or 0.0
 
 
-class Book:
+class BidBook:
     def __init__(self, bids: Iterable[Bid] = ()) -> None:
         self._daily: dict[date, list[Bid]] = defaultdict(list)
         self._rolling: dict[int, list[Bid]] = defaultdict(list)

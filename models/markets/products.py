@@ -16,6 +16,16 @@ def product_key(market: str, direction: str) -> str:
     return f"{market.removesuffix('_capacity').removesuffix('_energy')}/{direction}"
 
 
+def reserve_name(rule: Rule, direction: str) -> str:
+    """What one qualifies for, capacity and energy together: `fcr_n`, `fcr_d_up`, `mfrr_down`."""
+    family = product_key(rule.market, direction).partition("/")[0]
+    return f"{family}_{direction}" if rule.directions == DIRECTIONS else family
+
+
+def reserve_names(rules: tuple[Rule, ...]) -> list[str]:
+    return list(dict.fromkeys(reserve_name(r, d) for r in rules for d in r.directions))
+
+
 @dataclass(frozen=True, eq=False)
 class Product:
     direction: str
@@ -55,7 +65,7 @@ class Product:
         return QUARTER_H * np.array(left[offset : offset + len(span)])
 
 
-class Menu:
+class ProductSet:
     """What a site may trade on each day. Equal terms give the very same `Product` objects."""
 
     def __init__(self, rule_book: RuleBook, markets: Iterable[str]) -> None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from models.core.labels import Label, LabelKind
 from models.optimisation.solver import Solution
 from models.planning.planner import Problem
 from models.planning.site_model import SITE
@@ -10,7 +11,7 @@ from models.site import Site
 _NOTICEABLE_MW = 0.01
 
 
-def unmet_limit(site: Site, problem: Problem, solution: Solution) -> str:
+def unmet_limit(site: Site, problem: Problem, solution: Solution) -> Label:
     """Name the limit that the best plan breaks in most scenarios, or give an empty text."""
 
     def is_used(slack: str) -> bool:
@@ -20,20 +21,27 @@ def unmet_limit(site: Site, problem: Problem, solution: Solution) -> str:
         return bool(np.median([mw.max() for mw in each]) > _NOTICEABLE_MW)
 
     if is_used("beyond_import"):
-        return (
-            "Impossible at times: the site needs more power than grid.import_limit_mw "
-            f"({site.grid.import_limit_mw:g} MW) lets it draw. Raise the limit or add storage."
+        return Label(
+            LabelKind.IMPOSSIBLE_AT_TIMES,
+            "the site needs more power than grid.import_limit_mw "
+            f"({site.grid.import_limit_mw:g} MW) lets it draw. Raise the limit or add storage.",
         )
     if is_used("beyond_export"):
-        return (
-            "Impossible at times: the site must feed in more than grid.export_limit_mw "
-            f"({site.grid.export_limit_mw:g} MW) allows. Raise the limit or let it curtail."
+        return Label(
+            LabelKind.IMPOSSIBLE_AT_TIMES,
+            "the site must feed in more than grid.export_limit_mw "
+            f"({site.grid.export_limit_mw:g} MW) allows. Raise the limit or let it curtail.",
         )
     if is_used("unserved_heat"):
-        return f"Impossible at times: heat demand exceeds {_heat_limits(site)}, even with storage."
+        return Label(
+            LabelKind.IMPOSSIBLE_AT_TIMES,
+            f"heat demand exceeds {_heat_limits(site)}, even with storage.",
+        )
     if is_used("vented_heat"):
-        return "Impossible at times: the site must make more heat than it can use or store."
-    return ""
+        return Label(
+            LabelKind.IMPOSSIBLE_AT_TIMES, "the site must make more heat than it can use or store."
+        )
+    return Label(LabelKind.OTHER, "")
 
 
 def _heat_limits(site: Site) -> str:

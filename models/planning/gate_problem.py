@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from models.core.labels import Label, LabelKind
 from models.core.timeline import Floats, Ints
 from models.markets.rules import Rule
 from models.optimisation.program import INTEGER, LAZY_BINARY, Program, stack
@@ -15,23 +16,24 @@ from models.planning.one_way import OneWaySolver
 from models.planning.planner import Data, Planner, Problem
 from models.planning.reserves import product_owner
 from models.planning.risk import MOST_FOR_SIMPLEX, Shortfalls, apply_p90, join, solve_jointly
-from models.planning.site_model import SITE, Lot, Shape
+from models.planning.site_model import SITE, PlannedAuction, Shape
 from models.site.tables.uncertainty import Uncertainty
 
 _PRICING_SCENARIOS = 5
 _INSISTENCE = 100  # times its price, so that a few scenarios keep what all of them chose to sell
 _NOISE_STEPS = 1e-3
-MANY_NOTICE = (
-    f"Approximation: with over {MOST_FOR_SIMPLEX} scenarios, all of them size the bids with on and "
-    f"off states relaxed, and {_PRICING_SCENARIOS} of them round and price the bids."
+MANY_NOTICE = Label(
+    LabelKind.APPROXIMATION,
+    f"with over {MOST_FOR_SIMPLEX} scenarios, all of them size the bids with on and "
+    f"off states relaxed, and {_PRICING_SCENARIOS} of them round and price the bids.",
 )
 
 
 @dataclass(frozen=True)
-class Stake:
-    """An open auction's lot, and the terms on which the plan may use it."""
+class BidTerms:
+    """An open auction's auction, and the terms on which the plan may use it."""
 
-    lot: Lot
+    auction: PlannedAuction
     rule: Rule
     price_eur: Floats  # expected, by period
     barred: NDArray[np.bool_]
@@ -39,13 +41,13 @@ class Stake:
 
 
 def gate_problem(
-    planner: Planner, shape: Shape, stakes: Sequence[Stake], scenarios: Sequence[Data]
+    planner: Planner, shape: Shape, bids: Sequence[BidTerms], scenarios: Sequence[Data]
 ) -> Problem:
     site, template = planner.site, planner.template(shape)
-    lots = [template.columns[stake.lot.owner, "mw"] for stake in stakes]
-    shared = np.concatenate([np.empty(0, dtype=np.int64), *lots])
-    barred = shared[np.concatenate([np.empty(0, dtype=bool), *(s.barred for s in stakes)])]
-    priced = _priced(scenarios, stakes, risky=site.uncertainty.cvar_weight > 0)
+    auctions = [template.columns[bid.auction.owner, "mw"] for bid in bids]
+    shared = np.concatenate([np.empty(0, dtype=np.int64), *auctions])
+    barred = shared[np.concatenate([np.empty(0, dtype=bool), *(s.barred for s in bids)])]
+    priced = _priced(scenarios, bids, risky=site.uncertainty.cvar_weight > 0)
 
     def fill(data: Data) -> Program:
         return _with_margin(site.uncertainty, template, shape, data).bounded(barred, 0.0, 0.0)
@@ -53,12 +55,12 @@ def gate_problem(
     programs = [fill(data) for data in priced]
     if site.uncertainty.p90:
         shortfalls = Shortfalls.of(template, shape)
-        forfeits = _forfeits(planner, stakes, scenarios[0])
+        forfeits = _forfeits(planner, bids, scenarios[0])
         lenient = [shortfalls.allowed(site, fill(data | forfeits)) for data in priced]
         programs = apply_p90(site, programs, lenient, shared, shortfalls)
     if len(programs) > MOST_FOR_SIMPLEX:
         planner.notes.add(MANY_NOTICE)
-        return _narrowed(planner, shape, template, stakes, programs, shared)
+        return _narrowed(planner, shape, template, bids, programs, shared)
     joint, places = join(programs, shared, site.uncertainty)
     return Problem(shape, template, places, _solver(planner, shape, joint))
 
@@ -75,37 +77,37 @@ def _with_margin(terms: Uncertainty, template: Template, shape: Shape, data: Dat
     factor = 1 + terms.margin_share
     keys = [(product_owner(product), "committed") for product in shape.products]
     program = template.fill(data | {key: factor * data[key] for key in keys})
-    for lot in shape.lots:
-        if lot.product and terms.margin_share:
-            program = program.scaled(template.columns[lot.owner, "mw"], factor)
+    for auction in shape.auctions:
+        if auction.product and terms.margin_share:
+            program = program.scaled(template.columns[auction.owner, "mw"], factor)
     return program
 
 
-def _priced(scenarios: Sequence[Data], stakes: Sequence[Stake], *, risky: bool) -> list[Data]:
-    """Every lot at its expected price. Where risk counts, energy moves with each spot price."""
+def _priced(scenarios: Sequence[Data], bids: Sequence[BidTerms], *, risky: bool) -> list[Data]:
+    """Every auction at its expected price. Where risk counts, energy moves with each spot price."""
     spot = np.array([data[SITE, "spot"] for data in scenarios])
     priced = []
     for data, surprise in zip(scenarios, spot - spot.mean(axis=0), strict=True):
         prices: Data = {}
-        for stake in stakes:
-            moves = risky and stake.lot.product is None
-            change = [surprise[period].mean() for period in stake.lot.periods] if moves else 0.0
-            prices[stake.lot.owner, "price"] = stake.price_eur + np.asarray(change)
+        for bid in bids:
+            moves = risky and bid.auction.product is None
+            change = [surprise[period].mean() for period in bid.auction.periods] if moves else 0.0
+            prices[bid.auction.owner, "price"] = bid.price_eur + np.asarray(change)
         priced.append(data | prices)
     return priced
 
 
-def _forfeits(planner: Planner, stakes: Sequence[Stake], data: Data) -> Data:
+def _forfeits(planner: Planner, bids: Sequence[BidTerms], data: Data) -> Data:
     """The market's own penalty for a shortfall, without what the desk adds to it."""
     site, forfeits = planner.site, {}
-    for stake in stakes:
-        if stake.lot.product:
-            key = product_owner(stake.lot.product), "shortfall_price"
+    for bid in bids:
+        if bid.auction.product:
+            key = product_owner(bid.auction.product), "shortfall_price"
             if key not in forfeits:
                 forfeits[key] = np.asarray(data[key]) - site.desk.shortfall_penalty_eur_per_mw_h
-            pay = stake.price_eur / (1 - site.aggregator.revenue_share)
+            pay = bid.price_eur / (1 - site.aggregator.revenue_share)
             for period, lost in zip(
-                stake.lot.periods, (1 + stake.rule.penalty_factor) * pay, strict=True
+                bid.auction.periods, (1 + bid.rule.penalty_factor) * pay, strict=True
             ):
                 forfeits[key][period] = np.maximum(forfeits[key][period], lost)
     return dict(forfeits)
@@ -115,7 +117,7 @@ def _narrowed(
     planner: Planner,
     shape: Shape,
     template: Template,
-    stakes: Sequence[Stake],
+    bids: Sequence[BidTerms],
     programs: Sequence[Program],
     shared: Ints,
 ) -> Problem:
@@ -129,12 +131,12 @@ def _narrowed(
     few, places = stack([programs[index] for index in chosen], shared)
     few.cost[shared] = np.mean([program.cost[shared] for program in programs], axis=0)
     solver, is_convex = _solver(planner, shape, few), not (few.kinds == INTEGER).any()
-    for stake in stakes:
-        columns, step = template.columns[stake.lot.owner, "mw"], stake.rule.step_mw
+    for bid in bids:
+        columns, step = template.columns[bid.auction.owner, "mw"], bid.rule.step_mw
         below = np.floor(best[columns] / step + _NOISE_STEPS) * step
-        if stake.closes_now and stake.lot.product:
+        if bid.closes_now and bid.auction.product:
             solver.set_bounds(columns, 0.0, below)
             solver.set_costs(columns, few.cost[columns] * (_INSISTENCE if is_convex else 1))
-        elif stake.closes_now and is_convex:
+        elif bid.closes_now and is_convex:
             solver.set_bounds(columns, below, np.ceil(best[columns] / step - _NOISE_STEPS) * step)
     return Problem(shape, template, places, solver)

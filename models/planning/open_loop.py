@@ -11,13 +11,13 @@ from models.core.timeline import Floats
 from models.markets.book import Commitments
 from models.optimisation.steps import Steps
 from models.planning.planner import Data, Planner, Problem
-from models.planning.scenarios import Outlook, Scenario
-from models.planning.site_model import Lot, Shape
+from models.planning.scenarios import Scenario, ScenarioSet
+from models.planning.site_model import PlannedAuction, Shape
 
 
-def stepwise_lot(key: str, steps: Steps) -> Lot:
+def stepwise_auction(key: str, steps: Steps) -> PlannedAuction:
     """Energy that can be traded in every step."""
-    return Lot(key, tuple(range(t, t + 1) for t in steps.index))
+    return PlannedAuction(key, tuple(range(t, t + 1) for t in steps.index))
 
 
 def open_loop(
@@ -25,14 +25,14 @@ def open_loop(
     shape: Shape,
     span: range,
     scenario: Scenario,
-    prices: Mapping[Lot, Floats],
+    prices: Mapping[PlannedAuction, Floats],
     position_mw: Floats | float = 0.0,
     changes: Data | None = None,
 ) -> Problem:
-    """From the site's initial state, with no trades but the lots and the given position."""
+    """From the site's initial state, with no trades but the auctions and the given position."""
     nothing = np.zeros(len(span))
-    outlook = Outlook(span, scenario.spot_eur, nothing, [scenario])
+    scenario_set = ScenarioSet(span, scenario.spot_eur, nothing, [scenario])
     commitments = Commitments(span, nothing + position_mw, nothing + 1)
-    (data,) = planner.data(shape, outlook, commitments, planner.site.initial_state())
-    data |= {(lot.owner, "price"): price for lot, price in prices.items()}
+    (data,) = planner.data(shape, scenario_set, commitments, planner.site.initial_state())
+    data |= {(auction.owner, "price"): price for auction, price in prices.items()}
     return planner.problem(shape, [data | (changes or {})])

@@ -9,12 +9,13 @@ import numpy as np
 
 from models.core.errors import MissingDataError
 from models.core.history import Known, site_series
+from models.core.labels import Label, LabelKind
 from models.core.timeline import QUARTER_S, Floats, clock_quarters, day_of, day_span
 from models.markets.products import Product
 from models.markets.rules import UP
 from models.markets.shares import activation_outcomes, share_series
 from models.planning.reserves import levels
-from models.planning.scenarios import Outlook, Response, Scenario
+from models.planning.scenarios import ExpectedActivation, Scenario, ScenarioSet
 from models.site import Site
 from models.site.tables.assumptions import assumed_share
 
@@ -32,7 +33,7 @@ class Realisation:
 class PastDay:
     """Reads one day's facts onto the clock of `span`. Raises `MissingDataError` on a gap."""
 
-    def __init__(self, site: Site, known: Known, day: date, span: range, notes: set[str]) -> None:
+    def __init__(self, site: Site, known: Known, day: date, span: range, notes: set[Label]) -> None:
         self._site, self._known, self._day, self._notes = site, known, day, notes
         self._span, self._past = span, day_span(day)
         clock = clock_quarters(self._past)
@@ -61,25 +62,36 @@ class PastDay:
         price, volume = (product.rule.series(product.direction, q) for q in ("price", "volume"))
         values = self._maybe(price)
         if np.isnan(values).any():
-            self._notes.add(f"Assumption: no bid wins in an hour that has no {price}.")
+            self._notes.add(
+                Label(LabelKind.ASSUMPTION, f"no bid wins in an hour that has no {price}.")
+            )
         return np.where((values > 0) & (self._maybe(volume) != 0), values, np.nan)
 
-    def response(self, product: Product, spot_eur: Floats) -> Response:
+    def response(self, product: Product, spot_eur: Floats) -> ExpectedActivation:
         """The day's activation, at that day's premium over `spot_eur`.
 
         An energy bid is taken to run whenever its direction did, the most that can be asked of it.
         """
-        pull, gain, shares = np.zeros(len(self._span)), np.zeros(len(self._span)), []
+        expected_activation, activation_revenue, shares = (
+            np.zeros(len(self._span)),
+            np.zeros(len(self._span)),
+            [],
+        )
         for direction in product.directions:
             share, premium = self._activation(product, direction)
-            own_pull = -share if direction == UP else share
-            income = -own_pull * premium
+            own_expected_activation = -share if direction == UP else share
+            income = -own_expected_activation * premium
             income -= self._site.aggregator.revenue_share * np.maximum(income, 0)
-            pull, gain = pull + own_pull, gain + income - own_pull * spot_eur
+            expected_activation, activation_revenue = (
+                expected_activation + own_expected_activation,
+                activation_revenue + income - own_expected_activation * spot_eur,
+            )
             shares.append(share)
-        churn = float(np.minimum(*shares).mean()) if len(shares) > 1 else 0.0
+        throughput = float(np.minimum(*shares).mean()) if len(shares) > 1 else 0.0
         rows = (len(levels(product)), 1)
-        return Response(np.tile(pull, rows), np.tile(gain, rows), None, churn)
+        return ExpectedActivation(
+            np.tile(expected_activation, rows), np.tile(activation_revenue, rows), None, throughput
+        )
 
     def _activation(self, product: Product, direction: str) -> tuple[Floats, Floats | float]:
         """The share that ran, and how much more than the spot price its energy was priced."""
@@ -104,25 +116,37 @@ class PastDay:
 
 
 def with_past_activation(
-    site: Site, known: Known, outlook: Outlook, products: Sequence[Product], notes: set[str]
-) -> Outlook:
+    site: Site,
+    known: Known,
+    scenario_set: ScenarioSet,
+    products: Sequence[Product],
+    notes: set[Label],
+) -> ScenarioSet:
     """If the site asks for it, each scenario follows the frequency of one recent day."""
     following = [product for product in products if product.energy is None]
-    if not (site.uncertainty.sample_activation and following and len(outlook.scenarios) > 1):
-        return outlook
-    today, free, recent = day_of(known.moment // QUARTER_S), np.zeros(len(outlook.span)), []
+    if not (site.uncertainty.sample_activation and following and len(scenario_set.scenarios) > 1):
+        return scenario_set
+    today, free, recent = day_of(known.moment // QUARTER_S), np.zeros(len(scenario_set.span)), []
     for back in range(1, _RECENT_DAYS + 1):
-        past = PastDay(site, known, today - timedelta(back), outlook.span, notes)
+        past = PastDay(site, known, today - timedelta(back), scenario_set.span, notes)
         with suppress(MissingDataError):
             recent.append({product.key: past.response(product, free) for product in following})
     if not recent:
-        notes.add("Fallback: no recent day had whole activation data, so its mean was used.")
-        return outlook
+        notes.add(
+            Label(
+                LabelKind.FALLBACK, "no recent day had whole activation data, so its mean was used."
+            )
+        )
+        return scenario_set
     scenarios = []
-    for index, scenario in enumerate(outlook.scenarios):
+    for index, scenario in enumerate(scenario_set.scenarios):
         drawn = {
-            key: replace(response, gain=response.gain - response.pull * scenario.spot_eur)
+            key: replace(
+                response,
+                activation_revenue=response.activation_revenue
+                - response.expected_activation * scenario.spot_eur,
+            )
             for key, response in recent[index % len(recent)].items()
         }
         scenarios.append(replace(scenario, responses={**scenario.responses, **drawn}))
-    return replace(outlook, scenarios=scenarios)
+    return replace(scenario_set, scenarios=scenarios)

@@ -1,20 +1,21 @@
-"""The site model, filled with an outlook and the site's commitments and ready to solve."""
+"""The site model, filled with a scenario set and the site's commitments and ready to solve."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from models.core.labels import Label
 from models.core.records import PlantState
 from models.core.timeline import QUARTER_H, Floats, Ints
 from models.forecast.interface import Forecaster
 from models.markets.book import Commitments
-from models.markets.products import Menu, Product
+from models.markets.products import Product, ProductSet
 from models.optimisation.program import Program, stack
 from models.optimisation.solver import Solution, Solver
 from models.optimisation.template import Key, Template
 from models.planning.reserves import holder_owner, product_owner
-from models.planning.scenarios import Observer, Outlook, Scenario
+from models.planning.scenarios import Scenario, ScenarioBuilder, ScenarioSet
 from models.planning.site_model import SITE, Shape, build_model, unit_owner
 from models.site import Site
 from models.site.access import may_offer
@@ -54,7 +55,7 @@ def power_range(site: Site, profiles: Mapping[str, Profile], length: int) -> tup
 
 @dataclass
 class Problem:
-    """A filled model and its solver. The lots are decided once, for all scenarios."""
+    """A filled model and its solver. The auctions are decided once, for all scenarios."""
 
     shape: Shape
     template: Template
@@ -78,10 +79,10 @@ class Problem:
 class Planner:
     """Keeps one site's built models, and fills them."""
 
-    def __init__(self, site: Site, forecaster: Forecaster, notes: set[str]) -> None:
+    def __init__(self, site: Site, forecaster: Forecaster, notes: set[Label]) -> None:
         self.site, self.forecaster, self.notes = site, forecaster, notes
-        self.menu = Menu(site.rule_book, site.markets)
-        self.observer = Observer(site, forecaster, notes)
+        self.product_set = ProductSet(site.rule_book, site.markets)
+        self.scenario_builder = ScenarioBuilder(site, forecaster, notes)
         self._templates: dict[Shape, Template] = {}
 
     def template(self, shape: Shape) -> Template:
@@ -91,7 +92,7 @@ class Planner:
 
     def problem(self, shape: Shape, scenarios: list[Data]) -> Problem:
         template = self.template(shape)
-        shared = [template.columns[lot.owner, "mw"] for lot in shape.lots]
+        shared = [template.columns[auction.owner, "mw"] for auction in shape.auctions]
         program, places = stack(
             [template.fill(data) for data in scenarios],
             np.concatenate([*shared, np.empty(0, dtype=np.int64)]),
@@ -102,14 +103,14 @@ class Planner:
         return Solver(program, self.site.desk.time_limit_s, self.site.desk.optimality_gap)
 
     def data(
-        self, shape: Shape, outlook: Outlook, commitments: Commitments, state: PlantState
+        self, shape: Shape, scenario_set: ScenarioSet, commitments: Commitments, state: PlantState
     ) -> list[Data]:
-        """Each scenario's inputs, but for the lots' prices. The outlook may start earlier."""
+        """Each scenario's inputs except auction prices. The scenarios may start earlier."""
         span, steps = commitments.span, shape.steps
-        at = slice(span.start - outlook.span.start, span.stop - outlook.span.start)
+        at = slice(span.start - scenario_set.span.start, span.stop - scenario_set.span.start)
         profiles = [
             {u: {k: v[at] for k, v in profile.items()} for u, profile in scenario.profiles.items()}
-            for scenario in outlook.scenarios
+            for scenario in scenario_set.scenarios
         ]
         ranges = [power_range(self.site, by_unit, len(span)) for by_unit in profiles]
         position, (drawn, fed) = commitments.position_mw, self.site.grid.tariffs(span)
@@ -118,18 +119,20 @@ class Planner:
             (SITE, "lowest"): min(0, position.min(), *(low.min() for low, _ in ranges)),
             (SITE, "highest"): max(0, position.max(), *(high.max() for _, high in ranges)),
             (SITE, "margin_mwh"): self.site.desk.demand_margin_h
-            * steps.mean(outlook.heat_error_mw[at]),
+            * steps.mean(scenario_set.heat_error_mw[at]),
             (SITE, "import_tariff"): steps.mean(drawn),
             (SITE, "export_tariff"): steps.mean(fed),
         }
         is_open = 1 - steps.most(commitments.traded)
-        for lot in shape.lots:
-            if lot.key.startswith("day_ahead/"):
-                is_open[lot.periods[0].start : lot.periods[-1].stop] = 0
+        for auction in shape.auctions:
+            if auction.key.startswith("day_ahead/"):
+                is_open[auction.periods[0].start : auction.periods[-1].stop] = 0
         for product in shape.products:
             common |= self._terms(shape, product, commitments)
         filled = []
-        for scenario, by_unit, (low, high) in zip(outlook.scenarios, profiles, ranges, strict=True):
+        for scenario, by_unit, (low, high) in zip(
+            scenario_set.scenarios, profiles, ranges, strict=True
+        ):
             data = common | self._prices(shape, scenario, at, span)
             data[SITE, "open_low"] = is_open * steps.mean(low)
             data[SITE, "open_high"] = is_open * steps.mean(high)
@@ -144,9 +147,9 @@ class Planner:
         steps, owner = shape.steps, product_owner(product)
         awarded = steps.most(commitments.awarded(product.key))
         for_sale = awarded > 0
-        for lot in shape.lots:
-            if lot.product is product:
-                for_sale[lot.periods[0].start : lot.periods[-1].stop] = True
+        for auction in shape.auctions:
+            if auction.product is product:
+                for_sale[auction.periods[0].start : auction.periods[-1].stop] = True
         endurance = product.endurance_h(commitments.span)[steps.starts] * for_sale
         if product.energy:
             # An energy bid must outlast the bids before it, whose outcome is not known yet.
@@ -157,7 +160,7 @@ class Planner:
             (owner, "shortfall_price"): steps.mean(
                 shortfall_price(self.site.desk, product, commitments)
             ),
-            (owner, "probe_pull"): 0.0,
+            (owner, "probe_expected_activation"): 0.0,
         }
 
     def _prices(self, shape: Shape, scenario: Scenario, at: slice, span: range) -> Data:
@@ -172,11 +175,15 @@ class Planner:
         most_mw = sum(unit.swing_mw() for unit in self.site.units.values())
         for product in shape.products:
             response, owner = scenario.responses[product.key], product_owner(product)
-            data[owner, "pull"] = steps.mean(response.pull[:, at]).ravel()
-            data[owner, "gain"] = steps.mean(response.gain[:, at]).ravel()
+            data[owner, "expected_activation"] = steps.mean(
+                response.expected_activation[:, at]
+            ).ravel()
+            data[owner, "activation_revenue"] = steps.mean(
+                response.activation_revenue[:, at]
+            ).ravel()
             may_bid = product.free_bids and response.outcomes is not None
             data[owner, "room"] = (
                 steps.mean(may_offer(self.site, product, span)) * most_mw * may_bid
             )
-            data[owner, "churn"] = response.churn
+            data[owner, "throughput"] = response.throughput
         return data

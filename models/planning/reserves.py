@@ -1,9 +1,9 @@
 """Who holds which reserve, at what energy price, and what that is expected to bring.
 
-A MW held sits at one of several price *levels*. A level has an expected `pull` (the change in
-consumption per MW) and `gain` (EUR per MW and hour), so activation is linear in the bids. Level 0
-is priced out of the market. A product that needs no energy bid has that one level only, and there
-it carries the activation that follows from the award.
+A MW held is assigned to one of several price *levels*. Each level has an `expected_activation` (the
+change in consumption per MW held) and an `activation_revenue` (EUR per MW and hour), so activation
+is linear in the bids. Level 0 is priced out of the market. A product that needs no energy bid has
+only that level, which then carries the activation that follows from the award.
 """
 
 from collections.abc import Mapping, Sequence
@@ -14,7 +14,7 @@ from models.markets.rules import DIRECTIONS, SYMMETRIC
 from models.optimisation.algebra import Block, Expr, data, decision, part, require
 from models.optimisation.steps import Steps
 from models.site import Site
-from models.units.base import Duty
+from models.units.base import ReserveAllocation
 
 # The part of all activation that each level takes, best prices first.
 LEVEL_REACH = (0.0, 0.25, 0.6, 1.0)
@@ -52,7 +52,7 @@ class Reserves:
         self._power = {(u, d): self._zeros() for u in site.units for d in DIRECTIONS}
         self._energy = {(u, d): self._zeros() for u in site.units for d in DIRECTIONS}
         self._activated = {unit: self._zeros() for unit in site.units}
-        self._churn = {unit: self._zeros() for unit in site.units}
+        self._throughput = {unit: self._zeros() for unit in site.units}
         for product in products:
             self._add_product(product, sold.get(product) or self._zeros())
         self.activated_mw = [sum(a[t] for a in self._activated.values()) for t in steps.index]
@@ -60,13 +60,13 @@ class Reserves:
     def _zeros(self) -> list[Expr]:
         return [0] * len(self._steps.index)
 
-    def duty(self, unit: str) -> Duty:
-        return Duty(
+    def reserve(self, unit: str) -> ReserveAllocation:
+        return ReserveAllocation(
             {direction: self._power[unit, direction] for direction in DIRECTIONS},
             {direction: self._energy[unit, direction] for direction in DIRECTIONS},
             self._activated[unit],
             self._shortest_h,
-            self._churn[unit],
+            self._throughput[unit],
         )
 
     def power_mw(self, direction: str) -> list[Expr]:
@@ -77,11 +77,11 @@ class Reserves:
         """held + shortfall = committed + newly sold + free energy bids."""
         block, index = part(self._model, product_owner(product)), self._steps.index
         cells = range(len(levels(product)) * len(index))  # level by level
-        block.pull, block.gain = data(cells), data(cells)
+        block.expected_activation, block.activation_revenue = data(cells), data(cells)
         block.committed, block.room = data(index), data(index)
         block.endurance_h, block.shortfall_price = data(index), data(index)
         block.shortfall, block.free = decision(index), decision(index)
-        block.probe_pull, block.churn = data(), data()
+        block.probe_expected_activation, block.throughput = data(), data()
         holders = {
             name: self._add_holder(product, block, name, limit)
             for name, unit in self._site.units.items()
@@ -116,14 +116,16 @@ class Reserves:
         if bid_step is not None:
             block.probe = probe = decision(None)
             held[bid_step] += probe
-            activated[bid_step] = activated[bid_step] + terms.probe_pull * probe
+            activated[bid_step] = activated[bid_step] + terms.probe_expected_activation * probe
         if product.energy and limit_mw < self._site.units[unit].swing_mw():
             require(block, "limit", (mw <= limit_mw for mw in held))
         for t, hours in enumerate(steps.hours):
-            activated[t] = activated[t] + sum(terms.pull[c] * block.mw[c] for c in cells[t])
-            self.cost -= hours * sum(terms.gain[c] * block.mw[c] for c in cells[t])
+            activated[t] = activated[t] + sum(
+                terms.expected_activation[c] * block.mw[c] for c in cells[t]
+            )
+            self.cost -= hours * sum(terms.activation_revenue[c] * block.mw[c] for c in cells[t])
             if product.direction == SYMMETRIC:
-                self._churn[unit][t] = self._churn[unit][t] + terms.churn * held[t]
+                self._throughput[unit][t] = self._throughput[unit][t] + terms.throughput * held[t]
             needed = terms.endurance_h[t] * held[t]
             if bid_step is not None and t <= bid_step:
                 # Every earlier bid may yet run in full.

@@ -76,12 +76,14 @@ class Shortfalls:
     @classmethod
     def of(cls, template: Template, shape: Shape) -> "Shortfalls":
         """All products count together, over the longest of their periods."""
-        lots = [lot for lot in shape.lots if lot.product]
-        if not lots:
+        auctions = [auction for auction in shape.auctions if auction.product]
+        if not auctions:
             return cls(())
-        owners = dict.fromkeys(product_owner(lot.product) for lot in lots if lot.product)
+        owners = dict.fromkeys(
+            product_owner(auction.product) for auction in auctions if auction.product
+        )
         columns = np.array([template.columns[owner, "shortfall"] for owner in owners])
-        periods = min((lot.periods for lot in lots), key=len)
+        periods = min((auction.periods for auction in auctions), key=len)
         return cls(tuple(columns[:, period.start : period.stop].ravel() for period in periods))
 
     @property

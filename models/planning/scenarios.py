@@ -7,6 +7,7 @@ import numpy as np
 
 from models.core.errors import MissingDataError
 from models.core.history import Known, site_series
+from models.core.labels import Label, LabelKind
 from models.core.timeline import QUARTER_S, Floats
 from models.forecast.interface import QUANTILES, Forecast, Forecaster, Outcomes
 from models.markets.products import Product
@@ -22,34 +23,34 @@ _RECENT_QUARTERS = 14 * 96
 
 
 @dataclass(frozen=True)
-class Response:
-    """A product's expected activation, as `pull` and `gain` by price level and quarter."""
+class ExpectedActivation:
+    """What a MW of a product is expected to deliver and earn, by price level and quarter."""
 
-    pull: Floats
-    gain: Floats
+    expected_activation: Floats
+    activation_revenue: Floats
     outcomes: Outcomes | None = None  # only where energy bids can be forecast
-    churn: float = 0.0  # the share that runs both ways within a quarter
+    throughput: float = 0.0  # the share that runs both ways within a quarter
 
 
 @dataclass(frozen=True)
 class Scenario:
     spot_eur: Floats
     profiles: Mapping[str, Profile]  # by unit
-    responses: Mapping[str, Response]  # by product key
+    responses: Mapping[str, ExpectedActivation]  # by product key
 
 
 @dataclass(frozen=True)
-class Outlook:
+class ScenarioSet:
     span: range
     spot_eur: Floats  # the mean
     heat_error_mw: Floats  # how far demand exceeds its forecast one time in twenty
     scenarios: Sequence[Scenario]
 
 
-class Observer:
+class ScenarioBuilder:
     """Turns forecasts into outlooks for one site, and notes what they had to do without."""
 
-    def __init__(self, site: Site, forecaster: Forecaster, notes: set[str]) -> None:
+    def __init__(self, site: Site, forecaster: Forecaster, notes: set[Label]) -> None:
         self.site, self.forecaster, self.notes = site, forecaster, notes
 
     def mean(self, known: Known, series: str, span: range) -> Floats:
@@ -57,7 +58,7 @@ class Observer:
         self.notes.update(forecast.notes)
         return forecast.mean
 
-    def outlook(
+    def build(
         self,
         known: Known,
         span: range,
@@ -65,7 +66,7 @@ class Observer:
         count: int = 1,
         *,
         selling: bool = False,
-    ) -> Outlook:
+    ) -> ScenarioSet:
         """While `selling` capacity, the first and last scenarios are stress tests."""
         site = self.site
         names = ["day_ahead_price", *map(site_series, site.own_series)]
@@ -79,7 +80,7 @@ class Observer:
         for name, high in self._heat_demands(span, forecasts, 0.95).items():
             error += np.maximum(high[DEMAND] - expected.profiles[name][DEMAND], 0)
         if count == 1:
-            return Outlook(span, spot, error, [expected])
+            return ScenarioSet(span, spot, error, [expected])
         spread = site.desk.capacity_spread if selling else site.desk.activation_spread
         scenarios = self._draw(known, span, names, expected, spread * np.linspace(-1, 1, count))
         # The day that empties the tank is cold as well, and the one that fills it is mild.
@@ -89,7 +90,7 @@ class Observer:
                 **self._heat_demands(span, forecasts, quantile),
             }
             scenarios[index] = replace(scenarios[index], profiles=profiles)
-        return Outlook(span, spot, error, scenarios)
+        return ScenarioSet(span, spot, error, scenarios)
 
     def _heat_demands(
         self, span: range, forecasts: Mapping[str, Forecast], quantile: float
@@ -123,7 +124,9 @@ class Observer:
             scenarios.append(Scenario(spot, self._profiles(span, paths), responses))
         return scenarios
 
-    def _response(self, known: Known, product: Product, span: range, spot: Floats) -> Response:
+    def _response(
+        self, known: Known, product: Product, span: range, spot: Floats
+    ) -> ExpectedActivation:
         if product.energy is None:
             return self._automatic_response(known, product, span, spot)
         try:
@@ -132,21 +135,24 @@ class Observer:
             )
         except MissingDataError:
             self.notes.add(
-                f"Left out: {product.energy.market} {product.direction} had no prices and volumes "
-                "to forecast from, so only what awards obliged was bid."
+                Label(
+                    LabelKind.LEFT_OUT,
+                    f"{product.energy.market} {product.direction} had no prices and volumes "
+                    "to forecast from, so only what awards obliged was bid.",
+                )
             )
             nothing = np.zeros((len(LEVEL_REACH), len(span)))
-            return Response(nothing, nothing)
+            return ExpectedActivation(nothing, nothing)
         self.notes.update(outcomes.notes)
         return bid_response(outcomes, product.direction)
 
     def _automatic_response(
         self, known: Known, product: Product, span: range, spot: Floats
-    ) -> Response:
+    ) -> ExpectedActivation:
         """The recent mean activation. Its energy earns the spot price and any recent premium."""
         now = known.moment // QUARTER_S
         past = range(now - _RECENT_QUARTERS, now)
-        pull, premium, shares = 0.0, 0.0, []
+        expected_activation, premium, shares = 0.0, 0.0, []
         for direction in product.directions:
             recent = known.read(share_series(product, direction), past)
             if np.isnan(recent).all():
@@ -154,12 +160,17 @@ class Observer:
             else:
                 share = float(np.nanmean(recent))
             shares.append(share)
-            own_pull = -share if direction == UP else share
-            pull += own_pull
+            own_expected_activation = -share if direction == UP else share
+            expected_activation += own_expected_activation
             if product.rule.energy_paid:
-                premium -= own_pull * _regulating_premium(known, direction, past)
-        churn = min(shares) if len(shares) > 1 else 0.0
-        return Response(np.full((1, len(span)), pull), premium - pull * spot[None], None, churn)
+                premium -= own_expected_activation * _regulating_premium(known, direction, past)
+        throughput = min(shares) if len(shares) > 1 else 0.0
+        return ExpectedActivation(
+            np.full((1, len(span)), expected_activation),
+            premium - expected_activation * spot[None],
+            None,
+            throughput,
+        )
 
 
 def _regulating_premium(known: Known, direction: str, past: range) -> float:
@@ -170,7 +181,7 @@ def _regulating_premium(known: Known, direction: str, past: range) -> float:
     return 0.0 if np.isnan(gaps).all() else float(np.nanmean(gaps))
 
 
-def bid_response(outcomes: Outcomes, direction: str) -> Response:
+def bid_response(outcomes: Outcomes, direction: str) -> ExpectedActivation:
     """What an energy bid brings when it is priced to take only the best part of all activation."""
     sign = 1 if direction == UP else -1
     order = np.argsort(-sign * outcomes.price, axis=0, kind="stable")
@@ -179,11 +190,16 @@ def bid_response(outcomes: Outcomes, direction: str) -> Response:
     better = np.cumsum(share, axis=0) - share
     reach = np.multiply.outer(LEVEL_REACH, share.sum(axis=0))
     taken = np.clip(reach[:, None] - better, 0, share)
-    return Response(-sign * reach, (taken * income).sum(axis=1), outcomes)
+    return ExpectedActivation(-sign * reach, (taken * income).sum(axis=1), outcomes)
 
 
-def _tilted(response: Response, tilt: float, spot_change: Floats) -> Response:
+def _tilted(response: ExpectedActivation, tilt: float, spot_change: Floats) -> ExpectedActivation:
     """A day with more down and less up activation (or the reverse), at another price level."""
-    scale = 1 + tilt * np.sign(response.pull) if response.outcomes else 1.0
-    gain = response.gain - response.pull * spot_change
-    return Response(scale * response.pull, scale * gain, response.outcomes, response.churn)
+    scale = 1 + tilt * np.sign(response.expected_activation) if response.outcomes else 1.0
+    activation_revenue = response.activation_revenue - response.expected_activation * spot_change
+    return ExpectedActivation(
+        scale * response.expected_activation,
+        scale * activation_revenue,
+        response.outcomes,
+        response.throughput,
+    )

@@ -37,7 +37,7 @@ def unit_owner(name: str) -> str:
 
 
 @dataclass(frozen=True)
-class Lot:
+class PlannedAuction:
     """One auction's quantities: MW bought (energy), or MW sold (`product`), in each period."""
 
     key: str
@@ -46,29 +46,29 @@ class Lot:
 
     @property
     def owner(self) -> str:
-        return f"lot/{self.key}"
+        return f"auction/{self.key}"
 
 
 @dataclass(frozen=True)
 class Shape:
     steps: Steps
     products: tuple[Product, ...] = ()
-    lots: tuple[Lot, ...] = ()
+    auctions: tuple[PlannedAuction, ...] = ()
     # For the controller: each product that is bid now, with the step that it is bid for.
     bid_steps: tuple[tuple[Product, int], ...] = ()
 
 
 def build_model(site: Site, shape: Shape) -> Block:
     model, steps = new_model(), shape.steps
-    bought, sold, lot_cost = _add_lots(model, shape)
+    bought, sold, auction_cost = _add_auctions(model, shape)
     reserves = Reserves(model, site, steps, shape.products, sold, dict(shape.bid_steps))
     ports = [
-        unit.build(part(model, unit_owner(name)), steps, reserves.duty(name))
+        unit.build(part(model, unit_owner(name)), steps, reserves.reserve(name))
         for name, unit in site.units.items()
     ]
     block = part(model, SITE)
     power = [sum(p.power[t] for p in ports if p.power) for t in steps.index]
-    costs = [lot_cost, reserves.cost, *(p.cost for p in ports)]
+    costs = [auction_cost, reserves.cost, *(p.cost for p in ports)]
     metered, grid_cost = _connect_grid(block, site, steps, power, reserves)
     costs += [grid_cost, _balance_power(block, steps, metered, bought, reserves)]
     if any(p.heat for p in ports):
@@ -77,23 +77,23 @@ def build_model(site: Site, shape: Shape) -> Block:
     return model
 
 
-def _add_lots(
+def _add_auctions(
     model: Block, shape: Shape
 ) -> tuple[list[list[Expr]], dict[Product, list[Expr]], Expr]:
-    """Returns the MW bought by step in each energy lot, the MW sold by product, and the cost."""
+    """Returns the MW bought in each energy auction, the MW sold by product, and the cost."""
     steps, cost = shape.steps, 0
     bought: list[list[Expr]] = []
     sold: dict[Product, list[Expr]] = defaultdict(lambda: [0] * len(steps.index))
-    for lot in shape.lots:
-        block, periods = part(model, lot.owner), range(len(lot.periods))
-        block.mw = decision(periods, low=0 if lot.product else None)
+    for auction in shape.auctions:
+        block, periods = part(model, auction.owner), range(len(auction.periods))
+        block.mw = decision(periods, low=0 if auction.product else None)
         block.price = data(periods)
-        if lot.product is None:
+        if auction.product is None:
             bought.append([0] * len(steps.index))
-        by_step = sold[lot.product] if lot.product else bought[-1]
-        for index, period in enumerate(lot.periods):
+        by_step = sold[auction.product] if auction.product else bought[-1]
+        for index, period in enumerate(auction.periods):
             hours = sum(steps.hours[t] for t in period)
-            cost += (-hours if lot.product else hours) * block.price[index] * block.mw[index]
+            cost += (-hours if auction.product else hours) * block.price[index] * block.mw[index]
             for t in period:
                 by_step[t] = by_step[t] + block.mw[index]
     return bought, sold, cost
@@ -140,7 +140,7 @@ def _balance_power(
 ) -> Expr:
     """metered = position + new trades + activation + imbalance, which is always a cost.
 
-    `open_trade` stands for a day-ahead auction that is too far off to be a lot.
+    `open_trade` stands for a day-ahead auction that is too far off to be an auction.
     """
     index = steps.index
     block.position, block.spot, block.lowest, block.highest = (
@@ -156,10 +156,10 @@ def _balance_power(
     require(block, "open_from", (block.open_trade[t] >= block.open_low[t] for t in index))
     require(block, "open_to", (block.open_trade[t] <= block.open_high[t] for t in index))
     position = [block.position[t] for t in index]
-    for number, lot in enumerate(bought):
+    for number, auction in enumerate(bought):
         # Each auction must leave a position that the site could run, which bars pure speculation.
-        position = [position[t] + lot[t] for t in index]
-        traded = [t for t in index if not isinstance(lot[t], int)]
+        position = [position[t] + auction[t] for t in index]
+        traded = [t for t in index if not isinstance(auction[t], int)]
         require(block, f"position_from_{number}", (position[t] >= block.lowest for t in traded))
         require(block, f"position_to_{number}", (position[t] <= block.highest for t in traded))
     ordered = [position[t] + block.open_trade[t] + reserves.activated_mw[t] for t in index]

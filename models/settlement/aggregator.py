@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from math import isnan
 
 from models.core.history import Known
+from models.core.labels import Label
 from models.core.records import Entry
 from models.markets.rules import UP
 from models.site.tables.community import Aggregator
@@ -12,7 +13,7 @@ ITEM = "aggregator"
 
 
 def fees(
-    aggregator: Aggregator, entries: Iterable[Entry], truth: Known, notes: set[str]
+    aggregator: Aggregator, entries: Iterable[Entry], truth: Known, notes: set[Label]
 ) -> tuple[list[Entry], set[str]]:
     """A line for its share of each reserve income, and the series that it lacked to price one.
 

@@ -5,6 +5,7 @@ from datetime import date
 from math import isnan
 
 from models.core.history import Known
+from models.core.labels import Label, LabelKind
 from models.core.records import Activation, Bid, Delivery, Entry, Statement
 from models.core.timeline import QUARTER_H, day_span
 from models.markets.rules import BUY, DAY_AHEAD, DOWN, SELL, UP, Rule
@@ -23,7 +24,7 @@ def settle(
     bids: Iterable[Bid],
     deliveries: Sequence[Delivery],
     truth: Known,
-    notes: set[str],
+    notes: set[Label],
 ) -> Statement:
     """Price a day on the latest published data. What cannot be priced is listed, not zeroed."""
     ledger = _Ledger(site, site.rule_book.on(day), truth, notes)
@@ -40,7 +41,7 @@ def settle(
 
 class _Ledger:
     def __init__(
-        self, site: Site, rules: Mapping[str, Rule], truth: Known, notes: set[str]
+        self, site: Site, rules: Mapping[str, Rule], truth: Known, notes: set[Label]
     ) -> None:
         self.site, self.rules, self.truth, self.notes = site, rules, truth, notes
         self.entries: list[Entry] = []
@@ -134,8 +135,11 @@ class _Ledger:
                 spread if taken > 0 else -spread
             )
             self.notes.add(
-                f"Stand-in: imbalance without a published price is settled {spread:g} EUR/MWh "
-                "worse than the spot price (assumptions.imbalance_spread_eur_per_mwh)."
+                Label(
+                    LabelKind.STAND_IN,
+                    f"imbalance without a published price is settled {spread:g} EUR/MWh "
+                    "worse than the spot price (assumptions.imbalance_spread_eur_per_mwh).",
+                )
             )
         if isnan(price):
             self.missing.add("imbalance_price")
@@ -151,8 +155,11 @@ class _Ledger:
             pay = self._pay_eur_per_h.get((reserve.market, reserve.direction, span.start), 0.0)
             factor = self.rules[reserve.market].penalty_factor
             self.notes.add(
-                f"Assumption: undeliverable {reserve.market} forfeits its pay and costs "
-                f"{factor:g} times that again."
+                Label(
+                    LabelKind.ASSUMPTION,
+                    f"undeliverable {reserve.market} forfeits its pay and costs "
+                    f"{factor:g} times that again.",
+                )
             )
             self._add(
                 *(span, "non_delivery", short_mw * QUARTER_H),

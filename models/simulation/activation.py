@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from math import isnan
 
 from models.core.history import Known
+from models.core.labels import Label, LabelKind
 from models.core.records import Activation, Bid
 from models.core.timeline import QUARTER_H
 from models.markets.products import Product
@@ -12,9 +13,10 @@ from models.markets.rules import UP
 from models.markets.shares import activation_outcomes, passes, share_series
 from models.site.tables.assumptions import Assumptions, assumed_share
 
-QUARTER_NOTICE = (
-    "Approximation: aFRR activation comes from quarter-hour prices and volumes "
-    "wherever there are no prices by the second."
+QUARTER_NOTICE = Label(
+    LabelKind.APPROXIMATION,
+    "aFRR activation comes from quarter-hour prices and volumes "
+    "wherever there are no prices by the second.",
 )
 
 
@@ -47,8 +49,8 @@ def regulating_price(truth: Known, direction: str, quarter: int) -> float:
     return price
 
 
-class Operator:
-    def __init__(self, truth: Known, assumptions: Assumptions, notes: set[str]) -> None:
+class SystemOperator:
+    def __init__(self, truth: Known, assumptions: Assumptions, notes: set[Label]) -> None:
         self._truth, self._assumptions, self._notes = truth, assumptions, notes
 
     def follow_award(self, orders: Orders, product: Product, quarter: int, mw: float) -> None:
@@ -112,8 +114,11 @@ class Operator:
             return None, ""
         if lacks_volume:
             self._notes.add(
-                f"Assumption: without {market} volumes, a bid that passes the quarter's price runs "
-                f"for {assumed:.0%} of it (assumptions.activation_share)."
+                Label(
+                    LabelKind.ASSUMPTION,
+                    f"without {market} volumes, a bid that passes the quarter's price runs "
+                    f"for {assumed:.0%} of it (assumptions.activation_share).",
+                )
             )
         elif market == "afrr_energy":
             self._notes.add(QUARTER_NOTICE)

@@ -6,6 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from models.core.history import Known
+from models.core.labels import Label, LabelKind
 from models.core.records import Bid
 from models.core.timeline import day_of
 from models.markets.rules import BUY, Auction, Rule
@@ -27,11 +28,13 @@ def blended_series(auction: Auction, quantity: str = "price") -> str:
     return auction.rule.series(auction.direction, quantity)
 
 
-def blend_notice(rule: Rule) -> str:
-    return f"Stand-in: the blended {rule.market} price serves for both of its auctions."
+def blend_notice(rule: Rule) -> Label:
+    return Label(
+        LabelKind.STAND_IN, f"the blended {rule.market} price serves for both of its auctions."
+    )
 
 
-def market_price(bid: Bid, rule: Rule, truth: Known, notes: set[str]) -> float:
+def market_price(bid: Bid, rule: Rule, truth: Known, notes: set[Label]) -> float:
     """The published price over a bid's period. NaN if any of it is missing."""
     price = float(truth.read(price_series(bid, rule), bid.span).mean())
     auction = auction_of(bid, rule)
@@ -48,7 +51,7 @@ def paid_price(bid: Bid, rule: Rule, price: float) -> float | None:
     return None if np.isnan(price) else price
 
 
-def clear(bids: Sequence[Bid], rule: Rule, truth: Known, notes: set[str]) -> None:
+def clear(bids: Sequence[Bid], rule: Rule, truth: Known, notes: set[Label]) -> None:
     """Fill in the results of one market's bids, wherever the data allows."""
 
     def period(bid: Bid) -> tuple[str, str, int]:
@@ -79,13 +82,18 @@ def _clear_energy(bid: Bid, price: float) -> None:
         bid.accepted_mw = bid.quantity_mw * wins
 
 
-def _procured_mw(bid: Bid, rule: Rule, truth: Known, notes: set[str]) -> float:
+def _procured_mw(bid: Bid, rule: Rule, truth: Known, notes: set[Label]) -> float:
     auction = auction_of(bid, rule)
     assert auction is not None
     for series in (auction.series("volume"), blended_series(auction, "volume")):
         if not np.isnan(volume := float(truth.read(series, bid.span).min())):
             return volume
-    notes.add(f"Assumption: without {rule.market} volumes, the market takes any bid that passes.")
+    notes.add(
+        Label(
+            LabelKind.ASSUMPTION,
+            f"without {rule.market} volumes, the market takes any bid that passes.",
+        )
+    )
     return np.inf
 
 

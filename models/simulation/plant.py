@@ -48,9 +48,9 @@ def run_quarter(
     if not any(call.product.energy and call.direction == UP for call in calls):
         for name, envelope in operation.envelopes.items():
             operation.controls[name] += envelope.rebound
-    churn_mw: dict[str, float] = {}
+    throughput_mw: dict[str, float] = {}
     if calls:
-        churn_mw = _follow(operation, calls)
+        throughput_mw = _follow(operation, calls)
         operation.close_heat_balance()
     metered_mw = _respect_grid(operation)
     unserved_mw = max(operation.power_mw - metered_mw, 0) + max(-operation.heat_mw, 0)
@@ -62,8 +62,8 @@ def run_quarter(
     for name, unit in site.units.items():
         setpoint, control = operation.envelopes[name].setpoint, operation.controls[name]
         remembered, paid = unit.advance(state.get(name, {}), conditions[name], setpoint, control)
-        if churn_mw.get(name):
-            remembered, more = unit.churn(remembered, conditions[name], churn_mw[name])
+        if throughput_mw.get(name):
+            remembered, more = unit.throughput(remembered, conditions[name], throughput_mw[name])
             paid = [*paid, *more]
         if remembered:
             after[name] = remembered
@@ -94,11 +94,13 @@ def _follow(operation: Operation, calls: Sequence[Call]) -> dict[str, float]:
             totals[direction] += abs(change)
     before = dict(operation.controls)
     operation.shift_power(-min(totals.values()), operation.responders(max(changes)))
-    churn_mw = {name: abs(operation.controls[name] - control) for name, control in before.items()}
+    throughput_mw = {
+        name: abs(operation.controls[name] - control) for name, control in before.items()
+    }
     operation.controls = before
     for speed in sorted(changes):
         operation.shift_power(changes[speed], operation.responders(speed))
-    return churn_mw
+    return throughput_mw
 
 
 def _respect_grid(operation: Operation) -> float:

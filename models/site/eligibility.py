@@ -10,7 +10,7 @@ from datetime import date
 import numpy as np
 
 from models.core.timeline import day_span
-from models.markets.products import Menu, Product
+from models.markets.products import Product, ProductSet
 from models.markets.rules import SYMMETRIC
 from models.site.site import Site
 from models.units.base import FlexibleUnit, Unit
@@ -36,7 +36,7 @@ class Eligibility:
 
 def assess(site: Site, day: date) -> list[Eligibility]:
     """Every reserve of the site's zone on a day, whether the site trades it or not."""
-    products = Menu(site.rule_book, site.rule_book.markets).products(day)
+    products = ProductSet(site.rule_book, site.rule_book.markets).products(day)
     return [_assess(site, product, day) for product in products]
 
 

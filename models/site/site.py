@@ -12,8 +12,8 @@ from models.core.keys import SiteTable
 from models.core.records import PlantState
 from models.core.timeline import Floats
 from models.markets.catalogue import MARKETS, RULES, ZONES
+from models.markets.products import reserve_names
 from models.markets.rules import Gate, Rule, RuleBook
-from models.site.access import reserve_names
 from models.site.tables.assumptions import Assumptions
 from models.site.tables.community import Aggregator, Community
 from models.site.tables.desk import DeskSettings

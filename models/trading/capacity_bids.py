@@ -17,11 +17,11 @@ from models.trading.rounding import round_capacity, round_down
 CHEAPER = (0.75, 0.5, 0.3, 0.15, 0.02)
 DEARER = (1.5, 3.0)
 
-Rung = tuple[float, float]  # a price and the further MW offered at it
+BidStep = tuple[float, float]  # a price and the further MW offered at it
 
 
 @dataclass(frozen=True)
-class Sale:
+class CapacityAuction:
     """A capacity auction as the plan sees it."""
 
     auction: Auction
@@ -51,19 +51,19 @@ class Sale:
 
 
 def supply_curves(
-    solver: Solver, solution: Solution, sales: Sequence[Sale], columns: Sequence[Ints]
-) -> list[list[list[Rung]]]:
-    """For each sale and period, the rungs of its bid, cheapest first.
+    solver: Solver, solution: Solution, sales: Sequence[CapacityAuction], columns: Sequence[Ints]
+) -> list[list[list[BidStep]]]:
+    """For each sale and period, the bid steps of its bid, cheapest first.
 
     The plan at the expected prices is the anchor. Lower prices may only take MW away from it, and
-    higher ones only add, so the site can deliver whichever rungs win. A MW is priced between the
+    higher ones only add, so the site can deliver whichever steps win. A MW is priced between the
     multiple at which it is last sold and the one at which it drops out.
     """
     solver.pin_integers(solution)
     every = np.concatenate(columns)
     most = solver.upper[every].copy()
-    for sale, lot in zip(sales, columns, strict=True):
-        solution = round_capacity(solver, solution, lot, sale.auction.rule)
+    for sale, own in zip(sales, columns, strict=True):
+        solution = round_capacity(solver, solution, own, sale.auction.rule)
     costs, anchor = solver.program.cost[every], solver.lower[every].copy()
     rules = [sale.auction.rule for sale in sales]
 
@@ -89,30 +89,32 @@ def supply_curves(
     multiples = sorted(sold)
     asks = np.array([0, *(np.add(multiples[:-1], multiples[1:]) / 2)])
     added = np.diff([sold[multiple] for multiple in multiples], axis=0, prepend=0)
-    by_sale = np.split(added, np.cumsum([len(lot) for lot in columns])[:-1], axis=1)
-    return [_rungs(sale, asks, mw) for sale, mw in zip(sales, by_sale, strict=True)]
+    by_sale = np.split(added, np.cumsum([len(own) for own in columns])[:-1], axis=1)
+    return [_bid_steps(sale, asks, mw) for sale, mw in zip(sales, by_sale, strict=True)]
 
 
-def _rungs(sale: Sale, multiples: Floats, added_mw: Floats) -> list[list[Rung]]:
+def _bid_steps(sale: CapacityAuction, multiples: Floats, added_mw: Floats) -> list[list[BidStep]]:
     rule, curves = sale.auction.rule, []
     for period, expected in enumerate(sale.margin()):
-        rungs = [
+        bid_steps = [
             (float(multiple * expected + sale.holding_cost_eur), float(mw))
             for multiple, mw in zip(multiples, added_mw[:, period], strict=True)
             if mw > 1e-6 and expected > 0
         ]
         if rule.pay_as_bid:
-            rungs = best_ladder(rule, rungs, partial(sale.best_ask, period))
-        cents = [(min(np.floor(100 * p + 1e-6) / 100, rule.price_limit_eur), mw) for p, mw in rungs]
-        curves.append(merge_rungs(rule, cents))
+            bid_steps = best_ladder(rule, bid_steps, partial(sale.best_ask, period))
+        cents = [
+            (min(np.floor(100 * p + 1e-6) / 100, rule.price_limit_eur), mw) for p, mw in bid_steps
+        ]
+        curves.append(merge_bid_steps(rule, cents))
     return curves
 
 
-def merge_rungs(rule: Rule, rungs: Sequence[Rung]) -> list[Rung]:
-    """Join rungs of one price, and those too small to stand alone, at the later one's price."""
-    merged: list[Rung] = []
+def merge_bid_steps(rule: Rule, bid_steps: Sequence[BidStep]) -> list[BidStep]:
+    """Join bid steps of one price, and those too small to stand alone, at the later one's price."""
+    merged: list[BidStep] = []
     carried = 0.0
-    for price, mw in rungs:
+    for price, mw in bid_steps:
         carried += mw
         if merged and merged[-1][0] == price:
             carried += merged.pop()[1]
@@ -120,5 +122,5 @@ def merge_rungs(rule: Rule, rungs: Sequence[Rung]) -> list[Rung]:
             merged.append((float(price), round(carried, 6)))
             carried = 0.0
     if carried and merged:
-        merged[-1] = (float(rungs[-1][0]), round(merged[-1][1] + carried, 6))
+        merged[-1] = (float(bid_steps[-1][0]), round(merged[-1][1] + carried, 6))
     return merged

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from datetime import date
 
+from models.core.labels import Label, LabelKind
 from models.core.timeline import day_of
 from models.forecast.interface import Forecaster
-from models.markets.products import Menu
+from models.markets.products import ProductSet
 from models.optimisation.solver import SolverError
 from models.planning.planner import Planner
 from models.planning.storage_value.tank import HeatedTank
@@ -17,22 +18,28 @@ from models.trading.strategy import Choice, Situation
 from models.trading.tank_controller import TankController
 from models.units.storage import Storage
 
-FALLBACK_NOTICE = "Fallback: the solver failed at times, and a safe plan was used (see decisions)."
+FALLBACK_NOTICE = Label(
+    LabelKind.FALLBACK, "the solver failed at times, and a safe plan was used (see decisions)."
+)
 
 
 def fall_back(
-    planner: Planner, menu: Menu, situation: Situation, due: Mapping[str, int], error: SolverError
+    planner: Planner,
+    product_set: ProductSet,
+    situation: Situation,
+    due: Mapping[str, int],
+    error: SolverError,
 ) -> Choice:
     planner.notes.add(FALLBACK_NOTICE)
-    instruction, bids = safe_control(planner, situation, due, menu)
+    instruction, bids = safe_control(planner, situation, due, product_set)
     return Choice(bids, instruction, "fallback", note=str(error))
 
 
 class CoOptimised:
-    def __init__(self, site: Site, forecaster: Forecaster, notes: set[str]) -> None:
+    def __init__(self, site: Site, forecaster: Forecaster, notes: set[Label]) -> None:
         self.site, self.notes = site, notes
         self.planner = Planner(site, forecaster, notes)
-        self.menu = self.planner.menu
+        self.product_set = self.planner.product_set
         self._controller = Controller(self.planner)
         system = HeatedTank.of(site) if site.desk.use_storage_solver else None
         self._tank_controller = system and TankController(self.planner, system)
@@ -46,14 +53,16 @@ class CoOptimised:
             return Choice(safe_bids(plan), status="fallback", note=str(error))
 
     def control(self, situation: Situation, due: Mapping[str, int]) -> Choice:
-        all_bid = all(product.energy for product in self.menu.products(day_of(situation.start)))
+        all_bid = all(
+            product.energy for product in self.product_set.products(day_of(situation.start))
+        )
         controller = (
             self._tank_controller if self._tank_controller and all_bid else self._controller
         )
         try:
             choice = controller.control(situation, due)
         except SolverError as error:
-            return fall_back(self.planner, self.menu, situation, due, error)
+            return fall_back(self.planner, self.product_set, situation, due, error)
         for name, unit in self.site.units.items():
             if isinstance(unit, Storage) and not unit.is_within_limits(situation.state[name]):
                 choice.status, choice.note = "recovery", f"'{name}' is outside its limits."

@@ -17,7 +17,7 @@ from models.markets.rules import BUY, SELL, Rule
 from models.optimisation.solver import SolverError
 from models.optimisation.steps import Steps
 from models.planning.planner import Planner, Problem
-from models.planning.site_model import Lot
+from models.planning.site_model import PlannedAuction
 from models.site.access import is_staffed, left_out_notice, require_recent_prices
 from models.trading.strategy import Situation
 
@@ -30,7 +30,7 @@ def expected_prices(planner: Planner, known: Known, rule: Rule, span: range) -> 
     series = f"{rule.stem}_price"
     try:
         require_recent_prices(known, series)
-        return planner.observer.mean(known, series, span)
+        return planner.scenario_builder.mean(known, series, span)
     except MissingDataError:
         planner.notes.add(left_out_notice(rule.market))
         return None
@@ -44,24 +44,24 @@ class ContinuousMarket:
     quarter: int
     price_eur: Floats  # expected, for each quarter of the horizon
 
-    def lot(self, steps: Steps, start: int) -> Lot:
+    def auction(self, steps: Steps, start: int) -> PlannedAuction:
         first = steps.containing(self.quarter - start)
-        return Lot(self.rule.market, tuple(range(t, t + 1) for t in steps.index[first:]))
+        return PlannedAuction(self.rule.market, tuple(range(t, t + 1) for t in steps.index[first:]))
 
-    def lot_prices(self, steps: Steps, lot: Lot) -> Floats:
-        return steps.mean(self.price_eur)[lot.periods[0].start :]
+    def auction_prices(self, steps: Steps, auction: PlannedAuction) -> Floats:
+        return steps.mean(self.price_eur)[auction.periods[0].start :]
 
     def bar_closed_steps(self, planner: Planner, problem: Problem, book: Commitments) -> None:
         """It opens for a day after that day's auction, and only for staffed hours."""
-        (lot,), steps = problem.shape.lots, problem.shape.steps
+        (auction,), steps = problem.shape.auctions, problem.shape.steps
         closed = steps.most(1 - book.traded * is_staffed(planner.site, book.span))
-        columns = problem.columns(lot.owner, "mw")
-        problem.solver.fix(columns[closed[lot.periods[0].start :] > 0], 0.0)
+        columns = problem.columns(auction.owner, "mw")
+        problem.solver.fix(columns[closed[auction.periods[0].start :] > 0], 0.0)
 
     def orders(self, situation: Situation, problem: Problem) -> list[Bid]:
         """Each order is limited to the price at which it just pays. Leaves the trade at zero."""
-        solver, (lot,) = problem.solver, problem.shape.lots
-        column = problem.columns(lot.owner, "mw")[:1]
+        solver, (auction,) = problem.solver, problem.shape.auctions
+        column = problem.columns(auction.owner, "mw")[:1]
         if solver.lower[column] == solver.upper[column]:
             return []
         wanted = {0.0}

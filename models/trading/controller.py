@@ -15,9 +15,9 @@ from models.optimisation.solver import Solution, SolverError
 from models.optimisation.steps import Steps
 from models.planning.planner import Data, Planner, Problem
 from models.planning.reserves import product_owner
-from models.planning.scenarios import Outlook, Response
+from models.planning.scenarios import ExpectedActivation, ScenarioSet
 from models.planning.site_model import SITE, Shape, unit_owner
-from models.trading.capacity_bids import Rung
+from models.trading.capacity_bids import BidStep
 from models.trading.continuous import ContinuousMarket, expected_prices
 from models.trading.energy_bids import energy_bids, obliged_mw, step_sizes
 from models.trading.pending import pending_mw, running_share
@@ -35,7 +35,7 @@ _SLOW_QUARTERS = 12
 @dataclass(frozen=True)
 class _Forecasts:
     key: tuple[object, ...]
-    outlook: Outlook
+    scenario_set: ScenarioSet
     intraday_eur: Floats | None
 
 
@@ -51,16 +51,16 @@ class Controller:
 
     def control(self, situation: Situation, due: Mapping[str, int]) -> Choice:
         start, day = situation.start, day_of(max([situation.start, *due.values()]))
-        products = self.planner.menu.products(day)
+        products = self.planner.product_set.products(day)
         bidding = {p: due[p.energy.market] for p in products if p.energy and p.energy.market in due}
-        rolling = self.planner.menu.rolling(day)
+        rolling = self.planner.product_set.rolling(day)
         continuous = next((r for r in rolling if r.kind == "wholesale" and r.market in due), None)
         forecasts = self._hourly_forecasts(situation, products, continuous)
         market = None
         if continuous and forecasts.intraday_eur is not None:
             expected = forecasts.intraday_eur[start % 4 :]
             market = ContinuousMarket(continuous, due[continuous.market], expected)
-        problem, data = self._problem(situation, forecasts.outlook, products, bidding, market)
+        problem, data = self._problem(situation, forecasts.scenario_set, products, bidding, market)
         # A battery is only told its net power for this quarter, so its lazy binaries can rest.
         solution = dive(problem.solver, self.site.desk.optimality_gap)
         instruction = self._instruction(problem, solution, data, start)
@@ -78,36 +78,36 @@ class Controller:
         known = situation.known.earlier(hour * QUARTER_S)
         key = (known.moment, span, products, continuous)
         if self._forecasts is None or self._forecasts.key != key:
-            outlook = self.planner.observer.outlook(known, span, products)
+            scenario_set = self.planner.scenario_builder.build(known, span, products)
             prices = expected_prices(self.planner, known, continuous, span) if continuous else None
-            self._forecasts = _Forecasts(key, outlook, prices)
+            self._forecasts = _Forecasts(key, scenario_set, prices)
         return self._forecasts
 
     def _problem(
         self,
         situation: Situation,
-        outlook: Outlook,
+        scenario_set: ScenarioSet,
         products: tuple[Product, ...],
         bidding: Mapping[Product, int],
         market: ContinuousMarket | None,
     ) -> tuple[Problem, Data]:
-        start, span = situation.start, range(situation.start, outlook.span.stop)
+        start, span = situation.start, range(situation.start, scenario_set.span.stop)
         leads = [p.energy.lead_quarters for p in products if p.energy]
         leads += [market.rule.lead_quarters] if market else []
         commitments = situation.book.commitments(span, situation.moment)
         steps = self._steps(commitments, max([4, *leads]))
-        lots = [market.lot(steps, start)] if market else []
+        auctions = [market.auction(steps, start)] if market else []
         bid_steps = tuple((product, quarter - start) for product, quarter in bidding.items())
-        shape = Shape(steps, products, tuple(lots), bid_steps)
-        (data,) = self.planner.data(shape, outlook, commitments, situation.state)
+        shape = Shape(steps, products, tuple(auctions), bid_steps)
+        (data,) = self.planner.data(shape, scenario_set, commitments, situation.state)
         has_awards = any(awarded.any() for awarded in commitments.awards_mw.values())
         for product in products:
             if product.energy:
-                response = outlook.scenarios[0].responses[product.key]
+                response = scenario_set.scenarios[0].responses[product.key]
                 due = bidding.get(product)
                 data |= _bidding_terms(situation, product, response, data, due, has_awards)
         if market:
-            data[lots[0].owner, "price"] = market.lot_prices(steps, lots[0])
+            data[auctions[0].owner, "price"] = market.auction_prices(steps, auctions[0])
         problem = self.planner.problem(shape, [data])
         if market:
             market.bar_closed_steps(self.planner, problem, commitments)
@@ -133,8 +133,10 @@ class Controller:
             activated = np.zeros(len(problem.shape.steps.index))
             for product in problem.shape.products:
                 if (columns := problem.holdings(product, name)) is not None:
-                    pull = np.reshape(data[product_owner(product), "pull"], columns.shape)
-                    activated += (pull * solution.values[columns]).sum(axis=0)
+                    expected_activation = np.reshape(
+                        data[product_owner(product), "expected_activation"], columns.shape
+                    )
+                    activated += (expected_activation * solution.values[columns]).sum(axis=0)
 
             def read(variable: str, owner: str = unit_owner(name)) -> Floats:
                 return problem.read(solution, owner, variable)
@@ -160,12 +162,12 @@ class Controller:
         holdings = [problem.holdings(product, name) for name in self.site.units]
         held = [columns[:, step] for columns in holdings if columns is not None]
         total = rule.round_down(sum(solution.values[columns].sum() for columns in held))
-        rungs: list[Rung] = []
+        bid_steps: list[BidStep] = []
         if total:
             owner = product_owner(product)
             probe, free = problem.columns(owner, "probe"), problem.columns(owner, "free")[[step]]
             priced_in = np.concatenate([columns[1:] for columns in held])
-            mwh_per_mw = -float(data[owner, "probe_pull"]) * QUARTER_H
+            mwh_per_mw = -float(data[owner, "probe_expected_activation"]) * QUARTER_H
             solver.fix(priced_in, 0.0)
             awarded = np.asarray(data[owner, "committed"])[step]
             solver.fix(free, max(total - awarded, 0.0))
@@ -175,20 +177,20 @@ class Controller:
                     probed += mw
                     solver.fix(probe, probed)
                     before, cost = cost, solver.solve_relaxed().cost
-                    rungs.append(((cost - before) / (mw * mwh_per_mw), mw))
+                    bid_steps.append(((cost - before) / (mw * mwh_per_mw), mw))
             except SolverError:
                 pass  # the MW that could not be priced are not offered
             solver.fix(probe, 0.0)
             solver.set_bounds(priced_in, 0.0, solver.program.upper[priced_in])
         return energy_bids(
-            situation, product, quarter, rungs, obliged_mw(situation, product, quarter)
+            situation, product, quarter, bid_steps, obliged_mw(situation, product, quarter)
         )
 
 
 def _bidding_terms(
     situation: Situation,
     product: Product,
-    response: Response,
+    response: ExpectedActivation,
     data: Data,
     due: int | None,
     has_awards: bool,
@@ -198,9 +200,19 @@ def _bidding_terms(
     owner = product_owner(product)
     terms = {
         name: np.array(data[owner, name])
-        for name in ("committed", "room", "endurance_h", "shortfall_price", "pull", "gain")
+        for name in (
+            "committed",
+            "room",
+            "endurance_h",
+            "shortfall_price",
+            "expected_activation",
+            "activation_revenue",
+        )
     }
-    pull, gain = (terms[name].reshape(-1, len(terms["room"])) for name in ("pull", "gain"))
+    expected_activation, activation_revenue = (
+        terms[name].reshape(-1, len(terms["room"]))
+        for name in ("expected_activation", "activation_revenue")
+    )
     sign = -1 if product.direction == UP else 1
     last = situation.moment // QUARTER_S + product.energy.lead_quarters - situation.start
     for step in range(max(last + 1, 0)):
@@ -211,19 +223,19 @@ def _bidding_terms(
             lasting = product.endurance_h(range(quarter, quarter + 1))[0] if awarded else 0
             terms["endurance_h"][step] = max(lasting - step * QUARTER_H, QUARTER_H)
         if quarter == due:
-            gain[:, step] += _OFFER_BONUS_EUR_PER_MW_H
+            activation_revenue[:, step] += _OFFER_BONUS_EUR_PER_MW_H
             continue
         placed, expected = pending_mw(situation, product, response, quarter)
         terms["committed"][step] = max(terms["committed"][step], placed)
         if placed:  # no later bid, however promising, may take the place of one that stands
             terms["shortfall_price"][step] += product.energy.price_limit_eur
-        terms["room"][step] = gain[:, step] = 0
-        pull[:, step] = sign * expected / placed if placed else 0
+        terms["room"][step] = activation_revenue[:, step] = 0
+        expected_activation[:, step] = sign * expected / placed if placed else 0
     if product.energy.market in _ABSENT_FOR_HOURS and has_awards:
-        pull[:, max(last + 1, 0) :] = gain[:, max(last + 1, 0) :] = 0
+        expected_activation[:, max(last + 1, 0) :] = activation_revenue[:, max(last + 1, 0) :] = 0
     probe = 0.0 if due is None else sign * running_share(response, due)
     return {(owner, name): values for name, values in terms.items()} | {
-        (owner, "probe_pull"): probe
+        (owner, "probe_expected_activation"): probe
     }
 
 

@@ -8,7 +8,7 @@ from models.core.records import Bid
 from models.markets.book import ROLLING
 from models.markets.products import Product
 from models.markets.rules import UP, Rule
-from models.trading.capacity_bids import Rung, merge_rungs
+from models.trading.capacity_bids import BidStep, merge_bid_steps
 from models.trading.strategy import Situation
 
 
@@ -33,18 +33,22 @@ def covering_mw(rule: Rule, awarded_mw: float) -> float:
 
 
 def energy_bids(
-    situation: Situation, product: Product, quarter: int, rungs: Sequence[Rung], obliged: float = 0
+    situation: Situation,
+    product: Product,
+    quarter: int,
+    bid_steps: Sequence[BidStep],
+    obliged: float = 0,
 ) -> list[Bid]:
-    """Bids for the rungs, in merit order. What an award obliges beyond them is priced out."""
+    """Bids for the bid steps, in merit order. What an award obliges beyond them is priced out."""
     rule = product.energy
     assert rule is not None
     sign, limit = 1 if product.direction == UP else -1, rule.price_limit_eur
-    priced: list[Rung] = []
+    priced: list[BidStep] = []
     worst = -limit
-    for price, mw in rungs:
+    for price, mw in bid_steps:
         worst = min(max(sign * price, worst), limit)
         priced.append((round(sign * worst, 2) + 0.0, mw))
-    if (uncovered := obliged - sum(mw for _, mw in rungs)) > 1e-6:
+    if (uncovered := obliged - sum(mw for _, mw in bid_steps)) > 1e-6:
         priced.append((sign * limit, uncovered))
     span, closure = range(quarter, quarter + 1), rule.rolling_closure(quarter)
     return [
@@ -59,7 +63,7 @@ def energy_bids(
             closure,
             step,
         )
-        for step, (price, mw) in enumerate(merge_rungs(rule, priced))
+        for step, (price, mw) in enumerate(merge_bid_steps(rule, priced))
     ]
 
 

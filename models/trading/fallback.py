@@ -7,10 +7,10 @@ import numpy as np
 from models.core.records import Bid, Instruction, PlantState
 from models.core.timeline import Floats, day_of
 from models.markets.book import Commitments
-from models.markets.products import Menu, Product
+from models.markets.products import Product, ProductSet
 from models.markets.rules import DAY_AHEAD, DOWN, UP
 from models.planning.planner import Planner, power_range
-from models.planning.scenarios import Outlook
+from models.planning.scenarios import ScenarioSet
 from models.simulation.operation import Operation
 from models.site import Site
 from models.trading.energy_bids import obliged_bids
@@ -22,15 +22,15 @@ from models.units.storage import Storage
 
 
 def _steady(
-    site: Site, state: PlantState, outlook: Outlook, quarter: int, position_mw: float = 0.0
+    site: Site, state: PlantState, scenario_set: ScenarioSet, quarter: int, position_mw: float = 0.0
 ) -> Operation:
     """Make each quarter's heat in that quarter, as cheaply as the spot price allows."""
-    index, profiles = quarter - outlook.span.start, outlook.scenarios[0].profiles
+    index, profiles = quarter - scenario_set.span.start, scenario_set.scenarios[0].profiles
     now = {name: {k: float(v[index]) for k, v in p.items()} for name, p in profiles.items()}
     heat_mw = sum(now[n][DEMAND] for n, unit in site.units.items() if isinstance(unit, HeatDemand))
     wanted = {name: unit.safe_setpoint(heat_mw, position_mw) for name, unit in site.units.items()}
     operation = Operation(site, state, now, wanted)
-    spot = float(outlook.spot_eur[index])
+    spot = float(scenario_set.spot_eur[index])
     makers = [name for name, unit in site.units.items() if not isinstance(unit, Storage)]
     operation.close_heat_balance(sorted(makers, key=lambda n: site.units[n].heat_cost(spot) or 0))
     return operation
@@ -47,16 +47,16 @@ def safe_bids(plan: GatePlan) -> list[Bid]:
     opening = next((o for o in plan.closing if o.auction.rule.market == DAY_AHEAD), None)
     if opening is None:
         return []
-    outlook = plan.planner.observer.outlook(situation.known, span, ())
-    low, high = power_range(site, outlook.scenarios[0].profiles, len(span))
-    products = plan.planner.menu.products(plan.day)
+    scenario_set = plan.planner.scenario_builder.build(situation.known, span, ())
+    low, high = power_range(site, scenario_set.scenarios[0].profiles, len(span))
+    products = plan.planner.product_set.products(plan.day)
     low = low + _headroom(products, plan.commitments, UP)
     high = high - _headroom(products, plan.commitments, DOWN)
     # By tomorrow, today's set-points no longer bind a ramp.
     state = {
         n: s for n, s in situation.state.items() if not isinstance(site.units.get(n), RampingUnit)
     }
-    steady = np.clip([_steady(site, state, outlook, q).power_mw for q in span], low, high)
+    steady = np.clip([_steady(site, state, scenario_set, q).power_mw for q in span], low, high)
     rule, bids = opening.auction.rule, []
     for period in opening.periods:
         mw = float(steady[period.start - span.start : period.stop - span.start].mean())
@@ -66,19 +66,22 @@ def safe_bids(plan: GatePlan) -> list[Bid]:
 
 
 def safe_control(
-    planner: Planner, situation: Situation, due: Mapping[str, int], menu: Menu | None = None
+    planner: Planner,
+    situation: Situation,
+    due: Mapping[str, int],
+    product_set: ProductSet | None = None,
 ) -> tuple[Instruction, list[Bid]]:
     """Follow the position, and bid only what awards oblige, at the market's price limit."""
     quarter = situation.start
     span = range(quarter, quarter + 1)
-    outlook = planner.observer.outlook(situation.known, span, ())
+    scenario_set = planner.scenario_builder.build(situation.known, span, ())
     position = float(situation.book.commitments(span, situation.moment).position_mw[0])
-    operation = _steady(planner.site, situation.state, outlook, quarter, position)
+    operation = _steady(planner.site, situation.state, scenario_set, quarter, position)
     operation.shift_power(position - operation.power_mw, operation.responders())
     bids = [
         bid
         for market, ahead in due.items()
-        for product in (menu or planner.menu).products(day_of(ahead))
+        for product in (product_set or planner.product_set).products(day_of(ahead))
         if product.energy and product.energy.market == market
         for bid in obliged_bids(situation, product, ahead)
     ]

@@ -6,12 +6,13 @@ import numpy as np
 
 from models.core.errors import MissingDataError
 from models.core.history import Known
+from models.core.labels import Label, LabelKind
 from models.core.timeline import Floats
 from models.forecast.interface import QUANTILES, Forecast, Forecaster, Outcomes, Scenarios
 from models.markets.shares import activation_outcomes
 from models.site.tables.desk import ScenarioMethod
 
-NOTICE = "Oracle: this run saw the future. No real desk can reach its result."
+NOTICE = Label(LabelKind.ORACLE, "this run saw the future. No real desk can reach its result.")
 _MODEL = "oracle"
 
 

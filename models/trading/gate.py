@@ -16,27 +16,27 @@ from models.markets.rules import BUY, DAY_AHEAD, SELL, Auction
 from models.optimisation.solver import Solution
 from models.optimisation.steps import Steps
 from models.planning.diagnosis import unmet_limit
-from models.planning.gate_problem import Stake, gate_problem
+from models.planning.gate_problem import BidTerms, gate_problem
 from models.planning.past_days import with_past_activation
 from models.planning.planner import Planner, Problem
-from models.planning.site_model import Lot, Shape
+from models.planning.site_model import PlannedAuction, Shape
 from models.simulation.clearing import blend_notice, blended_series
 from models.site.access import left_out_notice, may_offer, require_recent_prices
-from models.trading.capacity_bids import Rung, Sale, supply_curves
+from models.trading.capacity_bids import BidStep, CapacityAuction, supply_curves
 from models.trading.limit_prices import price_curves
 from models.trading.rounding import round_energy
 from models.trading.strategy import Choice, Situation
 
 
 @dataclass(frozen=True)
-class Opening:
-    """An auction that is still open, with its lot in the model."""
+class OpenAuction:
+    """An auction that is still open, with its decisions in the model."""
 
     auction: Auction
     periods: tuple[range, ...]  # of quarters
-    lot: Lot
+    planned: PlannedAuction
     price_eur: Floats  # expected, by period
-    sale: Sale | None  # for capacity
+    sale: CapacityAuction | None  # for capacity
 
 
 class GatePlan:
@@ -47,7 +47,7 @@ class GatePlan:
         site = planner.site
         self.span = range(situation.start, day_span(day).stop + 4 * site.desk.overnight_h)
         self.commitments = situation.book.commitments(self.span, situation.moment)
-        auctions = planner.menu.auctions(day)
+        auctions = planner.product_set.auctions(day)
         auctions = auctions[[auction.gate.name for auction in auctions].index(gate) :]
         self.steps = Steps.over(self.span, self._fine_quarters(auctions))
         self.openings = [opening for a in auctions if (opening := self._open(a))]
@@ -63,7 +63,7 @@ class GatePlan:
         position = self.situation.book.commitments(quarters, self.situation.moment).position_mw
         return quarters if np.ptp(position.reshape(-1, 4), axis=1).any() else range(0)
 
-    def _open(self, auction: Auction) -> Opening | None:
+    def _open(self, auction: Auction) -> OpenAuction | None:
         quarters, rule = day_span(self.day), auction.rule
         first = quarters[int(np.argmax(clock_quarters(quarters) >= 4 * auction.gate.first_hour))]
         by_step: dict[int, range] = {}
@@ -80,13 +80,17 @@ class GatePlan:
             if rule.kind == "wholesale":
                 if rule.market != DAY_AHEAD:
                     require_recent_prices(self.situation.known, auction.series())
-                price = self.planner.observer.mean(self.situation.known, auction.series(), quarters)
+                price = self.planner.scenario_builder.mean(
+                    self.situation.known, auction.series(), quarters
+                )
                 means = [
                     price[p.start - quarters.start : p.stop - quarters.start].mean()
                     for p in periods
                 ]
-                return Opening(auction, periods, Lot(auction.key, in_steps), np.array(means), None)
-            sale = Sale(
+                return OpenAuction(
+                    auction, periods, PlannedAuction(auction.key, in_steps), np.array(means), None
+                )
+            sale = CapacityAuction(
                 auction,
                 periods,
                 self._capacity_outcomes(auction),
@@ -98,9 +102,11 @@ class GatePlan:
             self.planner.notes.add(left_out_notice(rule.market))
             return None
         key = product_key(rule.market, auction.direction)
-        product = next(p for p in self.planner.menu.products(self.day) if p.key == key)
+        product = next(p for p in self.planner.product_set.products(self.day) if p.key == key)
         kept = (1 - self.planner.site.aggregator.revenue_share) * sale.margin()
-        return Opening(auction, periods, Lot(auction.key, in_steps, product), kept, sale)
+        return OpenAuction(
+            auction, periods, PlannedAuction(auction.key, in_steps, product), kept, sale
+        )
 
     def _capacity_outcomes(self, auction: Auction) -> Outcomes:
         planner, known, quarters = self.planner, self.situation.known, day_span(self.day)
@@ -115,15 +121,19 @@ class GatePlan:
         return outcomes
 
     def problem(self, scenarios: int) -> Problem:
-        planner, products = self.planner, self.planner.menu.products(self.day)
-        shape = Shape(self.steps, products, tuple(opening.lot for opening in self.openings))
+        planner, products = self.planner, self.planner.product_set.products(self.day)
+        shape = Shape(self.steps, products, tuple(opening.planned for opening in self.openings))
         known, selling = self.situation.known, any(opening.sale for opening in self.closing)
-        outlook = planner.observer.outlook(known, self.span, products, scenarios, selling=selling)
-        outlook = with_past_activation(planner.site, known, outlook, products, planner.notes)
-        data = planner.data(shape, outlook, self.commitments, self.situation.state)
-        stakes = [
-            Stake(
-                o.lot,
+        scenario_set = planner.scenario_builder.build(
+            known, self.span, products, scenarios, selling=selling
+        )
+        scenario_set = with_past_activation(
+            planner.site, known, scenario_set, products, planner.notes
+        )
+        data = planner.data(shape, scenario_set, self.commitments, self.situation.state)
+        bid_terms = [
+            BidTerms(
+                o.planned,
                 o.auction.rule,
                 o.price_eur,
                 self._barred(o),
@@ -131,14 +141,14 @@ class GatePlan:
             )
             for o in self.openings
         ]
-        return gate_problem(planner, shape, stakes, data)
+        return gate_problem(planner, shape, bid_terms, data)
 
-    def _barred(self, opening: Opening) -> NDArray[np.bool_]:
+    def _barred(self, opening: OpenAuction) -> NDArray[np.bool_]:
         """The periods that the site may not offer, or in which a MW held would earn nothing."""
         if opening.auction.rule.market == DAY_AHEAD:
             return np.zeros(len(opening.periods), dtype=bool)
         quarters = day_span(self.day)
-        allowed = may_offer(self.planner.site, opening.lot.product, quarters)
+        allowed = may_offer(self.planner.site, opening.planned.product, quarters)
         least = [allowed[p.start - quarters.start :][: len(p)].min() for p in opening.periods]
         return (np.array(least) == 0) | ((opening.price_eur <= 0) & bool(opening.sale))
 
@@ -161,13 +171,13 @@ class GatePlan:
             problem.solver,
             solution,
             [opening.sale for opening in selling if opening.sale],
-            [problem.columns(opening.lot.owner, "mw") for opening in selling],
+            [problem.columns(opening.planned.owner, "mw") for opening in selling],
         )
         return [
             bid
             for opening, curve in zip(selling, curves, strict=True)
-            for period, rungs in zip(opening.periods, curve, strict=True)
-            for bid in self.capacity_bids(opening.auction, period, rungs)
+            for period, bid_steps in zip(opening.periods, curve, strict=True)
+            for bid in self.capacity_bids(opening.auction, period, bid_steps)
         ]
 
     def _energy_bids(self, problem: Problem, solution: Solution) -> list[Bid]:
@@ -175,7 +185,7 @@ class GatePlan:
         for opening in self.closing:
             if not opening.sale:
                 problem.solver.pin_integers(solution)
-                columns = problem.columns(opening.lot.owner, "mw")
+                columns = problem.columns(opening.planned.owner, "mw")
                 bought = round_energy(problem.solver, solution, columns, opening.auction.rule)
                 if self.planner.site.desk.limit_prices and self.gate == DAY_AHEAD:
                     bids += self._limited_bids(problem, opening, bought)
@@ -184,8 +194,8 @@ class GatePlan:
                     bids += self.energy_bids(opening.auction, period, float(mw))
         return bids
 
-    def _limited_bids(self, problem: Problem, opening: Opening, bought_mw: Floats) -> list[Bid]:
-        auction, columns = opening.auction, problem.columns(opening.lot.owner, "mw")
+    def _limited_bids(self, problem: Problem, opening: OpenAuction, bought_mw: Floats) -> list[Bid]:
+        auction, columns = opening.auction, problem.columns(opening.planned.owner, "mw")
         hours = QUARTER_H * np.array([len(period) for period in opening.periods])
         curves = price_curves(problem, columns, auction.rule, bought_mw, opening.price_eur, hours)
         return [
@@ -195,10 +205,12 @@ class GatePlan:
             for bid in self._bids(auction, direction, period, mw, price, step)
         ]
 
-    def capacity_bids(self, auction: Auction, period: range, rungs: Iterable[Rung]) -> list[Bid]:
+    def capacity_bids(
+        self, auction: Auction, period: range, bid_steps: Iterable[BidStep]
+    ) -> list[Bid]:
         return [
             bid
-            for step, (price, mw) in enumerate(rungs)
+            for step, (price, mw) in enumerate(bid_steps)
             for bid in self._bids(auction, auction.direction, period, mw, price, step)
         ]
 

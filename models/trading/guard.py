@@ -11,7 +11,7 @@ from models.core.timeline import QUARTER_H, QUARTER_S, day_of, local_time
 from models.markets.rules import DAY_AHEAD
 from models.site import Site
 from models.trading.energy_bids import obliged_bids
-from models.trading.lateness import Edge, common_series, edges, rule_series
+from models.trading.lateness import SeriesEnd, common_series, edges, rule_series
 from models.trading.strategy import Choice, Situation, Strategy
 
 MISSED, DEGRADED = "missed", "degraded"
@@ -29,7 +29,7 @@ class Guard:
     def __init__(
         self, strategy: Strategy, site: Site, clock: Callable[[], int] | None = None
     ) -> None:
-        self.menu = strategy.menu
+        self.product_set = strategy.product_set
         self.missed: set[tuple[date, str]] = set()
         self.stale_telemetry = ""  # a sentence, if it is
         self._strategy, self._site, self._clock = strategy, site, clock
@@ -38,7 +38,9 @@ class Guard:
         if (day, gate) in self.missed:
             return Choice(status=MISSED)
         choice = self._strategy.bid(situation, day, gate)
-        auctions = [auction for auction in self.menu.auctions(day) if auction.gate.name == gate]
+        auctions = [
+            auction for auction in self.product_set.auctions(day) if auction.gate.name == gate
+        ]
         if self._clock and self._clock() >= auctions[0].gate.closure(day):
             return Choice(status=MISSED)
         self._degrade(choice, situation, day, (auction.rule.market for auction in auctions))
@@ -52,7 +54,7 @@ class Guard:
         choice.bids += [
             bid
             for market, ahead in due.items()
-            for product in self.menu.products(day_of(ahead))
+            for product in self.product_set.products(day_of(ahead))
             if market in barred and product.energy and product.energy.market == market
             for bid in obliged_bids(situation, product, ahead)
         ]
@@ -67,7 +69,7 @@ class Guard:
         self, choice: Choice, situation: Situation, day: date, markets: Iterable[str]
     ) -> set[str]:
         """Mark the choice, and take out the bids that are unsafe. Returns their markets."""
-        faults, barred, rules = [self.stale_telemetry], set(), self.menu.rules(day)
+        faults, barred, rules = [self.stale_telemetry], set(), self.product_set.rules(day)
         common = self._faults(situation, common_series(self._site))
         faults += common
         for market in set(markets) - {DAY_AHEAD}:
@@ -95,5 +97,5 @@ class Guard:
         return faults
 
 
-def _overdue(edge: Edge) -> str:
+def _overdue(edge: SeriesEnd) -> str:
     return f"{plain_name(edge.series)} has been overdue since {local_time(edge.due):%Y-%m-%d %H:%M}"

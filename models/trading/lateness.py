@@ -17,7 +17,7 @@ _LOOK_BACK, _LOOK_AHEAD = 60 * _DAY, 3 * _DAY
 
 
 @dataclass(frozen=True)
-class Edge:
+class SeriesEnd:
     """Where a series stops."""
 
     series: str
@@ -26,7 +26,7 @@ class Edge:
     holes: int  # quarters without a value in the day before it
 
 
-def edges(known: Known, names: Iterable[str], now: int) -> list[Edge]:
+def edges(known: Known, names: Iterable[str], now: int) -> list[SeriesEnd]:
     """Series that have no recent value at all are left out."""
     span = range(now // QUARTER_S - _LOOK_BACK, now // QUARTER_S + _LOOK_AHEAD)
     found = []
@@ -37,7 +37,7 @@ def edges(known: Known, names: Iterable[str], now: int) -> list[Edge]:
             start = np.array([(span.start + stop) * QUARTER_S])
             due = first_known(describe(name), known.zone, start, start + QUARTER_S)[0]
             holes = min(stop - int(present[0]), _DAY) - int((present >= stop - _DAY).sum())
-            found.append(Edge(name, span.start + stop, int(due), holes))
+            found.append(SeriesEnd(name, span.start + stop, int(due), holes))
     return found
 
 
@@ -80,13 +80,13 @@ def paper_limit(
     the plant, it needs the true demand and activation of that moment's quarter. It gives up on a
     series that is later than `live.degraded_after_h`.
     """
-    patience = round(site.live.degraded_after_h * 3600)
+    longest_wait_s = round(site.live.degraded_after_h * 3600)
     found = edges(truth, _paper_series(site, day_of(now // QUARTER_S)), now)
     if "afrr_energy" in site.rule_book.markets:
-        found += _seconds_edge(truth, now - patience, now)
+        found += _seconds_edge(truth, now - longest_wait_s, now)
     limits = [(now, "")]
     for edge in found:
-        if edge.due >= now - patience:
+        if edge.due >= now - longest_wait_s:
             limits.append((edge.due - 1, edge.series))
             quarters = range(edge.quarter, now // QUARTER_S + 1)
             blind = next((quarter for quarter in quarters if is_traded(day_of(quarter))), None)
@@ -95,10 +95,10 @@ def paper_limit(
     return min(limits)
 
 
-def _seconds_edge(truth: Known, since: int, now: int) -> list[Edge]:
+def _seconds_edge(truth: Known, since: int, now: int) -> list[SeriesEnd]:
     name = f"afrr_{DIRECTIONS[0]}_marginal_price"
     delay = QUARTER_S + 60 * SERIES[name].delay_minutes
     for quarter in range(now // QUARTER_S, (since - delay) // QUARTER_S - 2, -1):
         if any(truth.second_prices(direction, quarter) for direction in DIRECTIONS):
-            return [Edge(name, quarter + 1, (quarter + 1) * QUARTER_S + delay, 0)]
+            return [SeriesEnd(name, quarter + 1, (quarter + 1) * QUARTER_S + delay, 0)]
     return []

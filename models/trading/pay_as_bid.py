@@ -5,11 +5,11 @@ from functools import cache
 
 from models.markets.rules import Rule
 
-Tranche = tuple[float, float]  # EUR per MW and hour, and MW
+BidStep = tuple[float, float]  # EUR per MW and hour, and MW
 BestAsk = Callable[[float], tuple[float, float]]  # from a cost to a price and its expected profit
 
 
-def best_ladder(rule: Rule, costs: Sequence[Tranche], best_ask: BestAsk) -> list[Tranche]:
+def best_ladder(rule: Rule, costs: Sequence[BidStep], best_ask: BestAsk) -> list[BidStep]:
     """The valid bids with the most expected profit, given what each further MW costs to hold.
 
     A bid earns probability x (price - cost) x MW whatever happens to the others, so the sum needs
@@ -17,9 +17,9 @@ def best_ladder(rule: Rule, costs: Sequence[Tranche], best_ask: BestAsk) -> list
     """
 
     @cache
-    def best_from(first: int) -> tuple[float, tuple[Tranche, ...]]:
+    def best_from(first: int) -> tuple[float, tuple[BidStep, ...]]:
         least_mw = max(rule.min_mw, rule.further_min_mw if first else 0)
-        best: tuple[float, tuple[Tranche, ...]] = (0.0, ())
+        best: tuple[float, tuple[BidStep, ...]] = (0.0, ())
         mw = cost_eur = 0.0
         for last in range(first, len(costs)):
             mw, cost_eur = mw + costs[last][1], cost_eur + costs[last][0] * costs[last][1]

@@ -2,12 +2,12 @@
 
 from models.markets.products import Product
 from models.markets.shares import passes
-from models.planning.scenarios import Response
+from models.planning.scenarios import ExpectedActivation
 from models.trading.strategy import Situation
 
 
 def pending_mw(
-    situation: Situation, product: Product, response: Response, quarter: int
+    situation: Situation, product: Product, response: ExpectedActivation, quarter: int
 ) -> tuple[float, float]:
     """The MW bid for a quarter, and the mean MW that are expected to be activated."""
     bids = situation.book.energy_bids(product.key, quarter, situation.moment)
@@ -21,7 +21,7 @@ def pending_mw(
     return sum(bid.quantity_mw for bid in bids), expected
 
 
-def running_share(response: Response, quarter: int) -> float:
+def running_share(response: ExpectedActivation, quarter: int) -> float:
     """For how much of the quarter a bid runs, when it runs at all."""
     if response.outcomes is None:
         return 1.0

@@ -15,7 +15,7 @@ def round_down(rule: Rule, mw: Floats) -> Floats:
 
 
 def round_capacity(solver: Solver, solution: Solution, columns: Ints, rule: Rule) -> Solution:
-    """Fix a lot at the nearest valid bids or, if that is worse or impossible, at those below.
+    """Fix an auction at the nearest valid bids or, if that is worse or impossible, at those below.
 
     Holding less reserve is always possible, so the second choice cannot fail.
     """

@@ -7,14 +7,14 @@ from typing import Protocol
 
 from models.core.history import Known
 from models.core.records import Bid, Instruction, PlantState
-from models.markets.book import Book
-from models.markets.products import Menu
+from models.markets.book import BidBook
+from models.markets.products import ProductSet
 
 
 @dataclass(frozen=True)
 class Situation:
     known: Known
-    book: Book
+    book: BidBook
     state: PlantState  # as measured at `start`
     start: int  # the present quarter or, while the site is idle, the first one that it trades
 
@@ -35,7 +35,7 @@ class Choice:
 class Strategy(Protocol):
     """Decisions depend on the situation alone, so a stored run can resume in a new process."""
 
-    menu: Menu
+    product_set: ProductSet
 
     def bid(self, situation: Situation, day: date, gate: str) -> Choice:
         """The bids for every auction that closes at a daily gate."""

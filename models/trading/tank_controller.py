@@ -10,9 +10,9 @@ from models.core.timeline import QUARTER_H, QUARTER_S, Floats, day_of
 from models.markets.products import Product
 from models.markets.rules import DIRECTIONS, DOWN, UP
 from models.planning.planner import Planner
-from models.planning.scenarios import Outlook
+from models.planning.scenarios import ScenarioSet
 from models.planning.storage_value.dynamic_program import HeatValues, TankProblem, solve_values
-from models.planning.storage_value.safe_levels import Corridor
+from models.planning.storage_value.safe_levels import SafeLevels
 from models.planning.storage_value.tank import HeatedTank
 from models.trading.energy_bids import covering_mw, energy_bids, step_sizes
 from models.trading.pending import pending_mw, running_share
@@ -20,29 +20,29 @@ from models.trading.strategy import Choice, Situation
 from models.units.base import clip
 
 RENEW_QUARTERS = 8  # values are solved again this often; the level is read every quarter
-_OUTLOOK_QUARTERS = 4 * 40  # beyond the end of any traded day
+_HORIZON_QUARTERS = 4 * 40  # beyond the end of any traded day
 
 
 @dataclass(frozen=True)
 class _Plan:
     span: range
     products: tuple[Product, ...]
-    outlook: Outlook
+    scenario_set: ScenarioSet
     problem: TankProblem
     values: HeatValues
     setpoints: Floats
     awards: dict[str, Floats]
     tariff: Floats
-    corridor: Corridor
+    safe_levels: SafeLevels
 
     def correction_mwh(self, t: int, level: float) -> float:
         """The imbalance that pays in a quarter, as heat, if the position leads to that level."""
         moved = 0.0
         add_free, add_sold, shed_free, shed_sold = self.problem.corrections
         for option, low, high in (
-            (add_free, self.corridor.floor_mwh[t], np.inf),
+            (add_free, self.safe_levels.floor_mwh[t], np.inf),
             (add_sold, -np.inf, np.inf),
-            (shed_free, -np.inf, self.corridor.ceiling_mwh[t]),
+            (shed_free, -np.inf, self.safe_levels.ceiling_mwh[t]),
             (shed_sold, -np.inf, np.inf),
         ):
             if reach := option.reach_mwh[0, t]:
@@ -80,27 +80,27 @@ class TankController:
         last = max([start, *due.values()])
         if not book.is_traded(day_of(last), known.moment):
             known = situation.known
-        products = self.planner.menu.products(day_of(last))
+        products = self.planner.product_set.products(day_of(last))
         key = (known.moment, first, products)
         if self._plan and self._plan[0] == key and last in self._plan[1].span:
             return self._plan[1]
-        traded = book.commitments(range(first, first + _OUTLOOK_QUARTERS), known.moment).traded
+        traded = book.commitments(range(first, first + _HORIZON_QUARTERS), known.moment).traded
         span = range(first, first + int(np.append(traded, 0).argmin()))
         ahead = range(first, span.stop + 4 * self.planner.site.desk.overnight_h)
-        outlook = self.planner.observer.outlook(known, ahead, products)
+        scenario_set = self.planner.scenario_builder.build(known, ahead, products)
         commitments, system = book.commitments(span, known.moment), self.system
-        problem = system.problem(products, outlook, commitments)
+        problem = system.problem(products, scenario_set, commitments)
         setpoints = system.setpoints(products, commitments)
         awards = system.awards(products, commitments)
         plan = _Plan(
             span=span,
             products=products,
-            outlook=outlook,
+            scenario_set=scenario_set,
             problem=problem,
             values=solve_values(problem),
             setpoints=setpoints,
             awards=awards,
-            corridor=system.corridor(problem, awards, setpoints),
+            safe_levels=system.safe_levels(problem, awards, setpoints),
             tariff=system.site.grid.tariffs(span)[0],
         )
         self._plan = key, plan
@@ -110,7 +110,7 @@ class TankController:
         """By direction and quarter: the MW bid, and the MW expected to run."""
         pending = {direction: np.zeros((len(span), 2)) for direction in DIRECTIONS}
         for product in plan.products:
-            response = plan.outlook.scenarios[0].responses[product.key]
+            response = plan.scenario_set.scenarios[0].responses[product.key]
             pending[product.direction][:] = [
                 pending_mw(situation, product, response, q) for q in span
             ]
@@ -153,9 +153,9 @@ class TankController:
             setpoint - plan.setpoints[now]
         )
         drift = per_mw * pending[direction][:earlier, 0].sum()
-        drift += QUARTER_H * plan.outlook.heat_error_mw[now : t + 1].sum()
+        drift += QUARTER_H * plan.scenario_set.heat_error_mw[now : t + 1].sum()
         room = level - system.tank.min_mwh if direction == UP else system.tank.max_mwh - level
-        response = plan.outlook.scenarios[0].responses[product.key]
+        response = plan.scenario_set.scenarios[0].responses[product.key]
         awarded = plan.awards[direction][t : t + 1]
         # A bid is firm, so beyond the award it must not block a correction that is likely due.
         base = plan.setpoints[t : t + 1]
@@ -173,5 +173,7 @@ class TankController:
         moved = sign * per_mw * running_share(response, quarter) * (np.cumsum(sizes) - sizes / 2)
         worth = np.interp(level + moved, plan.values.levels, plan.values.at_end[t])
         prices = worth * system.heater.heat_ratio - plan.tariff[t]
-        rungs = list(zip(prices.tolist(), sizes.tolist(), strict=True))
-        return energy_bids(situation, product, quarter, rungs, covering_mw(rule, float(awarded[0])))
+        bid_steps = list(zip(prices.tolist(), sizes.tolist(), strict=True))
+        return energy_bids(
+            situation, product, quarter, bid_steps, covering_mw(rule, float(awarded[0]))
+        )

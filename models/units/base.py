@@ -26,7 +26,7 @@ SHORTAGE, SURPLUS = "shortage", "surplus"
 
 
 @dataclass(frozen=True)
-class Duty:
+class ReserveAllocation:
     """The reserve that one unit holds in each step, as expressions.
 
     `power_mw` and `energy_mwh` are what it must keep free, by direction. `activated_mw` is the
@@ -37,7 +37,7 @@ class Duty:
     energy_mwh: Mapping[str, Sequence[Expr]]
     activated_mw: Sequence[Expr]
     shortest_h: float  # the least time for which any of the site's reserves must last
-    churn_mw: Sequence[Expr]  # activation expected both ways, which `activated_mw` nets out
+    throughput_mw: Sequence[Expr]  # activation expected both ways, which `activated_mw` nets out
 
 
 @dataclass
@@ -113,7 +113,7 @@ class Unit(SiteTable):
         """The most of a product that it may hold."""
         return 0.0
 
-    def build(self, block: Block, steps: Steps, duty: Duty) -> Ports:
+    def build(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> Ports:
         """Add its variables and constraints to its own block."""
         raise NotImplementedError
 
@@ -145,7 +145,7 @@ class Unit(SiteTable):
         """Its state after a quarter at `control`, and what that quarter cost."""
         return {}, []
 
-    def churn(
+    def throughput(
         self, state: State, now: Conditions, mw: float
     ) -> tuple[dict[str, float], list[RunningCost]]:
         """The further effect, after `advance`, of a mean `mw` activated both up and down."""

@@ -14,13 +14,13 @@ from models.optimisation.algebra import Block, Expr, binary, data, decision, req
 from models.optimisation.steps import Steps
 from models.units.base import (
     Conditions,
-    Duty,
     EnergyValues,
     Envelope,
     FlexibleUnit,
     Inputs,
     Ports,
     Profile,
+    ReserveAllocation,
     RunningCost,
     State,
     clip,
@@ -64,24 +64,26 @@ class Battery(Storage, FlexibleUnit):
             return {}
         return {_DAY_ENDS: (clock_quarters(span) == 95).astype(float)}
 
-    def build(self, block: Block, steps: Steps, duty: Duty) -> Ports:
+    def build(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> Ports:
         block.charge = decision(steps.index, high=self.power_mw)
         block.discharge = decision(steps.index, high=self.power_mw)
         self._one_way_at_a_time(block, steps)
         inflow = [
             self.charge_efficiency * block.charge[t]
             - block.discharge[t] / self.discharge_efficiency
-            - self._round_trip_loss * duty.churn_mw[t]
+            - self._round_trip_loss * reserve.throughput_mw[t]
             for t in steps.index
         ]
-        strayed = self.track_level(block, steps, inflow)
+        slack = self.track_level(block, steps, inflow)
         power = [block.charge[t] - block.discharge[t] for t in steps.index]
         self._flow_within_room(block, steps)
-        if duty.shortest_h:
-            self._keep_headroom(block, steps, duty)
-            self._keep_endurance(block, steps, duty)
-        worn = [h * (block.discharge[t] + duty.churn_mw[t]) for t, h in enumerate(steps.hours)]
-        cost = strayed + self.wear_eur_per_mwh * sum(worn) - self.value_end_level(block, steps)
+        if reserve.shortest_h:
+            self._keep_headroom(block, steps, reserve)
+            self._keep_endurance(block, steps, reserve)
+        worn = [
+            h * (block.discharge[t] + reserve.throughput_mw[t]) for t, h in enumerate(steps.hours)
+        ]
+        cost = slack + self.wear_eur_per_mwh * sum(worn) - self.value_end_level(block, steps)
         return Ports(power=power, cost=cost + self._limit_cycles(block, steps, worn))
 
     def _limit_cycles(self, block: Block, steps: Steps, worn_mwh: Sequence[Expr]) -> Expr:
@@ -128,12 +130,12 @@ class Battery(Storage, FlexibleUnit):
         require(block, "has_room", (kept[t] + stored[t] <= self.max_mwh for t in steps.index))
         require(block, "has_energy", (lowest[t] - taken[t] >= self.min_mwh for t in steps.index))
 
-    def _keep_headroom(self, block: Block, steps: Steps, duty: Duty) -> None:
+    def _keep_headroom(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> None:
         setpoint = [
-            block.charge[t] - block.discharge[t] - duty.activated_mw[t] for t in steps.index
+            block.charge[t] - block.discharge[t] - reserve.activated_mw[t] for t in steps.index
         ]
         for direction, sign, limit in ((UP, -1, self.min_mwh), (DOWN, 1, self.max_mwh)):
-            held = duty.power_mw[direction]
+            held = reserve.power_mw[direction]
             spare = (sign * (limit - block.inside[t]) >= _SPARE_H * held[t] for t in steps.index)
             require(block, f"spare_{direction}", spare)
             require(
@@ -142,13 +144,13 @@ class Battery(Storage, FlexibleUnit):
                 (sign * setpoint[t] + held[t] <= self.power_mw for t in steps.index),
             )
 
-    def _keep_endurance(self, block: Block, steps: Steps, duty: Duty) -> None:
+    def _keep_endurance(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> None:
         """Reserve energy must be there at a step's end and, in a long step, at its start too.
 
         The last quarter's expected activation may not come, so the check does without it.
         """
-        up, down, inside = duty.energy_mwh[UP], duty.energy_mwh[DOWN], block.inside
-        unsure = [QUARTER_H * mw for mw in duty.activated_mw]
+        up, down, inside = reserve.energy_mwh[UP], reserve.energy_mwh[DOWN], block.inside
+        unsure = [QUARTER_H * mw for mw in reserve.activated_mw]
         checks = [(t, inside[t] - unsure[t], inside[t] - unsure[t]) for t in steps.index]
         checks += [
             (t, inside[t - 1], inside[t - 1]) for t in steps.index[1:] if steps.lengths[t] > 1
@@ -205,7 +207,7 @@ class Battery(Storage, FlexibleUnit):
         after = {LEVEL: self._after(state, control)} | self._count(state, now, discharged)
         return after, [("wear", discharged, self.wear_eur_per_mwh)]
 
-    def churn(
+    def throughput(
         self, state: State, now: Conditions, mw: float
     ) -> tuple[dict[str, float], list[RunningCost]]:
         cycled = mw * QUARTER_H

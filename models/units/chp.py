@@ -15,12 +15,12 @@ from models.units.base import (
     SHORTAGE,
     SURPLUS,
     Conditions,
-    Duty,
     EnergyValues,
     Envelope,
     Inputs,
     Ports,
     Profile,
+    ReserveAllocation,
     RunningCost,
     State,
     clip,
@@ -30,7 +30,7 @@ from models.units.ramping import RampingUnit
 
 FUEL = "fuel_eur_per_mwh"
 # A MWh activated each way stands for an hour up and an hour down, each there and back.
-MW_MOVED_PER_MWH_CHURNED = 4.0
+MW_MOVED_PER_MWH_CYCLED = 4.0
 _TOLERANCE_MW = 1e-6
 
 
@@ -142,7 +142,7 @@ class Chp(CommittedUnit, RampingUnit):
         share = self.ramp_cost_share / self.electrical_efficiency
         return self.ramp_cost_eur_per_mw + share * fuel_eur
 
-    def build(self, block: Block, steps: Steps, duty: Duty) -> Ports:
+    def build(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> Ports:
         block.setpoint = decision(steps.index, -self.max_consumption_mw, self.max_mw)
         block.fuel_eur_per_mwh = data(steps.index)
         on: list[Expr] = [1] * len(steps.index)
@@ -150,7 +150,7 @@ class Chp(CommittedUnit, RampingUnit):
             self.switch(block, steps)
             self._limit_switch_steps(block, steps)
             on = list(block.on.values())
-        self._keep_headroom(block, steps, duty, on)
+        self._keep_headroom(block, steps, reserve, on)
         # The ramp limit holds above the minimum load, or a large minimum would bar every start.
         above = [block.setpoint[t] - self.min_mw * on[t] for t in steps.index]
         self.limit_ramps(block, steps, above)
@@ -159,23 +159,25 @@ class Chp(CommittedUnit, RampingUnit):
         require(
             block,
             "follows",
-            (output[t] == block.setpoint[t] - duty.activated_mw[t] for t in steps.index),
+            (output[t] == block.setpoint[t] - reserve.activated_mw[t] for t in steps.index),
         )
-        ports = Ports(power=[-mw for mw in output], cost=self._cost(block, steps, duty))
+        ports = Ports(power=[-mw for mw in output], cost=self._cost(block, steps, reserve))
         if self.heat_ratio:
             ports.heat = [self.heat_ratio * mw for mw in output]
             for direction, side in ((UP, SURPLUS), (DOWN, SHORTAGE)):
                 ports.heat_swing[direction, side] = [
-                    self.heat_ratio * mwh for mwh in duty.energy_mwh[direction]
+                    self.heat_ratio * mwh for mwh in reserve.energy_mwh[direction]
                 ]
         return ports
 
-    def _keep_headroom(self, block: Block, steps: Steps, duty: Duty, on: Sequence[Expr]) -> None:
-        up, down, setpoint = duty.power_mw[UP], duty.power_mw[DOWN], block.setpoint
+    def _keep_headroom(
+        self, block: Block, steps: Steps, reserve: ReserveAllocation, on: Sequence[Expr]
+    ) -> None:
+        up, down, setpoint = reserve.power_mw[UP], reserve.power_mw[DOWN], block.setpoint
         least = self.min_mw - self.max_consumption_mw
         require(block, "can_add", (setpoint[t] + up[t] <= self.max_mw * on[t] for t in steps.index))
         require(block, "can_shed", (setpoint[t] - down[t] >= least * on[t] for t in steps.index))
-        for direction, held in duty.power_mw.items():
+        for direction, held in reserve.power_mw.items():
             require(block, f"band_{direction}", (mw <= self.band_mw(direction) for mw in held))
 
     def _limit_switch_steps(self, block: Block, steps: Steps) -> None:
@@ -192,18 +194,18 @@ class Chp(CommittedUnit, RampingUnit):
             (setpoint[t] <= most[t] - above * block.stopped[t + 1] for t in steps.index[:-1]),
         )
 
-    def _cost(self, block: Block, steps: Steps, duty: Duty) -> Expr:
+    def _cost(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> Expr:
         fuel, index = block.fuel_eur_per_mwh, steps.index
         burnt = (steps.hours[t] * fuel[t] * block.output[t] for t in index)
         cost = sum(burnt) / self.electrical_efficiency
         if self.min_mw:
             cost += self.start_cost_eur * sum(block.started.values())
         if self.ramp_cost_eur_per_mw or self.ramp_cost_share:
-            churned = [
-                MW_MOVED_PER_MWH_CHURNED * hours * mw
-                for hours, mw in zip(steps.hours, duty.churn_mw, strict=True)
+            cycled = [
+                MW_MOVED_PER_MWH_CYCLED * hours * mw
+                for hours, mw in zip(steps.hours, reserve.throughput_mw, strict=True)
             ]
-            moved = self.price_ramps(block, steps, list(block.output.values()), churned)
+            moved = self.price_ramps(block, steps, list(block.output.values()), cycled)
             cost += sum(self.ramp_price(fuel[t]) * moved[t] for t in index)
         return cost
 
@@ -255,8 +257,8 @@ class Chp(CommittedUnit, RampingUnit):
         fuel_mwh = abs(control) * QUARTER_H / self.electrical_efficiency
         return after, [("fuel", fuel_mwh, now[FUEL] if control > 0 else -now[FUEL]), *costs]
 
-    def churn(
+    def throughput(
         self, state: State, now: Conditions, mw: float
     ) -> tuple[dict[str, float], list[RunningCost]]:
-        moved = MW_MOVED_PER_MWH_CHURNED * mw * QUARTER_H
+        moved = MW_MOVED_PER_MWH_CYCLED * mw * QUARTER_H
         return dict(state), [("ramping", moved, self.ramp_price(now[FUEL]))]

@@ -40,8 +40,8 @@ class CommittedUnit(Unit):
         )
         starts = _within(steps, block.started, self.min_on_h)
         stops = _within(steps, block.stopped, self.min_off_h)
-        require(block, "least_run", (starts[t] <= block.on[t] for t in index))
-        require(block, "least_rest", (stops[t] <= 1 - block.on[t] for t in index))
+        require(block, "min_up_time", (starts[t] <= block.on[t] for t in index))
+        require(block, "min_down_time", (stops[t] <= 1 - block.on[t] for t in index))
 
     def switch_inputs(self, state: State, steps: Steps, must_go_on: bool) -> Inputs:
         """`must_go_on` bars a stop in the first step."""

@@ -10,7 +10,7 @@ from models.core.keys import ByHour, NonNegative, by_quarter
 from models.core.timeline import Floats
 from models.optimisation.algebra import Block, data
 from models.optimisation.steps import Steps
-from models.units.base import Conditions, Duty, Envelope, Ports, Profile, State, Unit
+from models.units.base import Conditions, Envelope, Ports, Profile, ReserveAllocation, State, Unit
 
 DEMAND = "demand_mw"
 
@@ -41,7 +41,7 @@ class HeatDemand(Demand):
 
     type: Literal["heat_demand"] = "heat_demand"
 
-    def build(self, block: Block, steps: Steps, duty: Duty) -> Ports:
+    def build(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> Ports:
         block.demand_mw = data(steps.index)
         return Ports(heat=[-mw for mw in block.demand_mw.values()])
 
@@ -57,7 +57,7 @@ class ElectricDemand(Demand):
     def power_range(self, profile: Profile) -> tuple[Floats, Floats]:
         return profile[DEMAND], profile[DEMAND]
 
-    def build(self, block: Block, steps: Steps, duty: Duty) -> Ports:
+    def build(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> Ports:
         block.demand_mw = data(steps.index)
         return Ports(power=list(block.demand_mw.values()))
 

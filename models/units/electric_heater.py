@@ -14,12 +14,12 @@ from models.units.base import (
     SHORTAGE,
     SURPLUS,
     Conditions,
-    Duty,
     EnergyValues,
     Envelope,
     Inputs,
     Ports,
     Profile,
+    ReserveAllocation,
     RunningCost,
     State,
     clip,
@@ -48,20 +48,20 @@ class ElectricHeater(RampingUnit):
     def heat_cost(self, power_eur: float) -> float:
         return power_eur / self.heat_ratio
 
-    def build(self, block: Block, steps: Steps, duty: Duty) -> Ports:
+    def build(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> Ports:
         block.setpoint = decision(steps.index, high=self.max_mw)
-        up, down = duty.power_mw[UP], duty.power_mw[DOWN]
+        up, down = reserve.power_mw[UP], reserve.power_mw[DOWN]
         require(block, "can_shed", (block.setpoint[t] >= up[t] for t in steps.index))
         require(block, "can_add", (block.setpoint[t] + down[t] <= self.max_mw for t in steps.index))
         self.limit_ramps(block, steps, block.setpoint)
-        power = [block.setpoint[t] + duty.activated_mw[t] for t in steps.index]
+        power = [block.setpoint[t] + reserve.activated_mw[t] for t in steps.index]
         ports = Ports(power=power, heat=[self.heat_ratio * mw for mw in power])
         if self.ramp_cost_eur_per_mw:
             moved = self.price_ramps(block, steps, power)
             ports.cost = self.ramp_cost_eur_per_mw * sum(moved.values())
         for direction, side in ((UP, SHORTAGE), (DOWN, SURPLUS)):
             ports.heat_swing[direction, side] = [
-                self.heat_ratio * mwh for mwh in duty.energy_mwh[direction]
+                self.heat_ratio * mwh for mwh in reserve.energy_mwh[direction]
             ]
         return ports
 

@@ -13,9 +13,9 @@ from models.units.base import (
     SHORTAGE,
     SURPLUS,
     Conditions,
-    Duty,
     Envelope,
     Ports,
+    ReserveAllocation,
     RunningCost,
     State,
     Unit,
@@ -39,15 +39,15 @@ class FuelBoiler(Unit):
     def heat_cost(self, power_eur: float) -> float:
         return self.fuel_eur_per_mwh / self.efficiency
 
-    def build(self, block: Block, steps: Steps, duty: Duty) -> Ports:
+    def build(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> Ports:
         block.heat = decision(steps.index, high=self.max_mw)
         heat = list(block.heat.values())
         return Ports(
             heat=heat,
             cost=self.heat_cost(0) * sum(h * mw for h, mw in zip(steps.hours, heat, strict=True)),
             heat_cover={
-                SHORTAGE: [[duty.shortest_h * (self.max_mw - mw) for mw in heat]],
-                SURPLUS: [[duty.shortest_h * mw for mw in heat]],
+                SHORTAGE: [[reserve.shortest_h * (self.max_mw - mw) for mw in heat]],
+                SURPLUS: [[reserve.shortest_h * mw for mw in heat]],
             },
         )
 

@@ -10,7 +10,16 @@ from models.core.keys import Positive
 from models.core.timeline import Floats
 from models.optimisation.algebra import Block, Expr, decision
 from models.optimisation.steps import Steps
-from models.units.base import SURPLUS, Conditions, Duty, Envelope, Ports, State, Unit, clip
+from models.units.base import (
+    SURPLUS,
+    Conditions,
+    Envelope,
+    Ports,
+    ReserveAllocation,
+    State,
+    Unit,
+    clip,
+)
 
 
 class HeatDump(Unit):
@@ -21,12 +30,12 @@ class HeatDump(Unit):
 
     heat_rank: ClassVar[int] = 1
 
-    def build(self, block: Block, steps: Steps, duty: Duty) -> Ports:
+    def build(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> Ports:
         block.dumped = decision(steps.index, high=self.max_mw)
         dumped = list(block.dumped.values())
         limits: list[Sequence[Expr]] = []
         if self.max_mw:
-            limits.append([duty.shortest_h * (self.max_mw - mw) for mw in dumped])
+            limits.append([reserve.shortest_h * (self.max_mw - mw) for mw in dumped])
         return Ports(heat=[-mw for mw in dumped], heat_cover={SURPLUS: limits})
 
     def planned_control(self, read: Callable[[str], Floats], activated_mw: Floats) -> Floats:

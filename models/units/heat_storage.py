@@ -15,12 +15,12 @@ from models.units.base import (
     SHORTAGE,
     SURPLUS,
     Conditions,
-    Duty,
     EnergyValues,
     Envelope,
     Inputs,
     Ports,
     Profile,
+    ReserveAllocation,
     RunningCost,
     State,
 )
@@ -35,13 +35,13 @@ class HeatStorage(Storage):
 
     heat_rank: ClassVar[int] = 0
 
-    def build(self, block: Block, steps: Steps, duty: Duty) -> Ports:
+    def build(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> Ports:
         limit = self.power_mw
         block.outflow = decision(steps.index, limit and -limit, limit)
         outflow = list(block.outflow.values())
-        strayed = self.track_level(block, steps, [-mw for mw in outflow])
+        slack = self.track_level(block, steps, [-mw for mw in outflow])
         levels = [list(block.inside.values())]
-        if duty.shortest_h and max(steps.lengths) > 1:
+        if reserve.shortest_h and max(steps.lengths) > 1:
             # An award must be deliverable after the first quarter of a long step too.
             ends = zip([levels[0][0], *levels[0]], levels[0], steps.lengths, strict=False)
             levels.append([before + (after - before) / length for before, after, length in ends])
@@ -50,9 +50,9 @@ class HeatStorage(Storage):
             SURPLUS: [[self.max_mwh - mwh for mwh in level] for level in levels],
         }
         if limit:
-            cover[SHORTAGE].append([duty.shortest_h * (limit - mw) for mw in outflow])
-            cover[SURPLUS].append([duty.shortest_h * (limit + mw) for mw in outflow])
-        cost = strayed - self.value_end_level(block, steps)
+            cover[SHORTAGE].append([reserve.shortest_h * (limit - mw) for mw in outflow])
+            cover[SURPLUS].append([reserve.shortest_h * (limit + mw) for mw in outflow])
+        cost = slack - self.value_end_level(block, steps)
         return Ports(heat=outflow, cost=cost, heat_cover=cover)
 
     def inputs(self, state: State, profile: Profile, steps: Steps, values: EnergyValues) -> Inputs:

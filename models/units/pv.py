@@ -10,7 +10,16 @@ from models.core.keys import ByHour, Positive, by_quarter
 from models.core.timeline import Floats
 from models.optimisation.algebra import Block, data, decision, require
 from models.optimisation.steps import Steps
-from models.units.base import Conditions, Duty, Envelope, Ports, Profile, State, Unit, clip
+from models.units.base import (
+    Conditions,
+    Envelope,
+    Ports,
+    Profile,
+    ReserveAllocation,
+    State,
+    Unit,
+    clip,
+)
 
 
 class Pv(Unit):
@@ -34,7 +43,7 @@ class Pv(Unit):
     def power_range(self, profile: Profile) -> tuple[Floats, Floats]:
         return -profile["sun_mw"], profile["sun_mw"] * (self.curtailable - 1)
 
-    def build(self, block: Block, steps: Steps, duty: Duty) -> Ports:
+    def build(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> Ports:
         block.sun_mw = data(steps.index)
         if not self.curtailable:
             return Ports(power=[-mw for mw in block.sun_mw.values()])

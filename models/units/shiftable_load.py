@@ -13,13 +13,13 @@ from models.optimisation.algebra import Block, data, decision, require
 from models.optimisation.steps import Steps
 from models.units.base import (
     Conditions,
-    Duty,
     EnergyValues,
     Envelope,
     FlexibleUnit,
     Inputs,
     Ports,
     Profile,
+    ReserveAllocation,
     RunningCost,
     State,
     clip,
@@ -76,7 +76,7 @@ class ShiftableLoad(Demand, FlexibleUnit):
         demand = profile[DEMAND]
         return demand - self._most_cut(profile), demand + self.shift_mw * profile[_OPEN]
 
-    def build(self, block: Block, steps: Steps, duty: Duty) -> Ports:
+    def build(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> Ports:
         """backlog[t] = backlog[t-1] - hours x shift[t], within what the window can still settle."""
         index = steps.index
         block.demand_mw, block.start_backlog = data(index), data()
@@ -89,9 +89,9 @@ class ShiftableLoad(Demand, FlexibleUnit):
         require(block, "waits", waits)
         require(block, "cuts", (-shift[t] <= block.most_cut[t] for t in index))
         require(block, "adds", (shift[t] <= block.most_added[t] for t in index))
-        power, energy = duty.power_mw, duty.energy_mwh
-        setpoint = [shift[t] - duty.activated_mw[t] for t in index]
-        if duty.shortest_h:
+        power, energy = reserve.power_mw, reserve.energy_mwh
+        setpoint = [shift[t] - reserve.activated_mw[t] for t in index]
+        if reserve.shortest_h:
             up = (power[UP][t] - setpoint[t] <= block.most_cut[t] for t in index)
             down = (power[DOWN][t] + setpoint[t] <= block.most_added[t] for t in index)
             require(block, "headroom_up", up)

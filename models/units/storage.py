@@ -72,8 +72,8 @@ class Storage(Unit):
                 for t, hours in enumerate(steps.hours)
             ),
         )
-        strayed = sum(h * (block.below[t] + block.above[t]) for t, h in enumerate(steps.hours))
-        return OUT_OF_LIMITS_EUR_PER_MWH_H * strayed
+        slack = sum(h * (block.below[t] + block.above[t]) for t, h in enumerate(steps.hours))
+        return OUT_OF_LIMITS_EUR_PER_MWH_H * slack
 
     def value_end_level(self, block: Block, steps: Steps) -> Expr:
         """The worth of what is left, which falls as the store fills."""

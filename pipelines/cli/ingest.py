@@ -35,7 +35,7 @@ def ingest(
     home: Home = None,
 ) -> None:
     """Fetch what the workspace's sites need. Without days: the last 60, and tomorrow."""
-    from pipelines.sources.http import Patience
+    from pipelines.sources.http import RetryPolicy
     from pipelines.steps import ingest as step
     from pipelines.workspace import Workspace
     from pipelines.workspace.clock import now
@@ -55,7 +55,7 @@ def ingest(
             zones=zone or (),
             seconds=seconds,
             refresh=refresh,
-            patience=Patience(on_wait=warn),
+            patience=RetryPolicy(on_wait=warn),
             on_request=advance,
         )
     workspace.warehouse.publish()

@@ -7,8 +7,9 @@ from datetime import date
 
 from models.core.errors import InputError, MissingDataError
 from models.core.history import History
+from models.core.labels import Label
+from models.markets.products import reserve_name, reserve_names
 from models.site import Site
-from models.site.access import reserve_name, reserve_names
 from pipelines.experiments.executors import run_all
 from pipelines.replay.summary import replay
 
@@ -32,7 +33,7 @@ class _Backtest:
     """One backtest: its net result on each day that it could settle."""
 
     daily_eur: dict[date, float]
-    assumptions: frozenset[str]
+    assumptions: frozenset[Label]
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Ranking:
     days: tuple[date, ...]  # those that the sums cover
     baseline_eur: float
     rounds: tuple[Round, ...]
-    assumptions: frozenset[str]
+    assumptions: frozenset[Label]
 
 
 def add_in_turn(

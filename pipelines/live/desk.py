@@ -8,10 +8,11 @@ from datetime import date, timedelta
 from math import isnan
 
 from models.core.history import plain_name
+from models.core.labels import Label, LabelKind
 from models.core.records import Bid, Decision, Journal
 from models.core.timeline import FOREVER, QUARTER_S, day_of, day_span, each_day
 from models.markets.book import ROLLING
-from models.markets.products import Menu
+from models.markets.products import ProductSet
 from models.markets.rules import Gate
 from models.site import Site
 from models.trading.guard import MISSED, Guard
@@ -27,7 +28,7 @@ from pipelines.workspace import Workspace
 from pipelines.workspace.clock import shown
 from warehouse.results import Event, Issued, Run
 
-PAPER_NOTICE = "Paper trading: awards, activation and the plant are simulated."
+PAPER_NOTICE = Label(LabelKind.PAPER_TRADING, "awards, activation and the plant are simulated.")
 _AROUND = timedelta(2)
 
 
@@ -57,8 +58,8 @@ class DeskCall:
         site, workspace, self._world = self.site, self._workspace, None
         history = workspace.warehouse.history(site.zone, site.name, span)
         if self.is_live:
-            menu = Menu(site.rule_book, site.markets)
-            auctions = {a.key: a for day in self._days for a in menu.auctions(day)}
+            product_set = ProductSet(site.rule_book, site.markets)
+            auctions = {a.key: a for day in self._days for a in product_set.auctions(day)}
             history = with_reported_prices(history, auctions.values())
             self._world = LiveWorld(site, history.latest(), self.now)
             self._revised = self._world.bring_up_to_date(self.past, thorough)

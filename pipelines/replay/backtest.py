@@ -6,6 +6,7 @@ from datetime import date
 
 from models.core.errors import InputError, suggest
 from models.core.history import History
+from models.core.labels import Label, LabelKind
 from models.core.records import Journal
 from models.core.timeline import days_span
 from models.forecast.store import ModelStore
@@ -93,7 +94,7 @@ def simulate(
     job: Job, store: ModelStore | None = None, on_day: Callable[[date], None] | None = None
 ) -> Simulation:
     replay = Replay(job.site, job.history, job.strategy, store=store)
-    replay.notes.update(f"Doubtful: {doubt}" for doubt in job.doubts)
+    replay.notes.update(Label(LabelKind.DOUBTFUL, f"{doubt}") for doubt in job.doubts)
     replay.run(job.first, job.last, on_day)
     forecasts = [Issued(*each) for each in replay.forecaster.issued]
     journal = replay.take()

@@ -5,10 +5,11 @@ from datetime import date, timedelta
 
 from models.core.errors import InputError, suggest
 from models.core.history import History
+from models.core.labels import Label
 from models.core.records import Bid, Decision, Delivery, Journal, PlantState, Statement
 from models.core.timeline import FOREVER, QUARTER_S, day_of, day_span, days_span, each_day
 from models.forecast.forecaster import ModelStore, SiteForecaster
-from models.markets.book import Book
+from models.markets.book import BidBook
 from models.markets.rules import DAY_AHEAD, Gate
 from models.settlement.ledger import settle
 from models.site import Site
@@ -42,11 +43,11 @@ class Replay:
     ) -> None:
         past = past or Journal()
         self.site, self.history = site, history
-        self.notes: set[str] = set()
+        self.notes: set[Label] = set()
         self.forecaster = SiteForecaster(site.forecast, store, site.assumptions.activation_share)
         self.strategy = make_strategy(strategy, site, self.forecaster, history, self.notes)
         self.world = world or SimulatedWorld(site, history.latest(), self.notes)
-        self.book = Book(past.bids)
+        self.book = BidBook(past.bids)
         self.moved_gates: dict[tuple[date, str], int] = {}  # taken at another moment than usual
         self._taken = {(decision.event, decision.quarter) for decision in past.decisions}
         self._deliveries = {delivery.quarter: delivery for delivery in past.deliveries}
@@ -76,7 +77,7 @@ class Replay:
 
     def gates(self, day: date) -> list[Gate]:
         """The daily gates that the strategy bids at, in order."""
-        return list({a.gate.name: a.gate for a in self.strategy.menu.auctions(day)}.values())
+        return list({a.gate.name: a.gate for a in self.strategy.product_set.auctions(day)}.values())
 
     def gate_moment(self, day: date, gate: Gate) -> int:
         return self.moved_gates.get((day, gate.name)) or self.site.bid_moment(gate, day)
@@ -146,7 +147,7 @@ class Replay:
         due = {
             rule.market: ahead
             for day in sorted(days)
-            for rule in self.strategy.menu.rolling(day)
+            for rule in self.strategy.product_set.rolling(day)
             if (ahead := quarter + rule.lead_quarters) in day_span(day)
             and self._is_due(rule.market, ahead, moment)
         }

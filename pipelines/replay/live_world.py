@@ -8,21 +8,23 @@ from math import isnan, nan
 import numpy as np
 
 from models.core.history import Known, site_series
+from models.core.labels import Label, LabelKind
 from models.core.records import Activation, Bid, Delivery, Instruction, Journal, PlantState
 from models.core.timeline import QUARTER_H, QUARTER_S, day_of
-from models.markets.book import Book
+from models.markets.book import BidBook
 from models.markets.products import Product
 from models.markets.rules import BUY, DIRECTIONS, DOWN, Rule
-from models.simulation.activation import Call, Operator, Orders
+from models.simulation.activation import Call, Orders, SystemOperator
 from models.simulation.clearing import market_price, paid_price
 from models.site import Site
 from models.trading import reported
 from pipelines.replay.engine import DISPATCH
 from pipelines.replay.world import SimulatedWorld
 
-PLANT_NOTICE = (
-    "Approximation: in live mode, units' flows and running costs and the capacity that was "
-    "deliverable come from the plant model, run on the set-points and the measured levels."
+PLANT_NOTICE = Label(
+    LabelKind.APPROXIMATION,
+    "in live mode, units' flows and running costs and the capacity that was "
+    "deliverable come from the plant model, run on the set-points and the measured levels.",
 )
 NO_METER = "meter readings"
 _RECENT_QUARTERS = 8
@@ -49,7 +51,7 @@ def _share_out(total_mw: float, bids: Sequence[Bid]) -> Iterator[tuple[Bid, floa
         yield bid, mw
 
 
-class _ReportedOperator(Operator):
+class _ReportedOperator(SystemOperator):
     """Calls for what the operator said that it called for."""
 
     def report(self, market: str, direction: str, quarter: int) -> Activation | None:
@@ -100,7 +102,7 @@ class LiveWorld(SimulatedWorld):
     def clear(self, bids: Sequence[Bid]) -> None:
         for (market, *_), group in groupby(sorted(bids, key=_period), _period):
             rivals = list(group)
-            rule = self._menu.rules(day_of(rivals[0].span.start))[market]
+            rule = self._product_set.rules(day_of(rivals[0].span.start))[market]
             for bid in rivals:
                 if not bid.stands:
                     self._set_result(bid, 0.0, 0.0)
@@ -126,7 +128,7 @@ class LiveWorld(SimulatedWorld):
         if bid.result_at is None:
             bid.result_at = max(self._now // QUARTER_S * QUARTER_S, bid.submitted_at)
 
-    def deliver(self, instruction: Instruction, state: PlantState, book: Book) -> Delivery:
+    def deliver(self, instruction: Instruction, state: PlantState, book: BidBook) -> Delivery:
         model, quarter = super().deliver(instruction, state, book), instruction.quarter
         metered, unserved = (
             self._truth.value(site_series(name), quarter)
@@ -149,7 +151,7 @@ class LiveWorld(SimulatedWorld):
     def _unexpected(self, delivery: Delivery) -> Iterator[Activation]:
         """Energy that was called without a standing bid is still paid for."""
         booked = {(a.market, a.direction) for a in delivery.activations}
-        for market, rule in self._menu.rules(day_of(delivery.quarter)).items():
+        for market, rule in self._product_set.rules(day_of(delivery.quarter)).items():
             for direction in DIRECTIONS if rule.kind == "balancing" or rule.energy_paid else ():
                 found = self._reports.report(market, direction, delivery.quarter)
                 if found and found.energy_mwh > 0 and (market, direction) not in booked:
@@ -162,7 +164,7 @@ class LiveWorld(SimulatedWorld):
         """
         before = [replace(bid) for bid in past.bids]
         self.clear(past.bids)
-        book, stored = Book(past.bids), {d.quarter: d for d in past.deliveries}
+        book, stored = BidBook(past.bids), {d.quarter: d for d in past.deliveries}
         given = {instruction.quarter: instruction for instruction in past.instructions}
         quarters = sorted(d.quarter for d in past.decisions if d.event == DISPATCH)
         earlier = [q for q in stored if not quarters or q < quarters[0]]

@@ -2,6 +2,7 @@
 
 from models.core.errors import InputError
 from models.core.history import History
+from models.core.labels import Label, LabelKind
 from models.core.records import Journal
 from models.forecast.store import ModelStore
 from models.settlement.sharing import divide
@@ -10,11 +11,14 @@ from pipelines.replay.engine import Replay
 from pipelines.replay.summary import complete_days, summarise
 from warehouse.results import MemberShare
 
-ALONE_NOTICE = (
-    "Assumption: on its own, a member trades day-ahead only, behind its own meter and with the "
-    "community's tariffs and grid limits."
+ALONE_NOTICE = Label(
+    LabelKind.ASSUMPTION,
+    "on its own, a member trades day-ahead only, behind its own meter and with the "
+    "community's tariffs and grid limits.",
 )
-LOSS_NOTICE = "Loss: the members would have done better apart, so their shares are negative."
+LOSS_NOTICE = Label(
+    LabelKind.LOSS, "the members would have done better apart, so their shares are negative."
+)
 
 
 def alone(site: Site, member: str) -> Site:
@@ -39,7 +43,9 @@ def member_shares(
         try:
             replay = Replay(alone(site, member), history, store=store)
         except InputError as error:
-            journal.assumptions.add(f"Left out: shares, as '{member}' cannot run alone. {error}")
+            journal.assumptions.add(
+                Label(LabelKind.LEFT_OUT, f"shares, as '{member}' cannot run alone. {error}")
+            )
             return []
         replay.run(journal.statements[0].day, days[-1])
         apart[member] = replay.take()

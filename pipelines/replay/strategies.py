@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from models.core.errors import InputError, suggest
 from models.core.history import History
+from models.core.labels import Label
 from models.forecast.interface import Forecaster
 from models.published.boiler_afrr.fixed_price import FixedPriceBidding
 from models.published.freezer_mfrr.load_shifting import LoadShifting
@@ -15,11 +16,11 @@ from models.trading.strategy import Strategy
 from pipelines.replay.strategy_names import BASELINE, DEFAULT_STRATEGY, ORACLE
 
 
-def _spot_only(site: Site, forecaster: Forecaster, notes: set[str]) -> Strategy:
+def _spot_only(site: Site, forecaster: Forecaster, notes: set[Label]) -> Strategy:
     return CoOptimised(site.changed(markets=[]), forecaster, notes)
 
 
-_HONEST: dict[str, Callable[[Site, Forecaster, set[str]], Strategy]] = {
+_HONEST: dict[str, Callable[[Site, Forecaster, set[Label]], Strategy]] = {
     DEFAULT_STRATEGY: CoOptimised,
     BASELINE: _spot_only,
     "fixed-price": FixedPriceBidding,
@@ -31,7 +32,7 @@ STRATEGIES = (*_HONEST, ORACLE)
 
 
 def make_strategy(
-    name: str, site: Site, forecaster: Forecaster, history: History, notes: set[str]
+    name: str, site: Site, forecaster: Forecaster, history: History, notes: set[Label]
 ) -> Strategy:
     if name == ORACLE:
         notes.add(foresight.NOTICE)

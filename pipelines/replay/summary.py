@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from models.core.history import History
+from models.core.labels import Label
 from models.core.records import Journal
 from models.core.timeline import day_of
 from models.site import Site
@@ -24,7 +25,7 @@ class Summary:
     activated_mwh: dict[str, float]  # by direction
     unserved_mwh: float
     deliverable_share: float | None  # of all awarded capacity; None without any
-    assumptions: frozenset[str]
+    assumptions: frozenset[Label]
 
     @property
     def net_eur(self) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 
 from models.core.errors import MissingDataError
 from models.core.history import Known, site_series
+from models.core.labels import Label, LabelKind
 from models.core.records import Bid, Delivery, Instruction, PlantState
 from models.core.timeline import (
     FOREVER,
@@ -18,9 +19,9 @@ from models.core.timeline import (
     day_span,
     local_time,
 )
-from models.markets.book import Book
-from models.markets.products import Menu, Product
-from models.simulation.activation import Operator, Orders
+from models.markets.book import BidBook
+from models.markets.products import Product, ProductSet
+from models.simulation.activation import Orders, SystemOperator
 from models.simulation.clearing import clear
 from models.simulation.plant import Award, run_quarter
 from models.site import Site
@@ -34,17 +35,17 @@ class World(Protocol):
     def clear(self, bids: Sequence[Bid]) -> None:
         """Fill in the results of these bids for one delivery day, where they can be had."""
 
-    def deliver(self, instruction: Instruction, state: PlantState, book: Book) -> Delivery:
+    def deliver(self, instruction: Instruction, state: PlantState, book: BidBook) -> Delivery:
         """What happened in the instruction's quarter. Fills in its energy bids' results."""
 
 
 class SimulatedWorld:
     """Plays the markets and the plant on what really happened."""
 
-    def __init__(self, site: Site, truth: Known, notes: set[str]) -> None:
+    def __init__(self, site: Site, truth: Known, notes: set[Label]) -> None:
         self._site, self._truth, self._notes = site, truth, notes
-        self._menu = Menu(site.rule_book, site.markets)
-        self._operator = Operator(truth, site.assumptions, notes)
+        self._product_set = ProductSet(site.rule_book, site.markets)
+        self._operator = SystemOperator(truth, site.assumptions, notes)
         self._day = range(0)
         self._profiles: dict[str, Profile] = {}
         self._ages: dict[str, Ints] = {}  # of the last reading, in quarters
@@ -53,11 +54,11 @@ class SimulatedWorld:
     def clear(self, bids: Sequence[Bid]) -> None:
         for market in dict.fromkeys(bid.market for bid in bids):
             rivals = [bid for bid in bids if bid.market == market]
-            rule = self._menu.rules(day_of(rivals[0].span.start))[market]
+            rule = self._product_set.rules(day_of(rivals[0].span.start))[market]
             if rule.kind != "balancing":
                 clear(rivals, rule, self._truth, self._notes)
 
-    def deliver(self, instruction: Instruction, state: PlantState, book: Book) -> Delivery:
+    def deliver(self, instruction: Instruction, state: PlantState, book: BidBook) -> Delivery:
         quarter = instruction.quarter
         if quarter not in self._day:
             self._begin_day(quarter)
@@ -93,7 +94,11 @@ class SimulatedWorld:
 
     def _long_gaps(self, index: int) -> list[str]:
         for series in (series for series, age in self._ages.items() if age[index]):
-            self._notes.add(f"Stand-in: in gaps of '{series}', the plant holds the last reading.")
+            self._notes.add(
+                Label(
+                    LabelKind.STAND_IN, f"in gaps of '{series}', the plant holds the last reading."
+                )
+            )
         return [series for series, age in self._ages.items() if age[index] > _LONGEST_BRIDGED_GAP]
 
     def _run_bids(self, orders: Orders, product: Product, bids: Sequence[Bid]) -> float:
@@ -114,7 +119,7 @@ class SimulatedWorld:
         day = day_of(quarter)
         self._day, self._ages = day_span(day), {}
         self._profiles = self._site.profiles(self._day, self._measured)
-        self._endurance = {p: p.endurance_h(self._day) for p in self._menu.products(day)}
+        self._endurance = {p: p.endurance_h(self._day) for p in self._product_set.products(day)}
 
     def _measured(self, series: str) -> Floats:
         """A day of one of the site's series. The plant needs a value even where the meter failed.

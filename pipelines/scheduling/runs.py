@@ -1,4 +1,4 @@
-"""Keeping an appointment of the timetable. Dagster's assets and Prefect's flows both come here."""
+"""Running a step of the timetable. Dagster's assets and Prefect's flows both come here."""
 
 from dataclasses import dataclass, field
 from datetime import date
@@ -50,7 +50,7 @@ def fetch(workspace: Workspace, now: int, days: tuple[date, date] | None = None)
     return StepResult(figures, [Event(to_datetime(now), "error", "failure", m) for m in messages])
 
 
-def keep(
+def run_step(
     workspace: Workspace, step: Step, site_name: str, day: date, now: int, gate: str | None = None
 ) -> StepResult:
     """Do one step for one site and delivery day. The caller publishes afterwards."""

@@ -1,6 +1,6 @@
 """When each step runs: one timetable, from the rule book and the sites, for both orchestrators.
 
-The appointments are the truth. A slot's cron lines only wake the orchestrator, which then asks
+The scheduled runs are the truth. A slot's cron lines only wake the orchestrator, which then asks
 what is due, so neither one's handling of clock changes decides anything.
 """
 
@@ -22,7 +22,7 @@ from models.core.timeline import (
     local_time,
     to_datetime,
 )
-from models.markets.products import Menu
+from models.markets.products import ProductSet
 from models.site import Site
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ class Step(StrEnum):
 
 
 @dataclass(frozen=True, order=True)
-class Appointment:
+class ScheduledRun:
     moment: int
     step: Step
     day: date  # the delivery day that it concerns
@@ -71,7 +71,7 @@ class Appointment:
 
 @dataclass(frozen=True)
 class Slot:
-    """One schedule. Its cron lines fire at each of its appointments, and perhaps between."""
+    """One schedule. Its cron lines fire at each of its scheduled runs, and perhaps between."""
 
     name: str
     step: Step
@@ -87,7 +87,7 @@ class Timetable:
         They keep their dispatch, which fails where the operator sees it. The others trade on.
         """
         self.sites = list(sites)
-        self._menus = [Menu(site.rule_book, site.markets) for site in self.sites]
+        self._product_sets = [ProductSet(site.rule_book, site.markets) for site in self.sites]
         self.unreadable = unreadable or {}
         names = [*(site.name for site in self.sites), *self.unreadable]
         self.site_names = sorted(name for name in names if not _RESERVED.search(name))
@@ -105,33 +105,33 @@ class Timetable:
                 unreadable[name] = str(error)
         return cls(sites, unreadable)
 
-    def between(self, start: int, stop: int) -> list[Appointment]:
-        """The appointments from moment `start` up to, but without, `stop`, in order."""
+    def between(self, start: int, stop: int) -> list[ScheduledRun]:
+        """The scheduled runs from moment `start` up to, but without, `stop`, in order."""
         first, last = day_of(start // QUARTER_S), day_of(stop // QUARTER_S)
         days = each_day(first - timedelta(1), last + timedelta(FURTHEST_DAYS_AHEAD))
-        every = [appointment for day in days for appointment in self._daily(day)]
+        every = [scheduled_run for day in days for scheduled_run in self._daily(day)]
         for quarter in range(start // QUARTER_S, stop // QUARTER_S + 1):
             every += self._quarterly(quarter)
         return sorted(each for each in every if start <= each.moment < stop)
 
-    def on(self, day: date) -> list[Appointment]:
+    def on(self, day: date) -> list[ScheduledRun]:
         """What happens on a day of the local calendar."""
         span = day_span(day)
         return self.between(span.start * QUARTER_S, span.stop * QUARTER_S)
 
-    def due(self, slot: str, moment: int) -> list[Appointment]:
+    def due(self, slot: str, moment: int) -> list[ScheduledRun]:
         """What a slot has to start in the minute that holds `moment`."""
         minute = moment - moment % 60
         return [each for each in self.between(minute, minute + 60) if each.slot == slot]
 
-    def resettlements(self, now: int) -> list[Appointment]:
+    def resettlements(self, now: int) -> list[ScheduledRun]:
         """Out of turn, after a revision. The same all hour, for a publisher that keeps revising."""
         hour, yesterday = now - now % 3600, day_of(now // QUARTER_S) - timedelta(1)
-        return [Appointment(hour, Step.RESETTLE, yesterday, site.name) for site in self.sites]
+        return [ScheduledRun(hour, Step.RESETTLE, yesterday, site.name) for site in self.sites]
 
     def slots(self, today: date) -> list[Slot]:
         """The schedules that cover the coming year."""
-        daily: dict[str, list[Appointment]] = {}
+        daily: dict[str, list[ScheduledRun]] = {}
         for day in each_day(today, today + _CRON_HORIZON):
             for each in self._daily(day):
                 daily.setdefault(each.slot, []).append(each)
@@ -142,27 +142,27 @@ class Timetable:
             *(_daily_slot(daily[name]) for name in sorted(daily)),
         ]
 
-    def _quarterly(self, quarter: int) -> Iterator[Appointment]:
+    def _quarterly(self, quarter: int) -> Iterator[ScheduledRun]:
         moment, day = quarter * QUARTER_S, day_of(quarter)
         for name in self.site_names:
-            yield Appointment(moment, Step.DISPATCH, day, name)
+            yield ScheduledRun(moment, Step.DISPATCH, day, name)
         if self.sites:
-            yield Appointment(moment + 60 * INGEST_OFFSET_MINUTES, Step.INGEST, day)
+            yield ScheduledRun(moment + 60 * INGEST_OFFSET_MINUTES, Step.INGEST, day)
 
-    def _daily(self, day: date) -> Iterator[Appointment]:
+    def _daily(self, day: date) -> Iterator[ScheduledRun]:
         """What one delivery day needs besides its quarter-hours."""
         after = day + timedelta(1)
-        for site, menu in zip(self.sites, self._menus, strict=True):
+        for site, product_set in zip(self.sites, self._product_sets, strict=True):
             bids = {
                 auction.gate.name: site.bid_moment(auction.gate, day)
-                for auction in menu.auctions(day)
+                for auction in product_set.auctions(day)
             }
             for gate, moment in bids.items():
-                yield Appointment(moment, Step.BID, day, site.name, gate)
+                yield ScheduledRun(moment, Step.BID, day, site.name, gate)
             if bids:
-                yield Appointment(_refit_moment(min(bids.values())), Step.REFIT, day, site.name)
-            yield Appointment(local_moment(after, SETTLE_AT), Step.SETTLE, day, site.name)
-            yield Appointment(local_moment(after, RESETTLE_AT), Step.RESETTLE, day, site.name)
+                yield ScheduledRun(_refit_moment(min(bids.values())), Step.REFIT, day, site.name)
+            yield ScheduledRun(local_moment(after, SETTLE_AT), Step.SETTLE, day, site.name)
+            yield ScheduledRun(local_moment(after, RESETTLE_AT), Step.RESETTLE, day, site.name)
 
 
 def _refit_moment(first_bid: int) -> int:
@@ -171,9 +171,9 @@ def _refit_moment(first_bid: int) -> int:
     return max(first_bid - 60 * REFIT_LEAD_MINUTES, midnight)
 
 
-def _daily_slot(appointments: list[Appointment]) -> Slot:
+def _daily_slot(scheduled_runs: list[ScheduledRun]) -> Slot:
     """On the local clock, unless it touches the hour that cron libraries skip or repeat."""
-    first, moments = appointments[0], {each.moment for each in appointments}
+    first, moments = scheduled_runs[0], {each.moment for each in scheduled_runs}
     clocks, timezone = {local_time(moment).time() for moment in moments}, MARKET_TIMEZONE.key
     if any(clock.hour == _CHANGING_HOUR for clock in clocks):
         clocks, timezone = {to_datetime(moment).time() for moment in moments}, "UTC"

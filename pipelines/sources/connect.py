@@ -5,7 +5,7 @@ from typing import IO, Protocol
 from pipelines.sources.energinet.client import Energinet
 from pipelines.sources.esett.client import Esett
 from pipelines.sources.feeds import Request
-from pipelines.sources.http import Patience
+from pipelines.sources.http import RetryPolicy
 from pipelines.sources.svenska_kraftnat.client import Mimer
 
 
@@ -14,11 +14,11 @@ class Client(Protocol):
         """The pages of the reply, as they came. Raises `ServiceError`."""
 
 
-def connect(source: str, patience: Patience) -> Client:
+def connect(source: str, retry_policy: RetryPolicy) -> Client:
     if source == "entsoe":
         from pipelines.sources.entsoe.client import Entsoe
 
-        return Entsoe(patience)
+        return Entsoe(retry_policy)
     if source == "energinet":
-        return Energinet(patience)
-    return Mimer(patience) if source == "mimer" else Esett(patience)
+        return Energinet(retry_policy)
+    return Mimer(retry_policy) if source == "mimer" else Esett(retry_policy)

@@ -27,7 +27,7 @@ _EDGE_BYTES = 4096
 
 
 @dataclass(frozen=True)
-class Patience:
+class RetryPolicy:
     attempts: int = 5
     first_wait_s: float = 1  # doubles after each failure, unless the service names a wait
     timeout_s: float = 120
@@ -57,9 +57,13 @@ class WebService:
 
 class Connection:
     def __init__(
-        self, service: WebService, patience: Patience, secret_header: str = "", secret: str = ""
+        self,
+        service: WebService,
+        retry_policy: RetryPolicy,
+        secret_header: str = "",
+        secret: str = "",
     ) -> None:
-        self._service, self._patience, self._secret = service, patience, secret
+        self._service, self._retry_policy, self._secret = service, retry_policy, secret
         self._headers = {secret_header: secret} if secret else {}
         self._url = (os.environ.get(service.variable, "").strip() or service.url).rstrip("/")
         self._sent: deque[float] = deque(maxlen=service.most_per_minute or 1)
@@ -68,9 +72,9 @@ class Connection:
         """The body of a whole reply. The caller closes it."""
         retrying = Retrying(
             retry=retry_if_exception(lambda e: isinstance(e, ServiceError) and e.passing),
-            stop=stop_after_attempt(self._patience.attempts),
+            stop=stop_after_attempt(self._retry_policy.attempts),
             wait=self._wait_s,
-            sleep=self._patience.sleep,
+            sleep=self._retry_policy.sleep,
             before_sleep=self._announce,
             reraise=True,
         )
@@ -82,18 +86,18 @@ class Connection:
 
     def _wait_s(self, state: RetryCallState) -> float:
         asked = getattr(state.outcome and state.outcome.exception(), "wait_s", 0)
-        return asked or self._patience.first_wait_s * 2 ** (state.attempt_number - 1)
+        return asked or self._retry_policy.first_wait_s * 2 ** (state.attempt_number - 1)
 
     def _announce(self, state: RetryCallState) -> None:
-        if self._patience.on_wait and state.outcome:
+        if self._retry_policy.on_wait and state.outcome:
             wait = f"Trying again in {state.upcoming_sleep:.0f} s."
-            self._patience.on_wait(
+            self._retry_policy.on_wait(
                 f"{str(state.outcome.exception()).split('. ')[0].rstrip('.')}. {wait}"
             )
 
     def _keep_pace(self) -> None:
         if self._service.most_per_minute and len(self._sent) == self._sent.maxlen:
-            self._patience.sleep(max(self._sent[0] + 60 - monotonic(), 0))
+            self._retry_policy.sleep(max(self._sent[0] + 60 - monotonic(), 0))
         self._sent.append(monotonic())
 
     def _attempt(self, path: str, parameters: Mapping[str, Any]) -> IO[bytes]:
@@ -117,7 +121,7 @@ class Connection:
             url,
             parameters,
             headers={"User-Agent": "flexdesk"} | self._headers,
-            timeout=(_CONNECT_S, self._patience.timeout_s),
+            timeout=(_CONNECT_S, self._retry_policy.timeout_s),
             allow_redirects=not self._secret,  # the key would follow to any host
             stream=True,
         ) as reply:

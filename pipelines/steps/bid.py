@@ -3,6 +3,7 @@
 from datetime import date, timedelta
 
 from models.core.errors import InputError, suggest
+from models.core.labels import Label, LabelKind
 from models.core.timeline import QUARTER_S, day_span
 from models.markets.rules import Gate
 from models.site import Site
@@ -14,7 +15,9 @@ from pipelines.replay.needs import require_data
 from pipelines.workspace import Workspace
 from pipelines.workspace.clock import shown
 
-REPLAY_NOTICE = "Replay: some days were bid after the fact, on what was known at their gates."
+REPLAY_NOTICE = Label(
+    LabelKind.REPLAY, "some days were bid after the fact, on what was known at their gates."
+)
 _EARLIEST = timedelta(2)
 
 

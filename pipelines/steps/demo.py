@@ -63,17 +63,17 @@ def prepare_demo(workspace: Workspace, now: int, live: bool) -> Demo:
 
 
 def _fetch(workspace: Workspace, site: Site, first: date, last: date, now: int) -> None:
-    from pipelines.sources.http import Patience
+    from pipelines.sources.http import RetryPolicy
     from pipelines.steps.ingest import ingest
 
-    patience = Patience(attempts=2, timeout_s=60)
+    retry_policy = RetryPolicy(attempts=2, timeout_s=60)
     report = ingest(
         *(workspace, first, last),
         now=now,
         sites=[site],
         sources=["energinet"],
         seconds=False,
-        patience=patience,
+        patience=retry_policy,
     )
     if report.failures:
         raise FlexdeskError(f"{report.failures[0]} `flexdesk demo`, without --live, works offline.")

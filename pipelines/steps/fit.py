@@ -7,6 +7,7 @@ import numpy as np
 
 from models.core.errors import InputError, MissingDataError, suggest
 from models.core.history import Known, site_series
+from models.core.labels import Label, LabelKind
 from models.core.timeline import QUARTER_S, Floats, clock_quarters, day_of, days_span, local_time
 from models.site import Site
 from models.units.freezer.fit import Measurements, ThermalFit, fit_freezer
@@ -49,8 +50,11 @@ def fit(
     remarks = []
     if measured.room_c is None:
         remarks.append(
-            f"Assumption: without '{ROOM}', the shop is taken to be {fleet.day_room_c:g} °C by day "
-            f"and {fleet.night_room_c:g} °C by night (day_room_c and night_room_c)."
+            Label(
+                LabelKind.ASSUMPTION,
+                f"without '{ROOM}', the shop is taken to be {fleet.day_room_c:g} °C by day "
+                f"and {fleet.night_room_c:g} °C by night (day_room_c and night_room_c).",
+            )
         )
     checks = whiteness(fitted.residuals, clock_quarters(span) // 4)
     return FitReport(name, fleet, first, last, fitted, checks, tuple(remarks))

@@ -10,7 +10,7 @@ from models.core.records import Journal
 from models.core.timeline import QUARTER_S, day_of, day_span
 from models.forecast.forecaster import SiteForecaster
 from models.forecast.interface import Forecaster
-from models.markets.products import Menu
+from models.markets.products import ProductSet
 from models.markets.rules import DAY_AHEAD, Gate
 from models.site import Site
 from pipelines.live.live_run import live_run
@@ -37,7 +37,7 @@ class ForecastReport:
 
 
 def _series_by_gate(site: Site, day: date) -> Iterator[tuple[Gate, str]]:
-    for auction in Menu(site.rule_book, site.markets).auctions(day):
+    for auction in ProductSet(site.rule_book, site.markets).auctions(day):
         if auction.rule.market == DAY_AHEAD:
             for name in ("day_ahead_price", *map(site_series, site.own_series)):
                 yield auction.gate, name

@@ -15,7 +15,7 @@ from pipelines.live.alarms import raise_alarms
 from pipelines.sources.archive import Archive, ArchiveEntry
 from pipelines.sources.connect import Client, connect
 from pipelines.sources.feeds import FEEDS, KEY_VARIABLE, Feed, Request
-from pipelines.sources.http import Patience, ServiceError
+from pipelines.sources.http import RetryPolicy, ServiceError
 from pipelines.sources.planning import Days, FetchPlanner, Period
 from pipelines.sources.replies import Reply
 from pipelines.sources.zones import require_zone
@@ -71,7 +71,7 @@ def ingest(
     seconds: bool = True,
     refresh: bool = False,
     quick: bool | None = None,
-    patience: Patience | None = None,
+    patience: RetryPolicy | None = None,
     on_request: Callable[[Request], None] | None = None,
 ) -> IngestReport:
     """Fill the gaps from `first` to `last`, and read recent days again. The caller publishes.
@@ -84,7 +84,7 @@ def ingest(
         raise InputError(f"--from {first} is after --to {last}. Swap them.")
     period = Period(now, first, last, refresh)
     run = _Run(
-        workspace, period, period.routine if quick is None else quick, patience or Patience()
+        workspace, period, period.routine if quick is None else quick, patience or RetryPolicy()
     )
     wanted = run.markets_by_zone(sites, [require_zone(zone) for zone in zones])
     for feed in FEEDS:
@@ -103,11 +103,11 @@ def _zones_that_need(feed: Feed, wanted: Mapping[str, set[str]]) -> tuple[str, .
 
 class _Run:
     def __init__(
-        self, workspace: Workspace, period: Period, quick: bool, patience: Patience
+        self, workspace: Workspace, period: Period, quick: bool, retry_policy: RetryPolicy
     ) -> None:
         self.report = IngestReport()
         self._workspace, self._period, self._quick = workspace, period, quick
-        self._patience, self._began = patience, time.monotonic()
+        self._retry_policy, self._began = retry_policy, time.monotonic()
         self._archive = Archive(workspace.raw)
         self._planner = FetchPlanner(workspace.warehouse, self._archive, period)
         self._clients: dict[str, Client] = {}
@@ -177,7 +177,7 @@ class _Run:
     def _fetch(self, request: Request) -> Reply:
         feed = request.feed
         if feed.source not in self._clients:
-            self._clients[feed.source] = connect(feed.source, self._patience)
+            self._clients[feed.source] = connect(feed.source, self._retry_policy)
         with ExitStack() as stack:
             pages = [
                 stack.enter_context(page) for page in self._clients[feed.source].fetch(request)

@@ -4,13 +4,14 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 
 from models.core.history import History
+from models.core.labels import Label, LabelKind
 from models.site import Site
 from pipelines.examples import example_site
 from pipelines.studies import find_study
 from pipelines.studies.base import Findings, StudyContext
 from pipelines.workspace import Workspace
 
-QUICK_NOTICE = "Shortened: these figures come from the quick form of the study."
+QUICK_NOTICE = Label(LabelKind.SHORTENED, "these figures come from the quick form of the study.")
 
 
 def study(
@@ -21,7 +22,7 @@ def study(
     on_progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Findings:
     """The workspace's own copy of the study's site is used, if it has one."""
-    chosen, warehouse, labels = find_study(name), workspace.warehouse, set[str]()
+    chosen, warehouse, labels = find_study(name), workspace.warehouse, set[Label]()
     if chosen.example in workspace.site_names():
         site = workspace.site(chosen.example)
     else:

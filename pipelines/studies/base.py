@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from models.core.labels import Label
 from pipelines.experiments.executors import InlineExecutor, run_all
 from warehouse.results import Figure
 
@@ -19,7 +20,7 @@ Result = TypeVar("Result")
 @dataclass
 class Findings:
     figures: list[Figure] = field(default_factory=list)
-    assumptions: set[str] = field(default_factory=set)  # stand-ins and approximations relied on
+    assumptions: set[Label] = field(default_factory=set)  # stand-ins and approximations relied on
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from models.core.errors import FlexdeskError
 from models.core.timeline import local_moment, to_datetime
 from pipelines.examples import synthetic
 from pipelines.scheduling import runs
-from pipelines.sources.http import Patience
+from pipelines.sources.http import RetryPolicy
 from pipelines.steps.backtest import backtest
 from pipelines.workspace import Workspace
 from tests.support.crons import dagster_ticks
@@ -176,7 +176,7 @@ def test_a_backfill_asks_once_for_its_whole_range_and_checks_the_data(empty_desk
 
 
 def test_a_source_that_is_down_turns_the_checks_red(empty_desk, services, monkeypatch):
-    impatient = partial(runs.ingest, patience=Patience(attempts=1))
+    impatient = partial(runs.ingest, patience=RetryPolicy(attempts=1))
     monkeypatch.setattr(runs, "ingest", impatient)
     services.energinet.outage = Answer("down", 503)
     (request,) = empty_desk.tick("ingest", local_moment(DAY, time(0, 10)))
@@ -223,7 +223,7 @@ def test_a_passing_fault_is_tried_again(prepared, services, monkeypatch):
             raise faults.pop()
         return runs.StepResult({})
 
-    monkeypatch.setattr(trading, "keep", flaky)
+    monkeypatch.setattr(trading, "run_step", flaky)
     monkeypatch.setattr(trading, "RETRY", dg.RetryPolicy(trading.RETRY.max_retries))
     result = Desk(prepared).run("settle_job", PARTITION)
     assert result.success

@@ -8,7 +8,7 @@ from models.core.errors import InputError
 from models.core.timeline import local_moment
 from pipelines.cli.main import main
 from pipelines.sources.files import read_streams
-from pipelines.sources.http import Patience
+from pipelines.sources.http import RetryPolicy
 from pipelines.sources.options import Options
 from warehouse.batch import Batch
 
@@ -86,8 +86,8 @@ class Clock:
         self.waits.append(seconds)
         self.now += int(seconds)
 
-    def patience(self, **changes):
-        return Patience(sleep=self.sleep, **changes)
+    def retry_policy(self, **changes):
+        return RetryPolicy(sleep=self.sleep, **changes)
 
 
 def by_the_second(zone, start, seconds):

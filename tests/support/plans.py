@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.optimisation.steps import Steps
-from models.planning.open_loop import open_loop, stepwise_lot
+from models.planning.open_loop import open_loop, stepwise_auction
 from models.planning.planner import Planner
 from models.planning.scenarios import Scenario
 from models.planning.site_model import Shape, unit_owner
@@ -26,15 +26,15 @@ def hours_problem(site, prices):
     """What is left in a store at the end is worth nothing."""
     span = range(START, START + 4 * len(prices))
     steps, prices = Steps.over(span), np.array(prices, dtype=float)
-    lot = stepwise_lot("day_ahead/", steps)
+    auction = stepwise_auction("day_ahead/", steps)
     scenario = Scenario(np.repeat(prices, 4), site.profiles(span, None), {})
     unvalued = {(unit_owner(name), "end_value"): 0.0 for name in site.units}
-    shape, planner = Shape(steps, (), (lot,)), Planner(site, None, set())
-    return open_loop(planner, shape, span, scenario, {lot: prices}, changes=unvalued)
+    shape, planner = Shape(steps, (), (auction,)), Planner(site, None, set())
+    return open_loop(planner, shape, span, scenario, {auction: prices}, changes=unvalued)
 
 
 def plan_hours(site, prices):
     """The MW bought in each hour, and the profit."""
     problem = hours_problem(site, prices)
     solution = problem.solver.solve()
-    return problem.read(solution, problem.shape.lots[0].owner, "mw"), -solution.cost
+    return problem.read(solution, problem.shape.auctions[0].owner, "mw"), -solution.cost

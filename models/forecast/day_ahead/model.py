@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from models.core.history import Known
+from models.core.labels import Label, LabelKind
 from models.core.timeline import Floats, Ints, local_moment
 from models.forecast import wall_clock
 from models.forecast.day_ahead.cases import PAST_DAYS
@@ -47,9 +48,10 @@ class DayAheadModel:
         self._inputs = INPUTS if settings.use_inputs else ()
         simple = "regression" if self._model in MODELS else self._model
         self._simple = OwnPast(PRICE, simple, DAILY, settings.refit_days)
-        self._handed_over = (
-            f"Fallback: the {self._model} model lacked recent day-ahead prices or some months of "
-            "their history, so a simpler one took over."
+        self._handed_over = Label(
+            LabelKind.FALLBACK,
+            f"the {self._model} model lacked recent day-ahead prices or some months of "
+            "their history, so a simpler one took over.",
         )
         self._issues = Memo(8)
 
@@ -69,7 +71,7 @@ class DayAheadModel:
         errors = issue.errors.take(lags - 1, axis=0, mode="clip")[:, issue.leads(span)]
         return np.where((lags <= ERROR_DAYS)[:, None], errors, np.nan)
 
-    def _issue(self, known: Known) -> tuple[_Issue | None, tuple[str, ...]]:
+    def _issue(self, known: Known) -> tuple[_Issue | None, tuple[Label, ...]]:
         """The learners' forecast if they can make one, and the fallbacks taken."""
         if self._model not in MODELS:
             return None, ()
@@ -86,14 +88,21 @@ class DayAheadModel:
         if (issue := self._issues.get(key, lambda: self._new_issue(known, day, inputs))) is None:
             return None, (self._handed_over,)
         notes = [
-            f"Fallback: day-ahead prices were forecast without {name}, which was missing or had "
-            "too short a history."
+            Label(
+                LabelKind.FALLBACK,
+                f"day-ahead prices were forecast without {name}, which was missing or had "
+                "too short a history.",
+            )
             for name, table in tables.items()
             if name not in issue.run.inputs
             and (name in inputs or _is_overdue(known, name, day, table))
         ]
         if day <= today or np.isnan(recent[: day - days.start][-7:]).any():
-            notes.append("Fallback: gaps in recent day-ahead prices were filled to forecast.")
+            notes.append(
+                Label(
+                    LabelKind.FALLBACK, "gaps in recent day-ahead prices were filled to forecast."
+                )
+            )
         if issue.run.model != self._model:
             notes.append(self._handed_over)
         return issue, tuple(notes)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from models.core.history import Known
+from models.core.labels import Label, LabelKind
 from models.core.timeline import QUARTER_S, Floats
 from models.forecast import wall_clock
 from models.forecast.interface import PRICE, Outcomes
@@ -37,8 +38,11 @@ class BalancingModel:
             if mixture is None or spot is None:
                 model = "profile"
                 notes.append(
-                    f"Fallback: {self._name} lacked {_LEAST_DAYS} days of history with day-ahead "
-                    "prices, so its last days were repeated."
+                    Label(
+                        LabelKind.FALLBACK,
+                        f"{self._name} lacked {_LEAST_DAYS} days of history with day-ahead "
+                        "prices, so its last days were repeated.",
+                    )
                 )
         if mixture is not None and spot is not None:
             price, share = self._mixed(known, span, spot, mixture, notes)
@@ -72,14 +76,18 @@ class BalancingModel:
         return fit_mixture(1 if self._direction == UP else -1, price, share, spot)
 
     def _mixed(
-        self, known: Known, span: range, spot: Floats, mixture: Mixture, notes: list[str]
+        self, known: Known, span: range, spot: Floats, mixture: Mixture, notes: list[Label]
     ) -> tuple[Floats, Floats]:
         now = known.moment // QUARTER_S
         recent = range(now - 2 * DAY, now)
         masses = mixture.bands.masses(*self._with_spot(known, recent))
         seen = np.flatnonzero(masses[:, -1])
         if not len(seen):
-            notes.append(f"Fallback: {self._name} was forecast from values over two days old.")
+            notes.append(
+                Label(
+                    LabelKind.FALLBACK, f"{self._name} was forecast from values over two days old."
+                )
+            )
         stop = int(seen[-1]) + 1 if len(seen) else 1
         leads = np.arange(span.start, span.stop) - (recent.start + stop)
         hours = wall_clock.positions(span) % DAY // 4

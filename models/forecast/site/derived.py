@@ -8,11 +8,12 @@ import numpy as np
 
 from models.core.errors import MissingDataError
 from models.core.history import Known, plain_name, site_series
+from models.core.labels import Label, LabelKind
 from models.core.timeline import Floats, Ints
 from models.forecast import wall_clock
 from models.forecast.interface import PRICE, QUANTILES, Forecast
 from models.forecast.site.own_past import OwnPast
-from models.forecast.site.pattern import LEAST_DAYS, Rhythm
+from models.forecast.site.pattern import LEAST_DAYS, IssueSchedule
 from models.forecast.store import Memo
 from models.forecast.wall_clock import DAY
 from models.site.tables.forecast import ERROR_DAYS
@@ -43,12 +44,12 @@ class OverSpot:
         self,
         series: str,
         model: str,
-        rhythm: Rhythm,
+        schedule: IssueSchedule,
         refit_days: int,
         spot: Callable[[Known, range], Forecast],
     ) -> None:
         self.series, self._spot = series, spot
-        self._premium = OwnPast(series, model, rhythm, refit_days, self._read)
+        self._premium = OwnPast(series, model, schedule, refit_days, self._read)
 
     def forecast(self, known: Known, span: range) -> Forecast:
         premium, spot = self._premium.forecast(known, span), self._spot(known, span)
@@ -75,9 +76,10 @@ class Imported:
     def __init__(self, own: Model, source: str) -> None:
         self.series, self._own, self._source = own.series, own, site_series(source)
         self._offsets = Memo(4)
-        self._notice = (
-            f"Imported: {source} served as the forecast of {plain_name(own.series)}, and is "
-            "taken to have been known at 00:00 on the day before delivery."
+        self._notice = Label(
+            LabelKind.IMPORTED,
+            f"{source} served as the forecast of {plain_name(own.series)}, and is "
+            "taken to have been known at 00:00 on the day before delivery.",
         )
 
     def forecast(self, known: Known, span: range) -> Forecast:
@@ -87,8 +89,11 @@ class Imported:
         notes = [] if absent.all() else [self._notice]
         if (absent & (wall_clock.positions(span) < DAY * (today + 2))).any():
             notes.append(
-                f"Fallback: {plain_name(self._source)} had gaps, where the desk forecast "
-                f"{plain_name(self.series)} itself."
+                Label(
+                    LabelKind.FALLBACK,
+                    f"{plain_name(self._source)} had gaps, where the desk forecast "
+                    f"{plain_name(self.series)} itself.",
+                )
             )
         offsets = self._offsets.get(today, lambda: self._calibrate(known, today))
         if offsets is not None:
@@ -96,8 +101,11 @@ class Imported:
         else:
             spread = own.quantiles - own.mean
             notes.append(
-                f"Fallback: {plain_name(self._source)} had under {LEAST_DAYS} days of past "
-                "errors, so its quantiles are not calibrated."
+                Label(
+                    LabelKind.FALLBACK,
+                    f"{plain_name(self._source)} had under {LEAST_DAYS} days of past "
+                    "errors, so its quantiles are not calibrated.",
+                )
             )
         return Forecast(
             self.series,

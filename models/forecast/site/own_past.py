@@ -7,6 +7,7 @@ import numpy as np
 
 from models.core.errors import MissingDataError
 from models.core.history import Known, plain_name
+from models.core.labels import Label, LabelKind
 from models.core.timeline import Floats, Ints
 from models.forecast import wall_clock
 from models.forecast.interface import QUANTILES, Forecast
@@ -14,8 +15,8 @@ from models.forecast.site.pattern import (
     HORIZON,
     LEAST_DAYS,
     LEVELS,
+    IssueSchedule,
     Pattern,
-    Rhythm,
     fit_pattern,
     outcomes_after,
     unfitted,
@@ -43,7 +44,7 @@ class Projection:
     """A pattern carried on from the last known quarter."""
 
     model: str
-    notes: tuple[str, ...]
+    notes: tuple[Label, ...]
     pattern: Pattern
     grid: Floats
     origin: int  # the first quarter of `grid` that is not known
@@ -70,9 +71,14 @@ class Projection:
 
 class OwnPast:
     def __init__(
-        self, series: str, model: str, rhythm: Rhythm, refit_days: int, read: Reader | None = None
+        self,
+        series: str,
+        model: str,
+        schedule: IssueSchedule,
+        refit_days: int,
+        read: Reader | None = None,
     ) -> None:
-        self.series, self._model, self._rhythm = series, model, rhythm
+        self.series, self._model, self._schedule = series, model, schedule
         self._read = read or (lambda known, days: wall_clock.read_days(known, series, days))
         self._refit_days, self._fits = refit_days, Memo(4)
 
@@ -96,13 +102,20 @@ class OwnPast:
             model = "profile" if model == "regression" else model
             pattern = unfitted(model)
             notes.append(
-                f"Fallback: {plain_name(self.series)} had under {LEAST_DAYS} days of history at a "
-                f"refit, so the {model} model forecast it, with quantiles that are not calibrated."
+                Label(
+                    LabelKind.FALLBACK,
+                    f"{plain_name(self.series)} had under {LEAST_DAYS} days of history at a "
+                    f"refit, so the {model} model forecast it, with quantiles that are not "
+                    "calibrated.",
+                )
             )
         if origin < (HISTORY_DAYS - _STALE_DAYS) * DAY:
             notes.append(
-                f"Fallback: {plain_name(self.series)} was forecast from values that were more than "
-                f"{_STALE_DAYS} days old."
+                Label(
+                    LabelKind.FALLBACK,
+                    f"{plain_name(self.series)} was forecast from values that were more than "
+                    f"{_STALE_DAYS} days old.",
+                )
             )
         point, spread = pattern.predict(*windows_before(grid, np.array([origin])))
         leads = wall_clock.positions(span) - (DAY * days.start + origin)
@@ -115,6 +128,6 @@ class OwnPast:
         def fit() -> Pattern | None:
             then = known.earlier(wall_clock.midnight(refit))
             grid = self._read(then, range(refit - HISTORY_DAYS, refit + 1))
-            return fit_pattern(self._model, grid, self._rhythm)
+            return fit_pattern(self._model, grid, self._schedule)
 
         return self._fits.get(refit, fit)

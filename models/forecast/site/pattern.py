@@ -34,7 +34,7 @@ _SMOOTH = (_GAPS <= 8) / 17
 
 
 @dataclass(frozen=True)
-class Rhythm:
+class IssueSchedule:
     """How a series is published, and so from where it is forecast."""
 
     origin_step: int  # quarters between the origins that it is trained on
@@ -42,8 +42,8 @@ class Rhythm:
     optimism: float  # how much larger the regression's errors are on new days than in its fit
 
 
-RUNNING = Rhythm(12, (2, 4, 8, 16, 32, 64, 96), 1.03)
-DAILY = Rhythm(DAY, (24, 96), 1.12)
+RUNNING = IssueSchedule(12, (2, 4, 8, 16, 32, 64, 96), 1.03)
+DAILY = IssueSchedule(DAY, (24, 96), 1.12)
 
 
 @dataclass(frozen=True)
@@ -85,12 +85,12 @@ def outcomes_after(grid: Floats, origins: Ints) -> Floats:
     return padded[origins[:, None] + np.arange(HORIZON)]
 
 
-def fit_pattern(model: str, grid: Floats, rhythm: Rhythm) -> Pattern | None:
+def fit_pattern(model: str, grid: Floats, schedule: IssueSchedule) -> Pattern | None:
     """None where fewer than `LEAST_DAYS` are known."""
     seen = ~np.isnan(grid)
     if seen.any(axis=1).sum() < LEAST_DAYS:
         return None
-    origins = np.arange(0, grid.size, rhythm.origin_step)
+    origins = np.arange(0, grid.size, schedule.origin_step)
     origins = origins[origins >= max(int(seen.argmax()) + 7 * DAY, 1)]
     recent = sliding_window_view(np.append(np.zeros(DAY, bool), seen), DAY)[origins]
     origins = origins[recent.any(axis=1)]
@@ -99,7 +99,7 @@ def fit_pattern(model: str, grid: Floats, rhythm: Rhythm) -> Pattern | None:
     terms, spread = _terms(*windows_before(grid, origins))
     actual, pattern = outcomes_after(grid, origins), unfitted(model)
     usable = ~np.isnan(actual) & (spread > 0)
-    for leads in map(slice, (0, *rhythm.lead_edges), (*rhythm.lead_edges, HORIZON)):
+    for leads in map(slice, (0, *schedule.lead_edges), (*schedule.lead_edges, HORIZON)):
         rows = usable[:, leads]
         if rows.sum() < 50:
             continue
@@ -107,7 +107,7 @@ def fit_pattern(model: str, grid: Floats, rhythm: Rhythm) -> Pattern | None:
         x, y = terms[:, :, leads][:, rows].T, actual[:, leads][rows]
         if model == "regression":
             pattern.coefficients[leads, 1:] += _robust_ridge(x[:, 1:], y - x @ prior, size)
-            size = size / rhythm.optimism
+            size = size / schedule.optimism
         errors = (y - x @ pattern.coefficients[leads.start]) / size
         pattern.residuals[leads] = np.interp(LEVELS, np.linspace(0, 1, len(y)), np.sort(errors))
     return pattern

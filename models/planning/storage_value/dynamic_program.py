@@ -27,7 +27,7 @@ class Option:
 
 
 @dataclass(frozen=True)
-class Fence:
+class SoftBound:
     """A cost for each MWh by which the level is beyond an edge, in each quarter."""
 
     edge_mwh: Floats
@@ -43,9 +43,9 @@ class TankProblem:
     kept: float  # share of the level left after a quarter
     inflow_mwh: Floats
     corrections: tuple[Option, ...]
-    fences_before: tuple[Fence, ...]  # on the level before activation
+    soft_bounds_before: tuple[SoftBound, ...]  # on the level before activation
     activations: tuple[Option, ...]
-    fences_after: tuple[Fence, ...]
+    soft_bounds_after: tuple[SoftBound, ...]
     end_value: Floats  # by level
 
 
@@ -67,16 +67,16 @@ class HeatValues:
 def solve_values(problem: TankProblem) -> HeatValues:
     levels, count = problem.levels, len(problem.inflow_mwh)
     at_start, before, at_end = (np.empty((count, len(levels))) for _ in range(3))
-    fenced_before = _fence_slopes(levels, problem.fences_before, count)
-    fenced_after = _fence_slopes(levels, problem.fences_after, count)
+    penalty_before = _soft_bound_slopes(levels, problem.soft_bounds_before, count)
+    penalty_after = _soft_bound_slopes(levels, problem.soft_bounds_after, count)
     activations = [_by_quarter(option) for option in problem.activations]
     corrections = [_by_quarter(option) for option in problem.corrections]
     slope = problem.end_value
     for t in reversed(range(count)):
-        at_end[t] = slope = slope + fenced_after[t]
+        at_end[t] = slope = slope + penalty_after[t]
         for option in activations:
             slope = _with_option(levels, slope, *option[t])
-        before[t] = slope = slope + fenced_before[t]
+        before[t] = slope = slope + penalty_before[t]
         for option in corrections:
             slope = _with_option(levels, slope, *option[t])
         reached = problem.kept * levels + problem.inflow_mwh[t]
@@ -110,9 +110,11 @@ def _with_option(
     return (taken.sum(axis=0) + (outcomes - len(price)) * slope) / outcomes
 
 
-def _fence_slopes(levels: Floats, fences: tuple[Fence, ...], count: int) -> Floats:
+def _soft_bound_slopes(levels: Floats, soft_bounds: tuple[SoftBound, ...], count: int) -> Floats:
     slopes, cell = np.zeros((count, len(levels))), levels[1] - levels[0]
-    for fence in fences:
-        beyond = np.clip(fence.side * (levels - fence.edge_mwh[:, None]) / cell + 0.5, 0, 1)
-        slopes -= fence.side * fence.price[:, None] * beyond
+    for soft_bound in soft_bounds:
+        beyond = np.clip(
+            soft_bound.side * (levels - soft_bound.edge_mwh[:, None]) / cell + 0.5, 0, 1
+        )
+        slopes -= soft_bound.side * soft_bound.price[:, None] * beyond
     return slopes

@@ -12,7 +12,7 @@ from models.core.timeline import Floats
 
 
 @dataclass(frozen=True)
-class Corridor:
+class SafeLevels:
     """Limits on the level at each quarter's end, before any activation in it."""
 
     floor_mwh: Floats
@@ -21,7 +21,7 @@ class Corridor:
     @classmethod
     def back_from(
         cls, floor: Floats, ceiling: Floats, least_inflow: Floats, most_inflow: Floats, kept: float
-    ) -> "Corridor":
+    ) -> "SafeLevels":
         """Tighten each quarter's own limits by those of the quarters after it."""
         low, high = floor.copy(), ceiling.copy()
         for t in reversed(range(len(low) - 1)):

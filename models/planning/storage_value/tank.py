@@ -10,10 +10,10 @@ from models.markets.book import Commitments
 from models.markets.products import Product
 from models.markets.rules import DOWN, UP
 from models.planning.planner import energy_values, imbalance_prices, shortfall_price
-from models.planning.scenarios import Outlook
+from models.planning.scenarios import ScenarioSet
 from models.planning.site_model import MARGIN_EUR_PER_MWH_H
-from models.planning.storage_value.dynamic_program import Fence, Option, TankProblem
-from models.planning.storage_value.safe_levels import Corridor
+from models.planning.storage_value.dynamic_program import Option, SoftBound, TankProblem
+from models.planning.storage_value.safe_levels import SafeLevels
 from models.site import Site
 from models.site.tables.assumptions import UNSERVED_EUR_PER_MWH
 from models.units.demand import DEMAND, HeatDemand
@@ -57,9 +57,11 @@ class HeatedTank:
         """The heat from one MW over one quarter."""
         return self.heater.heat_ratio * QUARTER_H
 
-    def demand_mw(self, outlook: Outlook) -> Floats:
-        profiles = outlook.scenarios[0].profiles.values()
-        return np.sum([np.zeros(len(outlook.span)), *(p[DEMAND] for p in profiles if p)], axis=0)
+    def demand_mw(self, scenario_set: ScenarioSet) -> Floats:
+        profiles = scenario_set.scenarios[0].profiles.values()
+        return np.sum(
+            [np.zeros(len(scenario_set.span)), *(p[DEMAND] for p in profiles if p)], axis=0
+        )
 
     def awards(self, products: Sequence[Product], commitments: Commitments) -> dict[str, Floats]:
         nothing = np.zeros(len(commitments.span))
@@ -86,21 +88,21 @@ class HeatedTank:
     def problem(
         self,
         products: Sequence[Product],
-        outlook: Outlook,
+        scenario_set: ScenarioSet,
         commitments: Commitments,
         cells: int = CELLS,
     ) -> TankProblem:
-        """The traded quarters of `commitments`. The rest of the outlook values what is left."""
+        """The traded quarters of `commitments`. The later ones value what is left."""
         tank, ratio, count = self.tank, self.heater.heat_ratio, len(commitments.span)
         setpoint, awards = self.setpoints(products, commitments), self.awards(products, commitments)
         tariff = self.site.grid.tariffs(commitments.span)[0]
         cell = (tank.max_mwh - tank.min_mwh) / cells
         levels = tank.min_mwh + cell * (np.arange(-1, cells + 1) + 0.5)
-        worth = energy_values(self.site, outlook.spot_eur, outlook.span).heat_eur
-        margin = self.site.desk.demand_margin_h * outlook.heat_error_mw[:count]
+        worth = energy_values(self.site, scenario_set.spot_eur, scenario_set.span).heat_eur
+        margin = self.site.desk.demand_margin_h * scenario_set.heat_error_mw[:count]
         activations = []
         for product in products:
-            if outcomes := outlook.scenarios[0].responses[product.key].outcomes:
+            if outcomes := scenario_set.scenarios[0].responses[product.key].outcomes:
                 offered = self.offerable_mw(product, setpoint, awards[product.direction])
                 reach = self.mwh_per_mw * offered * outcomes.share[:, :count]
                 price = (outcomes.price[:, :count] + tariff) / ratio
@@ -108,35 +110,36 @@ class HeatedTank:
         return TankProblem(
             levels=levels,
             kept=tank.kept(QUARTER_H),
-            inflow_mwh=self.mwh_per_mw * setpoint - QUARTER_H * self.demand_mw(outlook)[:count],
-            corrections=self._corrections(products, commitments, outlook, tariff),
-            fences_before=tuple(self._endurance(p, commitments, margin) for p in products),
+            inflow_mwh=self.mwh_per_mw * setpoint
+            - QUARTER_H * self.demand_mw(scenario_set)[:count],
+            corrections=self._corrections(products, commitments, scenario_set, tariff),
+            soft_bounds_before=tuple(self._endurance(p, commitments, margin) for p in products),
             activations=tuple(activations),
-            fences_after=(
-                *self._fences(np.zeros(count), UNSERVED_EUR_PER_MWH),
-                *self._fences(margin, MARGIN_EUR_PER_MWH_H * QUARTER_H),
+            soft_bounds_after=(
+                *self._soft_bounds(np.zeros(count), UNSERVED_EUR_PER_MWH),
+                *self._soft_bounds(margin, MARGIN_EUR_PER_MWH_H * QUARTER_H),
             ),
             end_value=worth + END_VALUE_TILT * abs(worth) * np.linspace(1, -1, len(levels)),
         )
 
-    def _fences(self, inset_mwh: Floats, price: float) -> tuple[Fence, Fence]:
+    def _soft_bounds(self, inset_mwh: Floats, price: float) -> tuple[SoftBound, SoftBound]:
         prices = np.full(len(inset_mwh), price)
         return (
-            Fence(self.tank.min_mwh + inset_mwh, prices, -1),
-            Fence(self.tank.max_mwh - inset_mwh, prices, 1),
+            SoftBound(self.tank.min_mwh + inset_mwh, prices, -1),
+            SoftBound(self.tank.max_mwh - inset_mwh, prices, 1),
         )
 
     def _corrections(
         self,
         products: Sequence[Product],
         commitments: Commitments,
-        outlook: Outlook,
+        scenario_set: ScenarioSet,
         tariff: Floats,
     ) -> tuple[Option, ...]:
         """Imbalance each way: first within the unsold headroom, then at the cost of an award."""
         desk, ratio = self.site.desk, self.heater.heat_ratio
         setpoint, awards = self.setpoints(products, commitments), self.awards(products, commitments)
-        short, long = imbalance_prices(desk, outlook.spot_eur[: len(setpoint)])
+        short, long = imbalance_prices(desk, scenario_set.spot_eur[: len(setpoint)])
         forfeits = {p.direction: shortfall_price(desk, p, commitments) for p in products}
         options = []
         for direction, sign, price, room in (
@@ -149,18 +152,18 @@ class HeatedTank:
                 options.append(Option(heat_price[None], sign * self.mwh_per_mw * mw[None]))
         return tuple(options)
 
-    def corridor(
+    def safe_levels(
         self, problem: TankProblem, awards: Mapping[str, Floats], setpoint: Floats
-    ) -> Corridor:
+    ) -> SafeLevels:
         """Where the tank must stay, if imbalance may use all the headroom that is not sold."""
         tank = self.tank
-        fences = (*problem.fences_before, *problem.fences_after)
+        soft_bounds = (*problem.soft_bounds_before, *problem.soft_bounds_after)
         edges = {
-            side: [np.where(f.price > 0, f.edge_mwh, limit) for f in fences if f.side == side]
+            side: [np.where(f.price > 0, f.edge_mwh, limit) for f in soft_bounds if f.side == side]
             for side, limit in ((-1, tank.min_mwh), (1, tank.max_mwh))
         }
         least = awards[UP] * (1 - self.site.desk.sure_activation_share)
-        return Corridor.back_from(
+        return SafeLevels.back_from(
             floor=np.max(edges[-1], axis=0),
             ceiling=np.min(edges[1], axis=0),
             least_inflow=problem.inflow_mwh + self.mwh_per_mw * (least - setpoint),
@@ -169,7 +172,7 @@ class HeatedTank:
             kept=problem.kept,
         )
 
-    def _endurance(self, product: Product, commitments: Commitments, margin: Floats) -> Fence:
+    def _endurance(self, product: Product, commitments: Commitments, margin: Floats) -> SoftBound:
         """An award needs heat, or room, for its whole period and for the bids that are pending."""
         assert product.energy is not None
         awarded, ratio = commitments.awarded(product.key), self.heater.heat_ratio
@@ -179,5 +182,5 @@ class HeatedTank:
         forfeit = shortfall_price(self.site.desk, product, commitments)
         price = (awarded > 0) * forfeit * QUARTER_H / (ratio * hours)
         if product.direction == UP:
-            return Fence(self.tank.min_mwh + needed, price, -1)
-        return Fence(self.tank.max_mwh - needed, price, 1)
+            return SoftBound(self.tank.min_mwh + needed, price, -1)
+        return SoftBound(self.tank.max_mwh - needed, price, 1)

@@ -8,11 +8,12 @@ import numpy as np
 from models.core.errors import InputError
 from models.core.history import Known
 from models.core.keys import by_quarter
+from models.core.labels import Label
 from models.core.records import LEVEL, Bid, Instruction
 from models.core.timeline import QUARTER_H, QUARTER_S, Floats, day_of
 from models.forecast.interface import Forecaster
 from models.markets.book import Commitments
-from models.markets.products import Menu, Product
+from models.markets.products import Product, ProductSet
 from models.markets.rules import DAY_AHEAD, DIRECTIONS, UP
 from models.markets.shares import activation_outcomes, passes
 from models.optimisation.solver import SolverError
@@ -47,7 +48,7 @@ def bid_outcomes(known: Known, direction: str, span: range, assumed_share: float
 
 
 class FixedPriceBidding:
-    def __init__(self, site: Site, forecaster: Forecaster, notes: set[str]) -> None:
+    def __init__(self, site: Site, forecaster: Forecaster, notes: set[Label]) -> None:
         system = HeatedTank.of(site.changed(markets=[ENERGY])) if ENERGY in site.markets else None
         if system is None:
             raise InputError(
@@ -60,7 +61,7 @@ class FixedPriceBidding:
         if any(self._given.values()) and CAPACITY not in site.markets:
             raise InputError(f"Awards in [fixed_price] need '{CAPACITY}' in 'markets'. Add it.")
         markets = [ENERGY, CAPACITY] if any(self._given.values()) else [ENERGY]
-        self.menu = Menu(site.rule_book, markets)
+        self.product_set = ProductSet(site.rule_book, markets)
         self._schedule = CoOptimised(site.changed(markets=[]), forecaster, notes)
         self.planner = self._schedule.planner
         self.estimate: Estimate = self._moving_average
@@ -70,7 +71,7 @@ class FixedPriceBidding:
         if gate == DAY_AHEAD:
             return self._schedule.bid(situation, day, gate)
         bids = []
-        for auction in self.menu.auctions(day):
+        for auction in self.product_set.auctions(day):
             if auction.gate.name == gate and (hourly := self._given[auction.direction]):
                 rule, times = auction.rule, (situation.moment, auction.gate.closure(day))
                 for block in rule.blocks(day):
@@ -80,14 +81,14 @@ class FixedPriceBidding:
 
     def control(self, situation: Situation, due: Mapping[str, int]) -> Choice:
         start, quarter = situation.start, due.get(ENERGY)
-        products = self.menu.products(day_of(quarter or start))
+        products = self.product_set.products(day_of(quarter or start))
         bid_at = (quarter or start) - start
         values = self.inputs(situation, products, quarter)
         template = self._template(len(np.asarray(values[OWNER, "schedule"])), bid_at)
         try:
             solution = self.planner.solver(template.fill(values)).solve()
         except SolverError as error:
-            return fall_back(self.planner, self.menu, situation, due, error)
+            return fall_back(self.planner, self.product_set, situation, due, error)
 
         def read(name: str, step: int) -> float:
             return float(np.round(solution.values[template.columns[OWNER, name][step]]))
@@ -98,9 +99,9 @@ class FixedPriceBidding:
             obliged = obliged_mw(situation, product, quarter)
             mw = max(product.energy.round_down(read(product.direction, bid_at)), obliged)
             span = range(quarter, quarter + 1)
-            spot = self.planner.observer.mean(situation.known, "day_ahead_price", span)[0]
-            rungs = [(float(spot) if product.direction == UP else 0.0, mw)]
-            bids += energy_bids(situation, product, quarter, rungs) if mw else []
+            spot = self.planner.scenario_builder.mean(situation.known, "day_ahead_price", span)[0]
+            bid_steps = [(float(spot) if product.direction == UP else 0.0, mw)]
+            bids += energy_bids(situation, product, quarter, bid_steps) if mw else []
         power = round(float(np.asarray(values[OWNER, "schedule"])[0]) + read("deviation", 0), 9)
         instruction = Instruction(start, power, {self.system.heater_name: power})
         return Choice(bids, instruction, solution.status, solution.gap)
@@ -110,7 +111,7 @@ class FixedPriceBidding:
         start, known, most = situation.start, situation.known, self.system.heater.max_mw
         span = range(start, max(start + 4 * self.settings.horizon_h, (due or start) + 1))
         commitments = situation.book.commitments(span, situation.moment)
-        demand = self.system.demand_mw(self.planner.observer.outlook(known, span, ()))
+        demand = self.system.demand_mw(self.planner.scenario_builder.build(known, span, ()))
         # Where no schedule has been bought yet, the heater is taken to follow demand.
         following = demand / self.system.heater.heat_ratio
         schedule = np.where(commitments.traded, commitments.position_mw, following)

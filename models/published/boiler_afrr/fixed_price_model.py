@@ -102,7 +102,7 @@ def _track_tank(model: Block, system: HeatedTank, power: list[Expr], bid_at: int
     """
     index, tank, per_mw = range(len(power)), system.tank, system.mwh_per_mw
     kept = tank.kept(QUARTER_H)
-    model.level, model.strayed = decision(index, low=None), decision(index)
+    model.level, model.slack = decision(index, low=None), decision(index)
     before = [model.start_level, *model.level.values()]
     inflow = [per_mw * power[t] - QUARTER_H * model.demand[t] for t in index]
     activated = [
@@ -123,11 +123,11 @@ def _track_tank(model: Block, system: HeatedTank, power: list[Expr], bid_at: int
     require(
         model,
         "floor",
-        (lowest[t] + model.strayed[t] >= tank.min_mwh + model.up_kept[t] for t in index),
+        (lowest[t] + model.slack[t] >= tank.min_mwh + model.up_kept[t] for t in index),
     )
     require(
         model,
         "ceiling",
-        (highest[t] - model.strayed[t] <= tank.max_mwh - model.down_kept[t] for t in index),
+        (highest[t] - model.slack[t] <= tank.max_mwh - model.down_kept[t] for t in index),
     )
-    return UNSERVED_EUR_PER_MWH * sum(model.strayed.values())
+    return UNSERVED_EUR_PER_MWH * sum(model.slack.values())

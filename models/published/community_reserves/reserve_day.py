@@ -19,11 +19,11 @@ from models.planning.past_days import Realisation
 from models.planning.planner import Planner
 from models.planning.reserves import product_owner
 from models.planning.risk import Shortfalls, apply_p90, solve_jointly
-from models.planning.scenarios import Outlook
-from models.planning.site_model import Lot, Shape, unit_owner
+from models.planning.scenarios import ScenarioSet
+from models.planning.site_model import PlannedAuction, Shape, unit_owner
 from models.site import Site
 from models.site.access import may_offer
-from models.trading.capacity_bids import Sale
+from models.trading.capacity_bids import CapacityAuction
 from models.trading.rounding import round_down
 from models.units.storage import Storage
 
@@ -42,22 +42,25 @@ class ReserveDay:
     def __init__(self, site: Site, day: date) -> None:
         self.site, self.day, self.span = site, day, day_span(day)
         self._planner = Planner(site, SiteForecaster(site.forecast), set())  # never asked
-        self.products = tuple(p for p in self._planner.menu.products(day) if p.capacity)
+        self.products = tuple(p for p in self._planner.product_set.products(day) if p.capacity)
         finest = min((product.rule.block_minutes for product in self.products), default=60)
         self.steps = Steps.over(self.span, self.span if finest < 60 else range(0))
         self.periods = {product.key: product.rule.blocks(day) for product in self.products}
-        self.shape = Shape(self.steps, self.products, tuple(map(self._lot, self.products)))
+        self.shape = Shape(self.steps, self.products, tuple(map(self._auction, self.products)))
         self.template = self._planner.template(self.shape)
-        self.columns = {lot.key: self.template.columns[lot.owner, "mw"] for lot in self.shape.lots}
+        self.columns = {
+            auction.key: self.template.columns[auction.owner, "mw"]
+            for auction in self.shape.auctions
+        }
         self.shared = self.joined(self.columns).astype(np.int64)
         self.shortfalls = Shortfalls.of(self.template, self.shape)
 
-    def _lot(self, product: Product) -> Lot:
+    def _auction(self, product: Product) -> PlannedAuction:
         def step(quarter: int) -> int:
             return self.steps.containing(quarter - self.span.start)
 
         periods = (range(step(p[0]), step(p[-1]) + 1) for p in self.periods[product.key])
-        return Lot(product.key, tuple(periods), product)
+        return PlannedAuction(product.key, tuple(periods), product)
 
     def joined(self, by_product: Mapping[str, np.ndarray]) -> Floats:
         """Values by product and period, in the order of the shared columns."""
@@ -99,7 +102,9 @@ class ReserveDay:
             rule, periods = product.rule, self.periods[product.key]
             price = np.nan_to_num([each.capacity_eur[product.key] for each in realisations])
             outcomes = Outcomes(self.span, "scenarios", price, (price > 0).astype(float))
-            sale = Sale(Auction(rule, rule.gates[-1], product.direction), periods, outcomes)
+            sale = CapacityAuction(
+                Auction(rule, rule.gates[-1], product.direction), periods, outcomes
+            )
             best = [sale.best_ask(n, 0)[0] if rule.pay_as_bid else 0 for n in range(len(periods))]
             asks[product.key] = np.array(best, dtype=float)
         return asks
@@ -107,16 +112,18 @@ class ReserveDay:
     def program(self, realisation: Realisation, asks: Mapping[str, Floats]) -> Program:
         """One scenario. A bid that loses in it earns nothing and binds nothing."""
         scenario, state, idle = realisation.scenario, self.site.initial_state(), self._idle
-        outlook = Outlook(self.span, scenario.spot_eur, idle, [scenario])
-        (data,) = self._planner.data(self.shape, outlook, Commitments(self.span, idle, idle), state)
+        scenario_set = ScenarioSet(self.span, scenario.spot_eur, idle, [scenario])
+        (data,) = self._planner.data(
+            self.shape, scenario_set, Commitments(self.span, idle, idle), state
+        )
         wins = {}
-        for product, lot in zip(self.products, self.shape.lots, strict=True):
-            starts = [period.start - self.span.start for period in self.periods[lot.key]]
-            price = realisation.capacity_eur[lot.key][starts]
-            wins[lot.key] = won = price >= asks[lot.key]
-            pay = np.where(won, asks[lot.key] if product.rule.pay_as_bid else price, 0.0)
-            data[lot.owner, "price"] = (1 - self.site.aggregator.revenue_share) * pay
-            forfeit = np.repeat(pay, [len(period) for period in lot.periods])
+        for product, auction in zip(self.products, self.shape.auctions, strict=True):
+            starts = [period.start - self.span.start for period in self.periods[auction.key]]
+            price = realisation.capacity_eur[auction.key][starts]
+            wins[auction.key] = won = price >= asks[auction.key]
+            pay = np.where(won, asks[auction.key] if product.rule.pay_as_bid else price, 0.0)
+            data[auction.owner, "price"] = (1 - self.site.aggregator.revenue_share) * pay
+            forfeit = np.repeat(pay, [len(period) for period in auction.periods])
             owner = product_owner(product)
             data[owner, "shortfall_price"] = (1 + product.rule.penalty_factor) * forfeit
             # An energy bid's activation is given here, so it needs no margin for earlier bids.

@@ -31,14 +31,14 @@ _MOST_MOVES = 4
 
 
 @dataclass(frozen=True)
-class Effort:
+class SolveLimits:
     time_limit_s: float = 20.0  # for each solve
     gap: float = 1e-3
     rounds: int = 12
 
 
 @dataclass(frozen=True)
-class Agreement:
+class Consensus:
     """The shared decisions, with their mean cost over the scenarios."""
 
     shared: Floats
@@ -53,8 +53,8 @@ class Agreement:
 
 
 def solve_two_stage(
-    programs: Sequence[Program], shared: Ints, effort: Effort, executor: Executor | None = None
-) -> Agreement:
+    programs: Sequence[Program], shared: Ints, effort: SolveLimits, executor: Executor | None = None
+) -> Consensus:
     """Minimise the mean cost of equally likely scenarios that must agree on some columns."""
     own = np.delete(programs[0].kinds, shared)
     if len(programs) == 1 or (own == INTEGER).sum() * len(programs) < LARGE_FROM_INTEGERS:
@@ -62,18 +62,18 @@ def solve_two_stage(
     return solve_by_admm(programs, shared, effort, executor)
 
 
-def solve_in_one_piece(programs: Sequence[Program], shared: Ints, effort: Effort) -> Agreement:
+def solve_in_one_piece(programs: Sequence[Program], shared: Ints, effort: SolveLimits) -> Consensus:
     joint, places = stack(programs, shared)
     solution = Solver(joint, effort.time_limit_s, effort.gap).solve()
     values = solution.values[places[0][shared]]
-    return Agreement(values, solution.cost, solution.gap, solution.proven)
+    return Consensus(values, solution.cost, solution.gap, solution.proven)
 
 
 def scenario_costs(
     programs: Sequence[Program],
     shared: Ints,
     values: Floats,
-    effort: Effort,
+    effort: SolveLimits,
     executor: Executor | None = None,
 ) -> Floats:
     """Each scenario's cost under fixed shared decisions. Infinite where it cannot keep them."""
@@ -82,8 +82,8 @@ def scenario_costs(
 
 
 def solve_by_admm(
-    programs: Sequence[Program], shared: Ints, effort: Effort, executor: Executor | None = None
-) -> Agreement:
+    programs: Sequence[Program], shared: Ints, effort: SolveLimits, executor: Executor | None = None
+) -> Consensus:
     search = _Search(programs, shared, effort, executor)
     copies = search.wishes
     search.propose(copies)
@@ -110,14 +110,18 @@ def solve_by_admm(
     if search.best is None:
         raise SolverError("The scenarios found no bids that all of them can keep.")
     gap = max(search.cost - search.bound, 0) / max(abs(search.cost), 1e-9)
-    return Agreement(search.best, search.cost, gap, search.is_proven, rounds)
+    return Consensus(search.best, search.cost, gap, search.is_proven, rounds)
 
 
 class _Search:
     """The best shared decisions so far, and the bound that each scenario's own optimum gives."""
 
     def __init__(
-        self, programs: Sequence[Program], shared: Ints, effort: Effort, executor: Executor | None
+        self,
+        programs: Sequence[Program],
+        shared: Ints,
+        effort: SolveLimits,
+        executor: Executor | None,
     ) -> None:
         alone = _run([partial(_solve, program, effort) for program in programs], executor)
         self.wishes = np.array([solution.values[shared] for solution in alone])
@@ -223,7 +227,7 @@ def _run(tasks: Sequence[Callable[[], Result]], executor: Executor | None) -> li
     return [future.result() for future in [executor.submit(task) for task in tasks]]
 
 
-def _solve(program: Program, effort: Effort) -> Solution:
+def _solve(program: Program, effort: SolveLimits) -> Solution:
     return Solver(program, effort.time_limit_s, effort.gap).solve()
 
 
@@ -234,7 +238,7 @@ def _solve_pulled(
     centre: Floats,
     unit: Floats,
     pull: float,
-    effort: Effort,
+    effort: SolveLimits,
 ) -> Floats:
     cost = program.cost.copy()
     cost[shared] += price
@@ -242,7 +246,9 @@ def _solve_pulled(
     return _solve(with_pull(priced, shared, centre, unit, pull), effort).values[shared]
 
 
-def _solve_fixed(program: Program, shared: Ints, values: Floats, effort: Effort) -> Solution | None:
+def _solve_fixed(
+    program: Program, shared: Ints, values: Floats, effort: SolveLimits
+) -> Solution | None:
     solver = Solver(program, effort.time_limit_s, effort.gap)
     solver.fix(shared, values)
     try:

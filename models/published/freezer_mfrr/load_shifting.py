@@ -9,6 +9,7 @@ from datetime import date
 import numpy as np
 
 from models.core.history import Known
+from models.core.labels import Label, LabelKind
 from models.core.timeline import QUARTER_S, day_of, day_span
 from models.forecast.interface import Forecaster
 from models.optimisation.solver import Solver, SolverError
@@ -19,9 +20,10 @@ from models.trading.co_optimised import FALLBACK_NOTICE
 from models.trading.strategy import Choice, Situation
 from models.units.freezer.temperatures import by_clock_hour
 
-NOTICE = (
-    "Load shifting: consumption leaves the day-ahead position on purpose, and that is settled as "
-    "imbalance. A balance responsible party may forbid it."
+NOTICE = Label(
+    LabelKind.LOAD_SHIFTING,
+    "consumption leaves the day-ahead position on purpose, and that is settled as "
+    "imbalance. A balance responsible party may forbid it.",
 )
 _NO_SHIFT = Shift(np.zeros(24), np.zeros(24))
 
@@ -29,7 +31,7 @@ _NO_SHIFT = Shift(np.zeros(24), np.zeros(24))
 class LoadShifting(Thermostat):
     name = "load-shifting"
 
-    def __init__(self, site: Site, forecaster: Forecaster, notes: set[str]) -> None:
+    def __init__(self, site: Site, forecaster: Forecaster, notes: set[Label]) -> None:
         super().__init__(site, notes)
         self._model = ShiftingModel(self.fleet)
         self._planned: tuple[date, Shift, Choice] | None = None

@@ -9,6 +9,7 @@ import numpy as np
 
 from models.core.errors import InputError, MissingDataError
 from models.core.history import Known
+from models.core.labels import Label
 from models.core.records import Bid
 from models.core.timeline import QUARTER_H, clock_quarters, day_of, day_span, local_moment
 from models.forecast.interface import Forecaster
@@ -17,7 +18,7 @@ from models.markets.products import Product
 from models.markets.rules import DAY_AHEAD, UP
 from models.optimisation.program import Program
 from models.optimisation.solver import SolverError
-from models.published.freezer_mfrr.admm import Agreement, Effort, solve_two_stage
+from models.published.freezer_mfrr.admm import Consensus, SolveLimits, solve_two_stage
 from models.published.freezer_mfrr.reservation import SERIES, Policy, ReservationModel
 from models.published.freezer_mfrr.thermostat import Thermostat, clock_of
 from models.site import Site
@@ -43,20 +44,22 @@ class MfrrLookback(Thermostat):
         self,
         site: Site,
         forecaster: Forecaster,
-        notes: set[str],
+        notes: set[Label],
         executor: Executor | None = None,
     ) -> None:
         super().__init__(site, notes)
         if MARKET not in site.markets:
             raise InputError(f"The strategy '{self.name}' needs '{MARKET}' in 'markets'. Add it.")
         self.forecaster, self._executor = forecaster, executor
-        self.effort = Effort(site.desk.time_limit_s, site.desk.optimality_gap)
+        self.effort = SolveLimits(site.desk.time_limit_s, site.desk.optimality_gap)
         self._store: ModelStore | None = getattr(forecaster, "store", None)
         self._models: dict[Product, ReservationModel] = {}
         self._plans: dict[date, tuple[Policy, Choice]] = {}
 
     def product(self, day: date) -> Product:
-        return next(product for product in self.menu.products(day) if product.direction == UP)
+        return next(
+            product for product in self.product_set.products(day) if product.direction == UP
+        )
 
     def bid(self, situation: Situation, day: date, gate: str) -> Choice:
         if gate == DAY_AHEAD:
@@ -140,7 +143,7 @@ class MfrrLookback(Thermostat):
         model, programs = self.programs(known, day)
         key = f"reservation-2-{_fingerprint(programs, self.effort)}"
         if self._store and (kept := self._store.get(key)):
-            found = Agreement(kept["shared"], 0.0, float(kept["gap"]), bool(kept["proven"]))
+            found = Consensus(kept["shared"], 0.0, float(kept["gap"]), bool(kept["proven"]))
         else:
             found = solve_two_stage(programs, model.shared, self.effort, self._executor)
             if self._store:
@@ -169,7 +172,7 @@ class MfrrHistory(MfrrLookback):
         return self.site.reservation.scenarios, "stratified"
 
 
-def _fingerprint(programs: list[Program], effort: Effort) -> str:
+def _fingerprint(programs: list[Program], effort: SolveLimits) -> str:
     digest = hashlib.sha256(repr(effort).encode())
     for each in programs:
         bounds = (each.lower, each.upper, each.row_lower, each.row_upper)

@@ -70,11 +70,11 @@ class ReservationModel:
         self, fleet: Freezer, rule: Rule, penalty_eur: float, *, free_calls: bool = False
     ) -> None:
         self.fleet, self._rule = fleet, rule
-        least = -HOURS.most(-fleet.leeway.power_mw[UP])
+        least = -HOURS.most(-fleet.headroom.power_mw[UP])
         limit = fleet.reserve_limit_mw(rule)
         self.most_mw = np.array([rule.round_down(min(mw, limit)) for mw in least])
         self._warming = np.array([fleet.warming_c_per_mwh(clock) for clock in HOURS.starts])
-        self._rate_mw = fleet.rebound_share * HOURS.mean(fleet.leeway.power_mw[DOWN])
+        self._rate_mw = fleet.rebound_share * HOURS.mean(fleet.headroom.power_mw[DOWN])
         model = new_model()
         self._add_calls(model)
         if not free_calls:
@@ -82,7 +82,7 @@ class ReservationModel:
         self._add_rebound(model)
         self._add_money(model, penalty_eur)
         self.template = Template(model)
-        names = ("lots",) if free_calls else ("lots", "slope", "premium")
+        names = ("bid_steps",) if free_calls else ("bid_steps", "slope", "premium")
         self.shared = np.concatenate([self.template.columns["", name] for name in names])
 
     def _add_calls(self, model: Block) -> None:
@@ -90,11 +90,11 @@ class ReservationModel:
         from pyomo.core import NonNegativeIntegers
 
         hours, most, fleet = HOURS.index, self.most_mw.tolist(), self.fleet
-        model.lots, model.called = decision(hours), binary(hours)
-        model.lots.domain = NonNegativeIntegers
+        model.bid_steps, model.called = decision(hours), binary(hours)
+        model.bid_steps.domain = NonNegativeIntegers
         model.asked, model.delivered = decision(hours), decision(hours)
         model.rebound, model.share, model.callable = decision(hours), data(hours), data(hours)
-        reserve = [self._rule.step_mw * model.lots[h] for h in hours]
+        reserve = [self._rule.step_mw * model.bid_steps[h] for h in hours]
         asked, called = model.asked, model.called
         require(model, "size", (reserve[h] <= most[h] for h in hours))
         require(model, "regulating", (called[h] <= model.callable[h] for h in hours))
@@ -104,8 +104,8 @@ class ReservationModel:
         require(model, "depth", (model.delivered[h] <= model.share[h] * asked[h] for h in hours))
         extra = [model.rebound[h] - model.delivered[h] for h in hours]
         mixed = track_temperatures(model, fleet, HOURS, extra)
-        air_room = (-HOURS.most(-fleet.leeway.air_c[UP])).tolist()
-        require(model, "food_limit", (mixed[h] <= fleet.leeway.mixed_c[UP] for h in hours))
+        air_room = (-HOURS.most(-fleet.headroom.air_c[UP])).tolist()
+        require(model, "food_limit", (mixed[h] <= fleet.headroom.mixed_c[UP] for h in hours))
         require(model, "air_limit", (model.air[h] <= air_room[h] for h in hours))
 
     def _add_policy(self, model: Block) -> None:
@@ -156,7 +156,7 @@ class ReservationModel:
                 model.imbalance_price[h] * model.rebound[h]
                 + penalty_eur * (model.share[h] * model.asked[h] - model.delivered[h])
                 - model.up_price[h] * model.delivered[h]
-                - self._rule.step_mw * model.capacity_price[h] * model.lots[h]
+                - self._rule.step_mw * model.capacity_price[h] * model.bid_steps[h]
                 for h in hours
             ),
         )
@@ -210,6 +210,6 @@ class ReservationModel:
         }
 
     def policy(self, shared: Floats) -> Policy:
-        lots, (slope, premium) = shared[:24], shared[24:] if len(shared) > 24 else (0, 0)
-        reserve = [self._rule.round_down(round(n) * self._rule.step_mw) for n in lots]
+        bid_steps, (slope, premium) = shared[:24], shared[24:] if len(shared) > 24 else (0, 0)
+        reserve = [self._rule.round_down(round(n) * self._rule.step_mw) for n in bid_steps]
         return Policy(np.array(reserve), max(float(slope), 0), max(float(premium), 0))

@@ -27,9 +27,9 @@ class Shift:
 
 class ShiftingModel:
     def __init__(self, fleet: Freezer) -> None:
-        self.fleet, hours, leeway = fleet, HOURS.index, fleet.leeway
-        less, more = (HOURS.mean(leeway.power_mw[way]).tolist() for way in (UP, DOWN))
-        warmer, colder = ((-HOURS.most(-leeway.air_c[way])).tolist() for way in (UP, DOWN))
+        self.fleet, hours, headroom = fleet, HOURS.index, fleet.headroom
+        less, more = (HOURS.mean(headroom.power_mw[way]).tolist() for way in (UP, DOWN))
+        warmer, colder = ((-HOURS.most(-headroom.air_c[way])).tolist() for way in (UP, DOWN))
         model = new_model()
         model.price, model.cut, model.rebound = data(hours), decision(hours), decision(hours)
         model.cutting, model.warm = cutting, warm = binary(hours), binary(hours)
@@ -44,7 +44,7 @@ class ShiftingModel:
         rates = [fleet.rebound_share * mw for mw in more]
         running = (model.rebound[h] >= rates[h] * (warm[h] - cutting[h]) for h in hours)
         require(model, "least_rebound", running)
-        room = max(leeway.mixed_c[UP] - _BACK_TO_NORMAL_C, 0)
+        room = max(headroom.mixed_c[UP] - _BACK_TO_NORMAL_C, 0)
         require(
             model, "food_limit", (mixed[h] <= _BACK_TO_NORMAL_C + room * warm[h] for h in hours)
         )

@@ -6,9 +6,10 @@ from datetime import date
 import numpy as np
 
 from models.core.errors import InputError
+from models.core.labels import Label
 from models.core.records import Bid, Instruction
 from models.core.timeline import QUARTER_H, clock_quarters, day_span
-from models.markets.products import Menu
+from models.markets.products import ProductSet
 from models.markets.rules import BUY, DAY_AHEAD
 from models.site import Site
 from models.trading.strategy import Choice, Situation
@@ -33,14 +34,14 @@ class Thermostat:
     name = "thermostat"
     markets: tuple[str, ...] = ()
 
-    def __init__(self, site: Site, notes: set[str]) -> None:
+    def __init__(self, site: Site, notes: set[Label]) -> None:
         self.site, self.notes = site, notes
         self.unit, self.fleet = only_fleet(site, self.name)
-        self.menu = Menu(site.rule_book, self.markets)
+        self.product_set = ProductSet(site.rule_book, self.markets)
 
     def bid(self, situation: Situation, day: date, gate: str) -> Choice:
         """The baseline, with each rounding error carried on to the next period."""
-        rule, quarters = self.menu.rules(day)[DAY_AHEAD], day_span(day)
+        rule, quarters = self.product_set.rules(day)[DAY_AHEAD], day_span(day)
         baseline = self.fleet.baseline_mw(clock_quarters(quarters))
         closure, carried, bids = rule.gates[0].closure(day), 0.0, []
         for block in rule.blocks(day):

@@ -3,6 +3,7 @@
 from pydantic import Field
 
 from models.core.keys import NonNegative, Share, SiteTable
+from models.core.labels import Label, LabelKind
 from models.markets.products import Product
 
 UNSERVED_EUR_PER_MWH = 1000.0
@@ -28,10 +29,15 @@ class Assumptions(SiteTable):
     )
 
 
-def assumed_share(product: Product, assumptions: Assumptions, notes: set[str]) -> float:
+def assumed_share(product: Product, assumptions: Assumptions, notes: set[Label]) -> float:
     """The share of an award that is taken to run when no data says."""
     family = product.key.split("/")[0].removesuffix("_up").removesuffix("_down")
     key = f"{family}_activation_share"
     share = float(getattr(assumptions, key))
-    notes.add(f"Assumption: {family} runs {share:.1%} of the time each way (assumptions.{key}).")
+    notes.add(
+        Label(
+            LabelKind.ASSUMPTION,
+            f"{family} runs {share:.1%} of the time each way (assumptions.{key}).",
+        )
+    )
     return share

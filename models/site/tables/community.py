@@ -7,6 +7,7 @@ from pydantic import Field
 
 from models.core.errors import InputError, suggest
 from models.core.keys import Number, Share, SiteTable
+from models.core.labels import Label, LabelKind
 
 _FINEST_STEP_MW = 1e-5  # bids are kept to the watt, so a finer step would be lost in rounding
 
@@ -23,14 +24,17 @@ class Aggregator(SiteTable):
         0, lt=1, description="Its share of capacity pay, and of activation's gain over spot."
     )
 
-    def notices(self) -> list[str]:
+    def notices(self) -> list[Label]:
         """The label of any result that relies on it."""
         if self.step_mw is None and not self.revenue_share:
             return []
         size = f" from {1000 * self.step_mw:g} kW" if self.step_mw else ""
         return [
-            f"Assumption: an aggregator passes on bids{size} and keeps "
-            f"{100 * self.revenue_share:g} % of the reserve income ([aggregator])."
+            Label(
+                LabelKind.ASSUMPTION,
+                f"an aggregator passes on bids{size} and keeps "
+                f"{100 * self.revenue_share:g} % of the reserve income ([aggregator]).",
+            )
         ]
 
     def rule_changes(

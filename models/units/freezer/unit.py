@@ -15,13 +15,13 @@ from models.optimisation.algebra import Block, Expr, data, decision, require
 from models.optimisation.steps import Steps
 from models.units.base import (
     Conditions,
-    Duty,
     EnergyValues,
     Envelope,
     FlexibleUnit,
     Inputs,
     Ports,
     Profile,
+    ReserveAllocation,
     RunningCost,
     State,
     clip,
@@ -35,7 +35,7 @@ AIR_C, FOOD_C, OWED = "air_c", "food_c", "rebound_c"  # the last is warmth left 
 MEASUREMENTS = ("air_temp_c", "opening_degree_pct", "power_kw", "room_temp_c")  # for the fit
 CLOCK_QUARTER = "clock_quarter"
 # Above any reserve's price, so that a plan strays only where it cannot help it.
-_STRAYED_EUR_PER_MWH_H = 10_000.0
+_SLACK_EUR_PER_MWH_H = 10_000.0
 # Below the usual cost of imbalance: a day is planned to end as normal, but not at any price.
 _OFF_AT_MIDNIGHT_EUR_PER_MWH = 80.0
 _UNLIMITED_C = 100.0
@@ -48,7 +48,7 @@ class _TimedEnvelope(Envelope):
 
 
 @dataclass(frozen=True, eq=False)
-class Leeway:
+class Headroom:
     """How far the fleet may leave its cycle, by quarter of the clock. All are distances."""
 
     power_mw: dict[str, Floats]  # by direction of regulation
@@ -91,12 +91,12 @@ class Freezer(FreezerDesign, FlexibleUnit):
         return self.count / 1000
 
     @cached_property
-    def leeway(self) -> Leeway:
+    def headroom(self) -> Headroom:
         cycle, free = self.cycle, self.cycle.is_free
         spare_kw = self.swing_mw() / self.mw_per_kw - cycle.power_kw
         air, mixed = cycle.end_c[:, AIR], self.mixed_c(cycle.end_c)
         cooling = np.where(free, cycle.cooling_per_kw, cycle.cooling_per_kw[free > 0].mean())
-        return Leeway(
+        return Headroom(
             {UP: free * cycle.power_kw * self.mw_per_kw, DOWN: free * spare_kw * self.mw_per_kw},
             {
                 UP: np.where(free, self.max_air_c - air, _UNLIMITED_C),
@@ -116,14 +116,17 @@ class Freezer(FreezerDesign, FlexibleUnit):
     def warming_c_per_mwh(self, clock: int) -> float:
         """How much a MWh that is left out warms the food in the end."""
         reaching = self.cabinets[self.cycle.is_open[clock]].food_share
-        return reaching / float(self.leeway.mwh_per_c[clock])
+        return reaching / float(self.headroom.mwh_per_c[clock])
 
     def spare_mwh(self, state: State, clock: int, mw: float) -> float:
         """The least energy that it can leave out at a rate of `mw`, at any time of day."""
-        leeway, scale = self.leeway, float(self.leeway.mwh_per_c[self.cycle.is_free > 0].min())
+        headroom, scale = (
+            self.headroom,
+            float(self.headroom.mwh_per_c[self.cycle.is_free > 0].min()),
+        )
         share = max(cabinet.food_share for cabinet in self.cabinets)
         jump_c = mw * self.capacity_kwh_per_c * self.food_resistance_c_per_kw / scale
-        room_c = min(leeway.mixed_c[UP], leeway.air_c[UP].min() / share - jump_c)
+        room_c = min(headroom.mixed_c[UP], headroom.air_c[UP].min() / share - jump_c)
         return float(room_c - self.mixed_c(self.deviation_c(state, clock))) * scale
 
     def swing_mw(self) -> float:
@@ -137,28 +140,34 @@ class Freezer(FreezerDesign, FlexibleUnit):
         return {AIR_C: air, FOOD_C: food, OWED: 0.0}
 
     def power_range(self, profile: Profile) -> tuple[Floats, Floats]:
-        clock, room = _clock(profile), self.leeway.power_mw
+        clock, room = _clock(profile), self.headroom.power_mw
         baseline = self.baseline_mw(clock)
         return baseline - room[UP][clock], baseline + room[DOWN][clock]
 
-    def build(self, block: Block, steps: Steps, duty: Duty) -> Ports:
+    def build(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> Ports:
         block.baseline, block.mwh_per_c = data(steps.index), data(steps.index)
-        block.extra, block.strayed = decision(steps.index, low=None), decision(steps.index)
+        block.extra, block.slack = decision(steps.index, low=None), decision(steps.index)
         mixed = track_temperatures(block, self, steps, list(block.extra.values()))
         for direction, sign in _SIDES:
-            self._keep_limits(block, steps, duty, mixed, direction, sign)
-        if duty.shortest_h:
+            self._keep_limits(block, steps, reserve, mixed, direction, sign)
+        if reserve.shortest_h:
             # More than the baseline could be held only by cooling the food ever further.
-            held = duty.power_mw[UP]
+            held = reserve.power_mw[UP]
             require(block, "reserve_limit", (held[t] <= block.baseline[t] for t in steps.index))
-        strayed = sum(hours * block.strayed[t] for t, hours in enumerate(steps.hours))
+        slack = sum(hours * block.slack[t] for t, hours in enumerate(steps.hours))
         return Ports(
             power=[block.baseline[t] + block.extra[t] for t in steps.index],
-            cost=_STRAYED_EUR_PER_MWH_H * strayed + self._value_cold(block, steps, mixed),
+            cost=_SLACK_EUR_PER_MWH_H * slack + self._value_cold(block, steps, mixed),
         )
 
     def _keep_limits(
-        self, block: Block, steps: Steps, duty: Duty, mixed: Sequence[Expr], way: str, sign: int
+        self,
+        block: Block,
+        steps: Steps,
+        reserve: ReserveAllocation,
+        mixed: Sequence[Expr],
+        way: str,
+        sign: int,
     ) -> None:
         """Power, food and air stay within their limits, even if all reserve is called one way."""
         index, scale = steps.index, block.mwh_per_c
@@ -166,18 +175,19 @@ class Freezer(FreezerDesign, FlexibleUnit):
         for name, values in (("mw", power_room), ("air_c", air_room), ("air_mwh", air_room_mwh)):
             block.add_component(f"{way}_{name}", values)
         called = [
-            duty.power_mw[way][t] - sign * (block.extra[t] - duty.activated_mw[t]) for t in index
+            reserve.power_mw[way][t] - sign * (block.extra[t] - reserve.activated_mw[t])
+            for t in index
         ]
         moved = [
-            sign * scale[t] * mixed[t] + duty.energy_mwh[way][t] - block.strayed[t] for t in index
+            sign * scale[t] * mixed[t] + reserve.energy_mwh[way][t] - block.slack[t] for t in index
         ]
         require(block, f"{way}_power", (called[t] <= power_room[t] for t in index))
-        room = self.leeway.mixed_c[way]
+        room = self.headroom.mixed_c[way]
         require(block, f"{way}_food", (moved[t] <= room * scale[t] for t in index))
-        slack_c = 1 / float(self.leeway.mwh_per_c.min())
-        planned = (sign * block.air[t] - slack_c * block.strayed[t] for t in index)
+        slack_c = 1 / float(self.headroom.mwh_per_c.min())
+        planned = (sign * block.air[t] - slack_c * block.slack[t] for t in index)
         require(block, f"{way}_air", (air <= air_room[t] for t, air in enumerate(planned)))
-        if duty.shortest_h:
+        if reserve.shortest_h:
             # Under a lasting call the air settles at a fixed distance from the food.
             share = max(cabinet.food_share for cabinet in self.cabinets)
             hours = self.capacity_kwh_per_c * self.food_resistance_c_per_kw
@@ -198,9 +208,9 @@ class Freezer(FreezerDesign, FlexibleUnit):
         )
 
     def inputs(self, state: State, profile: Profile, steps: Steps, values: EnergyValues) -> Inputs:
-        clock, leeway = _clock(profile), self.leeway
+        clock, headroom = _clock(profile), self.headroom
         lasts = clock[steps.starts + np.array(steps.lengths) - 1]
-        scale, usual = leeway.mwh_per_c[lasts], float(leeway.mwh_per_c.mean())
+        scale, usual = headroom.mwh_per_c[lasts], float(headroom.mwh_per_c.mean())
         tilt = END_VALUE_TILT * abs(values.power_eur)
         off_price = _OFF_AT_MIDNIGHT_EUR_PER_MWH * (lasts == 95)
         off_price[-1] += tilt
@@ -213,8 +223,8 @@ class Freezer(FreezerDesign, FlexibleUnit):
             "end_price": usual * values.power_eur,
         }
         for direction, _ in _SIDES:
-            air = -steps.most(-leeway.air_c[direction][clock])
-            inputs[f"{direction}_mw"] = leeway.power_mw[direction][lasts]
+            air = -steps.most(-headroom.air_c[direction][clock])
+            inputs[f"{direction}_mw"] = headroom.power_mw[direction][lasts]
             inputs[f"{direction}_air_c"], inputs[f"{direction}_air_mwh"] = air, air * scale
         return inputs
 
@@ -229,7 +239,7 @@ class Freezer(FreezerDesign, FlexibleUnit):
         envelope.fixed_power = float(self.cycle.power_kw[clock]) * self.mw_per_kw
         if state[OWED]:
             all_at_once = state[OWED] / self.warming_c_per_mwh(clock) / QUARTER_H
-            rate = min(self.rebound_share * self.leeway.power_mw[DOWN][clock], all_at_once)
+            rate = min(self.rebound_share * self.headroom.power_mw[DOWN][clock], all_at_once)
             envelope.rebound = clip(min(setpoint, 0) + float(rate), setpoint, high) - setpoint
         return envelope
 
@@ -244,7 +254,7 @@ class Freezer(FreezerDesign, FlexibleUnit):
 
     def holdable_mw(self, state: State, clock: int, hours: float) -> tuple[float, float]:
         """The controls that leave the temperatures within their limits after some hours."""
-        cycle, leeway = self.cycle, self.leeway
+        cycle, headroom = self.cycle, self.headroom
         if not cycle.is_free[clock]:
             return 0.0, 0.0
         carry, gain = step_of(self.cabinets[cycle.is_open[clock]], hours)
@@ -253,15 +263,15 @@ class Freezer(FreezerDesign, FlexibleUnit):
         mixed, mixed_per_mw = self.mixed_c(drifted), self.mixed_c(cooled)
         less, more = (
             min(
-                float((leeway.air_c[way][clock] - sign * drifted[AIR]) / cooled[AIR]),
-                float((leeway.mixed_c[way] - sign * mixed) / mixed_per_mw),
+                float((headroom.air_c[way][clock] - sign * drifted[AIR]) / cooled[AIR]),
+                float((headroom.mixed_c[way] - sign * mixed) / mixed_per_mw),
             )
             for way, sign in _SIDES
         )
-        least, most = -leeway.power_mw[UP][clock], leeway.power_mw[DOWN][clock]
+        least, most = -headroom.power_mw[UP][clock], headroom.power_mw[DOWN][clock]
         # Food that is too warm is cooled as fast as the air's limit allows, and the reverse.
-        coldest = float((leeway.air_c[DOWN][clock] + drifted[AIR]) / cooled[AIR])
-        warmest = float((drifted[AIR] - leeway.air_c[UP][clock]) / cooled[AIR])
+        coldest = float((headroom.air_c[DOWN][clock] + drifted[AIR]) / cooled[AIR])
+        warmest = float((drifted[AIR] - headroom.air_c[UP][clock]) / cooled[AIR])
         low = clip(min(-less, coldest), least, most)
         return float(low), float(clip(max(more, warmest), low, most))
 

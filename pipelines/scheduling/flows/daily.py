@@ -14,8 +14,8 @@ from prefect.states import Completed, Failed
 from models.core.errors import FlexdeskError, InputError
 from models.core.timeline import QUARTER_S, day_of, to_moment
 from pipelines.live.health import overdue_series
-from pipelines.scheduling.flows.tasks import publish, run_step
-from pipelines.scheduling.runs import StepResult, fetch, keep, report_failure
+from pipelines.scheduling.flows.tasks import publish, run_task
+from pipelines.scheduling.runs import StepResult, fetch, report_failure, run_step
 from pipelines.scheduling.timetable import Step, Timetable
 from pipelines.workspace import Workspace, clock
 
@@ -47,7 +47,7 @@ def _verdict(errors: list[str]) -> State:
 
 
 def _keep(step: Step, site: str, day: date, gate: str | None = None) -> StepResult:
-    return run_step(step, site, partial(keep, Workspace(), step, site, day, gate=gate))
+    return run_task(step, site, partial(run_step, Workspace(), step, site, day, gate=gate))
 
 
 def _run(step: Step, site: str, day: date | None, gate: str | None = None) -> State:
@@ -78,7 +78,7 @@ def ingest(first: date | None = None, last: date | None = None) -> State:
     workspace, days = Workspace(), (first, last or _today()) if first else None
     if not (timetable := Timetable.of(workspace)).sites:
         return Completed(name="Skipped", message="There is no site to fetch for.")
-    outcomes = [run_step(Step.INGEST, None, partial(fetch, workspace, days=days))]
+    outcomes = [run_task(Step.INGEST, None, partial(fetch, workspace, days=days))]
     if outcomes[0].metadata["revised"]:
         outcomes += [_keep(a.step, a.site, a.day) for a in timetable.resettlements(clock.now())]
     if days or len(outcomes) > 1:

@@ -30,7 +30,7 @@ def _as_task(name: str, work: Callable[[], Any]) -> Any:
     )(attempt)()
 
 
-def run_step(name: str, site: str | None, step: Callable[..., StepResult]) -> StepResult:
+def run_task(name: str, site: str | None, step: Callable[..., StepResult]) -> StepResult:
     """Call `step(now=...)`, on a fresh reading of the clock at each attempt."""
     outcome: StepResult = _as_task(name, lambda: step(now=clock.now()))
     rows = [{"figure": figure, "value": value} for figure, value in outcome.metadata.items()]

@@ -5,7 +5,7 @@ from typing import IO
 
 from models.core.timeline import to_datetime
 from pipelines.sources.feeds import Request
-from pipelines.sources.http import Connection, Patience, WebService, is_whole_json
+from pipelines.sources.http import Connection, RetryPolicy, WebService, is_whole_json
 
 ENERGINET = WebService(
     "Energinet", "FLEXDESK_ENERGINET_URL", "https://api.energidataservice.dk", is_whole_json
@@ -15,8 +15,8 @@ ENERGINET = WebService(
 class Energinet:
     """One request holds all zones and rows: the service allows about one a minute and dataset."""
 
-    def __init__(self, patience: Patience) -> None:
-        self._connection = Connection(ENERGINET, patience)
+    def __init__(self, retry_policy: RetryPolicy) -> None:
+        self._connection = Connection(ENERGINET, retry_policy)
 
     def fetch(self, request: Request) -> list[IO[bytes]]:
         start, end = (f"{to_datetime(edge):%Y-%m-%dT%H:%M}" for edge in request.edges)

@@ -13,7 +13,7 @@ from entsoe import EntsoeRawClient
 from pipelines.sources.entsoe.curves import NO_DATA
 from pipelines.sources.entsoe.series import PAGE_SERIES
 from pipelines.sources.feeds import KEY_VARIABLE, Request
-from pipelines.sources.http import Connection, Patience, ServiceError, WebService
+from pipelines.sources.http import Connection, RetryPolicy, ServiceError, WebService
 from pipelines.sources.packed import ZIP_MARK, Unpacker
 from pipelines.sources.tables.stamps import DAY_S
 from pipelines.sources.zones import eic_code
@@ -78,12 +78,12 @@ def _as_documented(parameters: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class Entsoe:
-    def __init__(self, patience: Patience) -> None:
+    def __init__(self, retry_policy: RetryPolicy) -> None:
         key = os.environ.get(KEY_VARIABLE, "").strip()
         if not re.fullmatch(r"[!-~]+", key):
             message = f"{KEY_VARIABLE} holds spaces or odd characters. Copy the key again."
             raise ServiceError(message, whole_service=True)
-        self._relay = _Relay(Connection(ENTSOE, patience, "SECURITY_TOKEN", key))
+        self._relay = _Relay(Connection(ENTSOE, retry_policy, "SECURITY_TOKEN", key))
         self._client = EntsoeRawClient("placeholder", self._relay, retry_count=1, retry_delay=0)
 
     def fetch(self, request: Request) -> list[IO[bytes]]:

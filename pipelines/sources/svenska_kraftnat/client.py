@@ -4,7 +4,7 @@ from datetime import timedelta
 from typing import IO
 
 from pipelines.sources.feeds import Request
-from pipelines.sources.http import Connection, Patience, WebService
+from pipelines.sources.http import Connection, RetryPolicy, WebService
 
 
 def _is_whole_export(head: bytes, tail: bytes) -> bool:
@@ -16,8 +16,8 @@ MIMER = WebService("Mimer", "FLEXDESK_MIMER_URL", "https://mimer.svk.se", _is_wh
 
 
 class Mimer:
-    def __init__(self, patience: Patience) -> None:
-        self._connection = Connection(MIMER, patience)
+    def __init__(self, retry_policy: RetryPolicy) -> None:
+        self._connection = Connection(MIMER, retry_policy)
 
     def fetch(self, request: Request) -> list[IO[bytes]]:
         """Accounts differ on whether `periodTo` is included, so it asks for a day more."""

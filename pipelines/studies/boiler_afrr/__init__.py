@@ -9,6 +9,7 @@ import numpy as np
 
 from models.core.errors import MissingDataError
 from models.core.history import History, Known
+from models.core.labels import Label, LabelKind
 from models.core.records import Journal
 from models.core.timeline import QUARTER_H, Floats, day_of, days_span
 from models.markets.rules import DIRECTIONS
@@ -30,7 +31,9 @@ _HER_SHIFT = 2  # quarters; she delays the moving average by 25 minutes
 
 GATE_TRUE = "moving average, gate-true"
 ACTUAL, LAID_AHEAD = "actual prices (oracle)", "moving average as published (oracle)"
-LOOK_AHEAD_NOTICE = "Oracle: the columns marked so saw future prices, as the published runs did."
+LOOK_AHEAD_NOTICE = Label(
+    LabelKind.ORACLE, "the columns marked so saw future prices, as the published runs did."
+)
 
 # Her Table 5, for DK1 in March 2025: the MAE and RMSE for each of WINDOWS_H.
 TABLE_5 = {
@@ -200,7 +203,10 @@ def run(context: StudyContext) -> Findings:
         findings.figures += found.figures
         findings.assumptions |= found.assumptions
     findings.assumptions.add(
-        "Stand-in: her plant's demand and schedule are not public, and her days are 1 to 14 March."
+        Label(
+            LabelKind.STAND_IN,
+            "her plant's demand and schedule are not public, and her days are 1 to 14 March.",
+        )
     )
     return findings
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 from models.core.history import History
+from models.core.labels import Label, LabelKind
 from models.core.timeline import days_span
 from models.site import Site
 from pipelines.experiments.qualification import Reserves, add_in_turn, candidates, with_reserves
@@ -27,9 +28,18 @@ COST_CHANGES_EUR = (-20, 0, 20)
 ACTIVATION_SHARES = (0, 0.1, 0.25, 0.5)
 HIS, MARKET_SIGN, GATE_TRUE = "his view (oracle)", "market's sign (oracle)", "gate-true"
 NOTICES = {
-    "Oracle: his view knows every price of the month. No real desk can reach its result.",
-    "His view counts the down-regulation price as income. In the market the provider pays it.",
-    "Stand-in: his view has one blended FCR price where he had one for each of the two auctions.",
+    Label(
+        LabelKind.ORACLE,
+        "his view knows every price of the month. No real desk can reach its result.",
+    ),
+    Label(
+        LabelKind.OTHER,
+        "His view counts the down-regulation price as income. In the market the provider pays it.",
+    ),
+    Label(
+        LabelKind.STAND_IN,
+        "his view has one blended FCR price where he had one for each of the two auctions.",
+    ),
 }
 _IMBALANCE_SPREAD_EUR = 100  # for the odd quarter without a price, so that whole months compare
 _LEDGER_NAMES = {"day_ahead": "spot", "fuel": "production"}
@@ -38,7 +48,7 @@ _LEDGER_NAMES = {"day_ahead": "spot", "fuel": "production"}
 @dataclass(frozen=True)
 class _Results:
     figures: list[Figure]
-    notes: set[str]
+    notes: set[Label]
 
 
 def _choices(reserves: list[str]) -> dict[str, Reserves]:

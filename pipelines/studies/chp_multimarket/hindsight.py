@@ -6,21 +6,22 @@ import numpy as np
 
 from models.core.errors import InputError
 from models.core.history import Known, site_series
+from models.core.labels import Label, LabelKind
 from models.core.timeline import Floats, day_of
 from models.forecast.forecaster import SiteForecaster
 from models.forecast.interface import Outcomes
-from models.markets.products import Product
+from models.markets.products import Product, reserve_name
 from models.markets.rules import UP
 from models.markets.shares import activation_outcomes
 from models.optimisation.solver import Solution
 from models.optimisation.steps import Steps
-from models.planning.open_loop import open_loop, stepwise_lot
+from models.planning.open_loop import open_loop, stepwise_auction
 from models.planning.planner import Planner, Problem
 from models.planning.reserves import holder_owner, product_owner
-from models.planning.scenarios import Response, Scenario, bid_response
-from models.planning.site_model import Lot, Shape, unit_owner
+from models.planning.scenarios import ExpectedActivation, Scenario, bid_response
+from models.planning.site_model import PlannedAuction, Shape, unit_owner
 from models.site import Site
-from models.site.access import is_staffed, reserve_name
+from models.site.access import is_staffed
 from models.units.chp import FUEL, Chp
 from pipelines.studies.reading import read_whole
 
@@ -57,15 +58,17 @@ class Month:
 
     def __init__(self, site: Site, truth: Known, span: range) -> None:
         self.site, self.truth, self.span = site, truth, span
-        self.notes: set[str] = set()
+        self.notes: set[Label] = set()
         self.spot_eur = read_whole(truth, "day_ahead_price", span)
         self._planner = Planner(site, SiteForecaster(site.forecast), self.notes)
         self._steps = steps = Steps.over(span)
-        self._spot = stepwise_lot("day_ahead/", steps)
-        products = self._planner.menu.products(day_of(span.start))
-        self._lots = {p: Lot(p.key, self._spot.periods, p) for p in products if p.capacity}
-        self._shape = Shape(steps, products, (self._spot, *self._lots.values()))
-        self._prices = {product: self._capacity_price(product) for product in self._lots}
+        self._spot = stepwise_auction("day_ahead/", steps)
+        products = self._planner.product_set.products(day_of(span.start))
+        self._auctions = {
+            p: PlannedAuction(p.key, self._spot.periods, p) for p in products if p.capacity
+        }
+        self._shape = Shape(steps, products, (self._spot, *self._auctions.values()))
+        self._prices = {product: self._capacity_price(product) for product in self._auctions}
         self._current: tuple[Terms, Problem] | None = None
         self.reserves = [_name(product) for product in products]
 
@@ -78,8 +81,11 @@ class Month:
         if np.isnan(price).any():
             hours = np.isnan(price).sum() // 4
             self.notes.add(
-                f"Left out: {product.rule.market} in {hours} hours of "
-                f"{day_of(self.span.start):%B %Y}, which have no price."
+                Label(
+                    LabelKind.LEFT_OUT,
+                    f"{product.rule.market} in {hours} hours of "
+                    f"{day_of(self.span.start):%B %Y}, which have no price.",
+                )
             )
         on_sale = (volume != 0) * is_staffed(self.site, self.span)
         return self._steps.mean(np.nan_to_num(price) * on_sale)
@@ -96,17 +102,24 @@ class Month:
                 value += price * (1 if terms.down_price_is_income else sign)
         return terms.activation_share * self._steps.mean(value)
 
-    def _response(self, product: Product, terms: Terms) -> Response:
+    def _response(self, product: Product, terms: Terms) -> ExpectedActivation:
         if product.energy is None:  # its activation is valued in its price
-            return Response(*np.zeros((2, 1, len(self.span))))
+            return ExpectedActivation(*np.zeros((2, 1, len(self.span))))
         market, direction = product.energy.market, product.direction
         price, share = activation_outcomes(self.truth, market, direction, self.span)
         if np.isnan(share).any():
-            self.notes.add(f"Left out: {market} {direction}, in hours without prices and volumes.")
+            self.notes.add(
+                Label(
+                    LabelKind.LEFT_OUT,
+                    f"{market} {direction}, in hours without prices and volumes.",
+                )
+            )
         outcomes = Outcomes(self.span, "oracle", *np.nan_to_num([[price], [share]]))
         response = bid_response(outcomes, direction)
         is_turned = direction != UP and terms.down_price_is_income
-        return replace(response, gain=-response.gain) if is_turned else response
+        return replace(
+            response, activation_revenue=(-1 if is_turned else 1) * response.activation_revenue
+        )
 
     def _problem(self, terms: Terms) -> Problem:
         if self._current is None or self._current[0] != terms:
@@ -118,8 +131,10 @@ class Month:
             responses = {p.key: self._response(p, terms) for p in self._shape.products}
             scenario = Scenario(self.spot_eur, profiles | {unit: {FUEL: fuel}}, responses)
             prices = {self._spot: self._steps.mean(self.spot_eur)}
-            for product, lot in self._lots.items():
-                prices[lot] = self._prices[product] + self._activation_value(product, terms, fuel)
+            for product, auction in self._auctions.items():
+                prices[auction] = self._prices[product] + self._activation_value(
+                    product, terms, fuel
+                )
             problem = open_loop(self._planner, self._shape, self.span, scenario, prices)
             self._current = terms, problem
         return self._current[1]
@@ -131,9 +146,9 @@ class Month:
             is_open = _name(product) in reserves
             free = problem.columns(product_owner(product), "free")
             solver.set_bounds(free, 0.0, solver.program.upper[free] * is_open)
-            if product in self._lots:
+            if product in self._auctions:
                 most = np.where(is_open & (self._prices[product] > 0), np.inf, 0.0)
-                solver.set_bounds(problem.columns(self._lots[product].owner, "mw"), 0.0, most)
+                solver.set_bounds(problem.columns(self._auctions[product].owner, "mw"), 0.0, most)
         return self._outcome(problem, solver.solve())
 
     def _outcome(self, problem: Problem, solution: Solution) -> MonthResult:
@@ -146,11 +161,11 @@ class Month:
 
         unit, items = find_chp(self.site)[0], dict.fromkeys(ITEMS, 0.0)
         markets = {"spot": earned(self._spot.owner, "mw")}
-        for product, lot in self._lots.items():
-            paid = float(self._prices[product] @ problem.read(solution, lot.owner, "mw"))
+        for product, auction in self._auctions.items():
+            paid = float(self._prices[product] @ problem.read(solution, auction.owner, "mw"))
             markets[_name(product)] = paid
             items["capacity"] += paid
-            items["balancing gain"] += earned(lot.owner, "mw") - paid
+            items["balancing gain"] += earned(auction.owner, "mw") - paid
         for product in self._shape.products:
             if product.energy:
                 markets[f"{_name(product)} energy"] = earned(holder_owner(product, unit), "mw")

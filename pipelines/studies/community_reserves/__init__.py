@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from models.core.labels import Label, LabelKind
 from models.core.timeline import QUARTER_H, days_span
 from models.published.community_reserves.evaluation import ScenarioResult, evaluate
 from models.published.community_reserves.reserve_day import Offer, ReserveDay
@@ -16,9 +17,10 @@ from warehouse.results import Figure
 SHARES = "Table III: bids by market"
 FEASIBILITY = "Table II: feasibility on unseen scenarios"
 SETTINGS = "Reliability and its price"
-FORESIGHT_NOTICE = (
-    "Approximation: as in the paper, each scenario's operation is planned knowing its whole day. "
-    "Only the bids are made without, so these profits are above what a desk would earn."
+FORESIGHT_NOTICE = Label(
+    LabelKind.APPROXIMATION,
+    "as in the paper, each scenario's operation is planned knowing its whole day. "
+    "Only the bids are made without, so these profits are above what a desk would earn.",
 )
 # By in-sample size: feasible, market failures and physical failures, of 2,000.
 _TABLE_II = {
@@ -76,8 +78,11 @@ def run(context: StudyContext) -> Findings:
         context.on_progress(done, len(offers))
     figures += _price_of_defaults(figures)
     notes.add(
-        f"Sample: the {scale.unseen:,} unseen scenarios rest on {len(pools.unseen)} real days, "
-        f"and the in-sample ones on {len(pools.seen)} others."
+        Label(
+            LabelKind.SAMPLE,
+            f"the {scale.unseen:,} unseen scenarios rest on {len(pools.unseen)} real days, "
+            f"and the in-sample ones on {len(pools.seen)} others.",
+        )
     )
     notes.update(site.aggregator.notices())
     order = (SHARES, FEASIBILITY, SETTINGS)

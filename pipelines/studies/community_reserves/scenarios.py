@@ -8,6 +8,7 @@ import numpy as np
 
 from models.core.errors import MissingDataError
 from models.core.history import History
+from models.core.labels import Label, LabelKind
 from models.core.timeline import each_day
 from models.planning.past_days import PastDay, Realisation
 from models.published.community_reserves.reserve_day import ReserveDay
@@ -18,9 +19,10 @@ BID_DAY = date(2021, 6, 15)  # any day of 24 hours under that year's rules
 _FEWEST_DAYS = 5
 # Standard deviations of the logarithm of each unit's own factors, for a day and for each hour.
 _VARIATION = {DEMAND: (0.2, 0.3), "sun_mw": (0.05, 0.1)}
-VARIATION_NOTICE = (
-    "Stand-in: each member's demand and sun are the site's series times seeded random factors, "
-    "since the paper's household data is not public."
+VARIATION_NOTICE = Label(
+    LabelKind.STAND_IN,
+    "each member's demand and sun are the site's series times seeded random factors, "
+    "since the paper's household data is not public.",
 )
 
 
@@ -32,7 +34,7 @@ class Pools:
     unseen: dict[date, Realisation]
 
     @classmethod
-    def read(cls, day: ReserveDay, history: History, notes: set[str]) -> "Pools":
+    def read(cls, day: ReserveDay, history: History, notes: set[Label]) -> "Pools":
         pools, gap = cls({}, {}), ""
         for past in each_day(FIRST, LAST):
             pool = pools.seen if past.isocalendar().week % 2 else pools.unseen

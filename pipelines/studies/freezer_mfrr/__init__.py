@@ -6,6 +6,7 @@ import numpy as np
 
 from models.core.errors import MissingDataError
 from models.core.history import History
+from models.core.labels import Label, LabelKind
 from models.core.timeline import days_span
 from models.forecast.forecaster import SiteForecaster
 from models.forecast.store import MemoryModelStore
@@ -20,9 +21,12 @@ TRAINING = (date(2021, 1, 1), date(2021, 12, 31))
 TEST = (date(2023, 1, 1), date(2023, 6, 30))
 _QUICK_LAST, _QUICK_SCENARIOS = date(2023, 1, 4), 4
 _ASSUMPTIONS = {
-    "Stand-in: the freezer's baseline follows from the paper's parameters and an assumed room "
-    "temperature. Its measurements are not public.",
-    "Other period: the published figures are for January to September 2022.",
+    Label(
+        LabelKind.STAND_IN,
+        "the freezer's baseline follows from the paper's parameters and an assumed room "
+        "temperature. Its measurements are not public.",
+    ),
+    Label(LabelKind.OTHER_PERIOD, "the published figures are for January to September 2022."),
 }
 
 
@@ -33,7 +37,12 @@ def run(context: StudyContext) -> Findings:
     history = context.history(site, days_span(TRAINING[0], last + timedelta(1)))
     _require_prices(history, site, (TRAINING, (first, last)))
     store, notes = MemoryModelStore(), set(_ASSUMPTIONS)
-    notes.add(f"Period: {first} to {last}, trained on {site.reservation.scenarios} days of 2021.")
+    notes.add(
+        Label(
+            LabelKind.PERIOD,
+            f"{first} to {last}, trained on {site.reservation.scenarios} days of 2021.",
+        )
+    )
     policy = _train(context, site, history, store, notes)
     runs = context.map(run_case, [(case, site, history, first, last, store) for case in CASES])
     notes.update(note for each in runs for note in each.assumptions)
@@ -41,7 +50,7 @@ def run(context: StudyContext) -> Findings:
 
 
 def _train(
-    context: StudyContext, site: Site, history: History, store: MemoryModelStore, notes: set[str]
+    context: StudyContext, site: Site, history: History, store: MemoryModelStore, notes: set[Label]
 ) -> Policy:
     """Done before the replays, so that ADMM has every worker. The replay finds it in `store`."""
     trainer = MfrrHistory(site, SiteForecaster(site.forecast, store), notes, context.executor)

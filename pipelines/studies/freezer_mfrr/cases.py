@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 
 from models.core.history import History, Known
+from models.core.labels import Label
 from models.core.records import Delivery
 from models.core.timeline import QUARTER_H, Floats, clock_quarters, day_of, day_span
 from models.forecast.interface import Forecaster
@@ -51,13 +52,13 @@ class Day:
 @dataclass(frozen=True)
 class Run:
     days: dict[date, Day]  # those that could be settled in full
-    assumptions: set[str]
+    assumptions: set[Label]
 
 
 class ReservationOracle(MfrrLookback):
     """The paper's oracle: it knows the day's prices, and chooses when it is called."""
 
-    def __init__(self, site: Site, forecaster: Forecaster, notes: set[str], truth: Known) -> None:
+    def __init__(self, site: Site, forecaster: Forecaster, notes: set[Label], truth: Known) -> None:
         super().__init__(site, forecaster, notes)
         self._truth, self._called = truth, dict[date, Floats]()
         self._free: ReservationModel | None = None

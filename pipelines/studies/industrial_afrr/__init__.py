@@ -7,6 +7,7 @@ import numpy as np
 
 from models.core.errors import InputError, MissingDataError
 from models.core.history import History, Known, site_series
+from models.core.labels import Label, LabelKind
 from models.core.records import Journal
 from models.core.timeline import QUARTER_S, Floats, clock_quarters, day_span, days_span, local_time
 from models.forecast.forecaster import SiteForecaster
@@ -26,8 +27,14 @@ CASES = ("UC1", "UC2", "UC3A", "UC3B")
 PERFECT = "UC2, real prices (oracle)"
 PREVIOUS_MEAN, UNCALLED = "asking the previous day's mean", "never activated"
 NOTICES = {
-    "Oracle: use case 1 knows the day's mean price, and 3B the month's mean energy prices.",
-    "Assumption: in use case 3B every bid is accepted and called in full, which is a best case.",
+    Label(
+        LabelKind.ORACLE,
+        "use case 1 knows the day's mean price, and 3B the month's mean energy prices.",
+    ),
+    Label(
+        LabelKind.ASSUMPTION,
+        "in use case 3B every bid is accepted and called in full, which is a best case.",
+    ),
 }
 
 # Tables 27 to 30: the total, fuel, and power from and to the grid, in each of CASES.

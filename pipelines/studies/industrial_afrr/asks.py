@@ -10,11 +10,11 @@ from models.core.records import Bid, Journal
 from models.core.timeline import day_of, day_span, each_day
 from models.forecast.forecaster import SiteForecaster
 from models.forecast.interface import Forecaster
-from models.markets.products import Menu
+from models.markets.products import ProductSet
 from models.markets.rules import Rule
 from models.simulation.clearing import clear
 from models.site import Site
-from models.trading.capacity_bids import Sale
+from models.trading.capacity_bids import CapacityAuction
 from models.trading.co_optimised import CoOptimised
 from models.trading.strategy import Choice, Situation
 from pipelines.replay.engine import Replay
@@ -36,7 +36,7 @@ class _AsksPreviousMean(CoOptimised):
     def bid(self, situation: Situation, day: date, gate: str) -> Choice:
         choice = super().bid(situation, day, gate)
         for bid in choice.bids:
-            rule = self.menu.rules(day)[bid.market]
+            rule = self.product_set.rules(day)[bid.market]
             if rule.pay_as_bid and not np.isnan(mean := previous_mean(situation.known, rule, bid)):
                 bid.price_eur = round(mean, 2)
         return choice
@@ -75,13 +75,13 @@ def _rival_bids(
 ) -> list[tuple[Rule, dict[str, Bid]]]:
     """For each block that had a mean price the day before, one bid by each rule."""
     found = []
-    for auction in Menu(site.rule_book, site.markets).auctions(day):
+    for auction in ProductSet(site.rule_book, site.markets).auctions(day):
         rule, closure = auction.rule, auction.gate.closure(day)
         if not rule.pay_as_bid:
             continue
         known = history.as_of(site.bid_moment(auction.gate, day))
         outcomes = forecaster.capacity(known, auction.series(), day_span(day))
-        sale = Sale(auction, rule.blocks(day), outcomes)
+        sale = CapacityAuction(auction, rule.blocks(day), outcomes)
         for index, block in enumerate(sale.periods):
             terms = (block, 1.0, None, auction.gate.name, known.moment, closure)
             bid = Bid(rule.market, auction.direction, *terms)

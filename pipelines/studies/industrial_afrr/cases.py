@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 
 from models.core.history import Known
+from models.core.labels import Label
 from models.core.timeline import QUARTER_H, Floats, day_span
 from models.forecast.interface import Forecaster
 from models.markets.products import product_key
@@ -15,13 +16,13 @@ from models.optimisation.algebra import Block, binary, part, require
 from models.optimisation.solver import Solution
 from models.optimisation.steps import Steps
 from models.optimisation.template import Template
-from models.planning.open_loop import open_loop, stepwise_lot
+from models.planning.open_loop import open_loop, stepwise_auction
 from models.planning.planner import Data, Planner, Problem
 from models.planning.reserves import levels
-from models.planning.scenarios import Response, Scenario
-from models.planning.site_model import SITE, Lot, Shape, build_model, unit_owner
+from models.planning.scenarios import ExpectedActivation, Scenario
+from models.planning.site_model import SITE, PlannedAuction, Shape, build_model, unit_owner
 from models.site import Site
-from models.trading.capacity_bids import Sale
+from models.trading.capacity_bids import CapacityAuction
 from models.units.base import Profile
 from models.units.chp import Chp
 from models.units.storage import Storage
@@ -56,9 +57,11 @@ class _CyclicPlanner(Planner):
                 require(block, "cycle", [block.start_level == block.inside[last]])
             elif isinstance(unit, Chp):
                 _close_cycle(block, unit, last)
-        for lot in shape.lots:
-            if lot.product:
-                _limit_bids(part(model, f"bids/{lot.key}"), list(blocks[lot.owner].mw.values()))
+        for auction in shape.auctions:
+            if auction.product:
+                _limit_bids(
+                    part(model, f"bids/{auction.key}"), list(blocks[auction.owner].mw.values())
+                )
         return Template(model)
 
 
@@ -91,17 +94,20 @@ class Day:
         self.day, self.span, self.spot_eur = day, day_span(day), spot_eur
         self._profiles, self._forecaster = profiles, forecaster
         self._steps = Steps.over(self.span)
-        self._energy = stepwise_lot("day_ahead/", self._steps)
-        self.notes: set[str] = set()
+        self._energy = stepwise_auction("day_ahead/", self._steps)
+        self.notes: set[Label] = set()
 
     def _solve(
         self,
         site: Site,
-        prices: Mapping[Lot, Floats],
+        prices: Mapping[PlannedAuction, Floats],
         position_mw: Floats | float = 0.0,
     ) -> tuple[Problem, Solution]:
-        products = tuple(lot.product for lot in prices if lot.product)
-        idle = {p.key: Response(*np.zeros((2, len(levels(p)), len(self.span)))) for p in products}
+        products = tuple(auction.product for auction in prices if auction.product)
+        idle = {
+            p.key: ExpectedActivation(*np.zeros((2, len(levels(p)), len(self.span))))
+            for p in products
+        }
         stores = [name for name, unit in site.units.items() if isinstance(unit, Storage)]
         unvalued: Data = {(unit_owner(name), "end_value"): 0.0 for name in stores}
         problem = open_loop(
@@ -147,37 +153,37 @@ class Day:
 
     def first_stage(self, known: Known, expected_eur: Floats) -> tuple[Floats, list[BlockBid]]:
         """The position and the capacity bids, chosen together before either result is known."""
-        menu = Planner(self.site, self._forecaster, self.notes).menu
-        products = {product.key: product for product in menu.products(self.day)}
+        product_set = Planner(self.site, self._forecaster, self.notes).product_set
+        products = {product.key: product for product in product_set.products(self.day)}
         sales = {}
-        for auction in menu.auctions(self.day):
+        for auction in product_set.auctions(self.day):
             if auction.rule.market == "afrr_capacity":
                 sale = self._sale(known, auction)
                 periods = tuple(self._in_steps(period) for period in sale.periods)
                 product = products[product_key(auction.rule.market, auction.direction)]
-                sales[Lot(auction.key, periods, product)] = sale
-        prices = {lot: sale.expected_price() for lot, sale in sales.items()}
+                sales[PlannedAuction(auction.key, periods, product)] = sale
+        prices = {auction: sale.expected_price() for auction, sale in sales.items()}
         problem, solution = self._solve(
             self.site, {self._energy: self._steps.mean(expected_eur), **prices}
         )
         offers = [
             self._offer(sale, index, mw)
-            for lot, sale in sales.items()
-            for index, mw in enumerate(np.round(problem.read(solution, lot.owner, "mw")))
+            for auction, sale in sales.items()
+            for index, mw in enumerate(np.round(problem.read(solution, auction.owner, "mw")))
             if mw
         ]
         return self._position_mw(problem, solution), offers
 
-    def _sale(self, known: Known, auction: Auction) -> Sale:
+    def _sale(self, known: Known, auction: Auction) -> CapacityAuction:
         outcomes = self._forecaster.capacity(known, auction.series(), self.span)
         self.notes.update(outcomes.notes)
-        return Sale(auction, auction.rule.blocks(self.day), outcomes)
+        return CapacityAuction(auction, auction.rule.blocks(self.day), outcomes)
 
     def _in_steps(self, period: range) -> range:
         first, last = (self._steps.containing(q - self.span.start) for q in (period[0], period[-1]))
         return range(first, last + 1)
 
-    def _offer(self, sale: Sale, index: int, mw: float) -> BlockBid:
+    def _offer(self, sale: CapacityAuction, index: int, mw: float) -> BlockBid:
         period, price = sale.periods[index], sale.best_ask(index, 0.0)[0]
         probability = sale.outcomes.acceptance(price)[period.start - self.span.start]
         return BlockBid(sale.auction.direction, period, float(mw), price, float(probability))

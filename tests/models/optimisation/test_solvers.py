@@ -34,12 +34,18 @@ def plan_inputs(site, seed, position, level=8.0):
     )
     known = history.latest()
     planner = Planner(site, Foresight(known, SiteForecaster(site.forecast), None), set())
-    products = planner.menu.products(DAY)
-    outlook = planner.observer.outlook(known, SPAN, products)
+    products = planner.product_set.products(DAY)
+    scenario_set = planner.scenario_builder.build(known, SPAN, products)
     commitments = Commitments(SPAN, np.asarray(position, float), np.ones(len(SPAN)))
     shape = Shape(Steps.over(SPAN, SPAN), products)
     state = site.initial_state() | {"tank": {"level_mwh": level}}
-    return planner, shape, outlook, commitments, planner.data(shape, outlook, commitments, state)[0]
+    return (
+        planner,
+        shape,
+        scenario_set,
+        commitments,
+        planner.data(shape, scenario_set, commitments, state)[0],
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -101,12 +107,12 @@ def test_dynamic_programming_values_heat_as_the_site_model_does(seed, markets):
     low, high = (14.0, 26.0) if markets else (1.0, 5.0)
     costs = []
     for level in (low, high):
-        planner, shape, outlook, commitments, values = plan_inputs(site, seed, position, level)
+        planner, shape, scenario_set, commitments, values = plan_inputs(site, seed, position, level)
         values |= {key: 0.0 for key in values if key[1] == "endurance_h"}
         if markets:
             values |= {(SITE, "long_price"): -900.0}
         costs.append(planner.problem(shape, [values]).solver.solve().cost)
-    problem = HeatedTank.of(site).problem(shape.products, outlook, commitments, cells=1200)
+    problem = HeatedTank.of(site).problem(shape.products, scenario_set, commitments, cells=1200)
     first, second = values[unit_owner("tank"), "end_value"]
     problem.end_value[:] = np.where(problem.levels < site.units["tank"].max_mwh / 2, first, second)
     between = np.linspace(low, high, 2001)

@@ -5,11 +5,11 @@ import pytest
 
 from models.core.history import History, SecondPrices
 from models.core.timeline import local_time
-from models.markets.book import Book
+from models.markets.book import BidBook
 from models.markets.catalogue import RULES, ZONES
-from models.markets.products import Menu
+from models.markets.products import ProductSet
 from models.markets.rules import RuleBook
-from models.simulation.activation import QUARTER_NOTICE, Operator, Orders
+from models.simulation.activation import QUARTER_NOTICE, Orders, SystemOperator
 from models.simulation.clearing import clear
 from models.site.eligibility import assess
 from models.site.tables.assumptions import Assumptions
@@ -48,7 +48,7 @@ def test_terms_change_on_their_dates():
 
 def test_gates_close_in_the_published_order():
     book = RuleBook(RULES, "SE3")
-    closures = {a.gate.closure(DAY) for a in Menu(book, book.markets).auctions(DAY)}
+    closures = {a.gate.closure(DAY) for a in ProductSet(book, book.markets).auctions(DAY)}
     assert [f"{local_time(moment):%d %H:%M}" for moment in sorted(closures)] == [
         *("11 00:30", "11 07:30", "11 12:00", "11 15:00", "11 18:00", "11 22:00", "12 10:00")
     ]
@@ -91,15 +91,15 @@ def test_a_day_ahead_limit_clears_against_the_price(way, limit, accepted):
 def test_a_bid_binds_in_full_until_its_result_is_known():
     offer = bid("afrr_capacity", "up", 3, 50, "frr_capacity", 4)
     offer.accepted_mw, offer.paid_eur, offer.result_at = 1, 60, 100
-    book, span = Book([offer]), range(START, START + 1)
+    book, span = BidBook([offer]), range(START, START + 1)
     assert [book.commitments(span, at).awarded("afrr/up")[0] for at in (-1, 99, 100)] == [0, 3, 1]
 
 
 def activate(known, *bids, **assumptions):
     orders, notes, first = Orders(), set(), bids[0]
-    products = Menu(RuleBook(RULES, "DK1"), [first.market]).products(DAY)
+    products = ProductSet(RuleBook(RULES, "DK1"), [first.market]).products(DAY)
     product = next(product for product in products if product.direction == first.direction)
-    Operator(known, Assumptions(**assumptions), notes).run_bids(orders, product, bids)
+    SystemOperator(known, Assumptions(**assumptions), notes).run_bids(orders, product, bids)
     return [(round(a.energy_mwh, 9), a.price_eur) for a in orders.activations], orders, notes
 
 

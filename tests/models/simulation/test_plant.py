@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from models.markets.products import Menu
+from models.markets.products import ProductSet
 from models.simulation.activation import Call
 from models.simulation.plant import Award, run_quarter
 from tests.support.sites import AFRR, BATTERY, BOILER, DAY, TANK, TOWN, heating, site_of
@@ -11,7 +11,7 @@ GAS = {"type": "fuel_boiler", "max_mw": 3, "efficiency": 0.8, "fuel_eur_per_mwh"
 
 
 def products(site):
-    return {p.key: p for p in Menu(site.rule_book, site.markets).products(DAY)}
+    return {p.key: p for p in ProductSet(site.rule_book, site.markets).products(DAY)}
 
 
 def quarter(site, level, setpoint, demand=2.0, calls=(), awards=()):

@@ -10,9 +10,9 @@ from models.core.errors import InputError
 from models.core.history import History, Track
 from models.core.timeline import clock_quarters, day_span
 from models.forecast.interface import Outcomes
-from models.markets.products import Menu
+from models.markets.products import ProductSet
 from models.optimisation.diving import dive
-from models.trading.capacity_bids import Sale
+from models.trading.capacity_bids import CapacityAuction
 from models.trading.pay_as_bid import best_ladder
 from pipelines.experiments.executors import InlineExecutor
 from pipelines.experiments.qualification import add_in_turn, rank_reserves
@@ -119,9 +119,12 @@ def test_no_limit_price_sells_the_headroom_of_an_award():
 
 def austrian_sale(prices):
     site = site_of({"battery": BATTERY}, "AT", markets=["afrr_capacity"])
-    auction, block = Menu(site.rule_book, site.markets).auctions(DAY)[0], range(START, START + 16)
+    auction, block = (
+        ProductSet(site.rule_book, site.markets).auctions(DAY)[0],
+        range(START, START + 16),
+    )
     price = np.tile(np.array(prices, dtype=float)[:, None], 16)
-    return Sale(auction, (block,), Outcomes(block, "given", price, np.ones_like(price)))
+    return CapacityAuction(auction, (block,), Outcomes(block, "given", price, np.ones_like(price)))
 
 
 @pytest.mark.parametrize(
@@ -160,7 +163,7 @@ def test_a_dive_is_whole_and_its_gap_is_honest(prices, most_mw):
     site = chp_site(min_mw=6, ramp_mw_per_h=5, min_on_h=3, min_off_h=2, start_cost_eur=50)
     problems = [hours_problem(site, prices) for _ in range(2)]
     for problem in problems:  # a position below the minimum load makes the relaxation fractional
-        problem.solver.fix(problem.columns(problem.shape.lots[0].owner, "mw")[3:5], -most_mw)
+        problem.solver.fix(problem.columns(problem.shape.auctions[0].owner, "mw")[3:5], -most_mw)
     found, best = dive(problems[0].solver, 1e-6), problems[1].solver.solve()
     on = problems[0].read(found, "unit/chp", "on")
     assert on == pytest.approx(np.round(on), abs=1e-6)

@@ -39,7 +39,7 @@ def test_it_starts_at_a_minimum_load_above_its_ramp_and_stays_on():
     assert bought == pytest.approx([0, 0, -6, -11, -6, 0, 0])
 
 
-def test_it_runs_through_a_dip_shorter_than_its_least_rest():
+def test_it_runs_through_a_dip_shorter_than_its_min_down_time():
     prices = [99, 99, 0, 99, 99]
     assert plan_hours(chp_site(min_mw=6, switch_step_mw=15), prices)[0][2] == pytest.approx(0)
     resting = chp_site(min_mw=6, switch_step_mw=15, min_off_h=2)

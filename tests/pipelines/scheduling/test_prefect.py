@@ -106,8 +106,8 @@ def test_a_closed_gate_fails_at_once_and_reaches_the_webhook(workspace, services
     (bid,) = (d for d in deployments(Timetable.of(workspace), DAY) if d.name.endswith("day_ahead"))
     assert start(bid, local_moment(DAY, time(11, 49)), monkeypatch).name == "Skipped"
     monkeypatch.setattr(tasks, "RETRY_DELAY_S", 0)
-    calls, keep = [], daily.keep
-    monkeypatch.setattr(daily, "keep", lambda *a, **k: calls.append(1) or keep(*a, **k))
+    calls, run_step = [], daily.run_step
+    monkeypatch.setattr(daily, "run_step", lambda *a, **k: calls.append(1) or run_step(*a, **k))
     assert start(bid, local_moment(DAY, time(11, 50)), monkeypatch, late_s=660).is_failed()
     assert len(calls) == 1
     assert [alarm["kind"] for alarm in services.alarms] == ["missed_gate", "failure"]
@@ -122,11 +122,11 @@ def test_a_run_that_starts_early_waits_for_its_own_quarter_and_day(workspace, mo
     )
     midnight, calls = local_moment(DAY), []
 
-    def keep(_workspace, _step, _site, day, now, gate):
+    def run_step(_workspace, _step, _site, day, now, gate):
         calls.append((day, now))
         return StepResult({})
 
-    monkeypatch.setattr(daily, "keep", keep)
+    monkeypatch.setattr(daily, "run_step", run_step)
     monkeypatch.setattr(daily, "sleep", lambda s: set_clock(monkeypatch, clock.now() + s))
     assert start(dispatch, midnight, monkeypatch, late_s=-1).is_completed()
     assert calls == [(DAY, midnight)]
@@ -143,6 +143,6 @@ def test_a_passing_fault_is_tried_again(monkeypatch):
         return StepResult({"bids": 0})
 
     monkeypatch.setattr(tasks, "RETRY_DELAY_S", 0)
-    monkeypatch.setattr(daily, "keep", flaky)
+    monkeypatch.setattr(daily, "run_step", flaky)
     assert daily.settle(SITE, DAY, return_state=True).is_completed()
     assert not faults

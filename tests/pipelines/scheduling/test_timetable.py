@@ -52,14 +52,14 @@ def test_a_plain_day_of_one_site():
 
 @pytest.mark.parametrize(("day", "quarters"), [(SPRING, 92), (PLAIN, 96), (AUTUMN, 100)])
 def test_every_quarter_is_dispatched_once_and_the_rest_happens_once_a_day(day, quarters):
-    appointments = Timetable([DANISH]).on(day)
-    counts = Counter(a.slot for a in appointments)
+    scheduled_runs = Timetable([DANISH]).on(day)
+    counts = Counter(a.slot for a in scheduled_runs)
     assert counts.pop("dispatch") == counts.pop("ingest") == quarters
     assert len(counts) == 5
     assert set(counts.values()) == {1}
-    assert len({a.key for a in appointments}) == len(appointments)
-    assert {a.day for a in appointments if a.step == Step.DISPATCH} == {day}
-    (spot,) = (a for a in appointments if a.gate == "day_ahead")
+    assert len({a.key for a in scheduled_runs}) == len(scheduled_runs)
+    assert {a.day for a in scheduled_runs if a.step == Step.DISPATCH} == {day}
+    (spot,) = (a for a in scheduled_runs if a.gate == "day_ahead")
     assert local_time(spot.moment).time() == time(11, 50)
 
 
@@ -80,14 +80,14 @@ def test_bids_fall_on_the_moments_at_which_a_backtest_takes_them(site, day):
 @pytest.mark.parametrize(
     "sites", [[DANISH, SWEDISH, AUSTRIAN], [NOCTURNAL], [AFTER_THE_CHANGE]], ids=lambda s: s[0].name
 )
-def test_the_cron_lines_start_each_appointment_exactly_once(sites, day, ticks):
+def test_the_cron_lines_start_each_scheduled_run_exactly_once(sites, day, ticks):
     timetable, span = Timetable(sites), days_span(day - timedelta(1), day + timedelta(1))
     start, stop = span.start * QUARTER_S, span.stop * QUARTER_S
     started = [
-        appointment
+        scheduled_run
         for slot in timetable.slots(today=day - timedelta(100))
         for tick in ticks(slot.crons, slot.timezone, start, stop)
-        for appointment in timetable.due(slot.name, tick)
+        for scheduled_run in timetable.due(slot.name, tick)
     ]
     assert sorted(started) == timetable.between(start, stop)
 
@@ -103,9 +103,9 @@ def test_a_change_of_rules_moves_the_gate_and_both_times_are_scheduled():
 
 
 def test_data_comes_in_before_each_dispatch():
-    appointments = Timetable([DANISH]).on(AUTUMN)
-    ingests = {a.moment for a in appointments if a.step == Step.INGEST}
-    dispatches = [a.moment for a in appointments if a.step == Step.DISPATCH]
+    scheduled_runs = Timetable([DANISH]).on(AUTUMN)
+    ingests = {a.moment for a in scheduled_runs if a.step == Step.INGEST}
+    dispatches = [a.moment for a in scheduled_runs if a.step == Step.DISPATCH]
     assert all(moment - 300 in ingests for moment in dispatches[1:])
     assert to_datetime(dispatches[0]).isoformat() == "2025-10-25T22:00:00+00:00"
 

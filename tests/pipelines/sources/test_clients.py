@@ -26,10 +26,10 @@ def around(zone, day=LONG_DAY):
     return [market_batch(zone, day - timedelta(1), day + timedelta(1))]
 
 
-def fetch(dataset, zone="DK1", day=LONG_DAY, clock=None, **patience):
+def fetch(dataset, zone="DK1", day=LONG_DAY, clock=None, **retry_policy):
     feed = next(feed for feed in FEEDS if feed.dataset == dataset)
     request, clock = Request(feed, (zone,), day, day), clock or Clock(day)
-    reply = Reply(request, connect(feed.source, clock.patience(**patience)).fetch(request))
+    reply = Reply(request, connect(feed.source, clock.retry_policy(**retry_policy)).fetch(request))
     frames = [batch.frame for batch in reply.batches()]
     return pd.concat(frames) if frames else pd.DataFrame()
 
@@ -169,7 +169,7 @@ def test_entsoe_is_never_asked_400_times_in_a_minute(serve, monkeypatch):
     serve(EntsoeMock()).outage = Answer(acknowledgement())
     clock, feed = Clock(LONG_DAY), next(feed for feed in FEEDS if feed.dataset == "A65")
     monkeypatch.setattr("pipelines.sources.http.monotonic", clock)
-    client = connect("entsoe", clock.patience())
+    client = connect("entsoe", clock.retry_policy())
     for _ in range(400):
         client.fetch(Request(feed, ("AT",), LONG_DAY, LONG_DAY))
     assert sum(clock.waits) == 60

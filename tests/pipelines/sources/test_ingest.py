@@ -51,7 +51,11 @@ class Desk:
         self.mock = serve(EnerginetMock(self.batches, self.clock, rate_limit=True))
 
     def ingest(self, first=None, last=None, **options):
-        options = {"sites": self.sites, "quick": True, "patience": self.clock.patience()} | options
+        options = {
+            "sites": self.sites,
+            "quick": True,
+            "retry_policy": self.clock.retry_policy(),
+        } | options
         self.mock.requests.clear()
         return ingest(self.workspace, first, last, now=self.clock.now, **options)
 
@@ -257,7 +261,7 @@ def test_the_key_reaches_no_log_error_archive_or_table(
         mock.outage = outage
         monkeypatch.setenv("ENTSOE_API_KEY", key)
         with pytest.raises(FlexdeskError) as caught:
-            connect("entsoe", Clock(TODAY).patience()).fetch(request)
+            connect("entsoe", Clock(TODAY).retry_policy()).fetch(request)
         assert caught.value.__context__ is None
         texts += traceback.format_exception(caught.value)
     files = [file for file in workspace.home.rglob("*") if file.is_file()]

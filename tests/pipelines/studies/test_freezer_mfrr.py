@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.freezer import prices, reserve_all, scenarios
 from models.core.errors import MissingDataError
-from models.published.freezer_mfrr.admm import Effort, solve_by_admm, solve_in_one_piece
+from models.published.freezer_mfrr.admm import SolveLimits, solve_by_admm, solve_in_one_piece
 from pipelines.studies import find_study
 from pipelines.studies.base import StudyContext
 from tests.support.freezers import UNIT, Prices, make_site
@@ -51,8 +51,8 @@ def test_missing_training_data_is_named():
 @pytest.mark.real_data
 def test_admm_comes_within_two_per_cent_on_five_real_days(data_dir):
     model, programs = scenarios(prices(data_dir), 5, seed=0)
-    best = solve_in_one_piece(programs, model.shared, Effort(time_limit_s=600))
-    found = solve_by_admm(programs, model.shared, Effort(time_limit_s=600))
+    best = solve_in_one_piece(programs, model.shared, SolveLimits(time_limit_s=600))
+    found = solve_by_admm(programs, model.shared, SolveLimits(time_limit_s=600))
     assert best.proven
     assert found.cost == pytest.approx(best.cost, rel=0.02)
     assert found.cost < reserve_all(model, programs)

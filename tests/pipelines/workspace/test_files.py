@@ -35,7 +35,7 @@ def test_encodings_and_line_endings_give_the_same_site(empty, encoding, ending):
     assert site_from(empty, saved) == site_from(empty, TEXT)
 
 
-def test_a_code_fence_and_quoted_numbers_give_the_same_site(empty):
+def test_a_code_soft_bound_and_quoted_numbers_give_the_same_site(empty):
     pasted = f"```toml\n{TEXT}```\n".replace("= 12", '= "12"')
     assert site_from(empty, pasted) == site_from(empty, TEXT)
 

@@ -7,10 +7,15 @@ from scipy import sparse
 from models.optimisation.program import CONTINUOUS, INTEGER, Program
 from models.optimisation.solver import Solver, SolverError
 from models.published.freezer_mfrr import admm
-from models.published.freezer_mfrr.admm import Effort, solve_by_admm, solve_in_one_piece, with_pull
+from models.published.freezer_mfrr.admm import (
+    SolveLimits,
+    solve_by_admm,
+    solve_in_one_piece,
+    with_pull,
+)
 from pipelines.experiments.executors import open_executor
 
-SHARED, EFFORT = np.array([0]), Effort()
+SHARED, EFFORT = np.array([0]), SolveLimits()
 
 
 def vendor(demand):
@@ -39,7 +44,7 @@ def test_both_ways_find_the_hand_solution():
 
 
 def test_the_cost_is_that_of_the_answer_and_the_gap_covers_the_optimum():
-    found = solve_by_admm(VENDORS, SHARED, Effort(rounds=1))
+    found = solve_by_admm(VENDORS, SHARED, SolveLimits(rounds=1))
     crates = [np.ceil(max(p.row_lower[0] - found.shared[0], 0) / 2 - 1e-6) for p in VENDORS]
     assert found.cost == pytest.approx(found.shared[0] + 6 * np.mean(crates))
     assert found.cost * (1 - found.gap) <= 64 <= found.cost + 1e-9
@@ -102,4 +107,4 @@ def test_the_descent_reaches_a_whole_number_that_no_scenario_wishes_for():
 
     # Alone they want 2 and 9. Together 2 loses money, and more loses more.
     wary, keen = plant(2), replace(plant(9), cost=np.array([-4.0, 104.0, 20.0]))
-    assert solve_by_admm([wary, keen], SHARED, Effort(rounds=0)).shared[0] == 0
+    assert solve_by_admm([wary, keen], SHARED, SolveLimits(rounds=0)).shared[0] == 0

@@ -8,7 +8,7 @@ from models.core.records import Journal
 from models.core.timeline import QUARTER_S, day_span, each_day
 from models.forecast.store import MemoryModelStore
 from models.published.freezer_mfrr import mfrr_reservation
-from models.published.freezer_mfrr.admm import Effort, scenario_costs, solve_in_one_piece
+from models.published.freezer_mfrr.admm import SolveLimits, scenario_costs, solve_in_one_piece
 from models.published.freezer_mfrr.reservation import SERIES, Policy, ReservationModel
 from models.published.freezer_mfrr.thermostat import Thermostat, clock_of
 from pipelines.examples import synthetic
@@ -27,7 +27,7 @@ def plan(*days, site=SITE):
     model = ReservationModel(site.units[UNIT], rule, 2690)
     paths = [{name: p.history().latest().read(name, SPAN) for name in SERIES} for p in days]
     programs = model.programs([model.price_day(each, SPAN) for each in paths])
-    return model, programs, solve_in_one_piece(programs, model.shared, Effort(gap=1e-6))
+    return model, programs, solve_in_one_piece(programs, model.shared, SolveLimits(gap=1e-6))
 
 
 def above_baseline(journal):
@@ -63,7 +63,7 @@ def test_a_call_longer_than_the_food_allows_is_penalised():
     prices, site = Prices().regulate(DAY, (9, 22), 150), make_site(max_food_c=-17.5)
     model, programs, found = plan(prices, site=site)
     everything = np.append(model.most_mw, [0, 0])
-    assert scenario_costs(programs, model.shared, everything, Effort())[0] > 2690 * 40
+    assert scenario_costs(programs, model.shared, everything, SolveLimits())[0] > 2690 * 40
     assert found.cost <= -10 * RESERVED_MWH + 1e-6
 
 

@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 
 from models.core.errors import InputError
 from models.core.timeline import day_span
-from models.markets.products import Menu
+from models.markets.products import ProductSet
 from models.simulation.activation import Call
 from models.simulation.plant import Award, run_quarter
 from models.units.freezer.temperatures import by_clock_hour
@@ -16,7 +16,7 @@ from tests.support.freezers import DAY, UNIT, make_site
 
 SITE = make_site()
 FLEET = SITE.units[UNIT]
-UP = Menu(SITE.rule_book, SITE.markets).products(DAY)[0]
+UP = ProductSet(SITE.rule_book, SITE.markets).products(DAY)[0]
 
 
 def operate(quarters, wanted=lambda q: 0.0, called=lambda q: 0.0, site=SITE, state=None):
@@ -67,7 +67,7 @@ def test_left_alone_it_repeats_its_day_and_defrosts():
 def test_rebound_starts_at_once_and_ends_when_the_food_is_back():
     meterings = operate(range(88), called=lambda q: 5.0 * (40 <= q < 48))
     extra = np.array([m.metered_mw for m in meterings]) - FLEET.baseline_mw(np.arange(88))
-    rate = 0.5 * FLEET.leeway.power_mw["down"][48]
+    rate = 0.5 * FLEET.headroom.power_mw["down"][48]
     assert extra[40:48] == pytest.approx(-5)
     assert extra[48:62] == pytest.approx(rate)
     assert extra[66:] == pytest.approx(0)
