@@ -63,6 +63,8 @@ class Instruction:
     quarter: int
     setpoint_mw: float  # at the meter
     controls: dict[str, float]  # each controllable unit's own set-point
+    # The MW that each unit holds, by product key: {"boiler": {"afrr/up": 4.0}}.
+    reserves: dict[str, dict[str, float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)

@@ -25,6 +25,12 @@ MOVED: dict[str, str] = {
     "models.bidding.safe_plan": "models.trading.fallback",
     "models.bidding.site_model": "models.planning.site_model",
     "models.bidding.site_model:Lot": "models.planning.site_model:PlannedAuction",
+    "models.bidding.site_model:BREACH_EUR_PER_MWH": (
+        "models.planning.penalties:BREACH_EUR_PER_MWH"
+    ),
+    "models.bidding.site_model:MARGIN_EUR_PER_MWH_H": (
+        "models.planning.penalties:MARGIN_EUR_PER_MWH_H"
+    ),
     "models.bidding.situation": "models.trading.strategy",
     "models.community": "",
     "models.community.aggregator": "models.settlement.aggregator",

@@ -14,6 +14,7 @@ from models.markets.products import Product, ProductSet
 from models.optimisation.program import Program, stack
 from models.optimisation.solver import Solution, Solver
 from models.optimisation.template import Key, Template
+from models.planning.grid import grid_inputs
 from models.planning.reserves import holder_owner, product_owner
 from models.planning.scenarios import Scenario, ScenarioBuilder, ScenarioSet
 from models.planning.site_model import SITE, Shape, build_model, unit_owner
@@ -113,16 +114,15 @@ class Planner:
             for scenario in scenario_set.scenarios
         ]
         ranges = [power_range(self.site, by_unit, len(span)) for by_unit in profiles]
-        position, (drawn, fed) = commitments.position_mw, self.site.grid.tariffs(span)
+        position = commitments.position_mw
         common: Data = {
             (SITE, "position"): steps.mean(position),
             (SITE, "lowest"): min(0, position.min(), *(low.min() for low, _ in ranges)),
             (SITE, "highest"): max(0, position.max(), *(high.max() for _, high in ranges)),
             (SITE, "margin_mwh"): self.site.desk.demand_margin_h
             * steps.mean(scenario_set.heat_error_mw[at]),
-            (SITE, "import_tariff"): steps.mean(drawn),
-            (SITE, "export_tariff"): steps.mean(fed),
         }
+        common |= {(SITE, k): v for k, v in grid_inputs(self.site, span, steps, state).items()}
         is_open = 1 - steps.most(commitments.traded)
         for auction in shape.auctions:
             if auction.key.startswith("day_ahead/"):

@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from models.markets.products import Product
-from models.markets.rules import DOWN, UP
 from models.optimisation.algebra import (
     Block,
     Expr,
@@ -21,15 +20,12 @@ from models.optimisation.algebra import (
     require,
 )
 from models.optimisation.steps import Steps
+from models.planning.grid import connect_grid
+from models.planning.heat import balance_heat, cover_heat_swings
 from models.planning.reserves import Reserves
 from models.site import Site
-from models.units.base import SHORTAGE, SURPLUS, Ports
 
 SITE = "site"
-# Below the cost of any imbalance, so that the margin is planned for but never bought back dearly.
-MARGIN_EUR_PER_MWH_H = 20.0
-# Above every market's price limit, so that no price tempts a plan to leave demand unserved.
-BREACH_EUR_PER_MWH = 20_000.0
 
 
 def unit_owner(name: str) -> str:
@@ -69,10 +65,10 @@ def build_model(site: Site, shape: Shape) -> Block:
     block = part(model, SITE)
     power = [sum(p.power[t] for p in ports if p.power) for t in steps.index]
     costs = [auction_cost, reserves.cost, *(p.cost for p in ports)]
-    metered, grid_cost = _connect_grid(block, site, steps, power, reserves)
+    metered, grid_cost = connect_grid(block, site, steps, power, reserves)
     costs += [grid_cost, _balance_power(block, steps, metered, bought, reserves)]
     if any(p.heat for p in ports):
-        costs += [_balance_heat(block, steps, ports), _cover_heat_swings(block, steps, ports)]
+        costs += [balance_heat(block, steps, ports), cover_heat_swings(block, steps, ports)]
     minimise(model, sum(costs))
     return model
 
@@ -97,38 +93,6 @@ def _add_auctions(
             for t in period:
                 by_step[t] = by_step[t] + block.mw[index]
     return bought, sold, cost
-
-
-def _connect_grid(
-    block: Block, site: Site, steps: Steps, power: Sequence[Expr], reserves: Reserves
-) -> tuple[list[Expr], Expr]:
-    """Keep the meter, and any activation from it, within limits. Returns its power and cost."""
-    grid, metered, cost = site.grid, list(power), 0.0
-    for name, limit, sign, direction in (
-        ("import", grid.import_limit_mw, 1, DOWN),
-        ("export", grid.export_limit_mw, -1, UP),
-    ):
-        if limit is None:
-            continue
-        lost = decision(steps.index)
-        block.add_component(f"beyond_{name}", lost)
-        metered = [metered[t] - sign * lost[t] for t in steps.index]
-        cost += BREACH_EUR_PER_MWH * sum(h * lost[t] for t, h in enumerate(steps.hours))
-        held = reserves.power_mw(direction)
-        setpoint = [metered[t] - reserves.activated_mw[t] for t in steps.index]
-        require(
-            block, f"{name}_limit", (sign * setpoint[t] + held[t] <= limit for t in steps.index)
-        )
-    if grid.has_tariffs:
-        block.drawn, block.fed = decision(steps.index), decision(steps.index)
-        block.import_tariff, block.export_tariff = data(steps.index), data(steps.index)
-        require(block, "meter", (block.drawn[t] - block.fed[t] == metered[t] for t in steps.index))
-        cost += sum(
-            hours
-            * (block.import_tariff[t] * block.drawn[t] + block.export_tariff[t] * block.fed[t])
-            for t, hours in enumerate(steps.hours)
-        )
-    return metered, cost
 
 
 def _balance_power(
@@ -173,53 +137,3 @@ def _balance_power(
         + hours * (block.short_price[t] * block.short[t] - block.long_price[t] * block.long[t])
         for t, hours in enumerate(steps.hours)
     )
-
-
-def _balance_heat(block: Block, steps: Steps, ports: Sequence[Ports]) -> Expr:
-    block.unserved_heat, block.vented_heat = decision(steps.index), decision(steps.index)
-    require(
-        block,
-        "heat_balance",
-        (
-            sum(p.heat[t] for p in ports if p.heat) + block.unserved_heat[t] == block.vented_heat[t]
-            for t in steps.index
-        ),
-    )
-    lost = (h * (block.unserved_heat[t] + block.vented_heat[t]) for t, h in enumerate(steps.hours))
-    return BREACH_EUR_PER_MWH * sum(lost)
-
-
-def _cover_heat_swings(block: Block, steps: Steps, ports: Sequence[Ports]) -> Expr:
-    """Storage and other boilers must absorb full activation, and a margin for demand error."""
-    block.margin_mwh, cost = data(steps.index), 0.0
-    for side in (SHORTAGE, SURPLUS):
-        offers = [p.heat_cover[side] for p in ports if side in p.heat_cover]
-        if [] in offers:
-            continue
-        cover = [_least(block, f"{side}_{n}", steps, limits) for n, limits in enumerate(offers)]
-        intrusion = decision(steps.index)
-        block.add_component(f"{side}_intrusion", intrusion)
-        require(block, f"{side}_margin", (intrusion[t] <= block.margin_mwh[t] for t in steps.index))
-        cost += MARGIN_EUR_PER_MWH_H * sum(h * intrusion[t] for t, h in enumerate(steps.hours))
-        free = [sum(c[t] for c in cover) + intrusion[t] - block.margin_mwh[t] for t in steps.index]
-        by_direction = {
-            direction: [
-                p.heat_swing[direction, side] for p in ports if (direction, side) in p.heat_swing
-            ]
-            for direction in (UP, DOWN)
-        }
-        for direction, swings in by_direction.items():
-            if swings or (direction == UP and not by_direction[DOWN]):
-                needs = (sum(swing[t] for swing in swings) <= free[t] for t in steps.index)
-                require(block, f"{side}_when_{direction}", needs)
-    return cost
-
-
-def _least(block: Block, name: str, steps: Steps, limits: list[Sequence[Expr]]) -> Sequence[Expr]:
-    """Something that is at most each of the limits."""
-    if len(limits) == 1:
-        return limits[0]
-    least = decision(steps.index)
-    block.add_component(f"cover_{name}", least)
-    require(block, f"limit_{name}", (least[t] <= most[t] for most in limits for t in steps.index))
-    return list(least.values())

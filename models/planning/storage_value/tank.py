@@ -9,9 +9,9 @@ from models.core.timeline import QUARTER_H, Floats
 from models.markets.book import Commitments
 from models.markets.products import Product
 from models.markets.rules import DOWN, UP
+from models.planning.penalties import MARGIN_EUR_PER_MWH_H
 from models.planning.planner import energy_values, imbalance_prices, shortfall_price
 from models.planning.scenarios import ScenarioSet
-from models.planning.site_model import MARGIN_EUR_PER_MWH_H
 from models.planning.storage_value.dynamic_program import Option, SoftBound, TankProblem
 from models.planning.storage_value.safe_levels import SafeLevels
 from models.site import Site
