@@ -5,9 +5,7 @@ import time
 from datetime import datetime
 
 from models.core.errors import InputError
-from models.core.timeline import MARKET_TIMEZONE
-from models.core.timeline import local_time
-from models.core.timeline import to_moment
+from models.core.timeline import MARKET_TIMEZONE, local_time, to_moment
 
 VARIABLE = "FLEXDESK_NOW"
 

@@ -8,10 +8,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from models.core.errors import InputError
-from models.core.errors import suggest
-from pipelines.workspace.site_file import read_toml
-from pipelines.workspace.site_file import with_changes
+from models.core.errors import InputError, suggest
+from pipelines.workspace.site_file import read_toml, with_changes
 
 if TYPE_CHECKING:
     from models.site import Site

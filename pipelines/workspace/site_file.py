@@ -8,8 +8,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from models.core.errors import InputError
-from models.core.errors import suggest
+from models.core.errors import InputError, suggest
 
 _LARGEST_BYTES = 1_000_000
 _CURLY_QUOTES = "\u201c\u201d\u201e\u2018\u2019"

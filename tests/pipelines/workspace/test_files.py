@@ -6,17 +6,13 @@ import numpy as np
 import pytest
 
 from models.core.errors import InputError
+from models.core.timeline import day_span
 from models.markets.catalogue import ZONES
 from models.site import parse_site
-from models.core.timeline import day_span
-from pipelines.examples import synthetic
-from pipelines.examples import examples
+from pipelines.examples import examples, synthetic
 from pipelines.workspace.model_store import FileModelStore
 from pipelines.workspace.site_file import parse_changes
-from tests.support.workspaces import DAY
-from tests.support.workspaces import FIRST
-from tests.support.workspaces import LAST
-from tests.support.workspaces import SITE
+from tests.support.workspaces import DAY, FIRST, LAST, SITE
 
 TEXT = examples()[SITE].replace("town", "tæt").replace("[units.tæt]", '[units."tæt"]')
 
