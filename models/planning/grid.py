@@ -38,6 +38,10 @@ def connect_grid(
         require(
             block, f"{name}_limit", (sign * setpoint[t] + held[t] <= limit for t in steps.index)
         )
+    if grid.max_reserve_mw is not None:
+        for direction in (UP, DOWN):
+            bids = reserves.held_mw(direction)
+            require(block, f"max_reserve_{direction}", (mw <= grid.max_reserve_mw for mw in bids))
     if grid.has_tariffs:
         block.drawn, block.fed = decision(steps.index), decision(steps.index)
         block.import_tariff, block.export_tariff = data(steps.index), data(steps.index)

@@ -53,6 +53,7 @@ class Reserves:
         self._energy = {(u, d): self._zeros() for u in site.units for d in DIRECTIONS}
         self._activated = {unit: self._zeros() for unit in site.units}
         self._throughput = {unit: self._zeros() for unit in site.units}
+        self._held = {direction: self._zeros() for direction in DIRECTIONS}
         for product in products:
             self._add_product(product, sold.get(product) or self._zeros())
         self.activated_mw = [sum(a[t] for a in self._activated.values()) for t in steps.index]
@@ -73,6 +74,10 @@ class Reserves:
         by_unit = [self._power[unit, direction] for unit in self._site.units]
         return [sum(held[t] for held in by_unit) for t in self._steps.index]
 
+    def held_mw(self, direction: str) -> list[Expr]:
+        """The MW of all bids that can be activated in a direction, without headroom factors."""
+        return self._held[direction]
+
     def _add_product(self, product: Product, sold: Sequence[Expr]) -> None:
         """held + shortfall = committed + newly sold + free energy bids."""
         block, index = part(self._model, product_owner(product)), self._steps.index
@@ -88,6 +93,8 @@ class Reserves:
             if (limit := unit.reserve_limit_mw(product.rule))
         }
         held = [sum(mw[t] for mw, _ in holders.values()) for t in index]
+        for direction in product.directions:
+            self._held[direction] = [self._held[direction][t] + held[t] for t in index]
         owed = [block.committed[t] + sold[t] + block.free[t] for t in index]
         require(block, "holds", (held[t] + block.shortfall[t] == owed[t] for t in index))
         require(block, "sells_firmly", (block.shortfall[t] <= block.committed[t] for t in index))

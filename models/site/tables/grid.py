@@ -12,6 +12,9 @@ class Grid(SiteTable):
 
     import_limit_mw: NonNegative | None = Field(None, description="Most that may be drawn.")
     export_limit_mw: NonNegative | None = Field(None, description="Most that may be fed in.")
+    max_reserve_mw: NonNegative | None = Field(
+        None, description="Caps, in each direction, all capacity and energy bids together."
+    )
     import_tariff_eur_per_mwh: ByHour | None = Field(
         None, description="On metered import: one number, or 24 by local hour."
     )
