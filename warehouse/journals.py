@@ -23,6 +23,7 @@ from models.core.records import (
     UnitFlow,
 )
 from models.core.timeline import QUARTER_S, day_span
+from warehouse.labels import to_labels
 from warehouse.session import Row, Session, labelled
 
 # The table, and the kind of record, behind each of a delivery's lists.
@@ -41,6 +42,7 @@ _RECORDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "settlements": (("day",), ("ledger", "unsettled_ledger")),
 }
 JOURNAL_TABLES = tuple(t for table, (_, details) in _RECORDS.items() for t in (table, *details))
+_DESCRIPTIONS = ("runs", "run_labels")
 
 
 def _row(record: Any, **more: Any) -> Row:
@@ -131,7 +133,7 @@ def read_tables(
         for name in (table, *details)
         if name != "storage_levels"
     }
-    return tables | {"runs": session.select("runs", run=run, site=site)}
+    return tables | {name: session.select(name, run=run, site=site) for name in _DESCRIPTIONS}
 
 
 def _in_order(table: pa.Table, *columns: str) -> list[Row]:
@@ -170,5 +172,5 @@ def to_journal(tables: Mapping[str, pa.Table]) -> Journal:
             Statement(row["day"], entries.get(row["day"], ()), tuple(row["missing"]))
             for row in _in_order(tables["settlements"], "day")
         ],
-        {note for row in tables["runs"].to_pylist() for note in row["assumptions"]},
+        set(to_labels(tables["run_labels"].to_pylist())),
     )

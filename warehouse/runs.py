@@ -18,12 +18,13 @@ from models.forecast.interface import QUANTILES
 from models.site.tables.forecast import lookback_days
 from warehouse.coverage import stand_in_labels
 from warehouse.journals import JOURNAL_TABLES, to_tables, write_tables
+from warehouse.labels import label_rows
 from warehouse.results import Acknowledgement, Event, Issued, Run
 from warehouse.session import Session, labelled
 
 RUN_TABLES = (
     *("runs", *JOURNAL_TABLES, "forecasts", "unfinished_saves"),
-    *("acknowledgements", "member_shares"),
+    *("acknowledgements", "member_shares", "run_labels"),
 )
 _FORECASTS_AT_ONCE = 400  # of a day each, which is about 300,000 rows
 _DECISION_LABELS = {
@@ -136,6 +137,7 @@ class RunRows:
             "assumptions": sorted(notes),
         }
         session.insert("runs", labelled([row | stamp()], **self._names), ("run", "site"))
+        session.replace("run_labels", label_rows(notes), **self._names)
 
 
 def delete_run(session: Session, run: str, site: str | None) -> None:

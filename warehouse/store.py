@@ -23,6 +23,7 @@ from models.markets.series import WIND_SOLAR_PUBLISHED
 from warehouse import coverage, journals, reading, runs, series_tables
 from warehouse.batch import Batch, LoadReport
 from warehouse.files import flush_to_disk, replacing
+from warehouse.labels import label_rows, to_labels
 from warehouse.loading import Load, parts_of
 from warehouse.publishing import build_public_tables, drop_public_tables
 from warehouse.results import Acknowledgement, Event, Figure, Issued, MemberShare, Run, SweepPoint
@@ -135,6 +136,11 @@ class Warehouse:
     def runs(self, run: str | None = None, site: str | None = None) -> pd.DataFrame:
         return self._current("runs", run=run, site=site)
 
+    def labels(self, run: str | list[str], site: str) -> list[Label]:
+        """What one run, or any of several, relied on."""
+        with self._session() as session:
+            return to_labels(session.select("run_labels", run=run, site=site).to_pylist())
+
     def delete_run(self, run: str, site: str | None = None) -> None:
         with self._session() as session:
             runs.delete_run(session, run, site)
@@ -168,8 +174,10 @@ class Warehouse:
             asdict(f) | {"table_name": f.table, "row_name": f.row, "column_name": f.column}
             for f in figures
         ]
+        notes = sorted(notes)
         with self._session() as session:
-            session.replace("studies", [{"assumptions": sorted(notes)} | runs.stamp()], study=study)
+            session.replace("studies", [{"assumptions": notes} | runs.stamp()], study=study)
+            session.replace("study_labels", label_rows(notes), study=study)
             session.replace("study_results", rows, study=study)
 
     def save_sweep(self, sweep: str, site: str, points: Iterable[SweepPoint]) -> None:

@@ -109,5 +109,5 @@ def store_simulation(workspace: Workspace, simulation: Simulation, run: str) -> 
     warehouse.save_run(stored, simulation.journal, simulation.forecasts, replace=True)
     if simulation.members:
         warehouse.save_member_shares(run, site.name, simulation.members)
-    labels = sorted(warehouse.runs(run, site.name)["assumptions"].iloc[0])
+    labels = list[str](warehouse.labels(stored.name, site.name))
     return BacktestReport(run, simulation, summarise(simulation.journal), labels)

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 
+from models.core.labels import LabelKind
 from models.core.timeline import QUARTER_S, day_span, to_datetime
 from pipelines.replay.strategy_names import BASELINE, ORACLE
 from pipelines.report.blocks import Block, Cards, Section, Text
 from pipelines.report.charts import bars
 from pipelines.report.subject import Subject
-from pipelines.report.wording import caveats, counted, energy, euros, number, period
+from pipelines.report.wording import caveats, counted, energy, euros, number, of_kind, period
 
 _NOTICEABLE_MWH = 0.001
 
@@ -18,7 +19,7 @@ def answer(subject: Subject) -> Section:
     if settled.empty:
         return Section("The result", [*blocks, Text("No day has been settled in full.", "lead")])
     blocks += [Text(_sentence(subject), "lead"), _cards(subject)]
-    blocks += [Text(n, "aside") for n in subject.run.assumptions if n.startswith("Approximation")]
+    blocks += [Text(label, "aside") for label in of_kind(subject.labels, LabelKind.APPROXIMATION)]
     if subject.saving:
         blocks += _origin_of_saving(subject)
     elif subject.run.strategy != BASELINE:
@@ -32,7 +33,7 @@ def answer(subject: Subject) -> Section:
 
 
 def _warnings(subject: Subject) -> Iterator[str]:
-    yield from caveats(subject.run.assumptions)
+    yield from caveats(subject.labels)
     if subject.run.strategy == ORACLE:
         yield "This run knew the future. It shows a limit that no real desk can reach."
     incomplete = subject.days[subject.days["status"] != "complete"]

@@ -9,6 +9,7 @@ import pandas as pd
 from pipelines.report.blocks import Block, Bullets, Chapter, Section, Table, Text
 from pipelines.report.charts import bars
 from pipelines.report.wording import NOTHING, caveats, counted, digits_for, number
+from warehouse.labels import to_labels
 from warehouse.store import Warehouse
 
 _MOST_BARS = 36
@@ -21,9 +22,10 @@ def study_chapter(warehouse: Warehouse, study: Any) -> Chapter:
         Section(str(name), list(_study_table(own)))
         for name, own in cells.groupby("table_name", sort=False)
     ]
-    if study.assumptions:
-        sections.append(Section("Assumptions", [Bullets(study.assumptions)]))
-    warnings = [Text(text, "warning") for text in caveats(study.assumptions)]
+    labels = to_labels(warehouse.table("study_labels", study=study.study).to_dict("records"))
+    if labels:
+        sections.append(Section("Assumptions", [Bullets(labels)]))
+    warnings = [Text(text, "warning") for text in caveats(labels)]
     subtitle = "Our figures, with the published ones in brackets"
     return Chapter(f"Study {study.study}", subtitle, [Section("", warnings), *sections])
 
@@ -86,8 +88,7 @@ def sweep_chapter(warehouse: Warehouse, sweep: str, site: str, points: pd.DataFr
     points = points.assign(name=[" / ".join(row) for row in values])
     amounts = points[["net_eur", "revenue_eur", "cost_eur"]].to_numpy()
     rows = [[*row, *map(number, money)] for row, money in zip(values, amounts, strict=True)]
-    runs = warehouse.table("runs", site=site, run=list(points["run"]))
-    notes = sorted({note for each in runs["assumptions"] for note in each})
+    notes = warehouse.labels(list(points["run"]), site)
     blocks: list[Block] = [Text(text, "warning") for text in caveats(notes)]
     blocks += [
         Text(f"{p.name} failed: {p.error}", "warning") for p in points.itertuples() if p.error

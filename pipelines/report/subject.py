@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from models.core.labels import Label
 from models.core.timeline import days_span
 from pipelines.replay.strategy_names import BASELINE, ORACLE
 from pipelines.report.wording import money_source
@@ -25,6 +26,10 @@ class Subject:
 
     def table(self, name: str, run: str | list[str] | None = None) -> pd.DataFrame:
         return self.warehouse.table(name, run=run or self.run.run, site=self.run.site)
+
+    @cached_property
+    def labels(self) -> list[Label]:
+        return self.warehouse.labels(self.run.run, self.run.site)
 
     @cached_property
     def span(self) -> range:

@@ -6,6 +6,8 @@ from datetime import date
 
 import pandas as pd
 
+from models.core.labels import Label, LabelKind
+
 NOTHING = "\N{EN DASH}"
 _MINUS = "\N{MINUS SIGN}"
 _WORDS = {
@@ -59,10 +61,14 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def of_kind(notes: Iterable[str], *kinds: LabelKind) -> list[Label]:
+    return [label for label in map(Label.of, notes) if label.kind in kinds]
+
+
 def caveats(notes: Sequence[str]) -> Iterator[str]:
     """What must be said above the figures that rest on these assumptions."""
-    yield from (note for note in notes if note.startswith(("Synthetic", "Shortened")))
-    if stand_ins := sum(note.startswith("Stand-in") for note in notes):
+    yield from of_kind(notes, LabelKind.SYNTHETIC, LabelKind.SHORTENED)
+    if stand_ins := len(of_kind(notes, LabelKind.STAND_IN)):
         yield f"The figures use {counted(stand_ins, 'stand-in')} for real data: see Assumptions."
 
 

@@ -1,6 +1,9 @@
 WITH plants AS (
     SELECT run, site, strategy, json_extract(site_file, ['zone', 'units', 'grid']) AS plant,
-        contains(assumptions::VARCHAR, 'Synthetic: ') AS is_made_up
+        EXISTS (
+            FROM run_labels own
+            WHERE own.run = runs.run AND own.site = runs.site AND kind = 'synthetic'
+        ) AS is_made_up
     FROM runs
 )
 SELECT own.run, own.site, base.run AS baseline,
