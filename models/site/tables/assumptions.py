@@ -12,6 +12,19 @@ UNSERVED_EUR_PER_MWH = 1000.0
 class Assumptions(SiteTable):
     """What stands in for data that nobody publishes. A run records each one that it relied on."""
 
+    price_impact: NonNegative = Field(
+        1,
+        description="Multiplies the estimated effect of the site's bids on reserve prices. "
+        "0 is a price-taker.",
+    )
+    reserve_price_scale: NonNegative = Field(
+        1, description="Multiplies capacity prices, and activation's premium over spot."
+    )
+    intraday_spread_eur_per_mwh: NonNegative = Field(
+        4,
+        description="Between buying and selling in continuous intraday trading. "
+        "Each trade pays half of it.",
+    )
     activation_share: Share | None = Field(
         None, description="Share of a quarter that a passing energy bid runs, without volumes."
     )
