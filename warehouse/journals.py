@@ -164,7 +164,7 @@ def to_journal(tables: Mapping[str, pa.Table]) -> Journal:
         [_record(Bid, row) for row in _in_order(tables["bids"], "submitted_at", "bid_key")],
         [_record(Decision, r) for r in _in_order(tables["decisions"], "decided_at", "start_utc")],
         [
-            _record(Instruction, row, controls=json.loads(row["controls"]))
+            _record(Instruction, row, controls=json.loads(row["controls"]), reserves={})
             for row in _in_order(tables["instructions"], "start_utc")
         ],
         [delivery(row) for row in _in_order(tables["dispatch"], "start_utc")],
