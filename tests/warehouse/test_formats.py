@@ -1,0 +1,164 @@
+"""A workspace that release 0.1.0 stored, in format 4, opens whole with today's code.
+
+`format_4/` holds what that release wrote: the rows of each table, the site file, a day of prices
+by the second, its published `daily_pnl` and the columns of its marts. Only the series and the
+forecasts were shortened. Never regenerate it. A new migration adds its own test here, on the
+fixture `workspace`, and names in `REWRITTEN` any column whose stored values it changes.
+
+The workspace has two backtests (`base`, `gas`), a sweep (`sizes`), a study and a live run. The
+live run has one unsettled day, and an award of 2 MW that is still to be delivered.
+"""
+
+import hashlib
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from models.core.timeline import QUARTER_S, day_span
+from pipelines.report.page import write_report
+from pipelines.steps.dispatch import dispatch
+from pipelines.workspace import Workspace
+from tests.support.workspaces import DAY, SITE, at, batches, copy_of, load
+from warehouse.schema import MIGRATIONS, migrate
+from warehouse.session import transaction
+
+STORED = Path(__file__).with_name("format_4")
+TABLES = {path.name.partition(".")[0]: path for path in sorted(STORED.glob("tables/*.csv.gz"))}
+MARTS = json.loads((STORED / "marts.json").read_text())
+RELEASED_MIGRATIONS = {
+    "001_data.sql": "bbfc4c77f7143063",
+    "002_runs.sql": "9165f5f3d9538edf",
+    "003_results.sql": "26e16649cbde40dc",
+    "004_staged_forecasts.sql": "dfe7114f0cacecca",
+}
+# By table, the columns whose stored values a later migration changes on purpose.
+REWRITTEN: dict[str, set[str]] = {}
+AWARD_START = at("2025-10-28T02:00")
+
+
+def store_in_format_4(home):
+    scripts = home.with_name("migrations")
+    scripts.mkdir()
+    for name in RELEASED_MIGRATIONS:
+        shutil.copy(MIGRATIONS / name, scripts)
+    workspace = Workspace(shutil.copytree(STORED / "files", home)).create()
+    workspace.warehouse.private.mkdir()
+    with transaction(workspace.warehouse.working) as session:
+        migrate(session, scripts)
+        for table, path in TABLES.items():
+            session.execute(f"COPY {table} FROM ? (HEADER, NULLSTR 'NULL')", [str(path)])
+    return workspace
+
+
+@pytest.fixture(scope="module")
+def untouched(tmp_path_factory):
+    """Still in format 4. Tests work on copies."""
+    return store_in_format_4(tmp_path_factory.mktemp("format-4") / "home")
+
+
+@pytest.fixture(scope="module")
+def workspace(untouched, tmp_path_factory):
+    """Upgraded and published by today's code. A test that writes to it takes a copy."""
+    opened = copy_of(untouched, tmp_path_factory.mktemp("opened") / "home")
+    opened.warehouse.publish()
+    return opened
+
+
+def lost_rows(untouched, database):
+    """By table, how many stored rows the database no longer holds with the same values."""
+    lost = {}
+    with transaction(untouched.warehouse.working) as session:
+        session.execute(f"ATTACH '{database}' AS today (READ_ONLY)")
+        for table in TABLES:
+            kept = ", ".join(c for c in session.columns(table) if c not in REWRITTEN.get(table, ()))
+            [(lost[table],)] = session.execute(
+                f"SELECT count(*) FROM (SELECT {kept} FROM {table} "
+                f"EXCEPT ALL SELECT {kept} FROM today.{table})"
+            ).fetchall()
+    return {table: count for table, count in lost.items() if count}
+
+
+def test_the_released_migrations_are_never_edited():
+    for name, digest in RELEASED_MIGRATIONS.items():
+        text = (MIGRATIONS / name).read_text(encoding="utf-8")
+        assert hashlib.sha256(text.encode()).hexdigest().startswith(digest), name
+
+
+def test_the_sample_is_in_format_4_and_has_rows_in_every_table(untouched):
+    with transaction(untouched.warehouse.working) as session:
+        names = [name for (name,) in session.execute("SHOW TABLES").fetchall()]
+        empty = {name for name in names if not session.execute(f"FROM {name} LIMIT 1").fetchall()}
+        assert session.execute("SELECT max(number) FROM migrations").fetchall() == [(4,)]
+    assert empty == {"unfinished_saves"}  # it has rows only while a run is being saved
+
+
+def test_every_stored_row_survives_the_upgrade(untouched, workspace):
+    assert lost_rows(untouched, workspace.database) == {}
+    applied = workspace.warehouse.table("migrations").name
+    assert list(applied) == sorted(path.stem for path in MIGRATIONS.glob("*.sql"))
+
+
+def test_the_published_file_alone_restores_the_workspace(untouched, tmp_path):
+    restored = copy_of(untouched, tmp_path / "home")
+    with transaction(restored.warehouse.working) as session:
+        for mart, columns in MARTS.items():
+            kind = "VIEW" if mart == "second_prices" else "TABLE"
+            nulls = ", ".join(f'NULL AS "{column}"' for column in columns)
+            session.execute(f"CREATE {kind} {mart} AS SELECT {nulls}")
+    restored.warehouse.working.rename(restored.database)
+    assert lost_rows(untouched, restored.warehouse.publish()) == {}
+
+
+def test_the_marts_keep_their_columns_and_their_euros(workspace):
+    for mart, columns in MARTS.items():
+        rows = workspace.warehouse.table(mart)
+        assert set(columns) <= set(rows.columns), mart
+        assert len(rows), mart
+    then = pd.read_csv(STORED / "daily_pnl.csv").sort_values(["run", "day"])
+    today = workspace.warehouse.table("daily_pnl").sort_values(["run", "day"])
+    for column in ("cost_eur", "revenue_eur", "net_eur"):
+        assert list(today[column]) == pytest.approx(list(then[column]), nan_ok=True)
+
+
+def test_runs_and_series_read_back(workspace):
+    store = workspace.warehouse
+    for run in ("base", "gas", "sizes=10"):
+        journal = store.journal(run, SITE)
+        assert [delivery.quarter for delivery in journal.deliveries] == list(day_span(DAY))
+        assert [(s.day, s.missing) for s in journal.statements] == [(DAY, ())]
+    won = [b for b in store.journal("live", SITE).bids if b.market == "afrr_capacity"]
+    assert {b.paid_eur for b in won if b.accepted_mw} == {77, 55}
+    first = at("2025-10-26T00:00Z") // QUARTER_S
+    revised = range(first, first + 3)
+    prices = store.history("SE3", None, revised).latest().read("day_ahead_price", revised)
+    assert list(prices) == [11, 20, 30]
+    assert list(store.table("second_prices").value) == [7] * 900
+
+
+def test_the_report_shows_the_runs_the_sweep_and_the_study(workspace):
+    page = write_report(workspace, ["sizes=10", "sizes", "boiler-afrr"]).read_text(encoding="utf-8")
+    for stored in ("sizes=10", "Fixed price", "school", "heat demand is synthetic"):
+        assert stored in page
+
+
+def test_the_live_run_trades_on_and_honours_its_stored_award(workspace, tmp_path):
+    desk = copy_of(workspace, tmp_path / "home")
+    site = desk.site(SITE)
+    load(desk, batches(site))
+    moment = AWARD_START - 2 * QUARTER_S
+    (desk.inbox / SITE).mkdir(parents=True, exist_ok=True)
+    (desk.inbox / SITE / "level.csv").write_text("time,unit,level_mwh\n2025-10-28T00:30Z,tank,30\n")
+    before = {bid.key for bid in desk.warehouse.journal("live", SITE).bids}
+    dispatch(desk, site, moment + 20)
+    bids = desk.warehouse.journal("live", SITE).bids
+    covering = [
+        bid.quantity_mw
+        for bid in bids
+        if (bid.market, bid.direction) == ("afrr_energy", "down")
+        and bid.span.start * QUARTER_S == AWARD_START
+    ]
+    assert sum(covering) >= 2
+    assert before < {bid.key for bid in bids}
