@@ -107,7 +107,9 @@ class RunRows:
             key = ("run", "site", "series", "model", "issued_at", "start_utc")
             session.insert("forecasts", rows, key)
         if "bids" in self._tables:
-            _apply_acknowledgements(session, **self._names, statuses=["submitted"])
+            # A bid that is placed again keeps its key, but not the answers to its earlier version.
+            unanswered = "bids.status = 'submitted' AND answer.answered_at > bids.submitted_at"
+            _apply_acknowledgements(session, **self._names, condition=unanswered)
         self._describe(session)
 
     def _describe(self, session: Session) -> None:
@@ -166,24 +168,27 @@ def acknowledge(
     known = set(session.select("bids", run=run, site=site, bid_key=keys)["bid_key"].to_pylist())
     matched = labelled((row for row in rows if row["bid_key"] in known), run=run, site=site)
     session.insert("acknowledgements", matched, ("run", "site", "bid_key", "status", "answered_at"))
-    _apply_acknowledgements(session, run, site, ["submitted", "acknowledged", "rejected"])
+    answered = "bids.status != 'withdrawn' AND bids.bid_key = ANY($3)"
+    _apply_acknowledgements(session, run, site, answered, keys)
     return [str(key) for key in keys if key not in known]
 
 
-def _apply_acknowledgements(session: Session, run: str, site: str, statuses: list[str]) -> None:
+def _apply_acknowledgements(
+    session: Session, run: str, site: str, condition: str, *parameters: object
+) -> None:
     """The latest answer counts, in whatever order the answers arrived. A refusal wins a tie."""
     session.execute(
-        """
+        f"""
         UPDATE bids SET status = answer.status, status_reason = answer.reason
         FROM (
-            SELECT DISTINCT ON (bid_key) bid_key, status, reason
+            SELECT DISTINCT ON (bid_key) bid_key, status, reason, answered_at
             FROM acknowledgements WHERE run = $1 AND site = $2
             ORDER BY bid_key, answered_at DESC, status = 'rejected' DESC, status
         ) answer
-        WHERE run = $1 AND site = $2 AND bids.bid_key = answer.bid_key AND bids.status = ANY($3)
+        WHERE run = $1 AND site = $2 AND bids.bid_key = answer.bid_key AND {condition}
             AND (bids.status, status_reason) != (answer.status, answer.reason)
         """,
-        [run, site, statuses],
+        [run, site, *parameters],
     )
 
 

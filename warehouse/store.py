@@ -17,10 +17,11 @@ import pyarrow as pa
 from models.core.errors import FlexdeskError
 from models.core.history import History, site_series
 from models.core.labels import Label
+from models.core.notices import Notices
 from models.core.records import Journal
 from models.core.timeline import QUARTER_S, to_moment
 from models.markets.series import WIND_SOLAR_PUBLISHED
-from warehouse import coverage, journals, reading, runs, series_tables
+from warehouse import coverage, journals, notices, reading, runs, series_tables
 from warehouse.batch import Batch, LoadReport
 from warehouse.files import flush_to_disk, replacing
 from warehouse.labels import label_rows, to_labels
@@ -158,6 +159,15 @@ class Warehouse:
         """Set the status of bids. Gives the keys that match none."""
         with self._session() as session:
             return runs.acknowledge(session, run, site, answers)
+
+    def add_notices(self, site: str, new: Notices) -> None:
+        with self._session() as session:
+            notices.add(session, site, new)
+
+    def notices(self, site: str, since: int = 0) -> Notices:
+        """A site's outages, and its activation orders that run after the moment `since`."""
+        with self._session() as session:
+            return notices.read(session, site, since)
 
     def add_events(self, events: Iterable[Event]) -> list[Event]:
         """Gives those that were not stored before."""

@@ -17,6 +17,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from models.core.notices import ActivationOrder, Notices, Outage
 from models.core.timeline import QUARTER_S, day_span
 from pipelines.report.page import write_report
 from pipelines.steps.dispatch import dispatch
@@ -162,3 +163,15 @@ def test_the_live_run_trades_on_and_honours_its_stored_award(workspace, tmp_path
     ]
     assert sum(covering) >= 2
     assert before < {bid.key for bid in bids}
+
+
+def test_an_upgraded_workspace_takes_outages_and_activation_orders(workspace, tmp_path):
+    store = copy_of(workspace, tmp_path / "home").warehouse
+    assert store.notices(SITE) == Notices([], [])
+    new = Notices(
+        [Outage("boiler", AWARD_START, None, 0.5, AWARD_START, AWARD_START, "A pump.")],
+        [ActivationOrder("order", 1, "bid", "up", AWARD_START, AWARD_START + QUARTER_S, 2.0)],
+    )
+    for _ in range(2):
+        store.add_notices(SITE, new)
+    assert store.notices(SITE) == new

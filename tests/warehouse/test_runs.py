@@ -165,6 +165,16 @@ def test_the_latest_acknowledgement_sets_a_bids_status_and_survives_a_save(store
     ]
 
 
+def test_a_bid_that_is_placed_again_does_not_inherit_the_answer_to_its_earlier_version(store):
+    again = replace(BID, submitted_at=int(LATER.timestamp()))
+    other = replace(BID, step=BID.step + 1)
+    store.save_run(DESK, Journal([BID, other]))
+    store.acknowledge("desk", "plant", [Acknowledgement(BID.key, "rejected", LATER)])
+    store.save_run(DESK, Journal([again]))
+    store.acknowledge("desk", "plant", [Acknowledgement(other.key, "acknowledged", LATER)])
+    assert again in store.journal("desk", "plant").bids
+
+
 def test_an_event_is_new_only_once(store):
     event = Event(LATER, "error", "missed_gate", "No bid on 10 June.")
     assert store.add_events([event, event]) == [event]
