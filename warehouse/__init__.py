@@ -1,1 +1,5 @@
 """DuckDB: schema, migrations, as-of reads, writes, marts and quality suites."""
+
+from models.core import released
+
+released.install()

@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 from models.core.errors import FlexdeskError
 
 STORAGE_VERSION = "v1.2.0"  # opens in every DuckDB client since 1.2
-LOCK_RETRY_POLICY_S = 900
+LOCK_TIMEOUT_S = 900
 LOCK_POLL_S = 0.01
 OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
 _TIME = "TIMESTAMP WITH TIME ZONE"
@@ -63,10 +63,10 @@ def locked(path: Path) -> Iterator[None]:
     lock = FileLock(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=LOCK_RETRY_POLICY_S, poll_interval=LOCK_POLL_S)
+        lock.acquire(timeout=LOCK_TIMEOUT_S, poll_interval=LOCK_POLL_S)
     except Timeout:
         raise FlexdeskError(
-            f"Another flexdesk process has held {path} for {LOCK_RETRY_POLICY_S} s. "
+            f"Another flexdesk process has held {path} for {LOCK_TIMEOUT_S} s. "
             "Let it finish or stop it, then try again."
         ) from None
     except OSError as error:
@@ -79,9 +79,9 @@ def locked(path: Path) -> Iterator[None]:
         lock.release()
 
 
-def await_release(path: Path, retry_policy_s: float) -> None:
+def await_release(path: Path, timeout_s: float) -> None:
     """Wait until a lock is free, but no longer than this, and leave it free."""
-    with suppress(Timeout), FileLock(path).acquire(retry_policy_s, LOCK_POLL_S):
+    with suppress(Timeout), FileLock(path).acquire(timeout_s, LOCK_POLL_S):
         pass
 
 

@@ -1,12 +1,20 @@
-"""Keeps every released module path, class and function importable, from `released_names.py`."""
+"""Keeps every released module path, class and function working, from `released_names.py`.
+
+An import hook does it, so no file is left at an old path:
+
+- a module that has moved is the same module object under both paths;
+- a name that has moved is found through its old module's `__getattr__`;
+- a renamed attribute, method or keyword forwards to the new one.
+"""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import wraps
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec
+from inspect import getattr_static
 from types import CodeType, ModuleType
 from typing import Any
 
@@ -15,17 +23,19 @@ from models.core.released_names import MOVED, RENAMED_MEMBERS
 _AFFECTED = {place.partition(":")[0] for place in (*MOVED, *RENAMED_MEMBERS)}
 
 
-def _answer_for(module: ModuleType, old: str) -> None:
+def _offer_old_names(module: ModuleType, old: str) -> None:
     """Let `module` also give the names that the released module `old` had."""
     earlier = vars(module).get("__getattr__")
+    successor = MOVED.get(old, "")
+    became_package = successor.startswith(f"{module.__name__}.")
 
     def find(name: str) -> Any:
         if place := MOVED.get(f"{old}:{name}"):
             path, _, new_name = place.partition(":")
             return getattr(import_module(path), new_name)
-        successor = MOVED.get(old, "")
-        if successor.startswith(f"{module.__name__}.") and not name.startswith("__"):
-            return getattr(import_module(successor), name)  # the module has become a package
+        # `from package import submodule` asks here first, and must not load the successor.
+        if became_package and not name.startswith("__") and not find_spec(f"{old}.{name}"):
+            return getattr(import_module(successor), name)
         if earlier:
             return earlier(name)
         raise AttributeError(f"module '{module.__name__}' has no attribute '{name}'")
@@ -33,16 +43,50 @@ def _answer_for(module: ModuleType, old: str) -> None:
     vars(module)["__getattr__"] = find
 
 
-def _with_old_keywords(function: Callable[..., Any], names: dict[str, str]) -> Callable[..., Any]:
+def _with_old_keywords(function: Any, names: dict[str, str]) -> Any:
+    if isinstance(function, staticmethod | classmethod):
+        return type(function)(_with_old_keywords(function.__func__, names))
+
     @wraps(function)
     def call(*arguments: Any, **keywords: Any) -> Any:
-        return function(*arguments, **{names.get(k, k): value for k, value in keywords.items()})
+        # The old keyword wins, because `dataclasses.replace` passes the new one as well.
+        for old in keywords.keys() & names.keys():
+            keywords[names[old]] = keywords.pop(old)
+        return function(*arguments, **keywords)
 
     return call
 
 
-def _alias(new: str) -> property:
-    return property(lambda self: getattr(self, new), lambda self, value: setattr(self, new, value))
+class _Alias:
+    """The old name of an attribute or a method, on a class and on its instances."""
+
+    def __init__(self, home: type, old: str, new: str) -> None:
+        self._home, self._old, self._new = home, old, new
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        if getattr_static(owner, self._old) is not self:
+            # `super().old_name()` from an override, which the new name would call again.
+            return getattr_static(self._home, self._new).__get__(instance, owner)
+        return getattr(owner, self._new, self) if instance is None else getattr(instance, self._new)
+
+    def __set__(self, instance: Any, value: Any) -> None:
+        setattr(instance, self._new, value)
+
+
+def _honour_old_overrides(base: Any, names: dict[str, str]) -> None:
+    """A user's subclass that overrides a method under its old name must still be called."""
+    earlier = vars(base).get("__init_subclass__")
+
+    def adopt(subclass: Any, **keywords: Any) -> None:
+        if earlier:
+            earlier.__get__(None, subclass)(**keywords)
+        else:
+            super(base, subclass).__init_subclass__(**keywords)
+        for old, new in names.items():
+            if old in vars(subclass) and new not in vars(subclass):
+                setattr(subclass, new, vars(subclass)[old])
+
+    base.__init_subclass__ = classmethod(adopt)
 
 
 def _keep_old_members(module: ModuleType) -> None:
@@ -55,14 +99,15 @@ def _keep_old_members(module: ModuleType) -> None:
         member = getattr(parent, name)
         if isinstance(member, type):
             for old, new in names.items():
-                setattr(member, old, _alias(new))
+                setattr(member, old, _Alias(member, old, new))
+            _honour_old_overrides(member, names)
             parent, name = member, "__init__"
         if name in vars(parent):
             setattr(parent, name, _with_old_keywords(vars(parent)[name], names))
 
 
 class _Loader(Loader):
-    """Runs a module's own file if it still has one, and else stands for its successor."""
+    """Runs the module's file if it still has one, and otherwise gives the module it moved to."""
 
     def __init__(self, own: Any) -> None:
         self._own = own
@@ -77,7 +122,7 @@ class _Loader(Loader):
             _keep_old_members(module)
         elif MOVED[name]:
             module = sys.modules[name] = import_module(MOVED[name])
-        _answer_for(module, name)
+        _offer_old_names(module, name)
 
     def get_code(self, name: str) -> CodeType:
         """For `python -m` with an old path."""

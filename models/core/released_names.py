@@ -205,10 +205,13 @@ MOVED: dict[str, str] = {
     "pipelines.timetable": "pipelines.scheduling.timetable",
     "pipelines.timetable:Appointment": "pipelines.scheduling.timetable:ScheduledRun",
     "pipelines.workspace": "pipelines.workspace.folder",
+    "warehouse.session:LOCK_PATIENCE_S": "warehouse.session:LOCK_TIMEOUT_S",
 }
 
 # By the present place of a class, function or method: old attributes and keywords, and new ones.
 RENAMED_MEMBERS: dict[str, dict[str, str]] = {
+    "assets.partitions:key_of": {"appointment": "scheduled_run"},
+    "assets.schedules:request_for": {"appointment": "scheduled_run"},
     "models.forecast.site.derived:OverSpot.__init__": {"rhythm": "schedule"},
     "models.forecast.site.own_past:OwnPast.__init__": {"rhythm": "schedule"},
     "models.forecast.site.pattern:fit_pattern": {"rhythm": "schedule"},
@@ -271,4 +274,5 @@ RENAMED_MEMBERS: dict[str, dict[str, str]] = {
     "pipelines.sources.esett.client:Esett.__init__": {"patience": "retry_policy"},
     "pipelines.sources.http:Connection.__init__": {"patience": "retry_policy"},
     "pipelines.sources.svenska_kraftnat.client:Mimer.__init__": {"patience": "retry_policy"},
+    "warehouse.session:await_release": {"patience_s": "timeout_s"},
 }
