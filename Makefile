@@ -8,12 +8,17 @@ BIN := $(VENV)/bin
 PIP := $(if $(UV),"$(UV)" pip install --compile-bytecode --python $(BIN)/python,$(BIN)/python -m pip install)
 INSTALL := $(PIP) --quiet --constraint constraints.txt --editable
 # A file stays on one worker, because its tests share slow fixtures.
-PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile
+# In the order of collection the long files start first, so that the workers finish together.
+PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+# The slow tests in these folders only compute. The others wait for servers, so they run alone.
+COMPUTING := tests/end_to_end tests/models tests/pipelines/studies
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+# The tests start many processes, which should not each compile the project again.
+unexport PYTHONDONTWRITEBYTECODE
 RUNTIME := $(VENV)/runtime.installed
 TOOLS := $(VENV)/tools.installed
 
-.PHONY: help install demo serve test test-slow test-install test-timetable lint format hooks constraints clean
+.PHONY: help install demo serve test test-slow test-long test-install test-timetable lint format hooks constraints clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-15s %s\n", $$1, $$2}'
@@ -30,7 +35,10 @@ test: $(TOOLS) ## Run the tests that need no server or browser
 	$(ONE_THREAD) $(BIN)/python -m pytest -m "not (slow or install or every_tick)" $(PARALLEL) $(ARGS)
 
 test-slow: $(TOOLS) ## Run the tests with servers, a browser or many processes
-	$(BIN)/python -m pytest -m slow $(ARGS)
+	$(BIN)/python -m pytest -m slow $(addprefix --ignore ,$(COMPUTING)) $(ARGS)
+
+test-long: $(TOOLS) ## Run the long backtests and the studies
+	$(ONE_THREAD) $(BIN)/python -m pytest -m slow $(PARALLEL) $(COMPUTING) $(ARGS)
 
 test-install: $(TOOLS) ## Install a wheel and a git URL elsewhere, and run demo and serve there
 	$(BIN)/python -m pytest -m install $(ARGS)

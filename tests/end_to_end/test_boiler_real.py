@@ -53,6 +53,7 @@ def test_the_desk_beats_the_baseline_and_adds_up(history, period, odd_day, quart
     assert summarise(journal).net_eur > summarise(baseline).net_eur
 
 
+@pytest.mark.slow
 def test_the_study_sets_our_figures_beside_hers(history):
     findings = find_study("boiler-afrr").run(StudyContext(SITE, lambda *_: history, quick=True))
     cells = {(f.table[:7], f.row, f.column): f for f in findings.figures}

@@ -1,6 +1,7 @@
 from datetime import UTC, datetime, timedelta
 
 import dagster as dg
+import pytest
 
 from assets.jobs import JOBS
 from pipelines.scheduling.serving.dagster_history import KEPT_FOR, QUARTER_HOURLY_JOBS, prune
@@ -18,6 +19,7 @@ def run(instance, job, partition, fails=False):
     return definition.execute_in_process(QUIET, instance, tags=tags, raise_on_error=False).run_id
 
 
+@pytest.mark.slow
 def test_only_old_routine_successes_go_and_each_day_keeps_its_last(tmp_path):
     with dg.DagsterInstance.local_temp(str(tmp_path)) as instance:
         spare = run(instance, "dispatch_job", "monday")

@@ -29,6 +29,7 @@ def cells(study, name, history):
 
 
 @real_data
+@pytest.mark.slow
 def test_a_december_of_the_oracle_finds_the_best_spot_schedule(data_dir):
     site, history = (
         example_site("chp-se3", PLAIN_FORECASTS | {"markets": []}),

@@ -52,6 +52,7 @@ def test_the_study_names_the_data_that_it_lacks(model):
         Pools.read(model, History("DK2", {}), set())
 
 
+@pytest.mark.slow
 def test_the_quick_study_accounts_for_every_bid_and_scenario():
     findings = run(StudyContext(SITE, lambda site, span: MONTH, quick=True))
 

@@ -49,6 +49,7 @@ def test_missing_training_data_is_named():
 
 
 @pytest.mark.real_data
+@pytest.mark.slow
 def test_admm_comes_within_two_per_cent_on_five_real_days(data_dir):
     model, programs = scenarios(prices(data_dir), 5, seed=0)
     best = solve_in_one_piece(programs, model.shared, SolveLimits(time_limit_s=600))
