@@ -1,8 +1,11 @@
 """An interior-point solver, for programs of many scenarios.
 
-Scenarios touch each other only through the shared bids, so a sparse factorisation takes them
-apart by itself. Its time grows in step with their number, where the simplex method's explodes.
+Scenarios are coupled only through the shared bids, and a sparse factorisation exploits that. Its
+time grows about linearly with their number, where the simplex method's grows much faster.
 """
+
+import time
+from typing import Any
 
 import highspy
 import numpy as np
@@ -12,32 +15,34 @@ from models.core.timeline import Floats
 from models.optimisation.program import Program
 from models.optimisation.solver import Solution, Solver, SolverError
 
-_MOST_ITERATIONS = 250  # the solver has no clock, and each iteration takes the same time
+_MOST_ITERATIONS = 250
 _TOLERANCE = 1e-6
 # With less, as by default, the factorisation loses its accuracy and the last digits never come.
 _LEAST_REGULARISATION = 1e-8
-_PRESOLVE_LIMIT_S = 600.0
+TIME_LIMIT_S = 600.0
+_OUT_OF_TIME = "The solver ended with: Time limit reached."
 
 
-def solve_interior(program: Program) -> Solution:
+def solve_interior(program: Program, time_limit_s: float = TIME_LIMIT_S) -> Solution:
     """The optimum when integers may take any value within their bounds.
 
     HiGHS first strips the program to a third of its size, and afterwards restores the solution.
     """
-    highs = Solver(program, _PRESOLVE_LIMIT_S).highs
-    highs.setOptionValue("time_limit", _PRESOLVE_LIMIT_S)
+    deadline = time.monotonic() + time_limit_s
+    highs = Solver(program, time_limit_s).highs
+    highs.setOptionValue("time_limit", float(time_limit_s))
     highs.presolve()
     status = highs.getModelPresolveStatus()
     if status.name not in ("kReduced", "kReducedToEmpty", "kNotReduced"):
         raise SolverError(f"The solver ended with: {status.name.removeprefix('k')}.")
     reduced = highspy.HighsSolution()
-    reduced.col_value, reduced.value_valid = _solve(highs.getPresolvedLp()), True
+    reduced.col_value, reduced.value_valid = _solve(highs.getPresolvedLp(), deadline), True
     highs.postsolve(reduced)
     values = np.clip(highs.getSolution().col_value, program.lower, program.upper)
     return Solution(values, float(program.cost @ values + program.offset))
 
 
-def _solve(lp: highspy.HighsLp) -> Floats:
+def _solve(lp: highspy.HighsLp, deadline: float) -> Floats:
     import piqp
 
     if not lp.num_col_:
@@ -51,7 +56,6 @@ def _solve(lp: highspy.HighsLp) -> Floats:
     equal = low == high
 
     solver = piqp.SparseSolver()
-    solver.settings.max_iter = _MOST_ITERATIONS
     solver.settings.eps_abs = solver.settings.eps_duality_gap_rel = _TOLERANCE
     solver.settings.reg_lower_limit = _LEAST_REGULARISATION
     solver.settings.reg_finetune_lower_limit = _LEAST_REGULARISATION
@@ -59,11 +63,29 @@ def _solve(lp: highspy.HighsLp) -> Floats:
         *(sparse.csc_matrix((lp.num_col_, lp.num_col_)), np.array(lp.col_cost_)),
         *(matrix[equal], low[equal], matrix[~equal], low[~equal], high[~equal], lower, upper),
     )
+    solver.settings.max_iter = allowed = _iterations_until(deadline, solver)
     status = solver.solve()
+    if status == piqp.PIQP_MAX_ITER_REACHED and allowed < _MOST_ITERATIONS:
+        raise SolverError(_OUT_OF_TIME)
     if status != piqp.PIQP_SOLVED:
         reason = status.name.removeprefix("PIQP_").replace("_", " ").capitalize()
         raise SolverError(f"The solver ended with: {reason}.")
     return solver.result.x * unit
+
+
+def _iterations_until(deadline: float, solver: Any) -> int:
+    """PIQP has no clock. Its iterations all take about as long, so one is timed in a trial.
+
+    The trial also finds a starting point, so the estimate errs towards stopping early.
+    """
+    began, solver.settings.max_iter = time.monotonic(), 1
+    if began < deadline:
+        solver.solve()
+    now = time.monotonic()
+    allowed = min((deadline - now) / max(now - began, 1e-9), _MOST_ITERATIONS)
+    if allowed < 1:
+        raise SolverError(_OUT_OF_TIME)
+    return int(allowed)
 
 
 def _typical_size(bounds: Floats) -> float:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.core.timeline import Floats, Ints
-from models.optimisation.interior import solve_interior
+from models.optimisation.interior import TIME_LIMIT_S, solve_interior
 from models.optimisation.program import LAZY_BINARY, Program
 from models.optimisation.solver import Solution, Solver
 
@@ -67,8 +67,10 @@ def directed(program: Program, values: Floats) -> Program:
     return program.bounded(lazy, nearest, nearest)
 
 
-def solve_one_way_interior(program: Program) -> Solution:
+def solve_one_way_interior(program: Program, time_limit_s: float = TIME_LIMIT_S) -> Solution:
     """The same for a large program. It cannot re-solve warm, so it settles all steps at once."""
-    solution = solve_interior(program)
+    solution = solve_interior(program, time_limit_s)
     *_, stuck = _nearest(program, solution.values)
-    return solve_interior(directed(program, solution.values)) if stuck.any() else solution
+    if stuck.any():
+        return solve_interior(directed(program, solution.values), time_limit_s)
+    return solution

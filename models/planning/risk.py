@@ -50,21 +50,25 @@ def join(programs: Sequence[Program], shared: Ints, risk: Uncertainty) -> tuple[
 
 def solve_jointly(site: Site, programs: Sequence[Program], shared: Ints) -> tuple[Solution, Ints]:
     """A plan for all scenarios with on and off states relaxed, and their columns' places."""
+    # A solve that uses up the margin before a gate leaves no time for the safe plan.
+    limit_s = min(site.desk.time_limit_s * len(programs), 0.8 * 60 * site.desk.gate_margin_minutes)
     if len(programs) >= 2 * _GROUP and (programs[0].kinds == LAZY_BINARY).any():
-        programs = list(_directed_in_groups(programs, shared))
+        programs = list(_directed_in_groups(programs, shared, limit_s))
     joint, places = join(programs, shared, site.uncertainty)
     if len(programs) > MOST_FOR_SIMPLEX:
-        return solve_one_way_interior(joint), places
-    solver = Solver(joint, site.desk.time_limit_s * len(programs))
+        return solve_one_way_interior(joint, limit_s), places
+    solver = Solver(joint, limit_s)
     return solve_one_way(solver, whole=False), places
 
 
-def _directed_in_groups(programs: Sequence[Program], shared: Ints) -> Iterator[Program]:
+def _directed_in_groups(
+    programs: Sequence[Program], shared: Ints, limit_s: float
+) -> Iterator[Program]:
     """Batteries' directions from smaller solves, which spares one solve of the whole."""
     for group in np.array_split(np.arange(len(programs)), len(programs) // _GROUP):
         members = [programs[index] for index in group]
         joint, places = stack(members, shared)
-        yield from map(directed, members, solve_interior(joint).values[places])
+        yield from map(directed, members, solve_interior(joint, limit_s).values[places])
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,6 @@
 from dataclasses import replace
+from itertools import count
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -6,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
+from models.optimisation import interior
 from models.optimisation.interior import solve_interior
 from models.optimisation.program import Program
 from models.optimisation.solver import Solver, SolverError
@@ -60,6 +63,18 @@ def test_both_solvers_find_the_least_blend_of_mean_and_tail(seed, weight):
 def test_the_interior_solver_reports_an_impossible_program():
     with pytest.raises(SolverError, match="Infeasible"):
         solve_interior(replace(purchase(12, 1, 1), upper=np.array([10.0, 1.0])))
+
+
+def test_the_interior_solver_stops_at_its_time_limit(monkeypatch):
+    """On this clock, which moves a second at each reading, an iteration takes a second."""
+    rng = np.random.default_rng(1)
+    programs = list(map(purchase, *rng.uniform([0, 5, 10], [10, 15, 30], (10, 3)).T))
+    joint, _ = join(programs, SHARED, Uncertainty(cvar_weight=0.3, cvar_level=0.8))
+    monkeypatch.setattr(interior, "time", SimpleNamespace(monotonic=count().__next__))
+    assert solve_interior(joint, 100).cost == pytest.approx(Solver(joint, 10).solve().cost)
+    for limit_s in (1, 4):
+        with pytest.raises(SolverError, match="Time limit"):
+            solve_interior(joint, limit_s)
 
 
 @pytest.mark.parametrize(("scenarios", "excused"), [(9, 0), (18, 0), (19, 1), (100, 9), (999, 99)])
