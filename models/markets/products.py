@@ -71,8 +71,17 @@ class ProductSet:
     def __init__(self, rule_book: RuleBook, markets: Iterable[str]) -> None:
         self.rule_book = rule_book
         self.markets = {"day_ahead", *markets}
+        self._held: set[str] = set()
         self._rules: dict[date, dict[str, Rule]] = {}
         self._products: dict[tuple[int, ...], tuple[Product, ...]] = {}
+
+    def hold(self, markets: Iterable[str]) -> None:
+        """Keep the products of markets that the site has left, so that its awards there are met.
+
+        Nothing new is offered in them: they have no auctions and no free energy bids.
+        """
+        self._held |= set(markets)
+        self._products.clear()
 
     def rules(self, day: date) -> dict[str, Rule]:
         """Every market of the zone on that day, traded by the site or not."""
@@ -90,7 +99,7 @@ class ProductSet:
         return self._products[terms]
 
     def _list_products(self, day: date) -> Iterable[Product]:
-        traded = self.traded(day)
+        traded = [r for market, r in self.rules(day).items() if market in self.markets | self._held]
         obliged = {rule.energy_market for rule in traded}
         for rule in traded:
             for direction in rule.directions:
@@ -98,7 +107,7 @@ class ProductSet:
                     energy = self.rules(day).get(rule.energy_market or "")
                     yield Product(direction, rule, energy, rule.energy_market in self.markets)
                 elif rule.market not in obliged:
-                    yield Product(direction, None, rule, free_bids=True)
+                    yield Product(direction, None, rule, free_bids=rule.market in self.markets)
 
     def auctions(self, day: date) -> list[Auction]:
         """The daily auctions for a delivery day, in the order in which they close."""

@@ -1,6 +1,6 @@
 """What a strategy is given, and what it gives back."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Protocol
@@ -17,6 +17,8 @@ class Situation:
     book: BidBook
     state: PlantState  # as measured at `start`
     start: int  # the present quarter or, while the site is idle, the first one that it trades
+    # The state that was measured at the start of an earlier quarter.
+    state_at: Callable[[int], PlantState] | None = None
 
     @property
     def moment(self) -> int:

@@ -22,7 +22,7 @@ from pipelines.live import inbox, outbox
 from pipelines.live.alarms import alarm, alarms_of, raise_alarms
 from pipelines.live.gate_queue import GateKey, GateQueue
 from pipelines.live.live_run import LIVE, DeskReport, live_run
-from pipelines.replay.engine import DISPATCH, Replay, history_span
+from pipelines.replay.engine import DISPATCH, Replay, history_span, with_markets_of
 from pipelines.replay.live_world import LiveWorld
 from pipelines.workspace import Workspace
 from pipelines.workspace.clock import shown
@@ -58,10 +58,11 @@ class DeskCall:
         site, workspace, self._world = self.site, self._workspace, None
         history = workspace.warehouse.history(site.zone, site.name, span)
         if self.is_live:
-            product_set = ProductSet(site.rule_book, site.markets)
+            bound = with_markets_of(site, self.past.bids)
+            product_set = ProductSet(site.rule_book, bound.markets)
             auctions = {a.key: a for day in self._days for a in product_set.auctions(day)}
             history = with_reported_prices(history, auctions.values())
-            self._world = LiveWorld(site, history.latest(), self.now)
+            self._world = LiveWorld(bound, history.latest(), self.now)
             self._revised = self._world.bring_up_to_date(self.past, thorough)
         self.replay = Replay(
             site, history, self._run.strategy, self.past, workspace.model_store, self._world

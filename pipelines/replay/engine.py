@@ -1,5 +1,6 @@
 """The desk and its world on one clock. A backtest and the daily commands both run through here."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from datetime import date, timedelta
 
@@ -9,12 +10,12 @@ from models.core.labels import Label
 from models.core.records import Bid, Decision, Delivery, Journal, PlantState, Statement
 from models.core.timeline import FOREVER, QUARTER_S, day_of, day_span, days_span, each_day
 from models.forecast.forecaster import ModelStore, SiteForecaster
-from models.markets.book import BidBook
+from models.markets.book import ROLLING, BidBook
 from models.markets.rules import DAY_AHEAD, Gate
 from models.settlement.ledger import settle
 from models.site import Site
 from models.site.tables.forecast import lookback_days
-from models.trading.strategy import Choice, Situation
+from models.trading.strategy import Choice, Situation, Strategy
 from pipelines.replay.strategies import make_strategy
 from pipelines.replay.strategy_names import DEFAULT_STRATEGY
 from pipelines.replay.world import SimulatedWorld, World
@@ -27,6 +28,18 @@ def history_span(site: Site, first: date, last: date) -> range:
     """The quarters that trading some days can read."""
     start = first - timedelta(lookback_days(site.forecast) + 5)
     return days_span(min(start, site.reservation.first_training_day(first)), last + timedelta(3))
+
+
+def resumed_state(site: Site, stored: PlantState) -> PlantState:
+    """A stored state for the present site file. What it lacks starts from its initial value."""
+    initial = site.initial_state()
+    return initial | {unit: initial.get(unit, {}) | state for unit, state in stored.items()}
+
+
+def with_markets_of(site: Site, bids: Iterable[Bid]) -> Site:
+    """The site with every market that it has bids in, whatever its file now says."""
+    left = {bid.market for bid in bids} - {DAY_AHEAD, *site.markets}
+    return site.model_copy(update={"markets": (*site.markets, *sorted(left))}) if left else site
 
 
 class Replay:
@@ -45,11 +58,16 @@ class Replay:
         self.site, self.history = site, history
         self.notes: set[Label] = set()
         self.forecaster = SiteForecaster(site.forecast, store, site.assumptions.activation_share)
-        self.strategy = make_strategy(strategy, site, self.forecaster, history, self.notes)
-        self.world = world or SimulatedWorld(site, history.latest(), self.notes)
-        self.book = BidBook(past.bids)
+        self._strategy_name, self._bound = strategy, with_markets_of(site, past.bids)
+        self.strategy = self.strategy_for(site)
+        self.world = world or SimulatedWorld(self._bound, history.latest(), self.notes)
         self.moved_gates: dict[tuple[date, str], int] = {}  # taken at another moment than usual
         self._taken = {(decision.event, decision.quarter) for decision in past.decisions}
+        self.book = BidBook(bid for bid in past.bids if not self._is_standing(bid))
+        # Standing energy bids stay out of the book until their round, so no decision sees them.
+        self._standing: dict[tuple[str, int], list[Bid]] = defaultdict(list)
+        for bid in filter(self._is_standing, past.bids):
+            self._standing[bid.market, bid.span.start].append(bid)
         self._deliveries = {delivery.quarter: delivery for delivery in past.deliveries}
         for decision in past.decisions:
             if decision.event == DAY_AHEAD:
@@ -59,6 +77,16 @@ class Replay:
         self._changed_bids: dict[str, Bid] = {}
         for day in {day_of(bid.span.start) for bid in past.bids}:
             self._clear(self.book.daily_bids(day))
+
+    def strategy_for(self, site: Site) -> Strategy:
+        """The run's strategy for a variant of its site. It meets every award in the bid book."""
+        made = make_strategy(self._strategy_name, site, self.forecaster, self.history, self.notes)
+        if left := set(self._bound.markets) - set(site.markets):
+            made.product_set.hold(left)
+        return made
+
+    def _is_standing(self, bid: Bid) -> bool:
+        return bid.gate == ROLLING and (bid.market, bid.span.start) not in self._taken
 
     def run(self, first: date, last: date, on_day: Callable[[date], None] | None = None) -> None:
         """Trade, deliver and settle some days, with every event in the order of its time."""
@@ -98,7 +126,7 @@ class Replay:
                 continue
             self.advance(moment)
             with self.forecaster.recording():
-                choice = self.strategy.bid(self._situation(moment, start), day, each.name)
+                choice = self.strategy.bid(self.situation(moment, start), day, each.name)
             self._record(each.name, start, moment, choice)
             self._place(choice.bids)
             if each.name == DAY_AHEAD:
@@ -153,10 +181,13 @@ class Replay:
         }
         if not runs and not due:
             return
-        situation = self._situation(moment, day_span(day_of(max([quarter, *due.values()]))).start)
+        situation = self.situation(moment, day_span(day_of(max([quarter, *due.values()]))).start)
         choice = self.strategy.control(situation, due)
+        replaced = {bid.key for bid in choice.bids}
         for market, ahead in due.items():
             self._record(market, ahead, moment, choice)
+            standing = self._standing.pop((market, ahead), ())
+            self.book.add(bid for bid in standing if bid.key not in replaced)
         self._place(choice.bids)
         if runs:
             assert choice.instruction is not None
@@ -167,21 +198,20 @@ class Replay:
     def _is_due(self, event: str, quarter: int, moment: int) -> bool:
         return (event, quarter) not in self._taken and self.book.is_traded(day_of(quarter), moment)
 
-    def _situation(self, moment: int, idle_until: int) -> Situation:
-        """The desk's view. An idle site keeps its state until its next traded day."""
+    def situation(self, moment: int, idle_until: int) -> Situation:
+        """The desk's view. An idle site starts on its next traded day, or else at `idle_until`."""
         start = moment // QUARTER_S
         while start < idle_until and not self.book.is_traded(day_of(start), moment):
             start = day_span(day_of(start)).stop
         state = self._state_at(min(start, moment // QUARTER_S))
-        return Situation(self.history.as_of(moment), self.book, state, start)
+        return Situation(self.history.as_of(moment), self.book, state, start, self._state_at)
 
     def _state_at(self, quarter: int) -> PlantState:
         last = quarter - 1
         if last not in self._deliveries:
             last = max((q for q in self._deliveries if q < quarter), default=last)
         measured = self._deliveries[last].state if last in self._deliveries else {}
-        # A unit added to the site file since then starts from its initial state.
-        return self.site.initial_state() | measured
+        return resumed_state(self.site, measured)
 
     def _record(self, event: str, quarter: int, moment: int, choice: Choice) -> None:
         self._taken.add((event, quarter))
