@@ -15,6 +15,7 @@ from models.optimisation.program import Program, stack
 from models.optimisation.solver import Solution, Solver
 from models.optimisation.template import Key, Template
 from models.planning.grid import grid_inputs
+from models.planning.heat import cover_inputs
 from models.planning.reserves import holder_owner, product_owner
 from models.planning.scenarios import Scenario, ScenarioBuilder, ScenarioSet
 from models.planning.site_model import SITE, Shape, build_model, unit_owner
@@ -129,6 +130,8 @@ class Planner:
                 is_open[auction.periods[0].start : auction.periods[-1].stop] = 0
         for product in shape.products:
             common |= self._terms(shape, product, commitments)
+        endurance = {p: common[product_owner(p), "endurance_h"] for p in shape.products}
+        common |= {(SITE, key): hours for key, hours in cover_inputs(endurance).items()}
         filled = []
         for scenario, by_unit, (low, high) in zip(
             scenario_set.scenarios, profiles, ranges, strict=True

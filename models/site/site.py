@@ -5,7 +5,8 @@ from datetime import date
 from functools import cached_property
 from typing import Any, Literal, TypeVar
 
-from pydantic import BaseModel, Field, SerializeAsAny, ValidationError
+import numpy as np
+from pydantic import BaseModel, Field, PrivateAttr, SerializeAsAny, ValidationError
 
 from models.core.errors import InputError, suggest
 from models.core.keys import SiteTable
@@ -24,7 +25,7 @@ from models.site.tables.live import Live
 from models.site.tables.reservation import Reservation
 from models.site.tables.uncertainty import Uncertainty
 from models.units import unit_types
-from models.units.base import Profile, Unit
+from models.units.base import AVAILABLE, Equipment, Profile, Unit
 from models.units.demand import HeatDemand
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -56,13 +57,27 @@ class Site(SiteTable):
     reservation: Reservation = Reservation()
     rules: dict[str, dict[str, Any]] = Field({}, description="Changes to a market's terms.")
 
+    # Every unit of the file in its order, with those that are disabled and so not in `units`.
+    _declared: dict[str, Unit] = PrivateAttr(default_factory=dict)
+
+    @property
+    def disabled_units(self) -> dict[str, Unit]:
+        return {name: unit for name, unit in self._declared.items() if not unit.enabled}
+
     @cached_property
     def rule_book(self) -> RuleBook:
         return RuleBook(RULES, self.zone, self.aggregator.rule_changes(MARKETS, self.rules))
 
     @cached_property
     def own_series(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(s for unit in self.units.values() for s in unit.own_series()))
+        read = [series for unit in self.units.values() for series in unit.own_series()]
+        return tuple(dict.fromkeys([*read, *self.availability_series.values()]))
+
+    @cached_property
+    def availability_series(self) -> dict[str, str]:
+        """The series that each unit's `available` key names, by unit."""
+        equipment = ((n, unit) for n, unit in self.units.items() if isinstance(unit, Equipment))
+        return {name: unit.available for name, unit in equipment if unit.available}
 
     def traded_rules(self, day: date) -> dict[str, Rule]:
         """The rules of the site's markets that exist on a day."""
@@ -86,13 +101,22 @@ class Site(SiteTable):
         return {name: state for name, unit in self.units.items() if (state := unit.initial_state())}
 
     def profiles(self, span: range, read: Callable[[str], Floats]) -> dict[str, Profile]:
-        return {name: unit.profile(span, read) for name, unit in self.units.items()}
+        """Each unit's conditions by quarter, given a reader of the site's series."""
+        profiles = {name: unit.profile(span, read) for name, unit in self.units.items()}
+        for name, series in self.availability_series.items():
+            profiles[name] = {**profiles[name], AVAILABLE: np.clip(read(series), 0, 1)}
+        return profiles
 
     def document(self) -> dict[str, Any]:
         """The site file that gives this site."""
         document = self.model_dump(mode="json", exclude_unset=True, exclude_none=True)
-        for name, unit in self.units.items():
-            document["units"][name]["type"] = unit.type
+        units = self.disabled_units | self.units
+        document["units"] = {
+            name: units[name].model_dump(mode="json", exclude_unset=True, exclude_none=True)
+            | {"type": units[name].type}
+            for name in self._declared | units
+            if name in units
+        }
         return document
 
     def changed(self, **keys: Any) -> "Site":
@@ -118,8 +142,12 @@ def parse_site(name: str, document: Mapping[str, Any]) -> Site:
     tables = document.get("units")
     if not isinstance(tables, Mapping) or not tables:
         raise InputError("The site has no units. Add a table such as [units.boiler].")
-    units = {key: _parse_unit(f"units.{key}", table) for key, table in tables.items()}
+    declared = {key: _parse_unit(f"units.{key}", table) for key, table in tables.items()}
+    units = {key: unit for key, unit in declared.items() if unit.enabled}
+    if not units:
+        raise InputError("Every unit has 'enabled = false'. Enable at least one.")
     site = _validate(Site, {**document, "name": name, "units": units}, "")
+    site._declared = declared
     _check_markets(site)
     _check_rule_changes(site)
     site.community.check(units)
@@ -167,7 +195,7 @@ def _validate(model: type[Model], table: Mapping[str, Any], prefix: str) -> Mode
         return model.model_validate(table)
     except ValidationError as error:
         problem = error.errors()[0]
-    place = (prefix + ".".join(p for p in problem["loc"] if isinstance(p, str))).rstrip(".")
+    place = (prefix + ".".join(p for p in map(str, problem["loc"]) if p.isidentifier())).rstrip(".")
     if problem["type"] == "missing":
         raise InputError(f"The key '{place}' is missing. Add it.")
     cause = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")

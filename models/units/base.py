@@ -4,11 +4,13 @@ The two halves share parameters and nothing else, so that the plant can expose a
 Power is MW with consumption positive. Heat is MW with supply to the network positive.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
-from pydantic import Field
+import numpy as np
+from pydantic import Field, model_validator
 
 from models.core.keys import NonNegative, SiteTable
 from models.core.timeline import Floats
@@ -21,8 +23,11 @@ Profile = Mapping[str, Floats]  # what it cannot choose, by quarter: demand, sun
 Conditions = Mapping[str, float]  # one quarter of a profile
 Inputs = dict[str, Floats | float]
 RunningCost = tuple[str, float, float]  # ledger item, quantity and price
+HeatOffer = tuple[Floats, Floats]  # by quarter: most heat in MW, and its cost in EUR per MWh
 
 SHORTAGE, SURPLUS = "shortage", "surplus"
+# The entry of a profile that holds the share of a unit that can be used. Without it, all can.
+AVAILABLE = "available"
 
 
 @dataclass(frozen=True)
@@ -49,8 +54,13 @@ class Ports:
     cost: Expr = 0
     # MWh of SHORTAGE or SURPLUS that full activation would cause in the heat network, by direction.
     heat_swing: dict[tuple[str, str], Sequence[Expr]] = field(default_factory=dict)
-    # Limits on the MWh of SHORTAGE or SURPLUS that it can make good. An empty list is no limit.
+    # Limits on the MWh of SHORTAGE or SURPLUS that it can make good. An empty list is no limit,
+    # and None in place of an expression leaves that step without that limit.
     heat_cover: dict[str, list[Sequence[Expr]]] = field(default_factory=dict)
+    # The same two as rates, in MW from its planned heat. A store without `heat_cover_mw` has no
+    # limit in MW, and a unit with nothing but `heat_cover_mw` has none in MWh.
+    heat_swing_mw: dict[tuple[str, str], Sequence[Expr]] = field(default_factory=dict)
+    heat_cover_mw: dict[str, Sequence[Expr]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -73,15 +83,52 @@ class Envelope:
     fixed_power: float = 0.0
     fixed_heat: float = 0.0
     rebound: float = 0.0  # control that it adds by itself, unless an up bid is running
+    # Where its ramp lets the set-point go, if that is less than `low` to `high`.
+    setpoint_range: tuple[float, float] | None = None
+    rated: float = math.inf  # a store's most flow either way, whatever its level
 
 
 class Unit(SiteTable):
     """A piece of equipment or a demand. A subclass in this package is a new `type`."""
 
     type: str
+    enabled: bool = Field(True, description="`false` takes it out, as if it were not in the file.")
+    investment_eur: NonNegative = Field(
+        0, description="Fixed cost of building it. Sweeps use it, and no ledger books it."
+    )
+    investment_eur_per_mw: NonNegative = Field(
+        0, description="The same for each MW of `max_mw`, `power_mw`, `peak_mw` or `shift_mw`."
+    )
+    investment_eur_per_mwh: NonNegative = Field(
+        0, description="The same for each MWh of `capacity_mwh`."
+    )
 
     # The plant closes the heat balance with the lowest rank first.
     heat_rank: ClassVar[int] = 2
+
+    @model_validator(mode="after")
+    def _has_the_sizes_that_are_priced(self) -> Self:
+        for unit, size in (("MW", self.size_mw()), ("MWh", self.size_mwh())):
+            key = f"investment_eur_per_{unit.lower()}"
+            if getattr(self, key) and size is None:
+                raise ValueError(f"has no size in {unit} for {key} to multiply. Use investment_eur")
+        return self
+
+    def size_mw(self) -> float | None:
+        """Its nameplate power, if a key gives one."""
+        return None
+
+    def size_mwh(self) -> float | None:
+        """Its nameplate energy, if it stores any."""
+        return None
+
+    def investment_total_eur(self) -> float:
+        """What it costs to build, at its size."""
+        return (
+            self.investment_eur
+            + self.investment_eur_per_mw * (self.size_mw() or 0)
+            + self.investment_eur_per_mwh * (self.size_mwh() or 0)
+        )
 
     def own_series(self) -> tuple[str, ...]:
         """The names of the site's series that it depends on."""
@@ -102,7 +149,11 @@ class Unit(SiteTable):
         return 0.0
 
     def heat_cost(self, power_eur: float) -> float | None:
-        """What a MWh of its heat costs at a power price, if it makes any."""
+        """What a MWh of its heat costs at a power price, if its keys alone can tell."""
+        return None
+
+    def heat_offer(self, profile: Profile, power_eur: Floats) -> HeatOffer | None:
+        """Its place in the merit order of heat, by quarter. None if it makes no heat."""
         return None
 
     def swing_mw(self) -> float:
@@ -152,7 +203,17 @@ class Unit(SiteTable):
         return dict(state), []
 
 
-class FlexibleUnit(Unit):
+class Equipment(Unit):
+    """A unit that produces, consumes flexibly or stores, and so can be out of service."""
+
+    available: str | None = Field(
+        None,
+        description="The site's series of the share of its power that can be used, from 0 to 1. "
+        "It is known ahead, as a maintenance plan is.",
+    )
+
+
+class FlexibleUnit(Equipment):
     """A unit that can change its power on request."""
 
     response_s: NonNegative = Field(60, description="Time to reach a requested power in full.")
@@ -172,6 +233,29 @@ class FlexibleUnit(Unit):
         envelope = self.envelope(state, now, 0.0)
         low, high = self.lasting_range(state, envelope, envelope.setpoint, hours)
         return (high - low) * abs(envelope.power)
+
+
+def availability(now: Profile | Conditions) -> Any:
+    """The share of a unit that can be used, in one quarter or in each quarter of a profile."""
+    return now.get(AVAILABLE, 1.0)
+
+
+def step_minimum(steps: Steps, by_quarter: Floats | float) -> Floats:
+    """The lowest value within each step, from one for each quarter or one for all."""
+    if np.ndim(by_quarter) == 0:
+        return np.full(len(steps.lengths), by_quarter, dtype=float)
+    return np.minimum.reduceat(by_quarter, steps.starts)
+
+
+def heat_offer(most_mw: Floats | float, cost_eur: Floats | float, like: Floats) -> HeatOffer:
+    """Both parts of an offer, with a value for each quarter of `like`."""
+    zeros = np.zeros(np.shape(like))
+    return zeros + most_mw, zeros + cost_eur
+
+
+def is_zero(by_step: Sequence[Expr]) -> bool:
+    """Whether no step has a variable in it, as for a reserve that the unit cannot hold."""
+    return all(isinstance(each, int | float) and not each for each in by_step)
 
 
 def clip(value: float, low: float, high: float) -> float:

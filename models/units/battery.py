@@ -48,6 +48,9 @@ class Battery(Storage, FlexibleUnit):
     )
     response_s: NonNegative = Field(0.5, description="Time to reach a requested power in full.")
 
+    def size_mw(self) -> float:
+        return self.power_mw
+
     def swing_mw(self) -> float:
         return 2 * self.power_mw
 

@@ -1,13 +1,13 @@
 """A combined heat and power plant. Its control is its electrical output."""
 
 from collections.abc import Callable, Sequence
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from models.core.keys import Efficiency, NonNegative, Positive, Share
-from models.core.timeline import QUARTER_H, Floats, day_of, day_span, each_day
+from models.core.timeline import QUARTER_H, Floats
 from models.markets.rules import DOWN, UP
 from models.optimisation.algebra import Block, Expr, data, decision, require
 from models.optimisation.steps import Steps
@@ -17,39 +17,34 @@ from models.units.base import (
     Conditions,
     EnergyValues,
     Envelope,
+    HeatOffer,
     Inputs,
     Ports,
     Profile,
     ReserveAllocation,
     RunningCost,
     State,
-    clip,
+    availability,
+    heat_offer,
+    is_zero,
+    step_minimum,
 )
-from models.units.commitment import ON, CommittedUnit
-from models.units.ramping import RampingUnit
+from models.units.commitment import ON
+from models.units.converter import TOLERANCE_MW, Converter
+from models.units.fuel import FUEL, FuelledUnit
 
-FUEL = "fuel_eur_per_mwh"
 # A MWh activated each way stands for an hour up and an hour down, each there and back.
 MW_MOVED_PER_MWH_CYCLED = 4.0
-_TOLERANCE_MW = 1e-6
 
 
-def _by_month(value: Any) -> Any:
-    months = value if isinstance(value, list | tuple) else [value] * 12
-    if len(months) != 12:
-        raise ValueError(f"must be one number, or 12 from January on, not {len(months)}")
-    return months
-
-
-ByMonth = Annotated[tuple[NonNegative, ...], BeforeValidator(_by_month)]
-
-
-class Chp(CommittedUnit, RampingUnit):
+class Chp(Converter, FuelledUnit):
     """Burns fuel for power and, at a fixed ratio, for heat."""
 
     type: Literal["chp"] = "chp"
     max_mw: Positive = Field(description="Most electrical output.")
-    fuel_eur_per_mwh: ByMonth = Field(description="One price, or 12 from January on.")
+    running_cost_eur_per_mwh: NonNegative = Field(
+        0, description="Operation and maintenance for each MWh of power, booked as wear."
+    )
     electrical_efficiency: Efficiency = Field(
         1, description="Power per unit of fuel. At 1, the fuel price is the production cost."
     )
@@ -73,12 +68,14 @@ class Chp(CommittedUnit, RampingUnit):
 
     heat_rank: ClassVar[int] = 3
 
+    @field_validator("fuel_eur_per_mwh")
+    @classmethod
+    def _by_month(cls, price: Any) -> Any:
+        return (price,) * 12 if isinstance(price, float) else price
+
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
-        if self.min_mw > self.max_mw:
-            raise ValueError(f"min_mw ({self.min_mw:g}) must not exceed max_mw ({self.max_mw:g})")
-        switching = (self.min_on_h, self.min_off_h, self.start_cost_eur, self.switch_step_mw)
-        if any(switching) and not self.min_mw:
+        if self.switch_step_mw and not self.min_mw:
             raise ValueError("needs a min_mw above 0 in order to tell a start from a stop")
         if self.switch_step_mw and self.switch_step_mw < self.min_mw:
             raise ValueError("switch_step_mw must be at least min_mw, or it could never start")
@@ -117,70 +114,79 @@ class Chp(CommittedUnit, RampingUnit):
     def swing_mw(self) -> float:
         return self.max_mw + self.max_consumption_mw
 
-    def power_range(self, profile: Profile) -> tuple[float, float]:
-        return -self.max_mw, self.max_consumption_mw
+    def power_range(self, profile: Profile) -> tuple[Floats, Floats]:
+        return -self.most_mw(profile), self.max_consumption_mw * availability(profile)
 
     def heat_limit_mw(self) -> float:
         return self.max_mw * self.heat_ratio
 
+    def _power_cost(self, fuel_eur: Any) -> Any:
+        return fuel_eur / self.electrical_efficiency + self.running_cost_eur_per_mwh
+
     def heat_cost(self, power_eur: float) -> float | None:
+        fuel = self.mean_fuel_eur()
+        if not self.heat_ratio or fuel is None:
+            return None
+        return float(max(self._power_cost(fuel) - power_eur, 0.0) / self.heat_ratio)
+
+    def heat_offer(self, profile: Profile, power_eur: Floats) -> HeatOffer | None:
+        """Its heat costs less than nothing where the power alone pays for the fuel."""
         if not self.heat_ratio:
             return None
-        cost = float(np.mean(self.fuel_eur_per_mwh)) / self.electrical_efficiency
-        return max(cost - power_eur, 0.0) / self.heat_ratio
-
-    def profile(self, span: range, read: Callable[[str], Floats]) -> Profile:
-        days = list(each_day(day_of(span.start), day_of(span.stop - 1)))
-        prices = np.repeat(
-            [self.fuel_eur_per_mwh[day.month - 1] for day in days],
-            [len(day_span(day)) for day in days],
-        )
-        offset = span.start - day_span(days[0]).start
-        return {FUEL: prices[offset : offset + len(span)].astype(float)}
+        cost = (self._power_cost(profile[FUEL]) - power_eur) / self.heat_ratio
+        return heat_offer(self.most_mw(profile) * self.heat_ratio, cost, power_eur)
 
     def ramp_price(self, fuel_eur: Expr) -> Expr:
         share = self.ramp_cost_share / self.electrical_efficiency
         return self.ramp_cost_eur_per_mw + share * fuel_eur
 
     def build(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> Ports:
-        block.setpoint = decision(steps.index, -self.max_consumption_mw, self.max_mw)
-        block.fuel_eur_per_mwh = data(steps.index)
-        on: list[Expr] = [1] * len(steps.index)
-        if self.min_mw:
-            self.switch(block, steps)
+        """output[t] = setpoint[t] - expected activation[t]; heat[t] = ratio x output[t]; in MW."""
+        index = steps.index
+        block.setpoint = decision(index, -self.max_consumption_mw, self.max_mw)
+        block.fuel_eur_per_mwh = data(index)
+        lowest, highest = self.commit(block, steps)
+        if self.min_mw and self._step_mw < self.max_mw:
             self._limit_switch_steps(block, steps)
-            on = list(block.on.values())
-        self._keep_headroom(block, steps, reserve, on)
-        # The ramp limit holds above the minimum load, or a large minimum would bar every start.
-        above = [block.setpoint[t] - self.min_mw * on[t] for t in steps.index]
-        self.limit_ramps(block, steps, above)
-        block.output = decision(steps.index, low=None)
+        self.limit_ramps(block, steps, [block.setpoint[t] - lowest[t] for t in index])
+        self._keep_headroom(block, steps, reserve, lowest, highest)
+        block.output = decision(index, low=None)
         output = list(block.output.values())
-        require(
-            block,
-            "follows",
-            (output[t] == block.setpoint[t] - reserve.activated_mw[t] for t in steps.index),
-        )
+        follows = (output[t] == block.setpoint[t] - reserve.activated_mw[t] for t in index)
+        require(block, "follows", follows)
         ports = Ports(power=[-mw for mw in output], cost=self._cost(block, steps, reserve))
-        if self.heat_ratio:
-            ports.heat = [self.heat_ratio * mw for mw in output]
-            for direction, side in ((UP, SURPLUS), (DOWN, SHORTAGE)):
-                ports.heat_swing[direction, side] = [
-                    self.heat_ratio * mwh for mwh in reserve.energy_mwh[direction]
-                ]
+        if not self.heat_ratio:
+            return ports
+        ports.heat = [self.heat_ratio * mw for mw in output]
+        for direction, side, sign in ((UP, SURPLUS, 1), (DOWN, SHORTAGE, -1)):
+            held, mwh = reserve.power_mw[direction], reserve.energy_mwh[direction]
+            if not is_zero(held):
+                beyond_plan = [held[t] + sign * (block.setpoint[t] - output[t]) for t in index]
+                ports.heat_swing_mw[direction, side] = [self.heat_ratio * mw for mw in beyond_plan]
+                ports.heat_swing[direction, side] = [self.heat_ratio * each for each in mwh]
         return ports
 
     def _keep_headroom(
-        self, block: Block, steps: Steps, reserve: ReserveAllocation, on: Sequence[Expr]
+        self,
+        block: Block,
+        steps: Steps,
+        reserve: ReserveAllocation,
+        lowest: Sequence[Expr],
+        highest: Sequence[Expr],
     ) -> None:
+        """lowest[t] + down[t] <= setpoint[t] <= highest[t] - up[t], each within its band, in MW."""
         up, down, setpoint = reserve.power_mw[UP], reserve.power_mw[DOWN], block.setpoint
-        least = self.min_mw - self.max_consumption_mw
-        require(block, "can_add", (setpoint[t] + up[t] <= self.max_mw * on[t] for t in steps.index))
-        require(block, "can_shed", (setpoint[t] - down[t] >= least * on[t] for t in steps.index))
+        if self.max_consumption_mw:
+            block.most_drawn_mw = data(steps.index)
+            lowest = [-mw for mw in block.most_drawn_mw.values()]
+        require(block, "can_add", (setpoint[t] + up[t] <= highest[t] for t in steps.index))
+        require(block, "can_shed", (setpoint[t] - down[t] >= lowest[t] for t in steps.index))
         for direction, held in reserve.power_mw.items():
-            require(block, f"band_{direction}", (mw <= self.band_mw(direction) for mw in held))
+            if (band := self.band_mw(direction)) < self.swing_mw() - self.min_mw:
+                require(block, f"band_{direction}", (mw <= band for mw in held))
 
     def _limit_switch_steps(self, block: Block, steps: Steps) -> None:
+        """setpoint[t] <= switch_step_mw in the step after a start and the step before a stop."""
         above, setpoint = self.max_mw - self._step_mw, block.setpoint
         most = [self.max_mw * on for on in block.on.values()]
         require(
@@ -198,8 +204,7 @@ class Chp(CommittedUnit, RampingUnit):
         fuel, index = block.fuel_eur_per_mwh, steps.index
         burnt = (steps.hours[t] * fuel[t] * block.output[t] for t in index)
         cost = sum(burnt) / self.electrical_efficiency
-        if self.min_mw:
-            cost += self.start_cost_eur * sum(block.started.values())
+        cost += self.operating_cost(block, steps, list(block.output.values()))
         if self.ramp_cost_eur_per_mw or self.ramp_cost_share:
             cycled = [
                 MW_MOVED_PER_MWH_CYCLED * hours * mw
@@ -210,13 +215,17 @@ class Chp(CommittedUnit, RampingUnit):
         return cost
 
     def inputs(self, state: State, profile: Profile, steps: Steps, values: EnergyValues) -> Inputs:
-        inputs = self.ramp_inputs(state, steps) | {FUEL: steps.mean(profile[FUEL])}
-        if self.min_mw:
-            inputs |= self.switch_inputs(state, steps, self._is_too_high_to_stop(state))
-        return inputs
+        return self.load_inputs(state, profile, steps) | {
+            FUEL: steps.mean(profile[FUEL]),
+            "most_drawn_mw": step_minimum(steps, self.max_consumption_mw * availability(profile)),
+        }
 
-    def _is_too_high_to_stop(self, state: State) -> bool:
-        return self.last_setpoint_mw(state) > self._step_mw - self.min_mw + _TOLERANCE_MW
+    def must_go_on(self, state: State) -> bool:
+        above_step = self.last_setpoint_mw(state) > self._step_mw - self.min_mw + TOLERANCE_MW
+        return above_step or super().must_go_on(state)
+
+    def lowest_mw(self, now: Conditions) -> float:
+        return float(-self.max_consumption_mw * availability(now))
 
     def planned_control(self, read: Callable[[str], Floats], activated_mw: Floats) -> Floats:
         return read("setpoint")
@@ -225,40 +234,28 @@ class Chp(CommittedUnit, RampingUnit):
         return heat_demand_mw / self.heat_ratio if self.heat_ratio else -position_mw
 
     def envelope(self, state: State, now: Conditions, wanted: float) -> Envelope:
-        least, most = self.min_mw - self.max_consumption_mw, self.max_mw
-        if self.min_mw and not self._runs(state, wanted):
-            return Envelope(power=-1.0, heat=self.heat_ratio)
-        allowed = self.min_mw + clip(wanted - self.min_mw, *self.ramp_window(state))
-        setpoint = clip(allowed, least, self._step_mw if state.get(ON) == 0 else most)
-        return Envelope(
-            low=max(setpoint - self.band_mw(DOWN), least),
-            high=min(setpoint + self.band_mw(UP), most),
-            setpoint=setpoint,
-            power=-1.0,
-            heat=self.heat_ratio,
-        )
-
-    def _runs(self, state: State, wanted: float) -> bool:
-        if not self.may_switch(state):
-            return bool(state[ON])
-        winding_down = self.ramp_window(state)[0] > _TOLERANCE_MW
-        return wanted > self.min_mw / 2 or winding_down or self._is_too_high_to_stop(state)
+        envelope = self.load_envelope(state, now, wanted)
+        envelope.power, envelope.heat = -1.0, self.heat_ratio
+        if state.get(ON) == 0 and envelope.setpoint_range:
+            low, high = (min(mw, self._step_mw) for mw in envelope.setpoint_range)
+            envelope.setpoint_range, envelope.setpoint = (low, high), min(envelope.setpoint, high)
+        envelope.low = max(envelope.setpoint - self.band_mw(DOWN), envelope.low)
+        envelope.high = min(envelope.setpoint + self.band_mw(UP), envelope.high)
+        return envelope
 
     def advance(
         self, state: State, now: Conditions, setpoint: float, control: float
     ) -> tuple[dict[str, float], list[RunningCost]]:
-        on = setpoint > self.min_mw / 2
-        after, costs = self.advance_ramps(
-            state, setpoint - self.min_mw * on, control, self.ramp_price(now[FUEL])
+        """While it draws power instead of making it, it saves the production cost."""
+        fuel = self.fuel_eur(now)
+        after, costs = self.advance_load(
+            state, now, setpoint, control, control, self.ramp_price(fuel)
         )
-        if self.min_mw:
-            switched, starts = self.advance_switch(state, on)
-            after, costs = after | switched, costs + starts
-        fuel_mwh = abs(control) * QUARTER_H / self.electrical_efficiency
-        return after, [("fuel", fuel_mwh, now[FUEL] if control > 0 else -now[FUEL]), *costs]
+        costs.insert(0, ("fuel", control * QUARTER_H / self.electrical_efficiency, fuel))
+        return after, [(item, abs(n), float(np.sign(n)) * price) for item, n, price in costs]
 
     def throughput(
         self, state: State, now: Conditions, mw: float
     ) -> tuple[dict[str, float], list[RunningCost]]:
         moved = MW_MOVED_PER_MWH_CYCLED * mw * QUARTER_H
-        return dict(state), [("ramping", moved, self.ramp_price(now[FUEL]))]
+        return dict(state), [("ramping", moved, self.ramp_price(self.fuel_eur(now)))]

@@ -15,7 +15,9 @@ from models.units.base import Conditions, Envelope, Ports, Profile, ReserveAlloc
 DEMAND = "demand_mw"
 
 
-class Demand(Unit):
+class ProfiledUnit(Unit):
+    """A unit whose MW are given, by a series or by the hour of the day."""
+
     series: str | None = Field(None, description="The site's series that holds it, in MW.")
     daily_mw: ByHour | None = Field(
         None, description="Instead of a series: one number, or 24 by local hour."
@@ -31,9 +33,14 @@ class Demand(Unit):
     def own_series(self) -> tuple[str, ...]:
         return (self.series,) if self.series else ()
 
-    def profile(self, span: range, read: Callable[[str], Floats]) -> Profile:
+    def given_mw(self, span: range, read: Callable[[str], Floats]) -> Floats:
         values = by_quarter(self.daily_mw, span) if self.daily_mw else read(self.series or "")
-        return {DEMAND: self.scale * np.maximum(values, 0)}
+        return self.scale * np.maximum(values, 0)
+
+
+class Demand(ProfiledUnit):
+    def profile(self, span: range, read: Callable[[str], Floats]) -> Profile:
+        return {DEMAND: self.given_mw(span, read)}
 
 
 class HeatDemand(Demand):

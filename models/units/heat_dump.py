@@ -1,28 +1,35 @@
 """A cooler for waste heat."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import ClassVar, Literal
 
 from pydantic import Field
 
 from models.core.keys import Positive
 from models.core.timeline import Floats
-from models.optimisation.algebra import Block, Expr, decision
+from models.optimisation.algebra import Block, data, decision, require
 from models.optimisation.steps import Steps
 from models.units.base import (
+    SHORTAGE,
     SURPLUS,
     Conditions,
+    EnergyValues,
     Envelope,
+    Equipment,
+    Inputs,
     Ports,
+    Profile,
     ReserveAllocation,
     State,
-    Unit,
+    availability,
     clip,
+    step_minimum,
 )
 
+_UNLIMITED_MW = 1e6
 
-class HeatDump(Unit):
+
+class HeatDump(Equipment):
     """Throws heat away at no cost, so that a CHP can run for its power alone."""
 
     type: Literal["heat_dump"] = "heat_dump"
@@ -30,17 +37,27 @@ class HeatDump(Unit):
 
     heat_rank: ClassVar[int] = 1
 
+    def size_mw(self) -> float | None:
+        return self.max_mw
+
     def build(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> Ports:
-        block.dumped = decision(steps.index, high=self.max_mw)
+        """0 <= dumped[t] <= most_mw[t], in MW. The distance to each limit is cover."""
+        block.dumped, block.most_mw = decision(steps.index), data(steps.index)
         dumped = list(block.dumped.values())
-        limits: list[Sequence[Expr]] = []
-        if self.max_mw:
-            limits.append([reserve.shortest_h * (self.max_mw - mw) for mw in dumped])
-        return Ports(heat=[-mw for mw in dumped], heat_cover={SURPLUS: limits})
+        spare = [block.most_mw[t] - dumped[t] for t in steps.index]
+        require(block, "max_load", (mw >= 0 for mw in spare))
+        ports = Ports(heat=[-mw for mw in dumped], heat_cover_mw={SHORTAGE: dumped, SURPLUS: spare})
+        if self.max_mw is None and self.available is None:
+            ports.heat_cover = {SURPLUS: []}
+        return ports
+
+    def inputs(self, state: State, profile: Profile, steps: Steps, values: EnergyValues) -> Inputs:
+        most = (self.max_mw or _UNLIMITED_MW) * availability(profile)
+        return {"most_mw": step_minimum(steps, most)}
 
     def planned_control(self, read: Callable[[str], Floats], activated_mw: Floats) -> Floats:
         return read("dumped")
 
     def envelope(self, state: State, now: Conditions, wanted: float) -> Envelope:
-        most = self.max_mw or math.inf
+        most = (self.max_mw or _UNLIMITED_MW) * availability(now)
         return Envelope(0.0, most, clip(wanted, 0.0, most), heat=-1.0)

@@ -33,6 +33,9 @@ class Pv(Unit):
     )
     curtailable: bool = Field(True, description="Whether output can be turned down.")
 
+    def size_mw(self) -> float:
+        return self.peak_mw
+
     def own_series(self) -> tuple[str, ...]:
         return () if self.daily_share else (self.series,)
 

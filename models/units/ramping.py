@@ -4,12 +4,14 @@ The limit holds between any two set-points less than an hour apart, so an hourly
 quarter-hour plan obey the same rule. The cost falls on changes in a quarter's mean power.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from pydantic import Field
 
 from models.core.keys import NonNegative, Positive
+from models.core.timeline import Floats
 from models.markets.rules import Rule
 from models.optimisation.algebra import Block, Expr, data, decision, require
 from models.optimisation.steps import Steps
@@ -36,23 +38,30 @@ class RampingUnit(FlexibleUnit):
             return limit
         return min(limit, self.ramp_mw_per_h * rule.response_s / 3600)
 
+    def load_span_mw(self) -> float:
+        """The largest change that its load can make."""
+        return max(self.swing_mw(), self.size_mw() or 0)
+
     def limit_ramps(self, block: Block, steps: Steps, setpoint: Sequence[Expr]) -> None:
+        """|setpoint[t] - setpoint[s]| <= ramp_mw_per_h x 1 h, for steps within an hour, in MW.
+
+        Steps longer than an hour may differ by the ramp over the time between their middles.
+        `ramp_holds` is 0 around an outage that comes too soon to ramp down for.
+        """
         if self.ramp_mw_per_h is None:
             return
         block.ramp_low, block.ramp_high = data(steps.index), data(steps.index)
+        block.ramp_holds = data(steps.index)
         first_hour = [t for t in steps.index if steps.starts[t] < 4]
         require(block, "ramp_from_below", (setpoint[t] >= block.ramp_low[t] for t in first_hour))
         require(block, "ramp_from_above", (setpoint[t] <= block.ramp_high[t] for t in first_hour))
-        require(
-            block,
-            "ramp_within_hour",
-            (
-                (-self.ramp_mw_per_h, setpoint[t] - setpoint[earlier], self.ramp_mw_per_h)
-                for t in steps.index
-                for earlier in range(max(t - 4, 0), t)
-                if steps.starts[t] - steps.starts[earlier + 1] < 4
-            ),
-        )
+        rows = []
+        for t in steps.index:
+            for earlier in range(max(t - 4, 0), t):
+                if steps.starts[t] - steps.starts[earlier + 1] < 4:
+                    mw = self.ramp_mw_per_h * max((steps.hours[t] + steps.hours[earlier]) / 2, 1)
+                    rows.append((-mw, block.ramp_holds[t] * (setpoint[t] - setpoint[earlier]), mw))
+        require(block, "ramp_within_hour", rows)
 
     def price_ramps(
         self, block: Block, steps: Steps, control: Sequence[Expr], besides: Sequence[Expr] = ()
@@ -61,7 +70,7 @@ class RampingUnit(FlexibleUnit):
         block.last_mw, block.has_run = data(), data()
         block.moved = decision(steps.index)
         # The first quarter of a run follows nothing, so its change is free.
-        free = self.swing_mw() * (1 - block.has_run)
+        free = self.load_span_mw() * (1 - block.has_run)
         changes = [control[t] - (control[t - 1] if t else block.last_mw) for t in steps.index]
         paid = [block.moved[t] - (besides[t] if besides else 0) for t in steps.index]
         paid[0] += free
@@ -76,22 +85,37 @@ class RampingUnit(FlexibleUnit):
         """The set-points that past ones allow, `offset` quarters from now."""
         recent = [state[key] for key in _RECENT[: max(4 - offset, 0)] if key in state]
         if self.ramp_mw_per_h is None or not recent:
-            return -self.swing_mw(), self.swing_mw()
+            return -self.load_span_mw(), self.load_span_mw()
         return max(recent) - self.ramp_mw_per_h, min(recent) + self.ramp_mw_per_h
 
-    def ramp_inputs(self, state: State, steps: Steps) -> Inputs:
+    def ramp_inputs(
+        self, state: State, steps: Steps, ceiling_mw: Floats | float = math.inf
+    ) -> Inputs:
+        """`ceiling_mw` is the highest set-point that its availability leaves in each step."""
         inputs: Inputs = {"last_mw": state.get("last_mw", 0), "has_run": "last_mw" in state}
-        if self.ramp_mw_per_h is not None:
-            windows = np.array([self.ramp_window(state, offset) for offset in range(5)])
-            inputs["ramp_low"], inputs["ramp_high"] = windows[np.minimum(steps.starts, 4)].T
-        return inputs
+        if self.ramp_mw_per_h is None:
+            return inputs
+        windows = np.array([self.ramp_window(state, offset) for offset in range(5)])
+        low, high = windows[np.minimum(steps.starts, 4)].T
+        holds = np.ones(len(low))
+        reachable = windows[0, 0] - self.ramp_mw_per_h * np.maximum(steps.starts // 4 - 2, 0)
+        if len(trips := np.flatnonzero((ceiling_mw < reachable) & (reachable > 0))):
+            holds[steps.starts < steps.starts[trips[-1]] + 4 + steps.lengths[trips[-1]]] = 0
+            low = np.full(len(low), -self.load_span_mw())
+        return inputs | {"ramp_low": low, "ramp_high": high, "ramp_holds": holds}
 
     def advance_ramps(
-        self, state: State, setpoint: float, control: float, price_eur: float
+        self,
+        state: State,
+        setpoint: float,
+        control: float,
+        price_eur: float,
+        ceiling_mw: float = math.inf,
     ) -> tuple[dict[str, float], list[RunningCost]]:
+        """After an outage it ramps from the `ceiling_mw` that the outage left it."""
         if not self.ramps and not price_eur:
             return {}, []
-        past = [setpoint, *(state[key] for key in _RECENT[:-1] if key in state)]
+        past = [setpoint, *(min(state[key], ceiling_mw) for key in _RECENT[:-1] if key in state)]
         moved = abs(control - state.get("last_mw", control))
         remembered = dict(zip(_RECENT, past, strict=False)) | {"last_mw": control}
         return remembered, [("ramping", moved, price_eur)]

@@ -66,6 +66,9 @@ class ShiftableLoad(Demand, FlexibleUnit):
     def initial_state(self) -> dict[str, float]:
         return {BACKLOG: 0.0}
 
+    def size_mw(self) -> float:
+        return self.shift_mw
+
     def swing_mw(self) -> float:
         return 2 * self.shift_mw
 

@@ -10,7 +10,7 @@ from models.core.keys import Positive, Share
 from models.core.records import LEVEL
 from models.optimisation.algebra import Block, Expr, data, decision, require
 from models.optimisation.steps import Steps
-from models.units.base import Inputs, State, Unit
+from models.units.base import Equipment, Inputs, State
 
 # Dearer within an hour than any ordinary imbalance, so that a plan returns to the limits at once.
 OUT_OF_LIMITS_EUR_PER_MWH_H = 500.0
@@ -18,7 +18,7 @@ OUT_OF_LIMITS_EUR_PER_MWH_H = 500.0
 END_VALUE_TILT = 0.1
 
 
-class Storage(Unit):
+class Storage(Equipment):
     capacity_mwh: Positive = Field(description="Energy held when full.")
     min_share: Share = Field(0, description="Lowest allowed level, as a share of capacity.")
     max_share: Share = Field(1, description="Highest allowed level.")
@@ -40,6 +40,9 @@ class Storage(Unit):
     @property
     def max_mwh(self) -> float:
         return self.max_share * self.capacity_mwh
+
+    def size_mwh(self) -> float:
+        return self.capacity_mwh
 
     def kept(self, hours: float) -> float:
         """The share of a level that is left after some hours."""

@@ -43,7 +43,8 @@ class HeatedTank:
         markets = set(site.markets)
         fits = (
             (len(heaters), len(tanks), len(rest)) == (1, 1, 2)
-            and not heaters[0][1].ramps
+            and heaters[0][1].is_plain
+            and tanks[0][1].available is None
             and tanks[0][1].power_mw is None
             and site.desk.staffed_hours is None
             and site.prequalified is None
