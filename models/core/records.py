@@ -137,6 +137,7 @@ class Entry:
     quantity: float  # MWh, or MW times hours for capacity; never negative
     price_eur: float
     amount_eur: float
+    charge: str | None = None  # the name of the grid charge behind a `tariff` line
 
 
 @dataclass(frozen=True, slots=True)

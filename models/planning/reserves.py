@@ -10,14 +10,24 @@ from collections.abc import Mapping, Sequence
 
 from models.core.timeline import QUARTER_H
 from models.markets.products import Product
-from models.markets.rules import DIRECTIONS, SYMMETRIC
+from models.markets.rules import DIRECTIONS, DOWN, SYMMETRIC
 from models.optimisation.algebra import Block, Expr, data, decision, part, require
 from models.optimisation.steps import Steps
 from models.site import Site
+from models.site.tables.assumptions import assumed_share
 from models.units.base import ReserveAllocation
 
 # The part of all activation that each level takes, best prices first.
 LEVEL_REACH = (0.0, 0.25, 0.6, 1.0)
+# Activation that follows an award runs about this many times its mean in a month's worst hour.
+_WORST_OVER_MEAN = 5
+
+
+def peak_share(product: Product, site: Site) -> float:
+    """The share of a down MW that a plan expects to see in the month's peak."""
+    if product.energy:
+        return 1.0
+    return min(_WORST_OVER_MEAN * assumed_share(product, site.assumptions, set()), 1.0)
 
 
 def levels(product: Product) -> range:
@@ -54,6 +64,9 @@ class Reserves:
         self._activated = {unit: self._zeros() for unit in site.units}
         self._throughput = {unit: self._zeros() for unit in site.units}
         self._held = {direction: self._zeros() for direction in DIRECTIONS}
+        self._called = {direction: self._zeros() for direction in DIRECTIONS}
+        # The down MW that may run for the whole of an interval in which a peak is metered.
+        self.exposed_mw = self._zeros()
         for product in products:
             self._add_product(product, sold.get(product) or self._zeros())
         self.activated_mw = [sum(a[t] for a in self._activated.values()) for t in steps.index]
@@ -77,6 +90,10 @@ class Reserves:
     def held_mw(self, direction: str) -> list[Expr]:
         """The MW of all bids that can be activated in a direction, without headroom factors."""
         return self._held[direction]
+
+    def called_mw(self, direction: str) -> list[Expr]:
+        """The expected MW of energy bids' activation in one direction. Never negative."""
+        return self._called[direction]
 
     def _add_product(self, product: Product, sold: Sequence[Expr]) -> None:
         """held + shortfall = committed + newly sold + free energy bids."""
@@ -124,12 +141,14 @@ class Reserves:
             block.probe = probe = decision(None)
             held[bid_step] += probe
             activated[bid_step] = activated[bid_step] + terms.probe_expected_activation * probe
+            self._add_calls(product, bid_step, terms.probe_expected_activation * probe, probe)
         if product.energy and limit_mw < self._site.units[unit].swing_mw():
             require(block, "limit", (mw <= limit_mw for mw in held))
         for t, hours in enumerate(steps.hours):
-            activated[t] = activated[t] + sum(
-                terms.expected_activation[c] * block.mw[c] for c in cells[t]
-            )
+            expected = sum(terms.expected_activation[c] * block.mw[c] for c in cells[t])
+            activated[t] = activated[t] + expected
+            in_play = sum(block.mw[c] for c in cells[t][1 if product.energy else 0 :])
+            self._add_calls(product, t, expected, in_play)
             self.cost -= hours * sum(terms.activation_revenue[c] * block.mw[c] for c in cells[t])
             if product.direction == SYMMETRIC:
                 self._throughput[unit][t] = self._throughput[unit][t] + terms.throughput * held[t]
@@ -144,3 +163,12 @@ class Reserves:
                 if direction in product.directions:
                     energy[t] = energy[t] + needed
         return held, probe
+
+    def _add_calls(self, product: Product, step: int, expected_mw: Expr, in_play_mw: Expr) -> None:
+        """Count a holding for the grid's charges. `in_play_mw` leaves out what is priced out."""
+        if product.energy:
+            called, sign = self._called[product.direction], 1 if product.direction == DOWN else -1
+            called[step] = called[step] + sign * expected_mw
+        if DOWN in product.directions:
+            exposed = peak_share(product, self._site) * in_play_mw
+            self.exposed_mw[step] = self.exposed_mw[step] + exposed

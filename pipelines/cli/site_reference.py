@@ -63,10 +63,16 @@ def _is_table(field: FieldInfo) -> bool:
     return isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel)
 
 
+def _repeated_table(field: FieldInfo) -> type[BaseModel] | None:
+    """The model of a table that a file may hold any number of times."""
+    inner = get_args(field.annotation)[0] if get_origin(field.annotation) is tuple else None
+    return inner if isinstance(inner, type) and issubclass(inner, BaseModel) else None
+
+
 def _keys(model: type[BaseModel], without: Collection[str] = (), defaults: bool = True) -> str:
     rows = ["| Key | Default | Allowed | Meaning |", "|---|---|---|---|"]
     for name, field in model.model_fields.items():
-        if name not in without and not _is_table(field):
+        if name not in without and not _is_table(field) and not _repeated_table(field):
             default = _default(field) if defaults else "the market's"
             rows.append(f"| `{name}` | {default} | {_allowed(field)} | {field.description or ''} |")
     return "\n".join(rows)
@@ -85,6 +91,8 @@ def _inner_tables(model: type[BaseModel], prefix: str, level: str) -> Iterator[s
     for name, field in model.model_fields.items():
         if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel):
             yield from _section(f"{level} `[{prefix}{name}]`", field.annotation, prefix + name)
+        elif repeated := _repeated_table(field):
+            yield from _section(f"{level} `[[{prefix}{name}]]`", repeated, prefix + name)
 
 
 def _blocks() -> Iterator[str]:

@@ -12,17 +12,20 @@ live run has one unsettled day, and an award of 2 MW that is still to be deliver
 import hashlib
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from models.core.notices import ActivationOrder, Notices, Outage
+from models.core.records import Entry, Journal
 from models.core.timeline import QUARTER_S, day_span
 from pipelines.report.page import write_report
 from pipelines.steps.dispatch import dispatch
 from pipelines.workspace import Workspace
 from tests.support.workspaces import DAY, SITE, at, batches, copy_of, load
+from warehouse.results import Run
 from warehouse.schema import MIGRATIONS, migrate
 from warehouse.session import transaction
 
@@ -175,3 +178,13 @@ def test_an_upgraded_workspace_takes_outages_and_activation_orders(workspace, tm
     for _ in range(2):
         store.add_notices(SITE, new)
     assert store.notices(SITE) == new
+
+
+def test_an_upgraded_ledger_takes_the_names_of_charges(workspace, tmp_path):
+    store = copy_of(workspace, tmp_path / "home").warehouse
+    (old,) = store.journal("base", SITE).statements
+    assert {entry.charge for entry in old.entries} == {None}
+    named = Entry(day_span(DAY)[:4], "tariff", None, None, 2.0, 5.0, -10.0, "nät'; --")
+    new = replace(old, entries=(*old.entries, named))
+    store.save_run(Run("base", workspace.site(SITE), "co-optimised"), Journal(statements=[new]))
+    assert store.journal("base", SITE).statements == [new]

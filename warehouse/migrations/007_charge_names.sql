@@ -1,0 +1,2 @@
+ALTER TABLE ledger ADD COLUMN charge VARCHAR;
+ALTER TABLE unsettled_ledger ADD COLUMN charge VARCHAR;
