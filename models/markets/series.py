@@ -88,6 +88,7 @@ SERIES: dict[str, Series] = {
         *_auction_series(),
         *_balancing_series(),
         Series("intraday_price", "EUR/MWh", -20e3, 20e3, "at_start"),
+        Series("regulating_direction", "1 up, -1 down", -1, 1, delay_minutes=30),
         Series("frequency", "Hz", 45, 55),
         *(Series(f"{product}_activation_share", "share", 0, 1) for product in _ACTIVATED),
         Series("load_forecast", "MW", 0, 500e3, "day_before", clock=time(10)),
