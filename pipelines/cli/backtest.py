@@ -60,7 +60,7 @@ def demo(
     workspace = step.demo_workspace(home, live)
     data = "Energinet's prices, a synthetic heat demand" if live else "a synthetic market"
     warn(f"Loading and checking {data} ...")
-    prepared = step.prepare_demo(workspace, clock.now(), live)
+    prepared = step.prepare_demo(workspace, clock.now(), live, warn)
     with progress("Trading with and without reserves", 2 * step.DAYS) as advance:
         base, desk = step.run_demo(workspace, prepared, advance)
     database = workspace.warehouse.publish()

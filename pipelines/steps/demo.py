@@ -45,15 +45,20 @@ def demo_workspace(home: Path | None, live: bool) -> Workspace:
     return workspace
 
 
-def prepare_demo(workspace: Workspace, now: int, live: bool) -> Demo:
-    """Load the data: all synthetic or, if `live`, Energinet's prices with a synthetic town."""
+def prepare_demo(
+    workspace: Workspace, now: int, live: bool, on_notice: Callable[[str], None] | None = None
+) -> Demo:
+    """Load the data: all synthetic or, if `live`, Energinet's prices with a synthetic town.
+
+    `on_notice` is told of each wait for the service, and of each dataset that is left out.
+    """
     last = day_of(now // QUARTER_S) - timedelta(2) if live else _LAST_SYNTHETIC_DAY
     first = last - timedelta(DAYS - 1)
     init(workspace, [EXAMPLE])
     site, start, end = workspace.site(EXAMPLE), first - HISTORY, last + timedelta(1)
     batches = [synthetic.site_batch(site, start, end)]
     if live:
-        _fetch(workspace, site, start, end, now)
+        _fetch(workspace, site, start, end, now, on_notice)
     else:
         names = {name for choices in needed(site, first) for name in choices}
         names |= {name.replace("_price", "_volume") for name in names} | set(_FORECASTS)
@@ -62,11 +67,18 @@ def prepare_demo(workspace: Workspace, now: int, live: bool) -> Demo:
     return Demo(site, first, last)
 
 
-def _fetch(workspace: Workspace, site: Site, first: date, last: date, now: int) -> None:
+def _fetch(
+    workspace: Workspace,
+    site: Site,
+    first: date,
+    last: date,
+    now: int,
+    on_notice: Callable[[str], None] | None,
+) -> None:
     from pipelines.sources.http import RetryPolicy
     from pipelines.steps.ingest import ingest
 
-    retry_policy = RetryPolicy(attempts=2, timeout_s=60)
+    retry_policy = RetryPolicy(attempts=2, timeout_s=60, on_wait=on_notice)
     report = ingest(
         *(workspace, first, last),
         now=now,
@@ -75,8 +87,11 @@ def _fetch(workspace: Workspace, site: Site, first: date, last: date, now: int) 
         seconds=False,
         patience=retry_policy,
     )
-    if report.failures:
-        raise FlexdeskError(f"{report.failures[0]} `flexdesk demo`, without --live, works offline.")
+    for failure in report.failures:
+        if failure not in report.optional_failures:
+            raise FlexdeskError(f"{failure} `flexdesk demo`, without --live, works offline.")
+        if on_notice:
+            on_notice(f"Going on without {failure}")
 
 
 def run_demo(
