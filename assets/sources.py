@@ -6,16 +6,18 @@ from datetime import date
 import dagster as dg
 from pydantic import Field
 
-from assets.checks import ALARMS, alarms_result, result_of
+from assets.checks import ALARMS, alarms_result, data_docs_links, result_of
 from assets.failures import RETRY, explained
 from assets.partitions import DAYS, by_site
 from assets.trading import QUARTERLY
 from pipelines.live.health import QUALITY_CHECKS, failed_quality_checks, overdue_series
 from pipelines.scheduling.runs import fetch, take_in_reports
 from pipelines.workspace import Workspace, clock
+from warehouse.data_docs import index_page, write_data_docs
+from warehouse.quality.own_checks import FILE_NAME, OWN_PREFIX
 
 RAW, MARKET, INBOX, SITE_DATA = "raw_archive", "market_data", "inbox", "site_data"
-_FRESH = "is_fresh"
+_FRESH, _OWN = "is_fresh", "passes_own_expectations"
 _SPECS = [
     dg.AssetSpec(
         RAW,
@@ -36,11 +38,13 @@ _CHECKS = [
     dg.AssetCheckSpec(ALARMS, asset=RAW, description="Every service answered, and had its data."),
     dg.AssetCheckSpec(_FRESH, asset=MARKET, description="No series that a site needs is overdue."),
     *(dg.AssetCheckSpec(f"passes_{name}", asset=MARKET) for name in QUALITY_CHECKS),
+    dg.AssetCheckSpec(_OWN, asset=MARKET, description=f"The expectations in {FILE_NAME} hold."),
 ]
 
 
 class IngestConfig(dg.Config):
     only_new: bool = Field(False, description="Fetch what is new, whatever the partition's day.")
+    data_docs: bool = Field(False, description="Also write Great Expectations' Data Docs.")
 
 
 def source_assets(
@@ -69,10 +73,10 @@ def _market_assets(workspace: Workspace) -> dg.AssetsDefinition:
         first, last = map(date.fromisoformat, context.partition_key_range)
         with explained():
             outcome = fetch(workspace, clock.now(), None if config.only_new else (first, last))
+            if config.data_docs:
+                write_data_docs(workspace.warehouse, clock.now())
             checks = [result_of(MARKET, _FRESH, overdue_series(workspace, clock.now()))]
-            for name, problems in failed_quality_checks(workspace, first, last).items():
-                rejects = QUALITY_CHECKS[name].severity == "reject"
-                checks.append(result_of(MARKET, f"passes_{name}", problems, rejects))
+            checks += _validation_results(workspace, first, last)
         requests = {key: outcome.metadata[key] for key in ("requests", "fetched")}
         yield dg.MaterializeResult(
             asset_key=RAW, metadata=requests, check_results=[alarms_result(RAW, outcome)]
@@ -82,6 +86,17 @@ def _market_assets(workspace: Workspace) -> dg.AssetsDefinition:
         )
 
     return ingest
+
+
+def _validation_results(
+    workspace: Workspace, first: date, last: date
+) -> Iterator[dg.AssetCheckResult]:
+    failed = failed_quality_checks(workspace, first, last)
+    links = data_docs_links(index_page(workspace.warehouse))
+    for name, check in QUALITY_CHECKS.items():
+        yield result_of(MARKET, f"passes_{name}", failed[name], check.severity == "reject", links)
+    own = [line for name, lines in failed.items() if name.startswith(OWN_PREFIX) for line in lines]
+    yield result_of(MARKET, _OWN, own, is_error=False, links=links)
 
 
 def _site_asset(workspace: Workspace, sites: Sequence[str]) -> dg.AssetsDefinition:

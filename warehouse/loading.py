@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import time
 
 import numpy as np
@@ -12,7 +12,9 @@ from models.core.errors import InputError
 from models.core.timeline import QUARTER_S, to_datetime
 from warehouse.batch import Batch, Loaded, LoadReport, is_real, source_rank
 from warehouse.intervals import coarsen, local_days, split
-from warehouse.quality.validation import Audit, Part
+from warehouse.quality.checks import Check
+from warehouse.quality.sample import Part
+from warehouse.quality.validation import Audit
 from warehouse.revisions import count_outcomes
 from warehouse.seconds import SecondsWriter
 from warehouse.series_tables import KINDS, drop_demo_data, merge, with_known_at
@@ -57,9 +59,16 @@ def _tidy(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 class Load:
-    def __init__(self, loaded_at: int, replace: bool, quick: bool, wind_solar: time) -> None:
+    def __init__(
+        self,
+        loaded_at: int,
+        replace: bool,
+        quick: bool,
+        wind_solar: time,
+        own_checks: Sequence[Check] = (),
+    ) -> None:
         self._loaded_at, self._replace, self._wind_solar = loaded_at, replace, wind_solar
-        self._audit = Audit(loaded_at, quick)
+        self._audit = Audit(loaded_at, quick, own_checks)
         self._quarters: list[tuple[Part, pd.DataFrame]] = []
         self._counts: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
         self._moments: dict[tuple[str, str], list[int]] = defaultdict(list)

@@ -27,6 +27,7 @@ from warehouse.files import flush_to_disk, replacing
 from warehouse.labels import label_rows, to_labels
 from warehouse.loading import Load, parts_of
 from warehouse.publishing import build_public_tables, drop_public_tables
+from warehouse.quality.own_checks import own_checks_for_load
 from warehouse.results import Acknowledgement, Event, Figure, Issued, MemberShare, Run, SweepPoint
 from warehouse.schema import migrate
 from warehouse.seconds import SecondsFiles, SecondsWriter
@@ -67,7 +68,8 @@ class Warehouse:
 
         `quick` applies the same checks without Great Expectations, for the quarter-hour path.
         """
-        load = Load(to_moment(loaded_at), replace, quick, self._wind_solar)
+        own_checks = own_checks_for_load(self.home, quick)
+        load = Load(to_moment(loaded_at), replace, quick, self._wind_solar, own_checks)
         writer, by_quarter = None, []
         with ExitStack() as stack:
             for part in (part for batch in batches for part in parts_of(batch)):

@@ -6,7 +6,7 @@ import typer
 
 from models.core.errors import InputError
 from pipelines.cli.options import Home, open_workspace
-from pipelines.cli.output import say, table
+from pipelines.cli.output import progress, say, table
 
 if TYPE_CHECKING:
     from pipelines.steps.check import CheckReport, SiteCheck
@@ -42,10 +42,14 @@ def init(
 def check(
     site: Annotated[str | None, typer.Argument(metavar="[SITE]", help="Default: all.")] = None,
     home: Home = None,
+    data_docs: Annotated[
+        bool, typer.Option("--data-docs", help="Also write Great Expectations' Data Docs.")
+    ] = False,
 ) -> None:
     """Check site files, data quality, coverage and eligible markets."""
     from pipelines.steps import check as step
     from pipelines.workspace import clock
+    from warehouse.data_docs import idle_own_checks, write_data_docs
 
     workspace, now = open_workspace(home), clock.now()
     report = step.check(workspace, now, site)
@@ -57,8 +61,12 @@ def check(
             _show_eligibility(each)
     if not report.sites and not report.problems:
         say(f"\nThere is no site file in {workspace.sites}. Try `flexdesk init --example NAME`.")
-    for remark in report.remarks:
+    for remark in (*report.remarks, *idle_own_checks(workspace.warehouse)):
         say(remark)
+    if data_docs:
+        owners = (report.sites[0].site.zone, site) if site else ()
+        with progress("Validating", None) as advance:
+            say(f"Data Docs: {write_data_docs(workspace.warehouse, now, owners, advance)}")
     if report.problems:
         raise InputError("\nError: ".join(report.problems))
 

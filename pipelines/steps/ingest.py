@@ -39,6 +39,7 @@ class IngestReport:
     failures: list[str] = field(default_factory=list)
     alarms: list[str] = field(default_factory=list)  # past days for which a service had nothing
     notes: list[str] = field(default_factory=list)
+    optional_failures: list[str] = field(default_factory=list)  # the failures of optional datasets
 
     @property
     def ok(self) -> bool:
@@ -76,16 +77,14 @@ def ingest(
 ) -> IngestReport:
     """Fill the gaps from `first` to `last`, and read recent days again. The caller publishes.
 
-    Without days it is a routine run, which checks without Great Expectations unless `quick` is
-    False. `zones` fetches every series of those zones, whatever the sites trade. A failing service
-    is in the report, and raises nothing.
+    Without days it is a routine run. `zones` fetches every series of those zones, whatever the
+    sites trade. `quick` applies the same checks without Great Expectations. A failing service is in
+    the report, and raises nothing.
     """
     if first and last and first > last:
         raise InputError(f"--from {first} is after --to {last}. Swap them.")
     period = Period(now, first, last, refresh)
-    run = _Run(
-        workspace, period, period.routine if quick is None else quick, patience or RetryPolicy()
-    )
+    run = _Run(workspace, period, bool(quick), patience or RetryPolicy())
     wanted = run.markets_by_zone(sites, [require_zone(zone) for zone in zones])
     for feed in FEEDS:
         if (sources is None or feed.source in sources) and (seconds or not feed.by_second):
@@ -130,7 +129,7 @@ class _Run:
         return wanted
 
     def _readable_sites(self) -> list[Site]:
-        """One faulty site file must not starve the others."""
+        """One faulty site file must not keep the other sites from their data."""
         workspace, sites, faults = self._workspace.require(), [], []
         for name in workspace.site_names():
             try:
@@ -157,11 +156,15 @@ class _Run:
             if on_request:
                 on_request(request)
             try:
-                self._judge(request, days, self._fetch(request))
+                self._note_empty_days(request, days, self._fetch(request))
             except (ServiceError, InputError) as error:
-                self.report.failures.append(f"{request}: {error}")
+                failure = f"{request}: {error}"
+                self.report.failures.append(failure)
+                if isinstance(error, ServiceError) and error.whole_service:
+                    self._down.add(feed.source)
+                elif feed.optional:
+                    self.report.optional_failures.append(failure)
                 if isinstance(error, ServiceError):
-                    self._down |= {feed.source} if error.whole_service else set()
                     return
 
     def _without_key(self, feed: Feed, requests: list[Request]) -> None:
@@ -200,7 +203,7 @@ class _Run:
         self.report.fetches.append(Fetch(request, reply.rows, load))
         return reply
 
-    def _judge(self, request: Request, asked: Days, reply: Reply) -> None:
+    def _note_empty_days(self, request: Request, asked: Days, reply: Reply) -> None:
         """Nothing for a past day is an alarm. For a coming one, it is only too early."""
         feed, period = request.feed, self._period
         due = period.today - timedelta(feed.lag_days)

@@ -34,9 +34,7 @@ def rebuild(
     reports = []
     for entry in entries:
         batches = (_imported if entry.source == IMPORT else _fetched)(archive, entry)
-        # These passed Great Expectations once, and the quick checks give the same verdicts.
-        at = to_datetime(entry.at)
-        reports.append(workspace.warehouse.load(batches, at, entry.replace, quick=True))
+        reports.append(workspace.warehouse.load(batches, to_datetime(entry.at), entry.replace))
         if on_load:
             on_load(entry)
     return reports

@@ -1,42 +1,24 @@
-"""Run the checks, and sort rows into those to store and those to quarantine."""
+"""Run each series' suite, and sort its rows into those to store and those to quarantine."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from models.core.errors import FlexdeskError, InputError
 from models.core.timeline import Ints, local_time
 from models.markets.series import Series
 from warehouse.batch import Finding
-from warehouse.quality.checks import STAGES, Check, Sample
+from warehouse.quality import quick
+from warehouse.quality.checks import STAGES, Check, Expectation
+from warehouse.quality.sample import Part, Sample, stacked
 from warehouse.session import Session, same
 
 _CHECKED = ("owner", "series", "source")
-
-
-@dataclass(frozen=True)
-class Part:
-    """One series of one batch. `rows` has `start_utc` and `end_utc` as moments, `value`, `line`."""
-
-    kind: str  # "market" or "site"
-    owner: str
-    series: Series
-    source: str
-    origin: str
-    rows: pd.DataFrame
-
-    @cached_property
-    def period(self) -> dict[str, int]:
-        start, end = self.rows["start_utc"], self.rows["end_utc"]
-        return {"start_utc": start.min(), "end_utc": max(start.max(), end.max())}
-
-    @property
-    def labels(self) -> dict[str, Any]:
-        names = {"owner": self.owner, "series": self.series.name}
-        return names | {"source": self.source, "origin": self.origin}
 
 
 @dataclass
@@ -44,7 +26,8 @@ class Audit:
     """What the checks of one load found."""
 
     loaded_at: int
-    quick: bool  # judge without Great Expectations, whose import is too slow for a dispatch
+    quick: bool  # avoid Great Expectations, whose import is too slow for a dispatch
+    own_checks: Sequence[Check] = ()
     findings: list[Finding] = field(default_factory=list)
     _results: list[dict[str, Any]] = field(default_factory=list)
     _quarantined: list[pd.DataFrame] = field(default_factory=list)
@@ -53,10 +36,9 @@ class Audit:
         """Each part's rows that may be stored, in the order of time."""
         if not parts:
             return []
-        rows = pd.concat([part.rows.assign(group=np.int32(i)) for i, part in enumerate(parts)])
-        rows = rows.iloc[np.lexsort([rows[c] for c in ("value", "end_utc", "start_utc", "group")])]
-        for stage in STAGES:
-            if len(rows):
+        rows = stacked(parts)
+        for stage in (*STAGES, self.own_checks):
+            if len(rows) and stage:
                 rows = self._run_stage(stage, parts, rows.reset_index(drop=True))
         edges = np.searchsorted(rows["group"], np.arange(len(parts) + 1))
         return [rows.iloc[edges[i] : edges[i + 1]] for i in range(len(parts))]
@@ -65,33 +47,59 @@ class Audit:
         self, stage: Sequence[Check], parts: Sequence[Part], rows: pd.DataFrame
     ) -> pd.DataFrame:
         sample = Sample(rows, [part.series for part in parts], self.loaded_at)
-        faults = pd.DataFrame({check.name: check.fault(sample).astype(float) for check in stage})
-        failing, kept = self._judge(faults), np.ones(len(rows), dtype=bool)
-        sizes = np.bincount(sample["group"], minlength=len(parts))
+        kept = np.ones(len(rows), dtype=bool)
+        sizes = np.diff(np.searchsorted(sample["group"], np.arange(len(parts) + 1)))
         for check in stage:
-            failed = failing[check.name][kept[failing[check.name]]]
+            suites = {g: check.expectations(parts[g]) for g in np.flatnonzero(sizes).tolist()}
+            suites = {group: suite for group, suite in suites.items() if suite}
+            if not suites:
+                continue
+            try:
+                failed = check.select(sample, self._failing_rows(check, sample, suites))
+            except InputError as error:
+                if not self.quick:
+                    raise
+                # A user's faulty expectation must not stop a dispatch.
+                check = replace(check, on_failure="keep", reason=partial(_unchecked, error))
+                failed = np.flatnonzero(np.isin(sample["group"], list(suites)))
+            failed = failed[kept[failed]]
             groups = sample["group"][failed]
-            for group in np.flatnonzero(sizes).tolist():
-                self._note(
-                    check, parts[group], int(sizes[group]), rows.iloc[failed[groups == group]]
-                )
+            for group in suites:
+                own = rows.iloc[failed[groups == group]]
+                self._note(check, parts[group], int(sizes[group]), own)
             kept[failed] = check.on_failure == "keep"
         return rows if kept.all() else rows[kept]
 
-    def _judge(self, faults: pd.DataFrame) -> dict[str, Ints]:
-        if self.quick:
-            return {name: np.flatnonzero(faults[name]) for name in faults}
-        from warehouse.quality.expectations import failing_rows
+    def _failing_rows(
+        self, check: Check, sample: Sample, suites: dict[int, list[Expectation]]
+    ) -> Ints:
+        """Parts with the same expectations share a run, as each run has a high fixed cost.
 
-        # Rows without any fault are all alike, so the first of them is judged for the rest.
-        is_clean = ~faults.to_numpy().any(axis=1)
-        stands_for = np.where(is_clean, is_clean.argmax(), np.arange(len(faults)))
-        judged = np.flatnonzero(stands_for == np.arange(len(faults)))
-        verdicts = failing_rows(faults.iloc[judged].reset_index(drop=True))
-        return {
-            name: np.flatnonzero(np.isin(stands_for, judged[rows]))
-            for name, rows in verdicts.items()
-        }
+        A user's expectation may be about a whole column, so it sees one part at a time.
+        """
+        alike: dict[object, list[int]] = defaultdict(list)
+        for group, suite in suites.items():
+            alike[group if check.place else repr(suite)].append(group)
+        table, failed = check.table(sample), [np.array([], dtype=np.int64)]
+        for groups in alike.values():
+            rows = table
+            if len(groups) < len(sample.series):
+                rows = table[np.isin(sample["group"][table.index], groups)]
+            if len(rows):
+                failed.append(rows.index[self._validate(check, rows, suites[groups[0]])].to_numpy())
+        return np.unique(np.concatenate(failed))
+
+    def _validate(self, check: Check, table: pd.DataFrame, suite: list[Expectation]) -> Ints:
+        if self.quick and (failed := quick.failing_rows(table, suite)) is not None:
+            return failed
+        from warehouse.quality import expectations
+
+        try:
+            return expectations.validate(table if check.place else _used(table, suite), suite)
+        except expectations.ExpectationError as error:
+            if check.place:
+                raise InputError(f"{check.place}: {error}") from None
+            raise FlexdeskError(f"Nothing was stored. Check '{check.name}': {error}") from None
 
     def _note(self, check: Check, part: Part, checked: int, failed: pd.DataFrame) -> None:
         reason = check.reason(part.series)
@@ -129,6 +137,16 @@ class Audit:
             )
         if self._quarantined:
             session.insert("quarantine", pd.concat(self._quarantined))
+
+
+def _unchecked(error: InputError, _: Series) -> str:
+    return f"kept unchecked: {error}"
+
+
+def _used(table: pd.DataFrame, suite: list[Expectation]) -> pd.DataFrame:
+    """The library hashes every column that it is given, so give it only those that it reads."""
+    names = [name for each in suite for key, name in each.arguments.items() if "column" in key]
+    return table[pd.unique(np.hstack(names))]
 
 
 def _first_place(failed: pd.DataFrame) -> str:
