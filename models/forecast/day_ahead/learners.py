@@ -33,11 +33,11 @@ def known_days(hours: Floats) -> np.ndarray:
     return (~np.isnan(hours)).sum(axis=-1) >= _LEAST_HOURS
 
 
-def cases_of(prices: Floats, inputs: list[Floats], days: range) -> Cases:
+def cases_of(prices: Floats, inputs: list[Floats], days: range, zone: str | None = None) -> Cases:
     """Cases from hourly tables that may have gaps, with one row for each of `days`."""
     filled = np.array([wall_clock.fill_gaps(table) for table in inputs]).reshape(-1, *prices.shape)
     weekday = date.fromordinal(days.start).weekday()
-    return make_cases(wall_clock.fill_gaps(prices), filled, weekday, holiday_flags(days))
+    return make_cases(wall_clock.fill_gaps(prices), filled, weekday, holiday_flags(days, zone))
 
 
 @dataclass(frozen=True)
@@ -104,9 +104,9 @@ class Trainer:
             return None
 
         def fit() -> Arrays:
-            cases = cases_of(tables[0], tables[1:], days)
+            cases = cases_of(tables[0], tables[1:], days, known.zone)
             return learner.fit(cases[usable], wall_clock.fill_gaps(tables[0])[PAST_DAYS:][usable])
 
         name = f"{known.zone}-{learner.name}-v{learner.version}-{date.fromordinal(refit)}".lower()
-        key = f"{name}-{fingerprint(tables)}"
+        key = f"{name}-{fingerprint([*tables, holiday_flags(days, known.zone)])}"
         return key, fitted(self._store, key, fit)

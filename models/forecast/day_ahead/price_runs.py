@@ -11,6 +11,7 @@ from models.forecast import wall_clock
 from models.forecast.day_ahead.cases import PAST_DAYS
 from models.forecast.day_ahead.learners import PriceFit, Trainer, cases_of, known_days
 from models.forecast.day_ahead.quarters import to_quarters
+from models.forecast.holidays import holiday_flags
 from models.forecast.interface import PRICE
 from models.forecast.store import Arrays, Memo, ModelStore, fingerprint, fitted
 from models.site.tables.forecast import ERROR_DAYS, ForecastSettings
@@ -33,6 +34,7 @@ class Run:
 class _Job:
     """All that a run depends on."""
 
+    zone: str
     day: int
     recent: Floats
     tables: dict[str, Floats]  # hourly, by input
@@ -41,18 +43,20 @@ class _Job:
 
     def content(self) -> list[np.ndarray]:
         keys = np.array([self.first_fit.key, self.later_fit.key])
-        return [np.array(self.day), keys, self.recent, *self.tables.values()]
+        holidays = holiday_flags(range(self.day - PAST_DAYS, self.day + DAYS_AHEAD), self.zone)
+        return [np.array(self.day), keys, holidays, self.recent, *self.tables.values()]
 
     def run(self) -> Run:
         """Forecast the day from the prices before it, and each further day from that forecast."""
         recent, days = wall_clock.fill_gaps(self.recent), range(self.day - PAST_DAYS, self.day + 1)
         prices = np.vstack([wall_clock.hourly(recent), np.zeros((DAYS_AHEAD, 24))])
-        cases = cases_of(prices[: len(days)], list(self.tables.values()), days)
+        cases = cases_of(prices[: len(days)], list(self.tables.values()), days, self.zone)
         prices[PAST_DAYS] = self.first_fit.predict(cases)[0]
         for ahead in range(1, DAYS_AHEAD):
             later = range(days.start + ahead, days.stop + ahead)
             rows = prices[ahead : ahead + len(days)]
-            prices[PAST_DAYS + ahead] = self.later_fit.predict(cases_of(rows, [], later))[0]
+            later_cases = cases_of(rows, [], later, self.zone)
+            prices[PAST_DAYS + ahead] = self.later_fit.predict(later_cases)[0]
         point = [to_quarters(p, self.day + n, recent) for n, p in enumerate(prices[PAST_DAYS:])]
         spread = float(cases.spread[0])
         return Run(self.first_fit.name, np.concatenate(point), spread, tuple(self.tables))
@@ -114,4 +118,4 @@ class Runner:
         }
         has_inputs = tables and all(known_days(table[-1]) for table in tables.values())
         informed = self._trainer.fit(known, fit_day, inputs, rarely) if has_inputs else None
-        return _Job(day, recent, tables if informed else {}, informed or plain, plain)
+        return _Job(known.zone, day, recent, tables if informed else {}, informed or plain, plain)

@@ -65,6 +65,23 @@ def test_holidays_are_those_on_working_days():
     assert holiday_flags(days).tolist() == [0, 1, 0, 0, 1, 0]
 
 
+@pytest.mark.parametrize(
+    ("day", "zones"),
+    [
+        (date(2025, 4, 17), {"DK1"}),  # Maundy Thursday
+        (date(2023, 5, 5), {"DK1"}),  # Great Prayer Day
+        (date(2024, 4, 26), set()),  # the same, after Denmark abolished it
+        (date(2025, 6, 20), {"SE3"}),  # Midsummer Eve
+        (date(2025, 6, 9), {"DK1", "AT"}),  # Whit Monday
+        (date(2025, 12, 8), {"AT"}),
+        (date(2025, 12, 24), {"DK1", "SE3", "AT"}),
+    ],
+)
+def test_each_country_has_its_own_holidays(day, zones):
+    days = range(day.toordinal(), day.toordinal() + 1)
+    assert {zone for zone in ("DK1", "SE3", "AT") if holiday_flags(days, zone)[0]} == zones
+
+
 @pytest.mark.parametrize(("model", "back"), [("persistence", 1), ("last_week", 7)])
 def test_naive_models_repeat_a_day(model, back):
     forecast = forecaster(day_ahead=model).forecast(market().as_of(gate()), PRICE, day_span(DAY))
