@@ -123,7 +123,6 @@ class Planner:
             (SITE, "margin_mwh"): self.site.desk.demand_margin_h
             * steps.mean(scenario_set.heat_error_mw[at]),
         }
-        common |= {(SITE, k): v for k, v in grid_inputs(self.site, span, steps, state).items()}
         is_open = 1 - steps.most(commitments.traded)
         for auction in shape.auctions:
             if auction.key.startswith("day_ahead/"):
@@ -137,6 +136,8 @@ class Planner:
             scenario_set.scenarios, profiles, ranges, strict=True
         ):
             data = common | self._prices(shape, scenario, at, span)
+            grid = grid_inputs(self.site, span, steps, state, (low, high))
+            data |= {(SITE, key): value for key, value in grid.items()}
             data[SITE, "open_low"] = is_open * steps.mean(low)
             data[SITE, "open_high"] = is_open * steps.mean(high)
             values = energy_values(self.site, scenario.spot_eur[at], span)
@@ -170,10 +171,11 @@ class Planner:
         steps = shape.steps
         spot = steps.mean(scenario.spot_eur[at])
         short, long = imbalance_prices(self.site.desk, spot)
+        fee = steps.mean(np.maximum(self.site.grid.imbalance_fee(span), 0))
         data: Data = {
             (SITE, "spot"): spot,
-            (SITE, "short_price"): short,
-            (SITE, "long_price"): long,
+            (SITE, "short_price"): short + fee,
+            (SITE, "long_price"): long - fee,
         }
         most_mw = sum(unit.swing_mw() for unit in self.site.units.values())
         for product in shape.products:

@@ -6,7 +6,15 @@ from functools import cached_property
 from typing import Any, Literal, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, Field, PrivateAttr, SerializeAsAny, ValidationError
+from pydantic import (
+    BaseModel,
+    Field,
+    PrivateAttr,
+    SerializeAsAny,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
 
 from models.core.errors import InputError, suggest
 from models.core.keys import SiteTable
@@ -59,6 +67,11 @@ class Site(SiteTable):
 
     # Every unit of the file in its order, with those that are disabled and so not in `units`.
     _declared: dict[str, Unit] = PrivateAttr(default_factory=dict)
+
+    @field_validator("grid")
+    @classmethod
+    def _in_zone(cls, grid: Grid, info: ValidationInfo) -> Grid:
+        return grid.in_zone(info.data.get("zone"))
 
     @property
     def disabled_units(self) -> dict[str, Unit]:
@@ -179,7 +192,8 @@ def _refuse_unknown_keys(table: Mapping[str, Any], valid: set[str], prefix: str)
         if key not in valid:
             hint = suggest(key, valid)
             if (mega := key.replace("_kw", "_mw")) in valid:
-                hint = f"Did you mean '{mega}'? Divide the value by 1,000."
+                verb = "Multiply" if "_per_kw" in key else "Divide"
+                hint = f"Did you mean '{mega}'? {verb} the value by 1,000."
             elif prefix and key in ("zone", "markets", "prequalified", "mode", "seed"):
                 hint = f"Move '{key}' to the top of the file, before the first table."
             raise InputError(f"Unknown key '{prefix}{key}'. {hint}")

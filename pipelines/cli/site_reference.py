@@ -72,7 +72,7 @@ def _repeated_table(field: FieldInfo) -> type[BaseModel] | None:
 def _keys(model: type[BaseModel], without: Collection[str] = (), defaults: bool = True) -> str:
     rows = ["| Key | Default | Allowed | Meaning |", "|---|---|---|---|"]
     for name, field in model.model_fields.items():
-        if name not in without and not _is_table(field) and not _repeated_table(field):
+        if name not in without and not _is_table(field):
             default = _default(field) if defaults else "the market's"
             rows.append(f"| `{name}` | {default} | {_allowed(field)} | {field.description or ''} |")
     return "\n".join(rows)
