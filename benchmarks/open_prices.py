@@ -15,7 +15,7 @@ from models.core.timeline import Floats
 from models.forecast.day_ahead.cases import PAST_DAYS, Cases, Learner, make_cases
 from models.forecast.day_ahead.learners import MODELS
 
-PRICE_COLUMNS = {"DE": "OT", "NP": "Price"}
+MARKETS = ("DE", "NP")
 TEST_DAYS, VALIDATION_DAYS, TRAINING_DAYS = 728, 364, 1456
 REFIT_DAYS = {"lear": 7, "boosting": 28, "narx": 28}
 
@@ -23,7 +23,7 @@ REFIT_DAYS = {"lear": 7, "boosting": 28, "narx": 28}
 def read_market(folder: Path, market: str) -> tuple[Cases, Floats]:
     """No holidays are marked, because the authors used none."""
     frame = pd.read_csv(folder / f"{market}.csv", index_col=0, skipinitialspace=True)
-    prices = frame.pop(PRICE_COLUMNS[market]).to_numpy(float).reshape(-1, 24)
+    prices = frame.pop("Price").to_numpy(float).reshape(-1, 24)
     inputs = frame.to_numpy(float).T.reshape(-1, *prices.shape)
     weekday = pd.Timestamp(frame.index[0]).weekday()
     return make_cases(prices, inputs, weekday, np.zeros(len(prices))), prices[PAST_DAYS:]
@@ -63,8 +63,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds benchmark/")
     parser.add_argument("--validation", action="store_true")
+    parser.add_argument("--market", action="append", choices=MARKETS, help="default: both")
     arguments, wall, cpu = parser.parse_args(), time.perf_counter(), time.process_time()
-    for market in PRICE_COLUMNS:
+    for market in arguments.market or MARKETS:
         score(arguments.data / "benchmark", market, arguments.validation)
     print(f"{time.perf_counter() - wall:.0f} s ({time.process_time() - cpu:.0f} s of CPU)")
 
