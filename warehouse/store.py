@@ -5,6 +5,7 @@ import json
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextvars import ContextVar
 from dataclasses import asdict
 from datetime import date, datetime, time
 from pathlib import Path
@@ -26,6 +27,7 @@ from warehouse.batch import Batch, LoadReport
 from warehouse.files import flush_to_disk, replacing
 from warehouse.labels import label_rows, to_labels
 from warehouse.loading import Load, parts_of
+from warehouse.progress import Progress, progress
 from warehouse.publishing import build_public_tables, drop_public_tables
 from warehouse.quality.own_checks import own_checks_for_load
 from warehouse.results import Acknowledgement, Event, Figure, Issued, MemberShare, Run, SweepPoint
@@ -44,6 +46,7 @@ from warehouse.session import (
 )
 
 DESK_PRIORITY_S = 10  # ample for a dispatch, and no halt behind a paper desk that catches up
+_OPEN: ContextVar[tuple[Path, Session] | None] = ContextVar("open_transaction", default=None)
 
 
 class Warehouse:
@@ -143,6 +146,23 @@ class Warehouse:
         """What one run, or any of several, relied on."""
         with self._session() as session:
             return to_labels(session.select("run_labels", run=run, site=site).to_pylist())
+
+    def progress(self, run: str, site: str, first: date, last: date) -> Progress:
+        with self._session() as session:
+            return progress(session, run, site, first, last)
+
+    @contextmanager
+    def one_transaction(self) -> Iterator[None]:
+        """Let the reads inside share one transaction, which is quicker and sees a single state.
+
+        Writers wait meanwhile, so keep it short.
+        """
+        with self._session() as session:
+            token = _OPEN.set((self.working, session))
+            try:
+                yield
+            finally:
+                _OPEN.reset(token)
 
     def delete_run(self, run: str, site: str | None = None) -> None:
         with self._session() as session:
@@ -251,6 +271,9 @@ class Warehouse:
 
     @contextmanager
     def _session(self) -> Iterator[Session]:
+        if (shared := _OPEN.get()) and shared[0] == self.working:
+            yield shared[1]
+            return
         with self._lock("write"), self._transaction() as session:
             yield session
 

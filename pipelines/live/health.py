@@ -1,19 +1,27 @@
 """What is wrong with a running desk, as sentences. An empty list means that all is well."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date, timedelta
 
 from models.core.errors import InputError
-from models.core.history import SITE_PREFIX, plain_name
-from models.core.timeline import QUARTER_S, day_of, days_span, to_datetime
+from models.core.history import SITE_PREFIX, Known, plain_name
+from models.core.records import Journal
+from models.core.timeline import QUARTER_S, day_of, day_span, days_span, to_datetime
+from models.markets.regulation import has_no_feed
+from models.markets.rules import DAY_AHEAD
 from models.site import Site
 from models.trading.lateness import common_series, edges, rule_series
+from pipelines.live.overview import GateStatus
 from pipelines.workspace import Workspace
 from pipelines.workspace.clock import shown
 from warehouse.quality.checks import STAGES
+from warehouse.results import Event
 
 QUALITY_CHECKS = {check.name: check for stage in STAGES for check in stage}
 _RECENT = timedelta(7)
+_GRACE_S = 180  # for a scheduled run to start, solve and store
+_PAPER_LAG_H = 2  # by which a paper desk trails the clock, besides its wait for late data
 
 
 def failed_quality_checks(workspace: Workspace, first: date, last: date) -> dict[str, list[str]]:
@@ -31,18 +39,25 @@ def overdue_series(workspace: Workspace, now: int) -> list[str]:
     found = []
     for name in workspace.site_names():
         with suppress(InputError):  # a site's dispatch reports its unreadable file
-            found += _overdue(workspace, workspace.site(name), now)
+            site = workspace.site(name)
+            found += overdue_at(site, recent_history(workspace, site, now), now)
     return list(dict.fromkeys(found))
 
 
-def _overdue(workspace: Workspace, site: Site, now: int) -> list[str]:
+def recent_history(workspace: Workspace, site: Site, now: int) -> Known:
+    """All that is stored for a site and its zone, from a week ago to two days ahead."""
     today = day_of(now // QUARTER_S)
     span = days_span(today - _RECENT, today + timedelta(2))
-    stored = workspace.warehouse.history(site.zone, site.name, span).latest()
+    return workspace.warehouse.history(site.zone, site.name, span).latest()
+
+
+def overdue_at(site: Site, stored: Known, now: int) -> list[str]:
+    today = day_of(now // QUARTER_S)
     groups = [[name] for name in common_series(site)]
-    groups += filter(None, map(rule_series, site.traded_rules(today).values()))
+    for rule in site.traded_rules(today).values():
+        groups.append([name for name in rule_series(rule) if not has_no_feed(site.zone, name)])
     lines = []
-    for names in groups:
+    for names in filter(None, groups):
         owner = site.name if names[0].startswith(SITE_PREFIX) else site.zone
         found = edges(stored, names, now)
         if not found:
@@ -55,8 +70,61 @@ def _overdue(workspace: Workspace, site: Site, now: int) -> list[str]:
     return lines
 
 
+def unbid_gates(gates: Sequence[GateStatus], now: int) -> list[str]:
+    """A desk that is down raises no alarm, so its gates are checked against the clock."""
+    begun = {gate.day for gate in gates if gate.state != "open"}
+    lines = []
+    for gate in (gate for gate in gates if gate.state == "open"):
+        name, closure = f"The gate '{gate.gate}' for {gate.day}", shown(gate.closes_at)
+        if gate.bid_at + _GRACE_S <= now < gate.closes_at:
+            lines.append(f"{name} closes at {closure}, and has no bid yet.")
+        elif gate.closes_at <= now and begun & {gate.day, gate.day - timedelta(1)}:
+            lines.append(f"{name} closed at {closure} without a bid.")
+    return lines
+
+
+def late_dispatch(site: Site, journal: Journal, last: int | None, now: int) -> list[str]:
+    """`journal` runs from today on, and `last` is the latest quarter that was dispatched."""
+    today = day_span(day_of(now // QUARTER_S))
+    if any(d.event == DAY_AHEAD and d.quarter in today for d in journal.decisions):
+        waiting = today.start if last is None else last + 1
+    elif last is None or any(d.quarter >= today.stop for d in journal.decisions):
+        return []  # trading has yet to begin, or begins again on a later day
+    else:
+        waiting = last + 1
+    allowed_s: float = _GRACE_S
+    if site.mode == "paper":
+        allowed_s = 3600 * (site.live.degraded_after_h + _PAPER_LAG_H)
+    if now < waiting * QUARTER_S + allowed_s:
+        return []
+    return [f"Nothing is dispatched from {shown(waiting * QUARTER_S)} on. Is `serve` running?"]
+
+
+def unsent_alarms(workspace: Workspace) -> list[str]:
+    backlog = workspace.waiting / "alarms.json"
+    return [f"The webhook has not taken the alarms in {backlog}."] if backlog.exists() else []
+
+
+def open_alarms(workspace: Workspace, now: int) -> list[Event]:
+    """The last day's errors and warnings, oldest first.
+
+    A lasting fault is raised again every day, so a day without its alarm means that it is gone.
+    """
+    rows = workspace.warehouse.events(to_datetime(now) - timedelta(1))
+    rows = rows[rows["severity"] != "info"].fillna({"site": "", "run": ""})
+    return [
+        Event(
+            row.occurred_at.to_pydatetime(),
+            row.severity,
+            row.kind,
+            row.message,
+            row.site or None,
+            row.run or None,
+        )
+        for row in rows.itertuples()
+    ]
+
+
 def recent_errors(workspace: Workspace, now: int) -> list[str]:
-    """A lasting fault is raised once a day, so a day without an error means that it is gone."""
-    events = workspace.warehouse.events(to_datetime(now) - timedelta(1)).fillna({"site": ""})
-    errors = events[events["severity"] == "error"]
-    return [f"{row.site or 'flexdesk'}: {row.message}" for row in errors.itertuples()]
+    errors = [alarm for alarm in open_alarms(workspace, now) if alarm.severity == "error"]
+    return [f"{alarm.site or 'flexdesk'}: {alarm.message}" for alarm in errors]
