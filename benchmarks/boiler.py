@@ -23,6 +23,7 @@ from models.optimisation.template import fix_inputs
 from models.published.boiler_afrr.fixed_price import FixedPriceBidding
 from models.published.boiler_afrr.fixed_price_model import build_fixed_price_model
 from models.site import Site
+from models.site.tables.assumptions import FRICTIONLESS
 from models.trading.strategy import Situation
 from pipelines.examples import example_site
 from pipelines.replay.engine import Replay
@@ -142,7 +143,7 @@ def main() -> None:
     parts = {part.__name__: part for part in (results, approximation, speed)}
     parser.add_argument("part", nargs="?", choices=parts)
     arguments = parser.parse_args()
-    site = example_site("boiler-dk1")
+    site = example_site("boiler-dk1").amended("assumptions", **FRICTIONLESS)
     for name in [arguments.part] if arguments.part else parts:
         parts[name](site, stored_history(arguments.data, "DK1", seconds=name == "approximation"))
 

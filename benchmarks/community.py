@@ -15,6 +15,7 @@ from models.core.history import History
 from models.published.community_reserves.evaluation import evaluate
 from models.published.community_reserves.reserve_day import ReserveDay
 from models.site import Site
+from models.site.tables.assumptions import FRICTIONLESS
 from pipelines.examples import example_site, synthetic
 from pipelines.replay.engine import Replay
 from pipelines.replay.summary import complete_days, replay, summarise
@@ -27,7 +28,7 @@ DESK_STARTS, DESK_DAYS = (date(2021, 3, 8), date(2021, 7, 12), date(2021, 11, 8)
 
 
 def community(changes: dict[str, int] | None = None) -> Site:
-    return example_site("community-dk2", changes)
+    return example_site("community-dk2", changes).amended("assumptions", **FRICTIONLESS)
 
 
 def scale(history: History) -> None:

@@ -11,7 +11,7 @@ from models.core.timeline import QUARTER_S, Floats, day_span, days_span, each_da
 from models.forecast.forecaster import SiteForecaster
 from models.forecast.interface import QUANTILES
 from models.markets.rules import UP
-from models.markets.shares import activation_outcomes, passes
+from models.markets.shares import passes
 
 _LEVELS = np.array(QUANTILES)[:, None]
 _MARKUPS_EUR = (-30, 0, 30, 100)  # of the energy bids that are scored, over the spot price
@@ -85,11 +85,11 @@ def balancing_errors(
         span = range(now + 2, now + 98)
         known = trial.history.as_of(now * QUARTER_S)
         outcomes = forecaster.activation(known, market, direction, span)
-        price, share = activation_outcomes(truth, market, direction, span)
-        price, spot = np.nan_to_num(price), truth.read("day_ahead_price", span)
+        actual = forecaster.activation_model.levels(truth, market, direction, span)
+        price, spot = np.nan_to_num(actual.price), truth.read("day_ahead_price", span)
         for bid in (spot + sign * markup for markup in _MARKUPS_EUR):
             expected, income = outcomes.expected(direction, bid)
-            ran = share * passes(direction, price, bid)
-            shares.append(expected - ran)
-            margins.append(sign * (income - bid * expected - ran * (price - bid)))
+            ran = actual.share * passes(direction, price, bid)
+            shares.append(expected - ran.mean(axis=0))
+            margins.append(sign * (income - bid * expected - (ran * (price - bid)).mean(axis=0)))
     return np.array(shares), np.array(margins)

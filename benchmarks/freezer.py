@@ -23,6 +23,7 @@ from models.published.freezer_mfrr.admm import (
 )
 from models.published.freezer_mfrr.mfrr_reservation import MfrrHistory
 from models.published.freezer_mfrr.reservation import ReservationModel
+from models.site.tables.assumptions import FRICTIONLESS
 from models.units.freezer.cycle import FreezerDesign
 from models.units.freezer.fit import fit_freezer
 from models.units.freezer.simulated import simulate_measurements
@@ -60,6 +61,7 @@ def prices(data: Path | None) -> History:
 def scenarios(history: History, count: int, seed: int) -> tuple[ReservationModel, list[Program]]:
     """Drawn as `mfrr-history` draws them, so days of much regulation are over-sampled."""
     site = example_site("freezer-dk2", {"seed": seed, "reservation.scenarios": count})
+    site = site.amended("assumptions", **FRICTIONLESS)
     strategy = MfrrHistory(site, SiteForecaster(site.forecast), set())
     return strategy.programs(history.as_of(local_moment(DAY)), DAY)
 

@@ -143,8 +143,9 @@ class SecondsFiles:
         rows = rows[np.diff(second[rows], append=-1) != 0]
         if len(rows) < LEAST_COVERED_SHARE * QUARTER_S:
             return None
-        prices = value[rows][~np.isnan(value[rows])]
-        return SecondPrices(prices, np.full(len(prices), 1 / QUARTER_S), int(known_at[rows].max()))
+        priced = rows[~np.isnan(value[rows])]
+        shares, seconds = np.full(len(priced), 1 / QUARTER_S), second[priced] - quarter * QUARTER_S
+        return SecondPrices(value[priced], shares, int(known_at[rows].max()), seconds)
 
     def _day(self, key: tuple[str, date]) -> tuple[np.ndarray, ...]:
         day = self._open.pop(key, None)

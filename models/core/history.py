@@ -77,6 +77,7 @@ class SecondPrices:
     prices: Floats
     shares: Floats
     known_at: int
+    seconds: Ints | None = None  # of each price, counted from the quarter's start
 
 
 # Takes a direction, a quarter and a moment. Gives None where the feed did not cover that quarter.

@@ -15,6 +15,7 @@ from models.forecast.site.own_past import OwnPast
 from models.forecast.site.pattern import DAILY, RUNNING
 from models.forecast.store import Memo, ModelStore
 from models.markets.series import describe, market_series
+from models.markets.within_quarter import ActivationModel
 from models.site.tables.forecast import ForecastSettings
 
 _FLOWS = ("MW", "MWh", "kW", "kWh")  # one that has not been negative lately is taken not to be
@@ -41,9 +42,14 @@ class SeriesModels:
     """The models of one history, each made when it is first asked for."""
 
     def __init__(
-        self, settings: ForecastSettings, store: ModelStore | None, assumed_share: float | None
+        self,
+        settings: ForecastSettings,
+        store: ModelStore | None,
+        assumed_share: float | None,
+        activation_model: ActivationModel | None = None,
     ) -> None:
         self._settings, self._store, self._assumed_share = settings, store, assumed_share
+        self._activation_model = activation_model
         self._made, self._latest = Memo(10_000), Memo(8)
 
     def forecast(self, known: Known, series: str, span: range) -> Forecast:
@@ -74,7 +80,9 @@ class SeriesModels:
     def balancing(self, market: str, direction: str) -> BalancingModel:
         return self._made.get(
             (market, direction),
-            lambda: BalancingModel(market, direction, self._settings, self._assumed_share),
+            lambda: BalancingModel(
+                market, direction, self._settings, self._assumed_share, self._activation_model
+            ),
         )
 
     def _make(self, series: str) -> Model:

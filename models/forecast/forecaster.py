@@ -9,6 +9,7 @@ from models.forecast.catalogue import SeriesModels
 from models.forecast.interface import PRICE, Forecast, Outcomes, Scenarios
 from models.forecast.scenarios import ScenarioMaker
 from models.forecast.store import ModelStore
+from models.markets.within_quarter import ActivationModel
 from models.site.tables.desk import ScenarioMethod
 from models.site.tables.forecast import ForecastSettings
 
@@ -16,15 +17,20 @@ __all__ = ["ModelStore", "SiteForecaster"]
 
 
 class SiteForecaster:
-    """`assumed_share` is the activated share of quarters that have a price and no volumes."""
+    """`assumed_share` is the activated share of quarters that have a price and no volumes.
+
+    `activation_model` is how the site's energy bids run. By default its units respond at once.
+    """
 
     def __init__(
         self,
         settings: ForecastSettings,
         store: ModelStore | None = None,
         assumed_share: float | None = None,
+        activation_model: ActivationModel | None = None,
     ) -> None:
         self.settings, self.store, self.assumed_share = settings, store, assumed_share
+        self.activation_model = activation_model or ActivationModel(assumed_share)
         self._current: tuple[Known, SeriesModels] | None = None
         self._issued: dict[tuple[int, str], Forecast] = {}
         self._is_recording = False
@@ -82,5 +88,6 @@ class SiteForecaster:
     def _models(self, known: Known) -> SeriesModels:
         """Fits are remembered by their day, which only means something within one history."""
         if self._current is None or not known.shares_history(self._current[0]):
-            self._current = known, SeriesModels(self.settings, self.store, self.assumed_share)
+            terms = (self.settings, self.store, self.assumed_share, self.activation_model)
+            self._current = known, SeriesModels(*terms)
         return self._current[1]

@@ -16,9 +16,9 @@ import numpy as np
 
 from models.core.history import Known
 from models.core.labels import Label, LabelKind
-from models.core.timeline import QUARTER_H, QUARTER_S, Floats, day_of, day_span, days_span
+from models.core.timeline import QUARTER_S, Floats, day_of, day_span, days_span
 from models.markets.rules import UP, Auction, Rule
-from models.markets.shares import activation_outcomes
+from models.markets.within_quarter import ActivationModel
 
 Values = Floats | float
 
@@ -37,6 +37,22 @@ _LEAST_QUARTERS = 200
 _VOLUME_BINS = 10
 _PREMIUM_EDGES = (0.15, 0.3, 0.45, 0.6, 0.72, 0.82, 0.9, 0.95, 0.98)
 _ELASTICITY_LIMITS = (0.05, 3.0)
+
+
+def impact_notice(scale: float) -> Label:
+    """The label of a run in which the site sold reserves."""
+    if not scale:
+        return Label(
+            LabelKind.ASSUMPTION,
+            "the site is a price-taker, which overstates what a large one earns "
+            "(assumptions.price_impact = 0).",
+        )
+    return Label(
+        LabelKind.ASSUMPTION,
+        "the site's bids lower what reserves pay: energy along a supply curve estimated from the "
+        "zone's prices and volumes, and capacity by an assumed 11.5 % for 9 % of the volume "
+        f"(assumptions.price_impact = {scale:g} multiplies both).",
+    )
 
 
 def _kept(own_mw: Values, total_mw: Values, elasticity: float, scale: float) -> Floats:
@@ -154,19 +170,21 @@ def fit_supply_curve(known: Known, day: date, market: str, direction: str) -> Su
     known = known.earlier(day_span(day).start * QUARTER_S)
     span = days_span(day - timedelta(_TRAINING_DAYS), day - timedelta(1))
     sign = 1 if direction == UP else -1
-    price, share = activation_outcomes(known, market, direction, span)
-    volume = known.read(f"{market.removesuffix('_energy')}_{direction}_energy_volume", span)
-    premium = sign * (price - known.read("day_ahead_price", span))
-    ran = (share > 0) & ~np.isnan(premium)
+    stem = f"{market.removesuffix('_energy')}_{direction}_energy"
+    volume, spot = known.read(f"{stem}_volume", span), known.read("day_ahead_price", span)
+    premium = sign * (known.read(f"{stem}_price", span) - spot)
+    levels = ActivationModel().levels(known, market, direction, span)
+    ran = (volume > 0) & (levels.share > 0) & ~np.isnan(premium)
     if ran.sum() < _LEAST_QUARTERS:
         note = Label(
             LabelKind.ASSUMPTION,
             f"with too few {market} volumes to estimate a supply curve, the premium over spot "
-            "falls in proportion to the site's share of the volume.",
+            "falls in proportion to the site's share of the zone's volume, or of "
+            f"{ASSUMED_ZONE_MW:g} MW where that is unknown.",
         )
         return SupplyCurve(sign, 0.0, 1.0, np.zeros(1), np.full(1, ASSUMED_ZONE_MW), (note,))
-    premium, volume, share = premium[ran], volume[ran], share[ran]
-    return SupplyCurve(sign, *_fit_shape(premium, volume), *_fit_depth(premium, volume, share))
+    depth = _fit_depth(sign * (levels.price - spot)[:, ran], levels.zone_mw[ran], levels.share[ran])
+    return SupplyCurve(sign, *_fit_shape(premium[ran], volume[ran]), *depth)
 
 
 def _fit_shape(premium: Floats, volume: Floats) -> tuple[float, float]:
@@ -185,10 +203,10 @@ def _fit_shape(premium: Floats, volume: Floats) -> tuple[float, float]:
     return round(floor, 2), round(float(np.clip(slope, *_ELASTICITY_LIMITS)), 3)
 
 
-def _fit_depth(premium: Floats, volume: Floats, share: Floats) -> tuple[Floats, Floats]:
+def _fit_depth(premium: Floats, zone_mw: Floats, share: Floats) -> tuple[Floats, Floats]:
     """Classes of premium, and the geometric mean of the zone's MW in each."""
+    premium, log_mw, share = map(np.ravel, np.broadcast_arrays(premium, np.log(zone_mw), share))
     edges = np.unique(np.quantile(premium, _PREMIUM_EDGES))
     classes = np.unique(np.searchsorted(edges, premium), return_inverse=True)[1]
-    log_mw = np.log(volume / share / QUARTER_H)
     time, premiums, sizes = (np.bincount(classes, share * each) for each in (1, premium, log_mw))
     return premiums / time, np.exp(sizes / time)

@@ -18,6 +18,8 @@ WIND_SOLAR = ("wind_onshore_forecast", "wind_offshore_forecast", "solar_forecast
 _ACTIVATED = ("ffr", "fcr_up", "fcr_down", "fcr_d_up", "fcr_d_down", "fcr_n_up", "fcr_n_down")
 _SITE_UNITS = {
     "_eur_per_mwh": "EUR/MWh",
+    "_per_mwh": "",  # a rate in some other unit, and no energy
+    "_per_kwh": "",
     "_mwh": "MWh",
     "_kwh": "kWh",
     "_mw": "MW",

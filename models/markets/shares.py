@@ -5,6 +5,7 @@ import numpy as np
 from models.core.history import Known
 from models.core.timeline import Floats
 from models.markets.products import Product
+from models.markets.regulation import stand_in_share
 from models.markets.rules import DOWN, SYMMETRIC, UP
 
 
@@ -20,6 +21,7 @@ def activation_outcomes(
 
     A share of NaN means that the outcome is unknown. `assumed_share` serves the quarters that have
     a price and no volumes; there, a price in the other direction alone means no activation.
+    Without it, Swedish mFRR runs in the quarters that were regulated in its direction.
     """
     product, opposite = market.removesuffix("_energy"), DOWN if direction == UP else UP
     price = known.read(f"{product}_{direction}_energy_price", span)
@@ -33,6 +35,8 @@ def activation_outcomes(
         assumed = np.where(np.isnan(other_price), np.nan, 0.0)
         assumed[~np.isnan(price)] = assumed_share
         share = np.where(np.isnan(volume), assumed, share)
+    elif product == "mfrr" and np.isnan(share).any():
+        share = np.where(np.isnan(share), stand_in_share(known, direction, span), share)
     share[np.isnan(price) & (share > 0)] = np.nan
     return price, share
 

@@ -10,8 +10,8 @@ from models.core.records import Activation, Bid, Delivery, Entry, Statement
 from models.core.timeline import QUARTER_H, day_span
 from models.markets.rules import BUY, DAY_AHEAD, DOWN, SELL, UP, Rule
 from models.settlement.aggregator import fees
-from models.simulation.activation import regulating_price
-from models.simulation.clearing import market_price, paid_price, price_series
+from models.settlement.prices import ClearedPrices, activation_series
+from models.simulation.clearing import price_series
 from models.site import Site
 from models.site.tables.assumptions import UNSERVED_EUR_PER_MWH
 
@@ -25,10 +25,16 @@ def settle(
     deliveries: Sequence[Delivery],
     truth: Known,
     notes: set[Label],
+    price_impact: float | None = None,
 ) -> Statement:
-    """Price a day on the latest published data. What cannot be priced is listed, not zeroed."""
-    ledger = _Ledger(site, site.rule_book.on(day), truth, notes)
-    for bid in sorted(bids, key=lambda bid: bid.key):
+    """Price a day on the latest published data. What cannot be priced is listed, not zeroed.
+
+    `price_impact` pays the same awards and energy as if the site had that impact, not its own.
+    """
+    bids = sorted(bids, key=lambda bid: bid.key)
+    prices = ClearedPrices(site, bids, truth, notes, price_impact)
+    ledger = _Ledger(site, site.rule_book.on(day), truth, notes, prices)
+    for bid in bids:
         if ledger.rules[bid.market].kind != "balancing":
             ledger.book_trade(bid)
     if len(deliveries) < len(day_span(day)):
@@ -41,8 +47,14 @@ def settle(
 
 class _Ledger:
     def __init__(
-        self, site: Site, rules: Mapping[str, Rule], truth: Known, notes: set[Label]
+        self,
+        site: Site,
+        rules: Mapping[str, Rule],
+        truth: Known,
+        notes: set[Label],
+        prices: ClearedPrices,
     ) -> None:
+        self.prices = prices
         self.site, self.rules, self.truth, self.notes = site, rules, truth, notes
         self.entries: list[Entry] = []
         self.missing: set[str] = set()
@@ -67,7 +79,7 @@ class _Ledger:
         rule = self.rules[bid.market]
         if bid.accepted_mw == 0 or not bid.stands:
             return
-        price = paid_price(bid, rule, market_price(bid, rule, self.truth, self.notes))
+        price = self.prices.of_trade(bid, rule)
         if bid.accepted_mw is None or price is None:
             self.missing.add(price_series(bid, rule))
             return
@@ -104,17 +116,9 @@ class _Ledger:
 
     def _book_activation(self, span: range, activation: Activation) -> None:
         rule, direction = self.rules[activation.market], activation.direction
-        if rule.kind == "capacity":
-            series = f"mfrr_{direction}_energy_price"
-            price = regulating_price(self.truth, direction, span.start)
-        else:
-            series = rule.series(direction, "price")
-            price = self.truth.value(series, span.start)
-        # A mean over seconds, or the operator's own report, is more exact than a quarter's price.
-        if activation.method in ("seconds", "reported") and activation.price_eur is not None:
-            price = activation.price_eur
-        if isnan(price):
-            self.missing.add(series)
+        price = self.prices.of_activation(activation, rule, span.start)
+        if price is None:
+            self.missing.add(activation_series(activation, rule))
             return
         self._add(
             *(span, "activation", activation.energy_mwh, price),

@@ -9,7 +9,7 @@ from models.core.history import Known
 from models.core.labels import Label, LabelKind
 from models.core.timeline import Floats
 from models.forecast.interface import QUANTILES, Forecast, Forecaster, Outcomes, Scenarios
-from models.markets.shares import activation_outcomes
+from models.markets.within_quarter import ActivationModel
 from models.site.tables.desk import ScenarioMethod
 
 NOTICE = Label(LabelKind.ORACLE, "this run saw the future. No real desk can reach its result.")
@@ -19,8 +19,15 @@ _MODEL = "oracle"
 class Foresight:
     """Reads what really happened, and asks an ordinary forecaster only where that is missing."""
 
-    def __init__(self, truth: Known, fallback: Forecaster, assumed_share: float | None) -> None:
-        self._truth, self._fallback, self._assumed_share = truth, fallback, assumed_share
+    def __init__(
+        self,
+        truth: Known,
+        fallback: Forecaster,
+        assumed_share: float | None,
+        activation_model: ActivationModel | None = None,
+    ) -> None:
+        self._truth, self._fallback = truth, fallback
+        self._activation = activation_model or ActivationModel(assumed_share)
 
     def forecast(self, known: Known, series: str, span: range) -> Forecast:
         actual = self._truth.read(series, span)
@@ -42,15 +49,15 @@ class Foresight:
         return self._certain(series, span, price, np.where(np.isnan(price), np.nan, volume != 0))
 
     def activation(self, known: Known, market: str, direction: str, span: range) -> Outcomes:
-        price, share = activation_outcomes(
-            self._truth, market, direction, span, self._assumed_share
-        )
-        return self._certain(market, span, price, share)
+        """One outcome for each price level within the quarter."""
+        levels = self._activation.levels(self._truth, market, direction, span)
+        return self._certain(market, span, levels.price, levels.share)
 
     def _certain(self, name: str, span: range, price: Floats, share: Floats) -> Outcomes:
         if np.isnan(share).all():
             raise MissingDataError(f"There is no data for {name} in that period. Import some.")
-        return Outcomes(span, _MODEL, np.nan_to_num(price)[None], np.nan_to_num(share)[None])
+        prices = np.atleast_2d(np.nan_to_num(price))
+        return Outcomes(span, _MODEL, prices, np.tile(np.nan_to_num(share), (len(prices), 1)))
 
     def scenarios(
         self,

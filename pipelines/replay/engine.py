@@ -13,7 +13,10 @@ from models.forecast.forecaster import ModelStore, SiteForecaster
 from models.markets.book import ROLLING, BidBook
 from models.markets.rules import DAY_AHEAD, Gate
 from models.settlement.ledger import settle
+from models.simulation.site_history import live_history, site_history
 from models.site import Site
+from models.site.response import activation_model
+from models.site.tables.assumptions import FRICTIONLESS
 from models.site.tables.forecast import lookback_days
 from models.trading.strategy import Choice, Situation, Strategy
 from pipelines.replay.strategies import make_strategy
@@ -55,9 +58,15 @@ class Replay:
         world: World | None = None,
     ) -> None:
         past = past or Journal()
-        self.site, self.history = site, history
         self.notes: set[Label] = set()
-        self.forecaster = SiteForecaster(site.forecast, store, site.assumptions.activation_share)
+        self._settled_site = site
+        if getattr(world, "is_real", False):
+            self._settled_site = site.amended("assumptions", **FRICTIONLESS)
+            history = live_history(site, history, self.notes)
+        else:
+            history = site_history(site, history, self.notes)
+        self.site, self.history, model = site, history, activation_model(site)
+        self.forecaster = SiteForecaster(site.forecast, store, model.assumed_share, model)
         self._strategy_name, self._bound = strategy, with_markets_of(site, past.bids)
         self.strategy = self.strategy_for(site)
         self.world = world or SimulatedWorld(self._bound, history.latest(), self.notes)
@@ -156,7 +165,8 @@ class Replay:
             b for q in span for b in self.book.rolling_bids(q, FOREVER)
         ]
         deliveries = [self._deliveries[quarter] for quarter in span if quarter in self._deliveries]
-        statement = settle(self.site, day, bids, deliveries, self.history.latest(), self.notes)
+        truth = self.history.latest()
+        statement = settle(self._settled_site, day, bids, deliveries, truth, self.notes)
         self._new.statements.append(statement)
         return statement
 

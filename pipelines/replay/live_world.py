@@ -93,6 +93,8 @@ class LiveWorld(SimulatedWorld):
     and is not to be stored.
     """
 
+    is_real = True
+
     def __init__(self, site: Site, truth: Known, now: int) -> None:
         self.notes = {PLANT_NOTICE}
         super().__init__(site, truth, self.notes)

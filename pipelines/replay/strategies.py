@@ -10,6 +10,7 @@ from models.published.boiler_afrr.fixed_price import FixedPriceBidding
 from models.published.freezer_mfrr.load_shifting import LoadShifting
 from models.published.freezer_mfrr.mfrr_reservation import MfrrHistory, MfrrLookback
 from models.site import Site
+from models.site.response import activation_model
 from models.trading import foresight
 from models.trading.co_optimised import CoOptimised
 from models.trading.strategy import Strategy
@@ -36,7 +37,8 @@ def make_strategy(
 ) -> Strategy:
     if name == ORACLE:
         notes.add(foresight.NOTICE)
-        seer = foresight.Foresight(history.latest(), forecaster, site.assumptions.activation_share)
+        model = activation_model(site)
+        seer = foresight.Foresight(history.latest(), forecaster, model.assumed_share, model)
         certain = site.changed(uncertainty={}).amended("desk", scenarios=1)
         return CoOptimised(certain, seer, notes)
     if name not in _HONEST:

@@ -25,6 +25,7 @@ from models.simulation.activation import Orders, SystemOperator
 from models.simulation.clearing import clear
 from models.simulation.plant import Award, run_quarter
 from models.site import Site
+from models.site.response import afrr_response_s
 from models.units.base import Profile
 
 _LONGEST_BRIDGED_GAP = 4 * 6  # quarters
@@ -42,21 +43,25 @@ class World(Protocol):
 class SimulatedWorld:
     """Plays the markets and the plant on what really happened."""
 
+    is_real = False  # a real market's prices already hold the site's impact and the spread
+
     def __init__(self, site: Site, truth: Known, notes: set[Label]) -> None:
         self._site, self._truth, self._notes = site, truth, notes
         self._product_set = ProductSet(site.rule_book, site.markets)
-        self._operator = SystemOperator(truth, site.assumptions, notes)
+        self._operator = SystemOperator(truth, site.assumptions, notes, afrr_response_s(site))
         self._day = range(0)
         self._profiles: dict[str, Profile] = {}
         self._ages: dict[str, Ints] = {}  # of the last reading, in quarters
         self._endurance: dict[Product, Floats] = {}
 
     def clear(self, bids: Sequence[Bid]) -> None:
+        assumed = self._site.assumptions
+        frictions = assumed.price_impact, assumed.intraday_spread_eur_per_mwh
         for market in dict.fromkeys(bid.market for bid in bids):
             rivals = [bid for bid in bids if bid.market == market]
             rule = self._product_set.rules(day_of(rivals[0].span.start))[market]
             if rule.kind != "balancing":
-                clear(rivals, rule, self._truth, self._notes)
+                clear(rivals, rule, self._truth, self._notes, *frictions)
 
     def deliver(self, instruction: Instruction, state: PlantState, book: BidBook) -> Delivery:
         quarter = instruction.quarter

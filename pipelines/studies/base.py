@@ -7,6 +7,7 @@ from itertools import count
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from models.core.labels import Label
+from models.site.tables.assumptions import FRICTIONLESS
 from pipelines.experiments.executors import InlineExecutor, run_all
 from warehouse.results import Figure
 
@@ -25,13 +26,19 @@ class Findings:
 
 @dataclass(frozen=True)
 class StudyContext:
-    """A study's surroundings. It reads through `history` and writes nothing."""
+    """A study's surroundings. It reads through `history` and writes nothing.
+
+    Its site trades in the papers' frictionless market, whatever the site file assumes.
+    """
 
     site: "Site"
     history: Callable[["Site", range], "History"]
     executor: Executor | None = None  # None works in this process
     quick: bool = False  # a shortened form, for a first look and for tests
     on_progress: Callable[[int, int], None] = lambda done, total: None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "site", self.site.amended("assumptions", **FRICTIONLESS))
 
     def map(self, work: Callable[..., Result], jobs: Iterable[tuple[Any, ...]]) -> list[Result]:
         """Call a module-level function with each tuple of arguments. Results keep their order."""

@@ -19,9 +19,9 @@ def market():
     return synthetic.history("DK1", FIRST, LAST)
 
 
-def forecaster(store=None, assumed_share=None, **settings):
+def forecaster(store=None, assumed_share=None, activation_model=None, **settings):
     settings = {"day_ahead": "lear", "use_inputs": False} | settings
-    return SiteForecaster(ForecastSettings(**settings), store, assumed_share)
+    return SiteForecaster(ForecastSettings(**settings), store, assumed_share, activation_model)
 
 
 def gate(day=DAY, clock=time(11, 50)):

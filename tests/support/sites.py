@@ -9,6 +9,7 @@ from models.core.records import Bid
 from models.core.timeline import QUARTER_S, clock_quarters, day_span, days_span
 from models.markets.series import first_known, market_series, own_series
 from models.site import parse_site
+from models.site.tables.assumptions import FRICTIONLESS
 
 DAY = date(2025, 11, 12)
 START = day_span(DAY).start
@@ -27,6 +28,8 @@ QUIET_AFRR = {"afrr_up_energy_volume": 0, "afrr_down_energy_volume": 0}
 
 
 def site_of(units, zone="DK1", **keys):
+    """It trades without frictions unless its `assumptions` ask for them."""
+    keys["assumptions"] = FRICTIONLESS | keys.get("assumptions", {})
     return parse_site("test", {"zone": zone, "units": units, **keys})
 
 

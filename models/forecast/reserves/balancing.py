@@ -12,7 +12,7 @@ from models.forecast.site.own_past import HISTORY_DAYS, nothing_known
 from models.forecast.store import Memo
 from models.forecast.wall_clock import DAY
 from models.markets.rules import UP
-from models.markets.shares import activation_outcomes
+from models.markets.within_quarter import ActivationModel
 from models.site.tables.forecast import ForecastSettings
 
 OUTCOMES = 28
@@ -22,10 +22,18 @@ _NAIVE_DAYS = {"persistence": 1, "profile": OUTCOMES}
 
 
 class BalancingModel:
+    """An outcome is one price level of one possible quarter, as `ActivationModel` has them."""
+
     def __init__(
-        self, market: str, direction: str, settings: ForecastSettings, assumed_share: float | None
+        self,
+        market: str,
+        direction: str,
+        settings: ForecastSettings,
+        assumed_share: float | None,
+        activation_model: ActivationModel | None = None,
     ) -> None:
-        self._market, self._direction, self._assumed_share = market, direction, assumed_share
+        self._market, self._direction = market, direction
+        self._activation = activation_model or ActivationModel(assumed_share)
         self._settings, self._name, self._fits = settings, f"{market} {direction}", Memo(4)
 
     def outcomes(self, known: Known, span: range, spot: Floats | None) -> Outcomes:
@@ -53,11 +61,14 @@ class BalancingModel:
         if span.start < known.moment // QUARTER_S:
             true_price, true_share = self._read(known, span)
             past = ~np.isnan(true_share)
-            price[:, past], share[:, past] = np.nan_to_num(true_price[past]), true_share[past]
+            levels = true_price[np.arange(len(price)) % len(true_price)]
+            price[:, past], share[:, past] = np.nan_to_num(levels[:, past]), true_share[past]
         return Outcomes(span, model, price, share, tuple(notes))
 
     def _read(self, known: Known, span: range) -> tuple[Floats, Floats]:
-        return activation_outcomes(known, self._market, self._direction, span, self._assumed_share)
+        """Prices by level and quarter, and shares by quarter."""
+        levels = self._activation.levels(known, self._market, self._direction, span)
+        return levels.price, levels.share
 
     def _with_spot(self, known: Known, span: range) -> tuple[Floats, Floats, Floats]:
         (price, share), spot = self._read(known, span), known.read(PRICE, span)
@@ -67,10 +78,11 @@ class BalancingModel:
     def _fit(self, known: Known, today: int) -> Mixture | None:
         """It is cheap enough to refit at every midnight."""
         days = range(today - _TRAINING_DAYS, today)
-        series = self._with_spot(
+        levels, *series = self._with_spot(
             known.earlier(wall_clock.midnight(today)), wall_clock.span_of(days)
         )
-        price, share, spot = (wall_clock.to_grid(values, days) for values in series)
+        price = np.array([wall_clock.to_grid(level, days) for level in levels])
+        share, spot = (wall_clock.to_grid(values, days) for values in series)
         if (~np.isnan(share)).any(axis=1).sum() < _LEAST_DAYS:
             return None
         return fit_mixture(1 if self._direction == UP else -1, price, share, spot)
@@ -95,30 +107,32 @@ class BalancingModel:
         return mixture.outcomes(histograms, spot, OUTCOMES)
 
     def _history(self, known: Known) -> tuple[Floats, Floats]:
-        """Prices and shares by day. Both are NaN in an unknown quarter, and nowhere else."""
+        """Prices by level and day, and shares by day. Both are NaN in unknown quarters only."""
         days = range(wall_clock.today(known) - HISTORY_DAYS, wall_clock.today(known) + 1)
-        price, share = (
-            wall_clock.to_grid(v, days) for v in self._read(known, wall_clock.span_of(days))
-        )
+        levels, shares = self._read(known, wall_clock.span_of(days))
+        price = np.array([wall_clock.to_grid(level, days) for level in levels])
+        share = wall_clock.to_grid(shares, days)
         if np.isnan(share).all():
             raise nothing_known(self._name)
         return np.where(np.isnan(share), np.nan, np.nan_to_num(price)), share
 
     def _repeated(self, known: Known, span: range, count: int) -> tuple[Floats, Floats]:
-        """Each of the last `count` days at the same time of day is one outcome."""
+        """Each of the last `count` days at the same time of day gives an outcome for each level."""
         price, share = self._history(known)
         seen = np.flatnonzero(~np.isnan(share))
         origin, clock = seen[-1] + 1, wall_clock.positions(span) % DAY
         back = np.arange(1, min(count, max((origin - seen[0]) // DAY, 1)) + 1)[:, None]
         places = np.maximum(origin + (clock - origin) % DAY - DAY * back, clock)
-        return wall_clock.fill_gaps(price).ravel()[places], wall_clock.fill_gaps(share).ravel()[
-            places
-        ]
+        levels = [wall_clock.fill_gaps(level).ravel()[places] for level in price]
+        shares = wall_clock.fill_gaps(share).ravel()[places]
+        return np.vstack(levels), np.tile(shares, (len(levels), 1))
 
     def _moving_average(self, known: Known, span: range) -> tuple[Floats, Floats]:
         """The last known window's mean share and price, held flat."""
         price, share = self._history(known)
         window = max(round(4 * self._settings.moving_average_h), 1)
-        price, share = (values[~np.isnan(share)][-window:] for values in (price, share))
-        mean_price = price @ share / share.sum() if share.any() else 0.0
-        return np.full((1, len(span)), mean_price), np.full((1, len(span)), share.mean())
+        seen = ~np.isnan(share)
+        price, share = price[:, seen][:, -window:], share[seen][-window:]
+        mean_price = price @ share / share.sum() if share.any() else np.zeros(len(price))
+        flat = np.tile(mean_price[:, None], len(span))
+        return flat, np.full(flat.shape, share.mean())

@@ -33,10 +33,15 @@ class Bands:
     running: Floats  # for how much of its quarter an activation in each band runs
 
     def masses(self, price: Floats, share: Floats, spot: Floats) -> Floats:
-        """Each quarter's share in the column of its band, and last a 1 if the quarter is known."""
+        """Each quarter's share by band of price, and in the last column 1 if the quarter is known.
+
+        `price` may have a leading axis of levels, which divide a quarter's share equally.
+        """
         band = np.searchsorted(self.edges, self.sign * (price - self.spot_slope * spot))
-        masses = np.zeros((share.size, len(self.margin) + 1))
-        masses[np.arange(share.size), band.ravel()] = np.where(np.isnan(share), 0, share).ravel()
+        levels, width = band.reshape(-1, share.size), len(self.margin) + 1
+        cells = (levels + width * np.arange(share.size)).ravel()
+        parts = np.tile(np.where(np.isnan(share), 0, share).ravel() / len(levels), len(levels))
+        masses = np.bincount(cells, parts, share.size * width).reshape(-1, width).astype(float)
         masses[:, -1] = ~np.isnan(share).ravel()
         return masses
 
@@ -97,9 +102,9 @@ def _fit_bands(sign: int, price: Floats, share: Floats, spot: Floats) -> Bands:
     ran = share > 0
     if not ran.any():
         return Bands(sign, 1.0, np.empty(0), np.zeros(1), np.ones(1))
-    price, share, spot = price[ran], share[ran], spot[ran]
-    slope = _spot_slope(price, spot, share)
-    margin = sign * (price - slope * spot)
+    levels, share, spot = price.reshape(-1, *ran.shape)[:, ran], share[ran], spot[ran]
+    slope = _spot_slope(levels.mean(axis=0), spot, share)
+    margin, share = sign * (levels - slope * spot).ravel(), np.tile(share, len(levels))
     edges = np.unique(np.quantile(margin, _BAND_EDGES, weights=share, method="inverted_cdf"))
     edges = edges[edges < margin.max()]
     band = np.searchsorted(edges, margin)
@@ -115,7 +120,7 @@ def _before_each_day(sums: Floats, view: str) -> Floats:
 
 
 def fit_mixture(sign: int, price: Floats, share: Floats, spot: Floats) -> Mixture:
-    """Takes one row for each day. A share of NaN is an unknown quarter."""
+    """Takes a row for each day, and prices for each level. A NaN share is an unknown quarter."""
     bands = _fit_bands(sign, price, share, spot)
     masses = bands.masses(price, share, spot)
     by_day = masses.reshape(*share.shape, -1)

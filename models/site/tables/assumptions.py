@@ -5,8 +5,11 @@ from pydantic import Field
 from models.core.keys import NonNegative, Share, SiteTable
 from models.core.labels import Label, LabelKind
 from models.markets.products import Product
+from models.markets.within_quarter import ActivationDetail
 
 UNSERVED_EUR_PER_MWH = 1000.0
+# The market of the published papers: `site.amended("assumptions", **FRICTIONLESS)`.
+FRICTIONLESS = {"price_impact": 0, "afrr_activation": "flat", "intraday_spread_eur_per_mwh": 0}
 
 
 class Assumptions(SiteTable):
@@ -24,6 +27,11 @@ class Assumptions(SiteTable):
         4,
         description="Between buying and selling in continuous intraday trading. "
         "Each trade pays half of it.",
+    )
+    afrr_activation: ActivationDetail = Field(
+        "within_quarter",
+        description="`within_quarter`: the aFRR price moves within a quarter, and units follow a "
+        "call at their `response_s`. `flat`: one price a quarter and no lag, which flatters.",
     )
     activation_share: Share | None = Field(
         None, description="Share of a quarter that a passing energy bid runs, without volumes."

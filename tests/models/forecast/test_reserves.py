@@ -6,6 +6,7 @@ import pytest
 from benchmarks.forecast_scores import Trial, acceptance_rates, balancing_errors
 from models.core.errors import MissingDataError
 from models.core.timeline import QUARTER_S, clock_quarters, day_blocks, day_span, days_span
+from models.markets.within_quarter import ActivationModel
 from models.published.boiler_afrr.moving_average import trailing_mean, window_errors
 from tests.support.forecasts import (
     CAPACITY,
@@ -88,7 +89,8 @@ def coin_market(days=60):
 def test_expected_share_and_revenue_by_bid_price(markup, share, premium):
     known = coin_market().as_of(gate(clock=time(20)))
     spot = known.read(PRICE, SPAN)
-    outcomes = forecaster().activation(known, "afrr_energy", "up", SPAN)
+    desk = forecaster(activation_model=ActivationModel(detail="flat"))
+    outcomes = desk.activation(known, "afrr_energy", "up", SPAN)
     expected, revenue = outcomes.expected("up", spot + markup)
     assert (outcomes.model, outcomes.notes) == ("mixture", ())
     assert expected.mean() == pytest.approx(share, abs=0.03)

@@ -12,7 +12,7 @@ from models.markets.rules import RuleBook
 from models.simulation.activation import QUARTER_NOTICE, Orders, SystemOperator
 from models.simulation.clearing import clear
 from models.site.eligibility import assess
-from models.site.tables.assumptions import Assumptions
+from models.site.tables.assumptions import FRICTIONLESS, Assumptions
 from tests.support.sites import (
     BATTERY,
     BOILER,
@@ -99,7 +99,9 @@ def activate(known, *bids, **assumptions):
     orders, notes, first = Orders(), set(), bids[0]
     products = ProductSet(RuleBook(RULES, "DK1"), [first.market]).products(DAY)
     product = next(product for product in products if product.direction == first.direction)
-    SystemOperator(known, Assumptions(**assumptions), notes).run_bids(orders, product, bids)
+    SystemOperator(known, Assumptions(**FRICTIONLESS | assumptions), notes).run_bids(
+        orders, product, bids
+    )
     return [(round(a.energy_mwh, 9), a.price_eur) for a in orders.activations], orders, notes
 
 
@@ -117,7 +119,7 @@ def test_afrr_by_the_second_earns_the_seconds_that_pass():
     known = History("DK1", daily_history(afrr_down_energy_volume=50).tracks, lambda *_: seconds)
     ran, _, notes = activate(known.latest(), bid("afrr_energy", "down", 4, 0))
     assert ran == [(0.4, pytest.approx(-10))]
-    assert not notes
+    assert QUARTER_NOTICE not in notes
 
 
 def test_the_site_never_runs_more_than_the_zone():
