@@ -1,4 +1,7 @@
-"""The file that analysts open."""
+"""The revenue, cost and accuracy tables, and the file in which analysts open them."""
+
+from collections.abc import Iterator
+from typing import Any
 
 import dagster as dg
 
@@ -6,39 +9,78 @@ from assets.checks import result_of
 from assets.failures import RETRY, explained
 from assets.trading import QUARTERLY
 from pipelines.live.health import recent_errors
+from pipelines.scheduling.mart_figures import MartSummary, summarise_marts
 from pipelines.workspace import Workspace, clock
+from warehouse.dictionary import descriptions
 
 PUBLISHED = "flexdesk_duckdb"
 _QUIET_DAY = "no_errors_for_a_day"
+_LEDGER = ["ledger", "ledger_revisions"]
+# Each mart, after the assets that its SQL reads.
+MARTS = {
+    "daily_pnl": _LEDGER,
+    "monthly_pnl": ["daily_pnl"],
+    "revenue_by_market": [*_LEDGER, "monthly_pnl"],
+    "cost_by_item": [*_LEDGER, "monthly_pnl"],
+    "forecast_accuracy": ["forecasts", "market_data", "site_data"],
+}
+# Each job publishes after its own step, which needs a direct dependency on every one.
+_STEPS = ["market_data", "site_data", "forecasts", "bids", "dispatch", *_LEDGER]
+
+
+def _specs() -> list[dg.AssetSpec]:
+    tables = descriptions()["tables"]
+    common: dict[str, Any] = {"group_name": "marts", "kinds": {"duckdb"}, "skippable": True}
+    marts = [
+        dg.AssetSpec(
+            name,
+            deps=sources,
+            description=tables[name]["about"],
+            metadata={"dagster/table_name": name},
+            **common,
+        )
+        for name, sources in MARTS.items()
+    ]
+    published = dg.AssetSpec(
+        PUBLISHED,
+        deps=[*_STEPS, *MARTS],
+        description="The public tables and marts, replaced in one step after the bids are out.",
+        freshness_policy=QUARTERLY,
+        **common,
+    )
+    return [*marts, published]
 
 
 def published_asset(workspace: Workspace) -> dg.AssetsDefinition:
-    @dg.asset(
-        name=PUBLISHED,
-        # Each job publishes after its own step, which needs a direct dependency on every one.
-        deps=[
-            "market_data",
-            "site_data",
-            "forecasts",
-            "bids",
-            "dispatch",
-            "ledger",
-            "ledger_revisions",
-        ],
-        group_name="marts",
-        kinds={"duckdb"},
-        freshness_policy=QUARTERLY,
-        retry_policy=RETRY,
-        check_specs=[dg.AssetCheckSpec(_QUIET_DAY, asset=PUBLISHED)],
+    """One publication builds every mart. A run records only those that its job selects."""
+    check = dg.AssetCheckSpec(_QUIET_DAY, asset=PUBLISHED)
+
+    @dg.multi_asset(
+        name=PUBLISHED, specs=_specs(), check_specs=[check], can_subset=True, retry_policy=RETRY
     )
-    def published() -> dg.MaterializeResult:
-        """The public tables and marts, published by an atomic rename after the bids are out."""
+    def published(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        selected = {key.to_user_string() for key in context.selected_asset_keys}
+        marts = [name for name in MARTS if name in selected]
         with explained():
             path = workspace.warehouse.publish()
+            summaries = dict(summarise_marts(workspace.warehouse, marts)) if marts else {}
             errors = recent_errors(workspace, clock.now())
-        return dg.MaterializeResult(
-            metadata={"path": path, "megabytes": round(path.stat().st_size / 1e6, 1)},
-            check_results=[result_of(PUBLISHED, _QUIET_DAY, errors)],
-        )
+        for name, summary in summaries.items():
+            yield dg.MaterializeResult(asset_key=name, metadata=_metadata(summary))
+        if PUBLISHED in selected:
+            size = {"path": path, "megabytes": round(path.stat().st_size / 1e6, 1)}
+            yield dg.MaterializeResult(asset_key=PUBLISHED, metadata=size)
+        if check.key in context.selected_asset_check_keys:
+            yield result_of(PUBLISHED, _QUIET_DAY, errors)
 
     return published
+
+
+def _metadata(summary: MartSummary) -> dict[str, Any]:
+    columns = [dg.TableColumn(*column) for column in summary.columns]
+    return {
+        "dagster/row_count": summary.rows,
+        "dagster/column_schema": dg.TableSchema(columns),
+        **summary.figures,
+        "figures cover": "\n".join(summary.covers) or "nothing yet",
+    }

@@ -1,3 +1,4 @@
+import re
 import shutil
 from datetime import date, time, timedelta
 from functools import cache, partial
@@ -7,6 +8,7 @@ import pytest
 
 from assets import sources, trading
 from assets.definitions import definitions_for
+from assets.marts import MARTS
 from models.core.errors import FlexdeskError
 from models.core.timeline import local_moment, to_datetime
 from pipelines.examples import synthetic
@@ -19,6 +21,8 @@ from tests.support.desks import SITE, boiler_workspace
 from tests.support.loopback import Answer
 from tests.support.rehearsal import assert_equal_to_backtest, period, thinned
 from tests.support.services import loopback_services, point_at, set_clock
+from warehouse import publishing
+from warehouse.dictionary import descriptions
 
 DAY = date(2025, 10, 26)
 PARTITION = f"{DAY}|{SITE}"
@@ -123,6 +127,7 @@ def test_the_graph_its_schedules_and_its_sensors(prepared):
         "dispatch": "dispatch",
         "ledger": "marts",
         "ledger_revisions": "marts",
+        **dict.fromkeys(MARTS, "marts"),
         "flexdesk_duckdb": "marts",
     }
     assert {each.name: each.cron_schedule for each in repository.schedule_defs} == {
@@ -158,6 +163,38 @@ def test_one_days_partition_materialises(desk, monkeypatch):
     assert bids["solver_status"] == "optimal"
     assert 0 <= bids["solver_gap"] <= 0.001
     assert desk.instance.get_materialized_partitions(dg.AssetKey("ledger")) == {PARTITION}
+
+    paper, day = f"{SITE}, paper", figures(result, "daily_pnl")
+    assert day[f"net_eur: {paper}"] == pytest.approx(expected, abs=0.001)
+    assert "Synthetic" in day["figures cover"]
+    for mart in MARTS:
+        table, found = workspace.warehouse.table(mart, run="live"), figures(result, mart)
+        assert found["dagster/row_count"] == len(table) > 0
+        schema = {c.name: c.description for c in found["dagster/column_schema"].columns}
+        assert list(schema) == list(table) and schema["site"] == descriptions()["columns"]["site"]
+    for mart, total in (("revenue_by_market", "net_eur"), ("cost_by_item", "cost_eur")):
+        parts = [eur for name, eur in figures(result, mart).items() if name.endswith(paper)]
+        whole = workspace.warehouse.table(mart, run="live")[total].sum()
+        assert len(parts) > 1 and sum(parts) == pytest.approx(whole, abs=0.01)
+
+
+def test_a_mart_alone_materialises_before_anything_is_traded(desk):
+    result = desk.repository.get_job("settle_job").execute_in_process(
+        QUIET, asset_selection=[dg.AssetKey("daily_pnl")]
+    )
+    assert len(result.get_asset_materialization_events()) == 1
+    found = figures(result, "daily_pnl")
+    assert found["dagster/row_count"] == 0 and not [name for name in found if "eur" in name]
+
+
+def test_the_marts_lineage_has_every_asset_that_their_sql_reads(prepared):
+    graph = Desk(prepared).repository.asset_graph
+    names = {key.path[0] for key in graph.get_all_asset_keys()}
+    for mart in MARTS:
+        [script] = publishing.MARTS.glob(f"[0-9][0-9]_{mart}.sql")
+        read = names & set(re.findall(r"(?:FROM|JOIN) (\w+)", script.read_text()))
+        upstream = dg.AssetSelection.assets(mart).upstream(include_self=False).resolve(graph)
+        assert read and read <= {key.path[0] for key in upstream}, mart
 
 
 @pytest.mark.slow
