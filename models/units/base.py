@@ -13,8 +13,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from models.core.keys import NonNegative, SiteTable
-from models.core.timeline import Floats
+from models.core.timeline import QUARTER_H, Floats
 from models.markets.rules import Rule
+from models.markets.series import own_series
 from models.optimisation.algebra import Block, Expr
 from models.optimisation.steps import Steps
 
@@ -238,6 +239,11 @@ class FlexibleUnit(Equipment):
 def availability(now: Profile | Conditions) -> Any:
     """The share of a unit that can be used, in one quarter or in each quarter of a profile."""
     return now.get(AVAILABLE, 1.0)
+
+
+def read_rate(read: Callable[[str], Floats], series: str) -> Floats:
+    """A series as a power. One that is named as an energy holds each quarter's MWh or kWh."""
+    return read(series) / QUARTER_H if own_series(series).is_energy else read(series)
 
 
 def step_minimum(steps: Steps, by_quarter: Floats | float) -> Floats:

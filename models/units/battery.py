@@ -23,7 +23,9 @@ from models.units.base import (
     ReserveAllocation,
     RunningCost,
     State,
+    availability,
     clip,
+    step_minimum,
 )
 from models.units.storage import Storage
 
@@ -54,8 +56,9 @@ class Battery(Storage, FlexibleUnit):
     def swing_mw(self) -> float:
         return 2 * self.power_mw
 
-    def power_range(self, profile: Profile) -> tuple[float, float]:
-        return -self.power_mw, self.power_mw
+    def power_range(self, profile: Profile) -> tuple[Floats | float, Floats | float]:
+        most = self.power_mw * availability(profile)
+        return -most, most
 
     @property
     def _round_trip_loss(self) -> float:
@@ -70,6 +73,13 @@ class Battery(Storage, FlexibleUnit):
     def build(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> Ports:
         block.charge = decision(steps.index, high=self.power_mw)
         block.discharge = decision(steps.index, high=self.power_mw)
+        block.most_mw = data(steps.index)
+        flows = (
+            flow[t] <= block.most_mw[t]
+            for flow in (block.charge, block.discharge)
+            for t in steps.index
+        )
+        require(block, "max_flow", flows)
         self._one_way_at_a_time(block, steps)
         inflow = [
             self.charge_efficiency * block.charge[t]
@@ -144,7 +154,7 @@ class Battery(Storage, FlexibleUnit):
             require(
                 block,
                 f"headroom_{direction}",
-                (sign * setpoint[t] + held[t] <= self.power_mw for t in steps.index),
+                (sign * setpoint[t] + held[t] <= block.most_mw[t] for t in steps.index),
             )
 
     def _keep_endurance(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> None:
@@ -173,6 +183,7 @@ class Battery(Storage, FlexibleUnit):
         bought = values.power_eur / self.charge_efficiency
         sold = (values.power_eur - self.wear_eur_per_mwh) * self.discharge_efficiency
         inputs = self.level_inputs(state, steps, (bought + sold) / 2)
+        inputs["most_mw"] = step_minimum(steps, self.power_mw * availability(profile))
         if self.max_cycles_per_day is not None:
             inputs["discharged_before"] = state.get(_DISCHARGED, 0.0)
             inputs["same_day"] = 1 - steps.most(profile[_DAY_ENDS])
@@ -182,21 +193,22 @@ class Battery(Storage, FlexibleUnit):
         return read("charge") - read("discharge") - activated_mw
 
     def envelope(self, state: State, now: Conditions, wanted: float) -> Envelope:
-        low, high = self._range(state[LEVEL] * self.kept(QUARTER_H), 0.0, QUARTER_H)
+        most = self.power_mw * availability(now)
+        low, high = self._range(state[LEVEL] * self.kept(QUARTER_H), 0.0, QUARTER_H, most)
         allowed = max(wanted, -self._left_today_mwh(state) / QUARTER_H)
-        return Envelope(low, high, clip(allowed, low, high), power=1.0)
+        return Envelope(low, high, clip(allowed, low, high), power=1.0, rated=most)
 
     def lasting_range(
         self, state: State, envelope: Envelope, control: float, hours: float
     ) -> tuple[float, float]:
-        return self._range(self._after(state, control), control, hours)
+        return self._range(self._after(state, control), control, hours, envelope.rated)
 
-    def _range(self, level: float, power: float, hours: float) -> tuple[float, float]:
+    def _range(self, level: float, power: float, hours: float, most: float) -> tuple[float, float]:
         deliverable = max(level - self.min_mwh, 0) * self.discharge_efficiency
         absorbable = max(self.max_mwh - level, 0) / self.charge_efficiency
         return (
-            max(power - deliverable / hours, -self.power_mw),
-            min(power + absorbable / hours, self.power_mw),
+            max(power - deliverable / hours, -most),
+            min(power + absorbable / hours, most),
         )
 
     def _after(self, state: State, power: float) -> float:

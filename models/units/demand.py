@@ -8,9 +8,19 @@ from pydantic import Field, model_validator
 
 from models.core.keys import ByHour, NonNegative, by_quarter
 from models.core.timeline import Floats
+from models.markets.series import own_series
 from models.optimisation.algebra import Block, data
 from models.optimisation.steps import Steps
-from models.units.base import Conditions, Envelope, Ports, Profile, ReserveAllocation, State, Unit
+from models.units.base import (
+    Conditions,
+    Envelope,
+    Ports,
+    Profile,
+    ReserveAllocation,
+    State,
+    Unit,
+    read_rate,
+)
 
 DEMAND = "demand_mw"
 
@@ -18,11 +28,19 @@ DEMAND = "demand_mw"
 class ProfiledUnit(Unit):
     """A unit whose MW are given, by a series or by the hour of the day."""
 
-    series: str | None = Field(None, description="The site's series that holds it, in MW.")
+    series: str | None = Field(
+        None,
+        description="The site's series that holds it, in MW. A name that ends in `_mwh` or `_kwh` "
+        "holds the energy of each interval, which is turned into power.",
+    )
     daily_mw: ByHour | None = Field(
         None, description="Instead of a series: one number, or 24 by local hour."
     )
-    scale: NonNegative = Field(1, description="Multiplies the values.")
+    scale: NonNegative = Field(
+        1,
+        description="Multiplies the values. Left out, a `_kw` or `_kwh` series is divided by "
+        "1,000. If you give it for such a series, include that factor.",
+    )
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -34,8 +52,15 @@ class ProfiledUnit(Unit):
         return (self.series,) if self.series else ()
 
     def given_mw(self, span: range, read: Callable[[str], Floats]) -> Floats:
-        values = by_quarter(self.daily_mw, span) if self.daily_mw else read(self.series or "")
-        return self.scale * np.maximum(values, 0)
+        if self.daily_mw:
+            return self.scale * by_quarter(self.daily_mw, span)
+        is_converted = self.is_in_kilo and "scale" not in self.model_fields_set
+        scale = 0.001 if is_converted else self.scale
+        return scale * np.maximum(read_rate(read, self.series or ""), 0)
+
+    @property
+    def is_in_kilo(self) -> bool:
+        return self.series is not None and own_series(self.series).unit in ("kW", "kWh")
 
 
 class Demand(ProfiledUnit):

@@ -12,17 +12,21 @@ from models.optimisation.algebra import Block, data, decision, require
 from models.optimisation.steps import Steps
 from models.units.base import (
     Conditions,
+    EnergyValues,
     Envelope,
+    Equipment,
+    Inputs,
     Ports,
     Profile,
     ReserveAllocation,
     State,
-    Unit,
+    availability,
     clip,
+    read_rate,
 )
 
 
-class Pv(Unit):
+class Pv(Equipment):
     """Panels that give what the sun allows, unless they are curtailed. They hold no reserve."""
 
     type: Literal["pv"] = "pv"
@@ -40,13 +44,17 @@ class Pv(Unit):
         return () if self.daily_share else (self.series,)
 
     def profile(self, span: range, read: Callable[[str], Floats]) -> Profile:
-        share = by_quarter(self.daily_share, span) if self.daily_share else read(self.series)
+        share = (
+            by_quarter(self.daily_share, span) if self.daily_share else read_rate(read, self.series)
+        )
         return {"sun_mw": self.peak_mw * np.maximum(share, 0)}
 
     def power_range(self, profile: Profile) -> tuple[Floats, Floats]:
-        return -profile["sun_mw"], profile["sun_mw"] * (self.curtailable - 1)
+        sun_mw = profile["sun_mw"] * availability(profile)
+        return -sun_mw, sun_mw * (self.curtailable - 1)
 
     def build(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> Ports:
+        """power[t] = curtailed[t] - sun_mw[t] <= 0, in MW."""
         block.sun_mw = data(steps.index)
         if not self.curtailable:
             return Ports(power=[-mw for mw in block.sun_mw.values()])
@@ -54,9 +62,13 @@ class Pv(Unit):
         require(block, "sun", (block.curtailed[t] <= block.sun_mw[t] for t in steps.index))
         return Ports(power=[block.curtailed[t] - block.sun_mw[t] for t in steps.index])
 
+    def inputs(self, state: State, profile: Profile, steps: Steps, values: EnergyValues) -> Inputs:
+        return {"sun_mw": steps.mean(profile["sun_mw"] * availability(profile))}
+
     def planned_control(self, read: Callable[[str], Floats], activated_mw: Floats) -> Floats | None:
         return read("curtailed") if self.curtailable else None
 
     def envelope(self, state: State, now: Conditions, wanted: float) -> Envelope:
-        most = now["sun_mw"] * self.curtailable
-        return Envelope(0.0, most, clip(wanted, 0.0, most), power=1.0, fixed_power=-now["sun_mw"])
+        sun_mw = now["sun_mw"] * availability(now)
+        most = sun_mw * self.curtailable
+        return Envelope(0.0, most, clip(wanted, 0.0, most), power=1.0, fixed_power=-sun_mw)

@@ -1,7 +1,7 @@
 """Demand that can wait, or run early, within a daily window."""
 
 from collections.abc import Callable
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -22,6 +22,7 @@ from models.units.base import (
     ReserveAllocation,
     RunningCost,
     State,
+    availability,
     clip,
 )
 from models.units.demand import DEMAND, Demand
@@ -73,14 +74,22 @@ class ShiftableLoad(Demand, FlexibleUnit):
         return 2 * self.shift_mw
 
     def _most_cut(self, now: Profile | Conditions) -> Floats:
-        return np.minimum(self.flexible_share * now[DEMAND], self.shift_mw) * now[_OPEN]
+        return np.minimum(self.flexible_share * now[DEMAND], self._most_added(now))
+
+    def _most_added(self, now: Profile | Conditions) -> Any:
+        return self.shift_mw * availability(now) * now[_OPEN]
 
     def power_range(self, profile: Profile) -> tuple[Floats, Floats]:
         demand = profile[DEMAND]
-        return demand - self._most_cut(profile), demand + self.shift_mw * profile[_OPEN]
+        return demand - self._most_cut(profile), demand + self._most_added(profile)
 
     def build(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> Ports:
-        """backlog[t] = backlog[t-1] - hours x shift[t], within what the window can still settle."""
+        """The backlog, in MWh, stays within what the rest of the window can still serve.
+
+        backlog[t] = backlog[t-1] - hours[t] x shift[t]
+        -most_cut[t] <= shift[t] <= most_added[t], in MW, also under full activation
+        -most_early[t] <= backlog[t] <= most_late[t], also after each reserve's endurance
+        """
         index = steps.index
         block.demand_mw, block.start_backlog = data(index), data()
         block.most_cut, block.most_added = data(index), data(index)
@@ -106,7 +115,7 @@ class ShiftableLoad(Demand, FlexibleUnit):
 
     def inputs(self, state: State, profile: Profile, steps: Steps, values: EnergyValues) -> Inputs:
         """The end of the plan closes a window too, so that no demand is pushed beyond it."""
-        cut, added = self._most_cut(profile), self.shift_mw * profile[_OPEN]
+        cut, added = self._most_cut(profile), self._most_added(profile)
         place = np.arange(len(cut))
         closing = np.minimum(place + np.rint(profile[_LEFT] / QUARTER_H).astype(int), place[-1])
         late, early = (QUARTER_H * (total[closing] - total) for total in np.cumsum([added, cut], 1))
@@ -130,7 +139,7 @@ class ShiftableLoad(Demand, FlexibleUnit):
 
     def envelope(self, state: State, now: Conditions, wanted: float) -> Envelope:
         """A load that would otherwise miss its window catches up, whatever it is told."""
-        backlog, added = state[BACKLOG], self.shift_mw * now[_OPEN]
+        backlog, added = state[BACKLOG], self._most_added(now)
         overdue = (backlog - self.shift_mw * now[_LEFT]) / QUARTER_H
         low = clip(overdue, -float(self._most_cut(now)), added)
         early = self.early_mwh if now[_LEFT] else 0.0

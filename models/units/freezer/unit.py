@@ -24,7 +24,9 @@ from models.units.base import (
     ReserveAllocation,
     RunningCost,
     State,
+    availability,
     clip,
+    step_minimum,
 )
 from models.units.freezer.cycle import FreezerDesign, step_of
 from models.units.freezer.temperatures import temperature_inputs, track_temperatures
@@ -141,8 +143,8 @@ class Freezer(FreezerDesign, FlexibleUnit):
 
     def power_range(self, profile: Profile) -> tuple[Floats, Floats]:
         clock, room = _clock(profile), self.headroom.power_mw
-        baseline = self.baseline_mw(clock)
-        return baseline - room[UP][clock], baseline + room[DOWN][clock]
+        baseline, share = self.baseline_mw(clock), availability(profile)
+        return baseline - share * room[UP][clock], baseline + share * room[DOWN][clock]
 
     def build(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> Ports:
         block.baseline, block.mwh_per_c = data(steps.index), data(steps.index)
@@ -222,9 +224,10 @@ class Freezer(FreezerDesign, FlexibleUnit):
             "off_price": usual * off_price,
             "end_price": usual * values.power_eur,
         }
+        share = step_minimum(steps, availability(profile))
         for direction, _ in _SIDES:
             air = -steps.most(-headroom.air_c[direction][clock])
-            inputs[f"{direction}_mw"] = headroom.power_mw[direction][lasts]
+            inputs[f"{direction}_mw"] = share * headroom.power_mw[direction][lasts]
             inputs[f"{direction}_air_c"], inputs[f"{direction}_air_mwh"] = air, air * scale
         return inputs
 
@@ -233,7 +236,11 @@ class Freezer(FreezerDesign, FlexibleUnit):
 
     def envelope(self, state: State, now: Conditions, wanted: float) -> Envelope:
         clock = round(now[CLOCK_QUARTER])
-        low, high = self.holdable_mw(state, clock, QUARTER_H)
+        # Freezers that are not available follow their thermostats.
+        least, most = (availability(now) * self.headroom.power_mw[way][clock] for way in (UP, DOWN))
+        low, high = (
+            float(clip(mw, -least, most)) for mw in self.holdable_mw(state, clock, QUARTER_H)
+        )
         setpoint = clip(wanted, low, high)
         envelope = _TimedEnvelope(low, high, setpoint, power=1.0, clock=clock)
         envelope.fixed_power = float(self.cycle.power_kw[clock]) * self.mw_per_kw
