@@ -68,7 +68,7 @@ def published_asset(workspace: Workspace) -> dg.AssetsDefinition:
         for name, summary in summaries.items():
             yield dg.MaterializeResult(asset_key=name, metadata=_metadata(summary))
         if PUBLISHED in selected:
-            size = {"path": path, "megabytes": round(path.stat().st_size / 1e6, 1)}
+            size: dict[str, Any] = {"path": path, "megabytes": round(path.stat().st_size / 1e6, 1)}
             yield dg.MaterializeResult(asset_key=PUBLISHED, metadata=size)
         if check.key in context.selected_asset_check_keys:
             yield result_of(PUBLISHED, _QUIET_DAY, errors)
