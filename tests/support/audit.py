@@ -9,6 +9,7 @@ from models.core.history import History, Track
 from models.core.timeline import QUARTER_S, day_of, local_time
 from pipelines.replay.engine import Replay
 from pipelines.replay.world import SimulatedWorld
+from tests.support.cleared_prices import PriceAudit
 from tests.support.physics import assert_physics as assert_physics
 
 _SLACK = 1e-5
@@ -53,54 +54,14 @@ def rerun_with_another_future(site, history, days, strategy, moment):
     return run.take()
 
 
-def _read(truth, quarter, *names):
-    values = [truth.value(name, quarter) for name in names]
-    return next((value for value in values if not np.isnan(value)), np.nan)
-
-
-def _trade_price(site, bid, truth):
-    if site.rule_book.on(day_of(bid.span.start))[bid.market].pay_as_bid:
-        return bid.price_eur
-    if bid.market == "day_ahead":
-        names = ["day_ahead_price"]
-    elif bid.market == "intraday_auctions":
-        names = [f"intraday_auction_{bid.gate[-1]}_price"]
-    elif bid.market == "intraday_continuous":
-        names = ["intraday_price"]
-    elif bid.market.endswith("_capacity"):
-        names = [f"{bid.market[:4]}_{bid.direction}_capacity_price"]
-    else:
-        blend = f"{bid.market}_capacity_price"
-        names = [blend + bid.gate.removeprefix("fcr"), blend]
-    return np.mean([_read(truth, quarter, *names) for quarter in bid.span])
-
-
-def _activation_price(activation, bids, quarter, truth):
-    way = activation.direction
-    if not activation.bid_key:
-        return _read(truth, quarter, f"mfrr_{way}_energy_price", "day_ahead_price")
-    bid, seconds = bids[activation.bid_key], truth.second_prices(way, quarter)
-    if bid.market == "afrr_energy" and seconds:
-        prices = seconds.prices
-        runs = seconds.shares * (
-            prices >= bid.price_eur if way == "up" else prices <= bid.price_eur
-        )
-        assert activation.energy_mwh <= bid.quantity_mw * runs.sum() / 4 + _SLACK
-        return runs @ prices / runs.sum()
-    price = truth.value(f"{bid.market[:4]}_{way}_energy_price", quarter)
-    assert price >= bid.price_eur if way == "up" else price <= bid.price_eur
-    assert activation.energy_mwh <= bid.quantity_mw / 4 + _SLACK
-    return price
-
-
 def recompute_ledger(site, journal, truth):
     """EUR by day and item, from the bids, the dispatch and the input prices."""
     money, position, pay = defaultdict(float), defaultdict(float), defaultdict(float)
-    bids, fee = {bid.key: bid for bid in journal.bids}, site.aggregator.revenue_share
+    prices, fee = PriceAudit(site, journal.bids, truth), site.aggregator.revenue_share
     for bid in journal.bids:
         if bid.market.endswith("_energy") or not bid.accepted_mw:
             continue
-        day, rate = day_of(bid.span.start), bid.accepted_mw * _trade_price(site, bid, truth)
+        day, rate = day_of(bid.span.start), bid.accepted_mw * prices.trade(bid)
         for quarter in bid.span:
             if bid.direction in ("buy", "sell"):
                 sign = 1 if bid.direction == "buy" else -1
@@ -119,7 +80,7 @@ def recompute_ledger(site, journal, truth):
         taken = (delivery.metered_mw - position[quarter]) / 4
         for activation in delivery.activations:
             signed = activation.energy_mwh * (1 if activation.direction == "up" else -1)
-            price = _activation_price(activation, bids, quarter, truth)
+            price = prices.activation(activation, quarter)
             money[day, "activation"] += signed * price
             money[day, "aggregator"] -= fee * max(signed * (price - spot), 0)
             taken += signed
