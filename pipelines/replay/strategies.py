@@ -14,6 +14,7 @@ from models.site.response import activation_model
 from models.trading import foresight
 from models.trading.co_optimised import CoOptimised
 from models.trading.strategy import Strategy
+from pipelines.replay.honoured_keys import left_out
 from pipelines.replay.strategy_names import BASELINE, DEFAULT_STRATEGY, ORACLE
 
 
@@ -33,6 +34,15 @@ STRATEGIES = (*_HONEST, ORACLE)
 
 
 def make_strategy(
+    name: str, site: Site, forecaster: Forecaster, history: History, notes: set[Label]
+) -> Strategy:
+    """Build a strategy, and note the keys and markets of the site that it leaves out."""
+    strategy = _build(name, site, forecaster, history, notes)
+    notes.update(left_out(name, site, strategy.product_set.markets))
+    return strategy
+
+
+def _build(
     name: str, site: Site, forecaster: Forecaster, history: History, notes: set[Label]
 ) -> Strategy:
     if name == ORACLE:

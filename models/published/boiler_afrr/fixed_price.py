@@ -53,10 +53,13 @@ class FixedPriceBidding:
         if system is None:
             raise InputError(
                 "The strategy 'fixed-price' needs 'afrr_energy' in 'markets', and a site of one "
-                "electric heater without ramps, one tank and heat demand, with neither "
-                "'prequalified' nor 'desk.staffed_hours'. Use 'co-optimised'."
+                "electric heater, one tank and heat demand, with neither 'prequalified' nor "
+                "'desk.staffed_hours'. The heater must be free to run from zero to 'max_mw' at a "
+                "fixed efficiency, with no ramp, outage, running cost, import limit or 'power_mw' "
+                "of the tank in its way. Use 'co-optimised'."
             )
         self.site, self.system, self.settings = site, system, site.fixed_price
+        self._reserve_cap_mw = float(np.floor(site.grid.reserve_cap_mw))  # it bids whole MW
         self._given = {"up": self.settings.up_award_mw, "down": self.settings.down_award_mw}
         if any(self._given.values()) and CAPACITY not in site.markets:
             raise InputError(f"Awards in [fixed_price] need '{CAPACITY}' in 'markets'. Add it.")
@@ -75,7 +78,8 @@ class FixedPriceBidding:
             if auction.gate.name == gate and (hourly := self._given[auction.direction]):
                 rule, times = auction.rule, (situation.moment, auction.gate.closure(day))
                 for block in rule.blocks(day):
-                    if mw := rule.round_down(by_quarter(hourly, block).min()):
+                    wanted = min(by_quarter(hourly, block).min(), self._reserve_cap_mw)
+                    if mw := rule.round_down(wanted):
                         bids.append(Bid(CAPACITY, auction.direction, block, mw, 0.0, gate, *times))
         return Choice(bids)
 
@@ -137,7 +141,8 @@ class FixedPriceBidding:
         """The least and most MW to bid. Behind a closed gate, both are what was placed."""
         assert product.energy is not None
         owed = np.ceil(commitments.awarded(product.key))
-        allowed = commitments.traded * self.system.heater.reserve_limit_mw(product.rule)
+        most_mw = min(self.system.heater.reserve_limit_mw(product.rule), self._reserve_cap_mw)
+        allowed = commitments.traded * most_mw
         closed = due - situation.start if due else product.energy.lead_quarters + 1
         for step, quarter in enumerate(commitments.span[:closed]):
             placed = situation.book.energy_bids(product.key, quarter, situation.moment)

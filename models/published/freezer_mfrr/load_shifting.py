@@ -33,7 +33,7 @@ class LoadShifting(Thermostat):
 
     def __init__(self, site: Site, forecaster: Forecaster, notes: set[Label]) -> None:
         super().__init__(site, notes)
-        self._model = ShiftingModel(self.fleet)
+        self._model = ShiftingModel(self.fleet, site.grid.limits[1])
         self._planned: tuple[date, Shift, Choice] | None = None
         notes.add(NOTICE)
 

@@ -132,7 +132,9 @@ class MfrrLookback(Thermostat):
         product, span, (count, method) = self.product(day), day_span(day), self._draws()
         if product not in self._models:
             penalty = self.site.reservation.penalty_eur_per_mwh
-            self._models[product] = ReservationModel(self.fleet, product.rule, penalty)
+            self._models[product] = ReservationModel(
+                self.fleet, product.rule, penalty, reserve_cap_mw=self.site.grid.reserve_cap_mw
+            )
         model = self._models[product]
         drawn = self.forecaster.scenarios(known, SERIES, span, count, method, self.site.seed)
         self.notes.update(drawn.notes)

@@ -67,11 +67,17 @@ class ReservationModel:
     """One scenario of one fleet. With `free_calls`, each call is chosen, and no policy binds it."""
 
     def __init__(
-        self, fleet: Freezer, rule: Rule, penalty_eur: float, *, free_calls: bool = False
+        self,
+        fleet: Freezer,
+        rule: Rule,
+        penalty_eur: float,
+        *,
+        free_calls: bool = False,
+        reserve_cap_mw: float = np.inf,
     ) -> None:
         self.fleet, self._rule = fleet, rule
         least = -HOURS.most(-fleet.headroom.power_mw[UP])
-        limit = fleet.reserve_limit_mw(rule)
+        limit = min(fleet.reserve_limit_mw(rule), reserve_cap_mw)
         self.most_mw = np.array([rule.round_down(min(mw, limit)) for mw in least])
         self._warming = np.array([fleet.warming_c_per_mwh(clock) for clock in HOURS.starts])
         self._rate_mw = fleet.rebound_share * HOURS.mean(fleet.headroom.power_mw[DOWN])
@@ -135,7 +141,7 @@ class ReservationModel:
         require(
             model, "owes", (model.owed[h] <= model.most_owed[h] * model.owing[h] for h in hours)
         )
-        # A call for no MW is none, and holds no rebound up.
+        # The rebound pauses only in hours in which more than zero MW are called.
         most, step = np.maximum(self.most_mw, 1e-3).tolist(), self._rule.step_mw
         model.held = binary(hours)
         require(model, "held_by", (model.asked[h] <= most[h] * model.held[h] for h in hours))

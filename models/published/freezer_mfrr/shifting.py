@@ -26,9 +26,11 @@ class Shift:
 
 
 class ShiftingModel:
-    def __init__(self, fleet: Freezer) -> None:
+    def __init__(self, fleet: Freezer, import_limit_mw: float = np.inf) -> None:
         self.fleet, hours, headroom = fleet, HOURS.index, fleet.headroom
-        less, more = (HOURS.mean(headroom.power_mw[way]).tolist() for way in (UP, DOWN))
+        less = HOURS.mean(headroom.power_mw[UP]).tolist()
+        spare_mw = np.maximum(import_limit_mw - HOURS.most(fleet.baseline_mw(CLOCK)), 0)
+        more = np.minimum(HOURS.mean(headroom.power_mw[DOWN]), spare_mw).tolist()
         warmer, colder = ((-HOURS.most(-headroom.air_c[way])).tolist() for way in (UP, DOWN))
         model = new_model()
         model.price, model.cut, model.rebound = data(hours), decision(hours), decision(hours)

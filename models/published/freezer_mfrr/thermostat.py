@@ -40,13 +40,14 @@ class Thermostat:
         self.product_set = ProductSet(site.rule_book, self.markets)
 
     def bid(self, situation: Situation, day: date, gate: str) -> Choice:
-        """The baseline, with each rounding error carried on to the next period."""
+        """The baseline, up to the import limit. Rounding errors are carried to the next period."""
         rule, quarters = self.product_set.rules(day)[DAY_AHEAD], day_span(day)
-        baseline = self.fleet.baseline_mw(clock_quarters(quarters))
+        limit = self.site.grid.limits[1]
+        baseline = np.minimum(self.fleet.baseline_mw(clock_quarters(quarters)), limit)
         closure, carried, bids = rule.gates[0].closure(day), 0.0, []
         for block in rule.blocks(day):
             carried += baseline[block.start - quarters.start : block.stop - quarters.start].mean()
-            if mw := rule.round_down(carried + rule.step_mw / 2):
+            if mw := rule.round_down(min(carried + rule.step_mw / 2, limit)):
                 bids.append(Bid(DAY_AHEAD, BUY, block, mw, None, gate, situation.moment, closure))
                 carried -= mw
         return Choice(bids)
@@ -71,6 +72,7 @@ class Thermostat:
         extra_mw += drift / fleet.warming_c_per_mwh(clock) / _CORRECTION_H
         baseline = float(fleet.cycle.power_kw[clock]) * fleet.mw_per_kw
         low, high = fleet.holdable_mw(state, clock, QUARTER_H)
+        high = min(high, self.site.grid.limits[1] - baseline)
         control = round(min(max(extra_mw, least_mw - baseline, low), high), 9)
         return Instruction(situation.start, round(baseline + control, 9), {self.unit: control})
 

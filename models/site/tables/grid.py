@@ -169,6 +169,10 @@ class Grid(SiteTable):
         )
 
     @property
+    def reserve_cap_mw(self) -> float:
+        return np.inf if self.max_reserve_mw is None else self.max_reserve_mw
+
+    @property
     def peaks(self) -> list[Peak]:
         peaks = []
         for charge in self.charges_on(PEAK):
