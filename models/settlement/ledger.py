@@ -8,8 +8,10 @@ from models.core.history import Known
 from models.core.labels import Label, LabelKind
 from models.core.records import Activation, Bid, Delivery, Entry, Statement
 from models.core.timeline import QUARTER_H, day_span
-from models.markets.rules import BUY, DAY_AHEAD, DOWN, SELL, UP, Rule
+from models.markets.rules import BUY, DAY_AHEAD, SELL, UP, Rule
 from models.settlement.aggregator import fees
+from models.settlement.charges import bill_notices, grid_bill, imbalance_mwh
+from models.settlement.meter_log import MeterLog
 from models.settlement.prices import ClearedPrices, activation_series
 from models.simulation.clearing import price_series
 from models.site import Site
@@ -26,10 +28,12 @@ def settle(
     truth: Known,
     notes: set[Label],
     price_impact: float | None = None,
+    meter_log: MeterLog | None = None,
 ) -> Statement:
     """Price a day on the latest published data. What cannot be priced is listed, not zeroed.
 
     `price_impact` pays the same awards and energy as if the site had that impact, not its own.
+    `meter_log` has the month's earlier readings, which a peak charge needs.
     """
     bids = sorted(bids, key=lambda bid: bid.key)
     prices = ClearedPrices(site, bids, truth, notes, price_impact)
@@ -42,7 +46,9 @@ def settle(
     for delivery in deliveries:
         ledger.book_quarter(delivery)
     charged, lacking = fees(site.aggregator, ledger.entries, truth, notes)
-    return Statement(day, (*ledger.entries, *charged), tuple(sorted(ledger.missing | lacking)))
+    bill, missing = grid_bill(site.grid, day, deliveries, meter_log), ledger.missing | lacking
+    notes.update(bill_notices(site.grid, bill, is_complete=not missing))
+    return Statement(day, (*ledger.entries, *bill, *charged), tuple(sorted(missing)))
 
 
 class _Ledger:
@@ -106,12 +112,6 @@ class _Ledger:
         self._book_non_delivery(span, delivery)
         for cost in delivery.costs:
             self._add(span, cost.item, cost.quantity, cost.price_eur)
-        if self.site.grid.has_tariffs:
-            drawn, fed = self.site.grid.tariffs(span)
-            energy = delivery.metered_mw * QUARTER_H
-            tariff, direction = (drawn[0], BUY) if energy > 0 else (fed[0], SELL)
-            if tariff:
-                self._add(span, "tariff", abs(energy), float(tariff), direction=direction)
         self._add(span, "unserved", delivery.unserved_mwh, UNSERVED_EUR_PER_MWH)
 
     def _book_activation(self, span: range, activation: Activation) -> None:
@@ -128,8 +128,7 @@ class _Ledger:
         )
 
     def _book_imbalance(self, span: range, delivery: Delivery) -> None:
-        ordered = delivery.activated_mwh(DOWN) - delivery.activated_mwh(UP)
-        taken = (delivery.metered_mw - delivery.position_mw) * QUARTER_H - ordered
+        taken = imbalance_mwh(delivery)
         if abs(taken) < 1e-7:
             return
         price = self.truth.value("imbalance_price", span.start)

@@ -7,6 +7,7 @@ from models.core.history import History
 from models.core.records import Bid, Delivery, Journal, Statement
 from models.core.timeline import day_of
 from models.settlement.ledger import settle
+from models.settlement.meter_log import MeterLog
 from models.simulation.site_history import site_history
 from models.site import Site
 
@@ -26,7 +27,8 @@ def resettle(
         bids[day_of(bid.span.start)].append(bid)
     for delivery in sorted(journal.deliveries, key=lambda delivery: delivery.quarter):
         deliveries[day_of(delivery.quarter)].append(delivery)
+    meter_log = MeterLog(journal.deliveries)
     return [
-        settle(site, day, bids[day], deliveries[day], truth, set(), price_impact=price_impact)
+        settle(site, day, bids[day], deliveries[day], truth, set(), price_impact, meter_log)
         for day in (statement.day for statement in journal.statements)
     ]

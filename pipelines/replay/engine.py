@@ -13,6 +13,8 @@ from models.forecast.forecaster import ModelStore, SiteForecaster
 from models.markets.book import ROLLING, BidBook
 from models.markets.rules import DAY_AHEAD, Gate
 from models.settlement.ledger import settle
+from models.settlement.meter_log import MeterLog
+from models.settlement.peak_watch import PeakWatch
 from models.simulation.site_history import live_history, site_history
 from models.site import Site
 from models.site.response import activation_model
@@ -78,6 +80,8 @@ class Replay:
         for bid in filter(self._is_standing, past.bids):
             self._standing[bid.market, bid.span.start].append(bid)
         self._deliveries = {delivery.quarter: delivery for delivery in past.deliveries}
+        self.meter_log = MeterLog(past.deliveries)
+        self._peaks = PeakWatch(site, self.forecaster, self.meter_log, store)
         for decision in past.decisions:
             if decision.event == DAY_AHEAD:
                 self.book.mark_traded(day_of(decision.quarter), decision.decided_at)
@@ -166,7 +170,9 @@ class Replay:
         ]
         deliveries = [self._deliveries[quarter] for quarter in span if quarter in self._deliveries]
         truth = self.history.latest()
-        statement = settle(self._settled_site, day, bids, deliveries, truth, self.notes)
+        statement = settle(
+            self._settled_site, day, bids, deliveries, truth, self.notes, meter_log=self.meter_log
+        )
         self._new.statements.append(statement)
         return statement
 
@@ -213,8 +219,14 @@ class Replay:
         start = moment // QUARTER_S
         while start < idle_until and not self.book.is_traded(day_of(start), moment):
             start = day_span(day_of(start)).stop
-        state = self._state_at(min(start, moment // QUARTER_S))
-        return Situation(self.history.as_of(moment), self.book, state, start, self._state_at)
+        known, state = self.history.as_of(moment), self._state_at(min(start, moment // QUARTER_S))
+        state |= self._peaks.state(known, self.book, start)
+
+        def state_at(quarter: int) -> PlantState:
+            then = known.earlier(quarter * QUARTER_S)
+            return self._state_at(quarter) | self._peaks.state(then, self.book, quarter)
+
+        return Situation(known, self.book, state, start, state_at)
 
     def _state_at(self, quarter: int) -> PlantState:
         last = quarter - 1
@@ -244,6 +256,7 @@ class Replay:
 
     def _deliver(self, delivery: Delivery) -> None:
         self._deliveries[delivery.quarter] = delivery
+        self.meter_log.record(delivery)
         self._new.deliveries.append(delivery)
         self._mark_changed(self.book.rolling_bids(delivery.quarter, FOREVER))
 
