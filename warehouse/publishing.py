@@ -6,9 +6,9 @@ from pathlib import Path
 from models.markets.series import SERIES, own_series
 from warehouse.coverage import coverage_query
 from warehouse.dictionary import add_comments
+from warehouse.mart_scripts import build_marts, marts
 from warehouse.session import Session, literal
 
-MARTS = Path(__file__).with_name("marts")
 _NO_SECONDS = """(
     SELECT ''::VARCHAR AS zone, ''::VARCHAR AS series, NULL::DATE AS day,
         NULL::TIMESTAMPTZ AS start_utc, 0::DOUBLE AS value, NULL::TIMESTAMPTZ AS known_at,
@@ -17,14 +17,9 @@ _NO_SECONDS = """(
 )"""
 
 
-def _marts() -> dict[str, Path]:
-    """By name, in the order in which they build on each other."""
-    return {path.stem.split("_", 1)[1]: path for path in sorted(MARTS.glob("[0-9]*.sql"))}
-
-
 def drop_public_tables(session: Session) -> None:
     session.execute("DROP VIEW IF EXISTS second_prices")
-    for name in (*_marts(), "coverage"):
+    for name in (*marts(), "coverage"):
         session.execute(f"DROP TABLE IF EXISTS {name}")
 
 
@@ -34,8 +29,7 @@ def build_public_tables(session: Session, database: Path, seconds: Path) -> None
     names = session.execute("SELECT DISTINCT series FROM forecasts").fetchall()
     energies = [name for (name,) in names if (SERIES.get(name) or own_series(name)).is_energy]
     session.execute("SET VARIABLE energy_series = ?::VARCHAR[]", [energies])
-    for name, script in _marts().items():
-        session.execute(f"CREATE TABLE {name} AS {script.read_text(encoding='utf-8')}")
+    build_marts(session)
     session.execute(f"CREATE TABLE coverage AS {coverage_query()}")
     has_seconds = session.execute("FROM second_price_days LIMIT 1").fetchall()
     files = _parquet_files(database, seconds) if has_seconds and seconds.is_dir() else _NO_SECONDS

@@ -1,13 +1,25 @@
 """What the warehouse keeps about runs and studies, besides their journals."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from datetime import datetime
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 if TYPE_CHECKING:
+    from models.assessment.run import Assessment
+    from models.core.records import Statement
     from models.forecast.interface import Forecast
     from models.site import Site
+
+BUILT_IN_BASELINE = "(spot-only)"  # its name in `savings`, which no run can have
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """The same plant on the same days, trading day-ahead only. It is stored with a backtest."""
+
+    statements: Sequence["Statement"]
+    assessment: "Assessment"
 
 
 @dataclass(frozen=True)
@@ -18,6 +30,59 @@ class Run:
     site: "Site"
     strategy: str
     mode: str = "backtest"  # or "paper", "live"
+    # Both cover a whole backtest, so they are only stored when it replaces the run.
+    assessment: "Assessment | None" = None
+    baseline: Baseline | None = None
+
+
+@dataclass(frozen=True)
+class _MartRow:
+    @classmethod
+    def of(cls, row: Mapping[str, Any]) -> Self:
+        """From a row of its table. The NaN of a data frame becomes None."""
+        values = (row[each.name] for each in fields(cls))
+        return cls(*(None if value != value else value for value in values))
+
+
+@dataclass(frozen=True)
+class Risks(_MartRow):
+    """A row of `run_risks`, which the data dictionary describes."""
+
+    market_share: float | None
+    imbalance_share: float | None
+    cycles_per_day: float | None
+    has_grid_charge: bool
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Saving(_MartRow):
+    """A row of `savings`, which the data dictionary describes. `warnings` includes the run's."""
+
+    baseline: str
+    same_plant: bool
+    days: int
+    net_eur: float
+    baseline_net_eur: float
+    saving_eur: float
+    saving_low_eur: float | None
+    saving_high_eur: float | None
+    standard_error_eur: float | None
+    adjusted_saving_eur: float | None
+    best_quarters_share: float | None
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Figures:
+    """What a run saved, if it has a baseline, and how far that can be trusted."""
+
+    risks: Risks
+    saving: Saving | None
+
+    @property
+    def warnings(self) -> list[str]:
+        return (self.saving or self.risks).warnings
 
 
 @dataclass(frozen=True)
@@ -70,6 +135,8 @@ class SweepPoint:
     run: str
     settings: Mapping[str, Any] = field(default_factory=dict)  # the varied keys and their values
     error: str = ""  # why it has no run
+    reference: str | None = None  # the run that it is compared with; None is the first
+    investment_eur: float | None = None  # what all its units cost to build
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from models.core.records import Journal
 from models.core.timeline import QUARTER_S, day_of, days_span, to_moment
 from models.forecast.interface import QUANTILES
 from models.site.tables.forecast import lookback_days
+from warehouse.assessments import ASSESSMENT_TABLES, assessment_tables
 from warehouse.coverage import stand_in_labels
 from warehouse.journals import JOURNAL_TABLES, to_tables, write_tables
 from warehouse.labels import label_rows
@@ -24,7 +25,7 @@ from warehouse.session import Session, labelled
 
 RUN_TABLES = (
     *("runs", *JOURNAL_TABLES, "forecasts", "unfinished_saves"),
-    *("acknowledgements", "member_shares", "run_labels"),
+    *("acknowledgements", "member_shares", "run_labels", *ASSESSMENT_TABLES),
 )
 _FORECASTS_AT_ONCE = 400  # of a day each, which is about 300,000 rows
 _DECISION_LABELS = {
@@ -62,6 +63,7 @@ class RunRows:
     def __init__(self, run: Run, journal: Journal, forecasts: Iterable[Issued]) -> None:
         self._run, self._names = run, {"run": run.name, "site": run.site.name}
         self._tables = to_tables(run.name, run.site.name, journal)
+        self._assessment = assessment_tables(run)
         distinct = {
             (each.moment, each.forecast.series, each.forecast.model, each.forecast.span): each
             for each in forecasts
@@ -97,7 +99,7 @@ class RunRows:
         for table in RUN_TABLES:
             if table != "forecasts":
                 session.delete(table, **self._names)
-        for table, rows in self._tables.items():
+        for table, rows in (self._tables | self._assessment).items():
             session.insert(table, rows)
         self._describe(session)
 

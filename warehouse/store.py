@@ -27,10 +27,20 @@ from warehouse.batch import Batch, LoadReport
 from warehouse.files import flush_to_disk, replacing
 from warehouse.labels import label_rows, to_labels
 from warehouse.loading import Load, parts_of
+from warehouse.mart_scripts import run_figures
 from warehouse.progress import Progress, progress
 from warehouse.publishing import build_public_tables, drop_public_tables
 from warehouse.quality.own_checks import own_checks_for_load
-from warehouse.results import Acknowledgement, Event, Figure, Issued, MemberShare, Run, SweepPoint
+from warehouse.results import (
+    Acknowledgement,
+    Event,
+    Figure,
+    Figures,
+    Issued,
+    MemberShare,
+    Run,
+    SweepPoint,
+)
 from warehouse.schema import migrate
 from warehouse.seconds import SecondsFiles, SecondsWriter
 from warehouse.session import (
@@ -164,6 +174,16 @@ class Warehouse:
             finally:
                 _OPEN.reset(token)
 
+    def figures(self, run: str, site: str) -> Figures:
+        """A run's risks, and its saving against its built-in baseline, before any publication."""
+        with self._session() as session:
+            return run_figures(session, run, site)
+
+    def is_assessed(self, run: str, site: str) -> bool:
+        """Whether the run was stored with its range, as backtests in older formats were not."""
+        with self._session() as session:
+            return bool(len(session.select("assessed_days", run=run, site=site)))
+
     def delete_run(self, run: str, site: str | None = None) -> None:
         with self._session() as session:
             runs.delete_run(session, run, site)
@@ -213,10 +233,7 @@ class Warehouse:
             session.replace("study_results", rows, study=study)
 
     def save_sweep(self, sweep: str, site: str, points: Iterable[SweepPoint]) -> None:
-        rows = [
-            {"run": p.run, "settings": json.dumps(dict(p.settings), default=str), "error": p.error}
-            for p in points
-        ]
+        rows = [vars(p) | {"settings": json.dumps(dict(p.settings), default=str)} for p in points]
         with self._session() as session:
             session.replace("sweep_points", rows, sweep=sweep, site=site)
 

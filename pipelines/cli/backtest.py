@@ -21,6 +21,10 @@ def backtest(
     ] = None,
     changes: Changes = None,
     home: Home = None,
+    no_baseline: Annotated[
+        bool,
+        typer.Option("--no-baseline", help="Skip the spot-only run that gives the saving."),
+    ] = False,
 ) -> None:
     """Trade past days on a simulated clock, and settle them."""
     from pipelines.cli import views
@@ -33,8 +37,10 @@ def backtest(
     job = step.prepare(workspace, chosen, first, last, strategy)
     for doubt in job.doubts:
         warn(f"Warning: {doubt}")
-    with progress(f"Backtest of {site}", (last - first).days + 1) as advance:
-        simulation = step.simulate(job, workspace.model_store, advance)
+    if not no_baseline:
+        job = step.with_baseline(workspace, job)
+    with progress(f"Backtest of {site}", job.simulated_days) as advance:
+        simulation = step.simulate(job, workspace.model_store, advance, advance)
     report = step.store_simulation(workspace, simulation, name)
     workspace.warehouse.publish()
     views.show_backtest(report)

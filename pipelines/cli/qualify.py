@@ -37,9 +37,13 @@ def qualify(
     say(f"{chosen.name}, {first} to {last}, on the {len(ranking.days)} days that all could settle")
     stand_ins = workspace.warehouse.stand_ins(chosen.zone, chosen.name, days_span(first, last))
     show_labels(sorted({*stand_ins, *ranking.assumptions}))
-    before = ranking.baseline_eur
+    net, adjusted = ranking.baseline_eur, ranking.baseline_adjusted_eur
     for found in ranking.rounds:
-        say(f"\nHolding {', '.join(found.held) or 'no reserve'}: {euros(before)} EUR net")
-        rows = ([name, euros(net), euros(net - before)] for name, net in found.net_eur.items())
-        table(("add", "net EUR", "gain EUR"), rows)
-        before = found.net_eur[found.best]
+        say(f"\nHolding {', '.join(found.held) or 'no reserve'}: {euros(net)} EUR net")
+        rows = (
+            [name, *map(euros, (eur, eur - net, found.adjusted_eur[name] - adjusted))]
+            for name, eur in found.net_eur.items()
+        )
+        table(("add", "net EUR", "gain EUR", "adjusted gain EUR"), rows)
+        net, adjusted = found.net_eur[found.best], found.adjusted_eur[found.best]
+    say("\nThe order is by adjusted gain, which counts what is left in stores and backlogs.")

@@ -6,10 +6,11 @@ from datetime import date
 from itertools import groupby
 
 from models.core.history import plain_name
-from models.core.records import LEVEL, Bid, Statement
+from models.core.records import Bid, Statement
 from models.core.timeline import QUARTER_S
 from models.forecast.interface import QUANTILES
 from models.site import Site
+from pipelines.cli.figures import show_figures
 from pipelines.cli.output import euros, say, table, warn
 from pipelines.live.live_run import DeskReport
 from pipelines.replay.backtest import BacktestReport
@@ -67,10 +68,8 @@ def show_backtest(report: BacktestReport) -> None:
         say(f"Deliverable: {summary.deliverable_share:.2%} of the capacity sold.")
     if unserved := sum(delivery.unserved_mwh for delivery in journal.deliveries):
         say(f"Unserved: {unserved:,.2f} MWh of demand. Check the units' sizes and the grid limit.")
-    for unit, state in site.initial_state().items():
-        if LEVEL in state:
-            start, end = state[LEVEL], journal.deliveries[-1].state[unit][LEVEL]
-            say(f"'{unit}' went from {start:.4g} to {end:.4g} MWh, which the ledger leaves out.")
+    if report.figures and simulation.assessment:
+        show_figures(report.figures, simulation.assessment, simulation.baseline)
     say()
     if simulation.members:
         rows = ((m.member, m.standalone_eur or 0.0, m.benefit_eur) for m in simulation.members)

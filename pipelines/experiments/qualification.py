@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
+from models.assessment.run import daily_stored_eur, grid_labels
 from models.core.errors import InputError, MissingDataError
 from models.core.history import History
 from models.core.labels import Label
@@ -22,6 +23,8 @@ class Round:
 
     held: Reserves
     net_eur: dict[str, float]  # by candidate, best first
+    # The same with the worth of what is left in stores and backlogs, which decides the order.
+    adjusted_eur: dict[str, float] = field(default_factory=dict)
 
     @property
     def best(self) -> str:
@@ -33,6 +36,7 @@ class _Backtest:
     """One backtest: its net result on each day that it could settle."""
 
     daily_eur: dict[date, float]
+    stored_eur: dict[date, float | None]
     assumptions: frozenset[Label]
 
 
@@ -42,6 +46,7 @@ class Ranking:
     baseline_eur: float
     rounds: tuple[Round, ...]
     assumptions: frozenset[Label]
+    baseline_adjusted_eur: float = 0.0
 
 
 def add_in_turn(
@@ -98,7 +103,7 @@ def rank_reserves(
         new = [names for names in (held, *choices) if names not in trials]
         tasks = [(with_reserves(site, names), history, first, last) for names in new]
         trials.update(zip(new, run_all(executor, _try, tasks, on_done), strict=True))
-        return [total(names) for names in choices]
+        return [adjusted(names) for names in choices]
 
     def days() -> list[date]:
         return sorted(set.intersection(*(set(trial.daily_eur) for trial in trials.values())))
@@ -106,19 +111,34 @@ def rank_reserves(
     def total(names: Reserves) -> float:
         return sum(trials[names].daily_eur[day] for day in days())
 
+    def adjusted(names: Reserves) -> float:
+        # The worth is only unknown without spot prices, and then no day is settled either.
+        return total(names) + sum(trials[names].stored_eur[day] or 0.0 for day in days())
+
     found = list(add_in_turn(held, open_to_it, most, worth))
     if not days():
         raise MissingDataError(
             "No day could be settled with every candidate. `flexdesk check` shows what is lacking."
         )
     # A later round may have lost a day, so all are summed again over the same ones.
-    rounds = (Round(r.held, {name: total((*r.held, name)) for name in r.net_eur}) for r in found)
+    rounds = (
+        Round(
+            r.held,
+            *({name: add((*r.held, name)) for name in r.net_eur} for add in (total, adjusted)),
+        )
+        for r in found
+    )
     notes = frozenset(note for trial in trials.values() for note in trial.assumptions)
-    return Ranking(tuple(days()), total(held), tuple(rounds), notes)
+    return Ranking(
+        tuple(days()), total(held), tuple(rounds), notes | grid_labels(site), adjusted(held)
+    )
 
 
 def _try(task: tuple[Site, History, date, date]) -> _Backtest:
+    site, history, *_ = task
     journal = replay(*task)
     complete = [statement for statement in journal.statements if not statement.missing]
     daily = {s.day: sum(entry.amount_eur for entry in s.entries) for s in complete}
-    return _Backtest(daily, frozenset(journal.assumptions))
+    return _Backtest(
+        daily, daily_stored_eur(site, journal, history), frozenset(journal.assumptions)
+    )

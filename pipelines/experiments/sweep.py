@@ -4,7 +4,7 @@ This process reads the inputs and stores the results. Workers only compute.
 """
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from datetime import date
@@ -13,7 +13,6 @@ from math import prod
 from typing import Any
 
 from models.core.errors import FlexdeskError, InputError, MissingDataError, suggest
-from models.core.records import LEVEL
 from models.forecast.store import MemoryModelStore
 from models.site import Site
 from pipelines.experiments.executors import as_finished
@@ -25,6 +24,8 @@ from pipelines.workspace.site_file import parse_changes
 from warehouse.results import SweepPoint
 
 STRATEGY_KEY = "strategy"  # can be varied like a key of the site file
+_SCENARIO_KEYS = re.compile(r"seed|assumptions\..*")  # no owner can choose their values
+_EMPTY_SITE = {"markets": [], "units.no_load": {"type": "electric_demand", "daily_mw": 0}}
 MOST_VARIANTS = 10_000
 _MODELS = MemoryModelStore()  # variants mostly need the same fits, so a worker keeps them
 _VALUE_PARTS = re.compile(r""""(?:[^"\\]|\\.)*"|'[^']*'|.""", re.DOTALL)
@@ -36,6 +37,7 @@ class Variant:
     strategy: str
     settings: dict[str, Any]  # the varied keys alone
     run: str
+    reference: str | None = None  # the run that its gain is measured against; None is the first
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class VariantResult:
     variant: Variant
     error: FlexdeskError | None = None
     unserved_mwh: float = 0.0
-    stored_mwh: float = 0.0  # the rise of all storage levels, on which the ledger puts no price
+    stored_mwh: float = 0.0  # the rise of all stores, less that of all backlogs
     labels: list[str] = field(default_factory=list)
 
 
@@ -96,8 +98,12 @@ def plan_sweep(
     changes: Mapping[str, Any] | None = None,
     strategy: str = DEFAULT_STRATEGY,
     name: str | None = None,
+    scenario_keys: Collection[str] = (),
 ) -> Sweep:
-    """Every combination of the values, at every site. A wrong one is refused before any runs."""
+    """Every combination of the values, at every site. A wrong one is refused before any runs.
+
+    `scenario_keys` are those of the `variations` that describe the world and not the plant.
+    """
     sites, changes = list(dict.fromkeys(sites)), changes or {}
     if (count := len(sites) * prod(map(len, variations.values()))) > MOST_VARIANTS:
         raise InputError(f"That makes {count:,} backtests. Keep a sweep to {MOST_VARIANTS:,}.")
@@ -105,14 +111,44 @@ def plan_sweep(
         raise InputError(f"'{key}' is both set and varied. Leave out one of the two.")
     name = check_name("sweep", name or _default_name(variations))
     grid = [dict(zip(variations, row, strict=True)) for row in product(*variations.values())]
-    variants = []
-    for site, (settings, run) in product(sites, zip(grid, _run_names(name, grid), strict=True)):
+    runs, variants = _run_names(name, grid), []
+    references = _references(grid, runs, scenario_keys)
+    for site, (settings, run) in product(sites, zip(grid, runs, strict=True)):
         keys = {key: value for key, value in settings.items() if key != STRATEGY_KEY}
         chosen = str(settings.get(STRATEGY_KEY, strategy))
         if chosen not in STRATEGIES:
             raise InputError(f"Unknown strategy '{chosen}'. {suggest(chosen, STRATEGIES)}")
-        variants.append(Variant(workspace.site(site, {**changes, **keys}), chosen, settings, run))
+        changed = _variant_site(workspace, site, {**changes, **keys})
+        variants.append(Variant(changed, chosen, settings, run, references[run]))
     return Sweep(name, variants, first, last)
+
+
+def _variant_site(workspace: Workspace, name: str, changes: dict[str, Any]) -> Site:
+    """With every unit switched off, as for "no battery", it is a connection that draws nothing."""
+    off = [key for key, value in changes.items() if key.endswith(".enabled") and value is False]
+    if off:
+        units = workspace.site(name, changes | dict.fromkeys(off, True)).units
+        if all(f"units.{unit}.enabled" in off for unit in units):
+            changes = changes | _EMPTY_SITE
+    return workspace.site(name, changes)
+
+
+def _references(
+    grid: list[dict[str, Any]], runs: list[str], scenario_keys: Collection[str]
+) -> dict[str, str]:
+    """For each run, the first one in the same scenario. With scenarios alone, the very first.
+
+    A tank at half the reserve prices must be set against no tank at half the prices, or the fall
+    in prices would be charged to the tank.
+    """
+    keys = [key for key in grid[0] if key in scenario_keys or _SCENARIO_KEYS.fullmatch(key)]
+    if len(keys) == len(grid[0]):
+        keys = []
+    first: dict[str, str] = {}
+    return {
+        run: first.setdefault(repr([settings[key] for key in keys]), run)
+        for settings, run in zip(grid, runs, strict=True)
+    }
 
 
 def _default_name(keys: Iterable[str]) -> str:
@@ -154,13 +190,22 @@ def run_sweep(
     if errors and len(errors) == len(ordered):
         raise errors[0]
     for site in dict.fromkeys(variant.site.name for variant in sweep.variants):
-        points = [
-            SweepPoint(each.variant.run, each.variant.settings, str(each.error or ""))
-            for each in ordered
-            if each.variant.site.name == site
-        ]
-        workspace.warehouse.save_sweep(sweep.name, site, points)
+        own = [each for each in ordered if each.variant.site.name == site]
+        workspace.warehouse.save_sweep(sweep.name, site, _points(own))
     return ordered
+
+
+def _points(results: list[VariantResult]) -> Iterator[SweepPoint]:
+    """The investment is unknown, not zero, where no variant gives any."""
+    costs = [
+        sum(unit.investment_total_eur() for unit in each.variant.site.units.values())
+        for each in results
+    ]
+    is_priced = any(costs)
+    for result, cost in zip(results, costs, strict=True):
+        variant, error = result.variant, str(result.error or "")
+        investment = cost if is_priced else None
+        yield SweepPoint(variant.run, variant.settings, error, variant.reference, investment)
 
 
 def _jobs(workspace: Workspace, sweep: Sweep, portable: bool) -> Iterator[Job | FlexdeskError]:
@@ -185,12 +230,8 @@ def _store(
 ) -> VariantResult:
     if isinstance(outcome, FlexdeskError):
         return VariantResult(variant, outcome)
-    report, deliveries = (
-        store_simulation(workspace, outcome, variant.run),
-        outcome.journal.deliveries,
-    )
-    first = variant.site.initial_state()
-    last = max(deliveries, key=lambda each: each.quarter).state if deliveries else first
-    before, after = (sum(u.get(LEVEL, 0.0) for u in state.values()) for state in (first, last))
-    unserved = sum(delivery.unserved_mwh for delivery in deliveries)
-    return VariantResult(variant, None, unserved, after - before, report.labels)
+    report = store_simulation(workspace, outcome, variant.run)
+    stores = outcome.assessment.stores if outcome.assessment else ()
+    stored = sum(store.end_mwh - store.start_mwh for store in stores)
+    unserved = sum(delivery.unserved_mwh for delivery in outcome.journal.deliveries)
+    return VariantResult(variant, None, unserved, stored, report.labels)

@@ -1,9 +1,10 @@
 """A backtest in three parts, so that the middle one can run on another machine."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import date
 
+from models.assessment.run import Assessment, assess, grid_labels
 from models.core.errors import InputError, suggest
 from models.core.history import History
 from models.core.labels import Label, LabelKind
@@ -11,6 +12,7 @@ from models.core.records import Journal
 from models.core.timeline import days_span
 from models.forecast.store import ModelStore
 from models.site import Site
+from pipelines.replay.baseline import run_baseline, stored_baseline
 from pipelines.replay.engine import Replay, history_span
 from pipelines.replay.members import member_shares
 from pipelines.replay.needs import doubts, require_data
@@ -18,7 +20,7 @@ from pipelines.replay.strategies import STRATEGIES
 from pipelines.replay.strategy_names import BASELINE, DEFAULT_STRATEGY
 from pipelines.replay.summary import Summary, summarise
 from pipelines.workspace import LIVE_RUN, Workspace, check_name
-from warehouse.results import Issued, MemberShare, Run
+from warehouse.results import Baseline, Figures, Issued, MemberShare, Run
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,13 @@ class Job:
     first: date
     last: date
     strategy: str
+    needs_baseline: bool = False  # whether the saving is to be worked out too
+    stored_baseline: Journal | None = None  # spares simulating it
+
+    @property
+    def simulated_days(self) -> int:
+        runs = 2 if self.needs_baseline and self.stored_baseline is None else 1
+        return runs * ((self.last - self.first).days + 1)
 
     @property
     def doubts(self) -> list[str]:
@@ -41,6 +50,8 @@ class Simulation:
     journal: Journal
     forecasts: list[Issued]
     members: list[MemberShare]  # of an energy community
+    assessment: Assessment | None = None
+    baseline: Baseline | None = None
 
 
 @dataclass(frozen=True)
@@ -49,9 +60,10 @@ class BacktestReport:
     simulation: Simulation
     summary: Summary
     labels: list[str]  # every stand-in, approximation and assumption that the run relied on
+    figures: Figures | None = None  # the saving with its range, the risks and the warnings
 
     def metadata(self) -> dict[str, int | float | str]:
-        return {
+        summary: dict[str, int | float | str] = {
             "run": self.run,
             "complete_days": len(self.summary.days),
             "incomplete_days": len(self.summary.incomplete_days),
@@ -59,6 +71,18 @@ class BacktestReport:
             "unserved_mwh": round(self.summary.unserved_mwh, 3),
             "labels": " ".join(self.labels),
         }
+        return summary | (_figures_metadata(self.figures) if self.figures else {})
+
+
+def _figures_metadata(figures: Figures) -> dict[str, int | float | str]:
+    """What is unknown is left out."""
+    named = asdict(figures.risks) | (asdict(figures.saving) if figures.saving else {})
+    numbers = {
+        name: round(value, 2 if name.endswith("_eur") else 4)
+        for name, value in named.items()
+        if isinstance(value, float) and name != "net_eur"
+    }
+    return numbers | {"warnings": " ".join(figures.warnings)}
 
 
 def run_name(site: Site, strategy: str, run: str | None) -> str:
@@ -90,8 +114,19 @@ def prepare(
     return Job(site, history, first, last, strategy)
 
 
+def with_baseline(workspace: Workspace, job: Job) -> Job:
+    """The job, extended by the spot-only run that its saving is measured against."""
+    if job.strategy == BASELINE:
+        return job
+    stored = stored_baseline(workspace.warehouse, job.site, job.first, job.last)
+    return replace(job, needs_baseline=True, stored_baseline=stored)
+
+
 def simulate(
-    job: Job, store: ModelStore | None = None, on_day: Callable[[date], None] | None = None
+    job: Job,
+    store: ModelStore | None = None,
+    on_day: Callable[[date], None] | None = None,
+    on_baseline_day: Callable[[date], None] | None = None,
 ) -> Simulation:
     replay = Replay(job.site, job.history, job.strategy, store=store)
     replay.notes.update(Label(LabelKind.DOUBTFUL, f"{doubt}") for doubt in job.doubts)
@@ -99,15 +134,26 @@ def simulate(
     forecasts = [Issued(*each) for each in replay.forecaster.issued]
     journal = replay.take()
     members = member_shares(job.site, job.history, journal, store)
-    return Simulation(job.site, job.strategy, journal, forecasts, members)
+    journal.assumptions |= grid_labels(job.site)
+    baseline = None
+    if job.needs_baseline:
+        stored = job.stored_baseline
+        baseline = run_baseline(job.site, job.history, journal, stored, store, on_baseline_day)
+    assessment = assess(job.site, journal, job.history)
+    return Simulation(job.site, job.strategy, journal, forecasts, members, assessment, baseline)
 
 
 def store_simulation(workspace: Workspace, simulation: Simulation, run: str) -> BacktestReport:
     """Store it in one transaction, in place of any run of that name at that site."""
     warehouse, site = workspace.warehouse, simulation.site
-    stored = Run(run_name(site, simulation.strategy, run), site, simulation.strategy)
+    stored = Run(
+        *(run_name(site, simulation.strategy, run), site, simulation.strategy),
+        assessment=simulation.assessment,
+        baseline=simulation.baseline,
+    )
     warehouse.save_run(stored, simulation.journal, simulation.forecasts, replace=True)
     if simulation.members:
         warehouse.save_member_shares(run, site.name, simulation.members)
     labels = list[str](warehouse.labels(stored.name, site.name))
-    return BacktestReport(run, simulation, summarise(simulation.journal), labels)
+    figures = warehouse.figures(stored.name, site.name)
+    return BacktestReport(run, simulation, summarise(simulation.journal), labels, figures)

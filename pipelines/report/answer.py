@@ -1,25 +1,29 @@
-"""What comes first: the result, the saving, where it came from, and what qualifies it."""
+"""What comes first: the saving with its range, what qualifies it, and where it came from."""
 
 from collections.abc import Iterator
 
+from models.assessment.run import NO_GRID_CHARGE
 from models.core.labels import LabelKind
-from models.core.timeline import QUARTER_S, day_span, to_datetime
 from pipelines.replay.strategy_names import BASELINE, ORACLE
 from pipelines.report.blocks import Block, Cards, Section, Text
 from pipelines.report.charts import bars
+from pipelines.report.risks import risk_cards, risk_tables
 from pipelines.report.subject import Subject
 from pipelines.report.wording import caveats, counted, energy, euros, number, of_kind, period
+from warehouse.results import Saving
 
 _NOTICEABLE_MWH = 0.001
 
 
 def answer(subject: Subject) -> Section:
     blocks: list[Block] = [Text(text, "warning") for text in _warnings(subject)]
-    settled = subject.days["net_eur"].dropna()
-    if settled.empty:
+    if subject.days["net_eur"].isna().all():
         return Section("The result", [*blocks, Text("No day has been settled in full.", "lead")])
-    blocks += [Text(_sentence(subject), "lead"), _cards(subject)]
-    blocks += [Text(label, "aside") for label in of_kind(subject.labels, LabelKind.APPROXIMATION)]
+    blocks += [Text(_sentence(subject), "lead"), _cards(subject), risk_cards(subject)]
+    blocks += [Text(text, "warning") for text in subject.figures.warnings]
+    if not subject.figures.risks.has_grid_charge:
+        blocks.append(Text(NO_GRID_CHARGE, "warning"))
+    blocks += risk_tables(subject)
     if subject.saving:
         blocks += _origin_of_saving(subject)
     elif subject.run.strategy != BASELINE:
@@ -29,11 +33,14 @@ def answer(subject: Subject) -> Section:
             f"--strategy {BASELINE}"
         )
         blocks.append(Text(f"To see the saving, first run the baseline: {command}", "aside"))
+    blocks += [Text(label, "aside") for label in of_kind(subject.labels, LabelKind.APPROXIMATION)]
     return Section("The result", blocks)
 
 
 def _warnings(subject: Subject) -> Iterator[str]:
+    """What must be known before reading any figure."""
     yield from caveats(subject.labels)
+    yield from of_kind(subject.labels, LabelKind.DOUBTFUL)
     if subject.run.strategy == ORACLE:
         yield "This run knew the future. It shows a limit that no real desk can reach."
     incomplete = subject.days[subject.days["status"] != "complete"]
@@ -54,50 +61,61 @@ def _warnings(subject: Subject) -> Iterator[str]:
 
 
 def _sentence(subject: Subject) -> str:
+    """Only a live run earns or pays. Any other result is an estimate, and is called one."""
     settled, saving = subject.days["net_eur"].dropna(), subject.saving
-    net, is_real = settled.sum(), subject.run.mode == "live"
-    verb = ("" if is_real else "would have ") + ("earned" if net >= 0 else "paid")
-    text = f"Over {counted(len(settled), 'day')}, the site {verb} a net {euros(abs(net))}."
+    net, days = settled.sum(), counted(len(settled), "day")
+    if subject.run.mode == "live":
+        text = f"Over {days}, the site {'earned' if net >= 0 else 'paid'} a net {euros(abs(net))}."
+    else:
+        kind = "income" if net >= 0 else "cost"
+        text = f"A simulation of {days} gives a net {kind} of {euros(abs(net))}."
     if not saving:
         return text
     opening = (
         "That is"
         if saving.days == len(settled)
-        else f"On {counted(saving.days, 'day')} of them, it did"
+        else f"On {counted(saving.days, 'day')} of them, that is"
     )
     side = "better" if saving.saving_eur >= 0 else "worse"
-    return (
-        f"{text} {opening} {euros(abs(saving.saving_eur))} {side} than by trading on the "
+    text += (
+        f" {opening} an estimated {euros(abs(saving.saving_eur))} {side} than trading on the "
         "day-ahead market alone."
     )
+    if (saving.saving_high_eur or 0) - (saving.saving_low_eur or 0) >= 0.01:
+        text += (
+            " Depending on how far the site's own bids move prices, the saving lies between "
+            f"{euros(saving.saving_low_eur)} and {euros(saving.saving_high_eur)}."
+        )
+    return text
 
 
 def _cards(subject: Subject) -> Cards:
     days, saving = subject.days, subject.saving
-    parts = f"Revenue {number(days['revenue_eur'].sum())}, cost {number(days['cost_eur'].sum())}"
-    cards = [("Net result", euros(days["net_eur"].sum()), parts)]
-    if saving:
-        over = counted(saving.days, "day")
-        cards += [
-            (
-                f"Saving against {BASELINE}",
-                euros(saving.saving_eur),
-                f"{euros(saving.saving_eur / saving.days)} a day, over {over}",
-            ),
-            (
-                f"Net result of {BASELINE}",
-                euros(saving.baseline_net_eur),
-                f"Run '{saving.baseline}', over the same {over}",
-            ),
-        ]
-    return Cards(cards)
+    parts = f"Revenue {number(days['revenue_eur'].sum())}, cost {number(days['cost_eur'].sum())}."
+    if not saving:
+        return Cards([("Net result", euros(days["net_eur"].sum()), parts)])
+    base = "Trading day-ahead only" if subject.has_own_baseline else f"Run '{saving.baseline}'"
+    parts += f" {base}: {euros(saving.baseline_net_eur)} over {counted(saving.days, 'day')}."
+    cards = [(f"Saving against {BASELINE}", euros(saving.saving_eur), _uncertainty(saving))]
+    if saving.adjusted_saving_eur is not None:
+        remark = "Counts the energy left in stores and backlogs, at its cost to replace."
+        cards.append(("Adjusted saving", euros(saving.adjusted_saving_eur), remark))
+    return Cards([*cards, ("Net result", euros(days["net_eur"].sum()), parts)])
+
+
+def _uncertainty(saving: Saving) -> str:
+    low, high, error = saving.saving_low_eur, saving.saving_high_eur, saving.standard_error_eur
+    spread = "unknown" if low is None else f"{euros(low)} to {euros(high)}"
+    return (
+        f"Range {spread}. Standard error {'unknown' if error is None else euros(error)}. "
+        f"{euros(saving.saving_eur / saving.days)} a day."
+    )
 
 
 def _origin_of_saving(subject: Subject) -> Iterator[Block]:
-    assert subject.saving
     ours, theirs = (
         ledger[ledger["day"].isin(subject.compared_days)].groupby("source")["amount_eur"].sum()
-        for ledger in (subject.ledger, subject.ledger_of(subject.saving.baseline))
+        for ledger in (subject.ledger, subject.baseline_ledger)
     )
     change = ours.sub(theirs, fill_value=0).sort_values(ascending=False)
     change = change[change.abs() >= 0.005]
@@ -106,15 +124,5 @@ def _origin_of_saving(subject: Subject) -> Iterator[Block]:
         yield Text(
             "Each bar is this run minus the baseline. Capacity is pay for standing ready to help "
             "the grid; activation is the energy traded when the grid calls.",
-            "aside",
-        )
-    last = to_datetime(day_span(subject.compared_days[-1])[-1] * QUARTER_S)
-    levels = subject.warehouse.table("storage_levels", site=subject.run.site, start_utc=last)
-    stored = levels.groupby("run")["level_mwh"].sum()
-    extra = stored.get(subject.run.run, 0) - stored.get(subject.saving.baseline, 0)
-    if abs(extra) > _NOTICEABLE_MWH:
-        yield Text(
-            f"The run ended with {energy(abs(extra))} {'more' if extra > 0 else 'less'} "
-            "in storage than the baseline. The saving puts no value on that.",
             "aside",
         )

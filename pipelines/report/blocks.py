@@ -21,6 +21,7 @@ class Bullets:
 @dataclass(frozen=True)
 class Cards:
     cards: Sequence[tuple[str, str, str]]  # what, the figure, and a remark
+    style: str = ""  # or "small"
     kind = "cards"
 
 

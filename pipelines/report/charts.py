@@ -34,8 +34,22 @@ def _figure(title: str, traces: list[dict[str, Any]], **layout: Any) -> Chart:
     return Chart(title, {"data": traces, "layout": {"colorway": COLOURS, "height": 340} | layout})
 
 
-def bars(title: str, names: Sequence[str], series: Mapping[str, Iterable[float]]) -> Chart:
-    """A row for each name, with its figures at the right. One series is coloured by its sign."""
+def _whiskers(values: Sequence[float | None], ranges: np.ndarray) -> dict[str, Any]:
+    middle = np.array(values, dtype=float)
+    below, above = numbers(middle - ranges[:, 0], 4), numbers(ranges[:, 1] - middle, 4)
+    return {"array": above, "arrayminus": below, "color": "#1f2933", "thickness": 1.5}
+
+
+def bars(
+    title: str,
+    names: Sequence[str],
+    series: Mapping[str, Iterable[float]],
+    ranges: np.ndarray | None = None,
+) -> Chart:
+    """A row for each name, with its figures at the right. One series is coloured by its sign.
+
+    `ranges` holds a low and a high end for each bar of the first series.
+    """
     values = {name: numbers(given, 4) for name, given in series.items()}
     traces: list[dict[str, Any]] = [
         {"type": "bar", "orientation": "h", "name": label(name), "x": x, "hoverinfo": "skip"}
@@ -43,6 +57,8 @@ def bars(title: str, names: Sequence[str], series: Mapping[str, Iterable[float]]
     ]
     if len(traces) == 1:
         traces[0]["marker"] = {"color": [ORANGE if (x or 0) < 0 else BLUE for x in traces[0]["x"]]}
+    if ranges is not None:
+        traces[0]["error_x"] = _whiskers(traces[0]["x"], ranges)
     largest = max(abs(x or 0) for each in values.values() for x in each)
     digits = 0 if largest >= 100 else 1 if largest >= 10 else 2
     figures = [[number(x, digits) for x in row] for row in zip(*values.values(), strict=True)]

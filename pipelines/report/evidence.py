@@ -136,11 +136,7 @@ def _keys(table: Mapping[str, Any], prefix: str = "") -> Iterator[list[str]]:
 
 def assumptions(subject: Subject) -> Section:
     run = subject.run
-    notes = [
-        _MODES.get(run.mode, run.mode),
-        "The site takes prices: its own bids are assumed not to move them.",
-        *run.assumptions,
-    ]
+    notes = [_MODES.get(run.mode, run.mode), *subject.labels]
     for other in subject.runs.itertuples():
         notes += [f"Run '{other.run}': {n}" for n in other.assumptions if n not in run.assumptions]
     keys = list(_keys(json.loads(run.site_file)))

@@ -1,6 +1,5 @@
-"""Studies beside their published figures, and sweeps."""
+"""Studies beside their published figures."""
 
-import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,7 +7,7 @@ import pandas as pd
 
 from pipelines.report.blocks import Block, Bullets, Chapter, Section, Table, Text
 from pipelines.report.charts import bars
-from pipelines.report.wording import NOTHING, caveats, counted, digits_for, number
+from pipelines.report.wording import NOTHING, caveats, digits_for, number
 from warehouse.labels import to_labels
 from warehouse.store import Warehouse
 
@@ -79,37 +78,3 @@ def _study_chart(cells: pd.DataFrame) -> Iterator[Block]:
         yield bars(
             f"{columns[0]}, {unit}" if len(columns) == 1 else f"In {unit}", list(wide.index), series
         )
-
-
-def sweep_chapter(warehouse: Warehouse, sweep: str, site: str, points: pd.DataFrame) -> Chapter:
-    settings = [json.loads(text) for text in points["settings"]]
-    keys = list(dict.fromkeys(key for each in settings for key in each))
-    values = [[_setting(each.get(key, NOTHING)) for key in keys] for each in settings]
-    points = points.assign(name=[" / ".join(row) for row in values])
-    amounts = points[["net_eur", "revenue_eur", "cost_eur"]].to_numpy()
-    rows = [[*row, *map(number, money)] for row, money in zip(values, amounts, strict=True)]
-    notes = warehouse.labels(list(points["run"]), site)
-    blocks: list[Block] = [Text(text, "warning") for text in caveats(notes)]
-    blocks += [
-        Text(f"{p.name} failed: {p.error}", "warning") for p in points.itertuples() if p.error
-    ]
-    if left_out := points["days_left_out"].max():
-        text = (
-            f"Up to {counted(left_out, 'day')} that a variant could not settle are left out of all."
-        )
-        blocks.append(Text(text, "warning"))
-    blocks.append(Table([*keys, "Net, EUR", "Revenue, EUR", "Cost, EUR"], rows, left=len(keys)))
-    if len(settled := points.dropna(subset="net_eur")) > 1:
-        gain = settled["net_eur"] - settled["net_eur"].iloc[0]
-        title = f"Gain over {settled['name'].iloc[0]}, EUR, by {' / '.join(keys)}"
-        blocks.append(bars(title, list(settled["name"]), {"Gain": gain}))
-    remark = "Storage starts as the site file says, and neither that nor its final level is priced."
-    blocks.append(Text(remark, "aside"))
-    sections = [Section("", blocks), Section("Assumptions", [Bullets(notes)] if notes else [])]
-    return Chapter(
-        sweep, f"A sweep of {site}, over {counted(points['days'].max(), 'day')}", sections
-    )
-
-
-def _setting(value: Any) -> str:
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

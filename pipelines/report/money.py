@@ -6,11 +6,12 @@ from itertools import cycle
 
 import pandas as pd
 
-from pipelines.replay.strategy_names import ORACLE
+from pipelines.replay.strategy_names import BASELINE, ORACLE
 from pipelines.report.blocks import Block, Section, Table, Text
 from pipelines.report.charts import COLOURS, GREY, lines, stacks
 from pipelines.report.subject import Subject
 from pipelines.report.wording import counted, money_digits, number, period
+from warehouse.results import BUILT_IN_BASELINE
 
 _AMOUNTS = ["revenue_eur", "cost_eur", "net_eur"]
 _HEADINGS = ["Revenue, EUR", "Cost, EUR", "Net, EUR"]
@@ -24,6 +25,8 @@ def by_strategy(subject: Subject) -> Section:
         row.run: row.run if row.strategy in row.run else f"{row.run} ({row.strategy})"
         for row in subject.runs.itertuples()
     }
+    if subject.has_own_baseline:
+        names[BUILT_IN_BASELINE] = BASELINE + " baseline"
     net = subject.net_by_day.loc[subject.compared_days]
     net = net.loc[:, net.notna().mean() >= _NEARLY_ALL].dropna().rename(columns=names)
     colours = dict(zip(names.values(), cycle(c for c in COLOURS if c != GREY)))
@@ -34,7 +37,7 @@ def by_strategy(subject: Subject) -> Section:
         saving = net.drop(columns=baseline).sub(net[baseline], axis=0)
         blocks.append(lines("Cumulative saving, EUR", saving.cumsum(), colours))
     blocks.insert(0, lines("Cumulative net result, EUR", net.cumsum(), colours))
-    if len(names) > 1:
+    if len(subject.runs) > 1:
         remark = f"The lines cover the {counted(len(net), 'day')} that all of them settled."
         if ORACLE in set(subject.runs["strategy"]):
             remark += " The oracle knows the future, so no real desk can match it."

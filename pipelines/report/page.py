@@ -11,8 +11,9 @@ from models.core.errors import InputError, suggest
 from pipelines.report import evidence, money
 from pipelines.report.answer import answer
 from pipelines.report.blocks import Chapter
-from pipelines.report.experiments import study_chapter, sweep_chapter
+from pipelines.report.experiments import study_chapter
 from pipelines.report.subject import Subject, choose
+from pipelines.report.sweeps import sweep_chapter
 from pipelines.report.timeline import timeline
 from pipelines.report.wording import period
 from pipelines.workspace import Workspace

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from math import isclose
 from typing import Any
 
 import pandas as pd
@@ -12,20 +13,30 @@ from models.core.labels import Label
 from models.core.timeline import days_span
 from pipelines.replay.strategy_names import BASELINE, ORACLE
 from pipelines.report.wording import money_source
+from warehouse.results import BUILT_IN_BASELINE, Figures, Risks, Saving
 from warehouse.store import Warehouse
 
 
 @dataclass(frozen=True)
 class Subject:
-    """One run is told in full, and the site's other runs are set beside it."""
+    """One run is shown in full, and the site's other runs are set beside it."""
 
     warehouse: Warehouse
     run: Any  # its row of `runs`
-    runs: pd.DataFrame  # all that are shown, with the subject and its baseline
-    saving: Any | None  # its row of `savings`
+    runs: pd.DataFrame  # all that are shown, with the subject and a baseline that is a run
+    saving: Saving | None
 
     def table(self, name: str, run: str | list[str] | None = None) -> pd.DataFrame:
         return self.warehouse.table(name, run=run or self.run.run, site=self.run.site)
+
+    @property
+    def has_own_baseline(self) -> bool:
+        return self.saving is not None and self.saving.baseline == BUILT_IN_BASELINE
+
+    @cached_property
+    def figures(self) -> Figures:
+        [risks] = self.table("run_risks").to_dict("records")
+        return Figures(Risks.of(risks), self.saving)
 
     @cached_property
     def labels(self) -> list[Label]:
@@ -41,10 +52,13 @@ class Subject:
 
     @cached_property
     def net_by_day(self) -> pd.DataFrame:
-        """A column for each run, NaN where it did not settle the day."""
+        """A column for each run and for the baseline, NaN where it did not settle the day."""
         names = list(self.runs["run"])
         days = self.table("daily_pnl", names)
-        return days.pivot(index="day", columns="run", values="net_eur").reindex(columns=names)
+        net = days.pivot(index="day", columns="run", values="net_eur").reindex(columns=names)
+        if self.has_own_baseline:
+            net[BUILT_IN_BASELINE] = self.table("baseline_days").set_index("day")["net_eur"]
+        return net
 
     @cached_property
     def compared_days(self) -> list[date]:
@@ -56,14 +70,33 @@ class Subject:
         return self.ledger_of(self.run.run)
 
     @cached_property
+    def baseline_ledger(self) -> pd.DataFrame:
+        assert self.saving
+        if self.has_own_baseline:
+            return _with_sources(self.table("baseline_ledger"))
+        return self.ledger_of(self.saving.baseline)
+
+    @cached_property
+    def stores(self) -> pd.DataFrame:
+        """Its rows of `store_changes`, beside the baseline that the chapter uses."""
+        stores = self.table("store_changes")
+        if self.saving and not self.has_own_baseline:
+            ends = self.table("store_changes", self.saving.baseline).set_index("unit")["end_mwh"]
+            stores["baseline_end_mwh"] = stores["unit"].map(ends)
+        return stores
+
+    @cached_property
     def dispatch(self) -> pd.DataFrame:
         return self.table("dispatch")
 
     def ledger_of(self, run: str) -> pd.DataFrame:
-        ledger = self.table("ledger", run)
-        pairs = list(zip(ledger["item"], ledger["market"].fillna(""), strict=True))
-        names = {pair: money_source(*pair) for pair in set(pairs)}
-        return ledger.assign(source=[names[pair] for pair in pairs])
+        return _with_sources(self.table("ledger", run))
+
+
+def _with_sources(ledger: pd.DataFrame) -> pd.DataFrame:
+    keys = list(zip(*(ledger[c].fillna("") for c in ("item", "market", "charge")), strict=True))
+    names = {key: money_source(*key) for key in set(keys)}
+    return ledger.assign(source=[names[key] for key in keys])
 
 
 def choose(
@@ -81,11 +114,28 @@ def choose(
             named.index(row.run) if row.run in named else 0,
         ),
     )
-    savings = warehouse.table("savings", run=run.run, site=run.site)
-    saving = max(
-        savings[savings["days"] > 0].itertuples(),
-        key=lambda row: (row.baseline in named, row.same_plant, row.days, row.baseline in wanted),
-        default=None,
-    )
-    names = dict.fromkeys([run.run, *([saving.baseline] if saving else []), *sorted(shown["run"])])
+    saving = _choose_saving(warehouse, run, named, wanted)
+    baseline = [saving.baseline] if saving and saving.baseline != BUILT_IN_BASELINE else []
+    names = dict.fromkeys([run.run, *baseline, *sorted(shown["run"])])
     return Subject(warehouse, run, stored.set_index("run").loc[list(names)].reset_index(), saving)
+
+
+def _choose_saving(
+    warehouse: Warehouse, run: Any, named: Sequence[str], wanted: set[str]
+) -> Saving | None:
+    """Against a named baseline, else the one that the backtest reported, else the closest."""
+    stored, built_in = (
+        [
+            Saving.of(row)
+            for row in warehouse.table(name, run=run.run, site=run.site).to_dict("records")
+            if row["days"]
+        ]
+        for name in ("savings", "backtest_savings")
+    )
+
+    def preference(saving: Saving) -> tuple[bool, bool, bool, int, bool]:
+        as_reported = any(isclose(saving.saving_eur, own.saving_eur) for own in built_in)
+        name = saving.baseline
+        return name in named, as_reported, saving.same_plant, saving.days, name in wanted
+
+    return max(stored + built_in, key=preference, default=None)

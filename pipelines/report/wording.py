@@ -39,8 +39,8 @@ def money_digits(amounts: Iterable[float]) -> int:
     return 0 if any(abs(amount) >= 100 for amount in amounts) else 2
 
 
-def euros(value: float) -> str:
-    return number(value, money_digits([value]), "EUR").replace(" ", "\N{NO-BREAK SPACE}")
+def euros(value: float | None) -> str:
+    return number(value, money_digits([value or 0]), "EUR").replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def energy(mwh: float, unit: str = "Wh") -> str:
@@ -90,8 +90,10 @@ def spoken(name: str) -> str:
     return (text if text[1:2].isupper() else text[0].upper() + text[1:]).strip()
 
 
-def money_source(item: str, market: str | None) -> str:
+def money_source(item: str, market: str | None, charge: str | None = None) -> str:
     """What a ledger line is for."""
+    if charge:
+        return f"Grid charge: {charge}"
     if market and item in ("capacity", "activation"):
         product = spoken(market.removesuffix("_capacity").removesuffix("_energy"))
         return f"{product} {item}"

@@ -57,7 +57,9 @@ def test_the_oracle_is_not_the_headline_and_a_loss_is_called_a_loss(empty):
         ("o", "oracle", 9),
     ):
         empty.warehouse.save_run(run(name, strategy), journal_of(net))
-    assert "would have paid a net 14.00 EUR. That is 4.00 EUR worse" in text_of(write_report(empty))
+    text = text_of(write_report(empty))
+    assert "a net cost of 14.00 EUR. That is an estimated 4.00 EUR worse" in text
+    assert "Range unknown" in text and "Repeat the backtest" in text and "would have" not in text
     assert "This run knew the future" in text_of(write_report(empty, ["o"]))
 
 

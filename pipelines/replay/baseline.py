@@ -1,0 +1,91 @@
+"""The spot-only run that a backtest's saving is measured against.
+
+It is kept with the backtest and not as a run of its own, so it adds nothing to `runs` or `ledger`.
+"""
+
+import json
+from collections.abc import Callable, Mapping
+from datetime import date
+from typing import Any
+
+from models.assessment.run import assess
+from models.core.errors import FlexdeskError
+from models.core.history import History
+from models.core.labels import Label, LabelKind
+from models.core.records import Journal
+from models.forecast.store import ModelStore
+from models.site import Site
+from pipelines.replay.engine import Replay, history_span
+from pipelines.replay.strategy_names import BASELINE
+from pipelines.replay.summary import complete_days
+from warehouse.results import Baseline
+from warehouse.runs import stamp
+from warehouse.store import Warehouse
+
+_NOTICEABLE_MWH = 0.001
+
+
+def stored_baseline(warehouse: Warehouse, site: Site, first: date, last: date) -> Journal | None:
+    """A stored spot-only backtest that a new one would only repeat.
+
+    That takes the same days, site file and version of flexdesk, and no data loaded since.
+    """
+    span, wanted = history_span(site, first, last), _without_markets(site.document())
+    for run in warehouse.runs(site=site.name).itertuples():
+        if (
+            (run.strategy, run.mode, run.version) == (BASELINE, "backtest", stamp()["version"])
+            and (run.first_day, run.last_day) == (first, last)
+            and _without_markets(json.loads(run.site_file)) == wanted
+            and warehouse.is_assessed(run.run, site.name)
+            and all(
+                (warehouse.coverage(owner, span)["last_loaded_at"] < run.saved_at).all()
+                for owner in (site.zone, site.name)
+            )
+        ):
+            return warehouse.journal(run.run, site.name)
+    return None
+
+
+def _without_markets(document: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in document.items() if key not in ("markets", "prequalified")}
+
+
+def run_baseline(
+    site: Site,
+    history: History,
+    journal: Journal,
+    stored: Journal | None = None,
+    store: ModelStore | None = None,
+    on_day: Callable[[date], None] | None = None,
+) -> Baseline | None:
+    """The baseline for the run in `journal`, which gets a label for each of its faults."""
+    if not complete_days(journal):
+        return None
+    if stored is None:
+        try:
+            replay = Replay(site, history, BASELINE, store=store)
+            replay.run(journal.statements[0].day, journal.statements[-1].day, on_day)
+        except FlexdeskError as error:
+            detail = f"the saving, as the site cannot run {BASELINE}. {error}"
+            journal.assumptions.add(Label(LabelKind.LEFT_OUT, detail))
+            return None
+        stored = replay.take()
+    journal.assumptions |= _faults(stored, journal)
+    return Baseline(stored.statements, assess(site, stored, history))
+
+
+def _faults(baseline: Journal, own: Journal) -> set[Label]:
+    """A baseline that does badly makes the saving look good."""
+    faults = {
+        Label(label.kind, f"in the {BASELINE} baseline, {label.detail}")
+        for label in map(Label.of, baseline.assumptions - own.assumptions)
+        if label.kind in (LabelKind.FALLBACK, LabelKind.IMPOSSIBLE_AT_TIMES)
+    }
+    theirs, ours = (sum(d.unserved_mwh for d in each.deliveries) for each in (baseline, own))
+    if theirs > ours + _NOTICEABLE_MWH:
+        detail = (
+            f"the {BASELINE} baseline leaves {theirs - ours:,.3f} MWh more demand unserved, "
+            "and its penalty for that is part of the saving."
+        )
+        faults.add(Label(LabelKind.DOUBTFUL, detail))
+    return faults
