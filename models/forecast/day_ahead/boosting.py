@@ -1,5 +1,8 @@
 """Gradient boosting of the median price, with one model for all hours."""
 
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,6 +12,16 @@ from models.forecast.day_ahead.cases import Cases, Learner, Scale, input_spread
 from models.forecast.store import Arrays
 
 _NODE_FIELDS = ("value", "feature_idx", "num_threshold", "left", "right", "is_leaf")
+_TREES, _CHECKED_ROWS = 120, 200
+_SETTINGS = {
+    "loss": "quantile",
+    "learning_rate": 0.08,
+    "max_leaf_nodes": 24,
+    "max_depth": 8,
+    "min_samples_leaf": 100,
+    "max_features": 0.3,
+    "random_state": 0,
+}
 
 
 def _features(cases: Cases, scale: Scale, spread: Floats) -> Floats:
@@ -53,24 +66,52 @@ def _grow_trees(x: Floats, y: Floats) -> Arrays:
     from sklearn.ensemble import HistGradientBoostingRegressor
 
     model = HistGradientBoostingRegressor(
-        loss="quantile",
-        quantile=0.5,
-        max_iter=120,
-        learning_rate=0.08,
-        max_leaf_nodes=24,
-        max_depth=8,
-        min_samples_leaf=100,
-        max_features=0.3,
-        max_bins=63,
-        early_stopping=False,
-        random_state=0,
+        quantile=0.5, max_iter=_TREES, max_bins=63, early_stopping=False, **_SETTINGS
+    ).fit(x, y)
+    sample = x[:: max(len(x) // _CHECKED_ROWS, 1)]
+    with suppress(AttributeError, LookupError, TypeError, ValueError):
+        arrays = export_trees(model)
+        if np.allclose(sum_trees(arrays, sample), model.predict(sample)):
+            return arrays
+    warnings.warn(
+        "This version of scikit-learn stores its boosted trees in a new way, so a slower method "
+        "is used. Install the version in constraints.txt.",
+        stacklevel=1,
     )
-    return export_trees(model.fit(x, y))
+    return _grow_public_trees(x, y)
+
+
+def _grow_public_trees(x: Floats, y: Floats) -> Arrays:
+    """The same model without binning, whose trees are part of scikit-learn's public interface."""
+    from sklearn.ensemble import GradientBoostingRegressor
+
+    model = GradientBoostingRegressor(alpha=0.5, n_estimators=_TREES, **_SETTINGS).fit(x, y)
+    nodes = [
+        np.rec.fromarrays(
+            [
+                model.learning_rate * tree.value.ravel(),
+                np.maximum(tree.feature, 0),
+                tree.threshold,
+                tree.children_left,
+                tree.children_right,
+                tree.children_left < 0,
+            ],
+            names=_NODE_FIELDS,
+        )
+        for tree in (estimator.tree_ for estimator in model.estimators_.ravel())
+    ]
+    return _as_arrays(model, nodes)
 
 
 def export_trees(model: Any) -> Arrays:
-    """scikit-learn's trees as arrays, so that storing them needs no pickle."""
-    nodes = [tree.nodes for (tree,) in model._predictors]
+    """scikit-learn's trees as arrays, so that storing them needs no pickle.
+
+    This reads a private attribute, so the caller must compare the predictions.
+    """
+    return _as_arrays(model, [tree.nodes for (tree,) in model._predictors])
+
+
+def _as_arrays(model: Any, nodes: Sequence[np.ndarray]) -> Arrays:
     arrays = {name: np.concatenate([tree[name] for tree in nodes]) for name in _NODE_FIELDS}
     arrays["roots"] = np.cumsum([0, *map(len, nodes[:-1])])
     arrays["baseline"] = np.zeros(1)
@@ -83,7 +124,9 @@ def sum_trees(arrays: Arrays, x: Floats) -> Floats:
     """Walk every row down every tree at once."""
     roots, rows = arrays["roots"], np.arange(len(x))[:, None]
     node = np.tile(roots, (len(x), 1))
-    while not (done := arrays["is_leaf"][node] > 0).all():
+    for _ in range(len(arrays["is_leaf"])):  # bounded, in case the trees were misread
+        if (done := arrays["is_leaf"][node] > 0).all():
+            break
         goes_left = x[rows, arrays["feature_idx"][node]] <= arrays["num_threshold"][node]
         child = roots + np.where(goes_left, arrays["left"][node], arrays["right"][node])
         node = np.where(done, node, child)
