@@ -99,6 +99,13 @@ _AFRR_ENERGY: dict[str, Any] = {
     "lead_minutes": 25,
     "response_s": 300,
 }
+_MFRR_ENERGY: dict[str, Any] = {
+    "source": "The Nordic mFRR activation market, applied to its hourly forerunner as well",
+    "lead_minutes": 45,
+    "response_s": 750,
+    "price_limit_eur": 10_000,
+}
+_NORDIC_MFRR_FROM = date(2025, 3, 4)
 
 RULES: tuple[Rule, ...] = (
     *_eras(
@@ -177,17 +184,30 @@ RULES: tuple[Rule, ...] = (
         further_min_mw=5,
         pay_as_bid=True,
     ),
-    _frr_capacity("mfrr", zones=(*DENMARK, *SWEDEN)),
+    _frr_capacity("mfrr", zones=DENMARK),
+    # An award obliges an energy bid, so the energy market's minimum binds capacity too.
+    _frr_capacity(
+        "mfrr",
+        zones=SWEDEN,
+        valid_from=date(2023, 10, 18),
+        valid_to=_NORDIC_MFRR_FROM - timedelta(1),
+        min_mw=5,
+        unconfirmed=("min_mw", "step_mw", "endurance_h", "penalty_factor"),
+    ),
+    _frr_capacity("mfrr", zones=SWEDEN, valid_from=_NORDIC_MFRR_FROM),
     _balancing("afrr", zones=DENMARK, valid_from=date(2024, 10, 2), **_AFRR_ENERGY),
     _balancing("afrr", zones=("AT",), valid_from=date(2022, 6, 22), **_AFRR_ENERGY),
+    _balancing("mfrr", zones=DENMARK, **_MFRR_ENERGY),
+    # Only a pilot study took bids of 1 MW. In earlier years, the minimum was as high as 10 MW.
     _balancing(
         "mfrr",
-        zones=(*DENMARK, *SWEDEN),
-        source="The Nordic mFRR activation market, applied to its hourly forerunner as well",
-        lead_minutes=45,
-        response_s=750,
-        price_limit_eur=10_000,
+        zones=SWEDEN,
+        valid_to=_NORDIC_MFRR_FROM - timedelta(1),
+        min_mw=5,
+        unconfirmed=("min_mw",),
+        **_MFRR_ENERGY,
     ),
+    _balancing("mfrr", zones=SWEDEN, valid_from=_NORDIC_MFRR_FROM, **_MFRR_ENERGY),
 )
 
 MARKETS = tuple(dict.fromkeys(rule.market for rule in RULES))
