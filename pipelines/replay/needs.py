@@ -8,6 +8,8 @@ import numpy as np
 from models.core.errors import MissingDataError
 from models.core.history import SITE_PREFIX, History, plain_name, site_series
 from models.core.timeline import FOREVER, QUARTER_S, day_of, day_span, days_span, each_day
+from models.markets.catalogue import SWEDEN
+from models.markets.regulation import DIRECTION_SERIES, has_no_feed
 from models.markets.series import SERIES
 from models.site import Site
 from models.units.demand import DEMAND, HeatDemand
@@ -27,8 +29,10 @@ def needed(site: Site, *days: date) -> list[tuple[str, ...]]:
         gates = [name + suffix for suffix in _GATE_SUFFIXES if name + suffix in SERIES]
         needs.append((name, *gates))
         if name.endswith("_energy_price") and site.assumptions.activation_share is None:
-            needs.append((name.replace("_price", "_volume"),))
-    return needs + [(site_series(name),) for name in site.own_series]
+            volume = name.replace("_price", "_volume")
+            has_stand_in = site.zone in SWEDEN and has_no_feed(site.zone, volume)
+            needs.append((*DIRECTION_SERIES, volume) if has_stand_in else (volume,))
+    return list(dict.fromkeys(needs)) + [(site_series(name),) for name in site.own_series]
 
 
 def remedy(site: Site, series: str) -> str:
@@ -36,11 +40,15 @@ def remedy(site: Site, series: str) -> str:
         column = plain_name(series)
         return f"import a file with the columns start and {column}, using --site {site.name}"
     fetch = "run `flexdesk ingest --from D --to D` or import it"
+    if has_no_feed(site.zone, series) or series == "intraday_price":
+        fetch = "no service gives this, so import it"
+    elif site.zone == "AT" and "_capacity_price" in series:
+        fetch = "import regelleistung.net's result overview, run `flexdesk ingest --from D --to D`"
     if series == "day_ahead_price":
         return fetch
     if series == "imbalance_price":
         return f"{fetch}, or set assumptions.imbalance_spread_eur_per_mwh"
-    if series.endswith("_energy_volume"):
+    if series.endswith("_energy_volume") or series in DIRECTION_SERIES:
         return f"{fetch}, or set assumptions.activation_share"
     return f"{fetch}, or take its market out of 'markets'"
 
@@ -59,7 +67,7 @@ def require_data(site: Site, history: History, first: date, last: date) -> None:
         elif own and (begins := day_of(history.tracks[name].span.start)) >= first:
             gap = f"{plain_name(name)} begins on {begins}"
             lines.append(f"\n  {gap}: start later, since forecasts need some days to learn from")
-        elif own and (day := _first_blind_day(history, name, first, last)):
+        elif own and (day := _first_day_after_long_gap(history, name, first, last)):
             gap = f"{plain_name(name)} has nothing in the week up to {day}"
             lines.append(f"\n  {gap}: choose other days, or {remedy(site, name)}")
     if lines:
@@ -70,8 +78,8 @@ def require_data(site: Site, history: History, first: date, last: date) -> None:
         )
 
 
-def _first_blind_day(history: History, name: str, first: date, last: date) -> date | None:
-    """The plant bridges gaps for a week. Find a longer one before the work, not in its midst."""
+def _first_day_after_long_gap(history: History, name: str, first: date, last: date) -> date | None:
+    """The simulated plant fills gaps of up to a week. Find a longer one before the run starts."""
     for day in each_day(first, last):
         start = day_span(day).start
         if np.isnan(history.latest().read(name, range(start - 7 * 96, start + 1))).all():
