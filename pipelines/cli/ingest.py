@@ -84,7 +84,11 @@ def _show(report: "IngestReport") -> None:
 def _rebuild(workspace: "Workspace") -> None:
     from pipelines.steps.rebuild import rebuild
 
+    refused: list[str] = []
     with progress("Rebuilding", None) as advance:
-        loads = rebuild(workspace, advance)
+        loads = rebuild(workspace, advance, refused.append)
     workspace.create().warehouse.publish()
     say(f"Stored {sum(load.stored for load in loads):,} values from {len(loads)} archived load(s).")
+    if refused:
+        lines = "".join(f"\n  {line}" for line in refused)
+        raise FlexdeskError(f"Some archived loads are refused today. The rest is stored.{lines}")

@@ -16,9 +16,15 @@ from warehouse.batch import Batch, LoadReport
 
 
 def rebuild(
-    workspace: Workspace, on_load: Callable[[ArchiveEntry], None] | None = None
+    workspace: Workspace,
+    on_load: Callable[[ArchiveEntry], None] | None = None,
+    on_refusal: Callable[[str], None] | None = None,
 ) -> list[LoadReport]:
-    """Repeat every archived load in its order. Needs no network. The caller publishes."""
+    """Repeat every archived load in its order. Needs no network. The caller publishes.
+
+    Today's readers and checks apply, and may refuse a file that an earlier release misread. That
+    raises an error, unless `on_refusal` is given: it is told, and the rebuild goes on.
+    """
     archive = Archive(workspace.raw)
     entries = [entry for entry in archive.entries() if entry.stored]
     if not entries:
@@ -34,7 +40,13 @@ def rebuild(
     reports = []
     for entry in entries:
         batches = (_imported if entry.source == IMPORT else _fetched)(archive, entry)
-        reports.append(workspace.warehouse.load(batches, to_datetime(entry.at), entry.replace))
+        at = to_datetime(entry.at)
+        try:
+            reports.append(workspace.warehouse.load(batches, at, entry.replace))
+        except InputError as error:
+            if on_refusal is None:
+                raise
+            on_refusal(f"The load of {at:%Y-%m-%d %H:%M} UTC: {error}")
         if on_load:
             on_load(entry)
     return reports
