@@ -9,7 +9,7 @@ SYNTHETIC = "synthetic"
 STAND_IN = "stand-in"
 DEMO = f"demo-{SYNTHETIC}"  # dropped when real data comes for its zone or site
 # Best first. Other sources follow these, then stand-ins.
-PREFERENCE = ("file", "energinet", "mimer", "esett", "entsoe")
+PREFERENCE = ("file", "energinet", "mimer", "esett", "regelleistung", "nord_pool", "entsoe")
 
 
 @dataclass(frozen=True)

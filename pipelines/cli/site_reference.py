@@ -79,7 +79,7 @@ def _keys(model: type[BaseModel], without: Collection[str] = (), defaults: bool 
 
 
 def _section(heading: str, model: type[BaseModel], place: str) -> Iterator[str]:
-    about = " ".join((inspect.getdoc(model) or "").partition("\n\n")[0].split())
+    about = " ".join((inspect.cleandoc(model.__doc__ or "")).partition("\n\n")[0].split())
     yield heading
     if not about.startswith("The `["):
         yield about

@@ -10,6 +10,7 @@ from models.markets.catalogue import DENMARK, SWEDEN, ZONES
 from models.markets.series import SERIES
 
 KEY_VARIABLE = "ENTSOE_API_KEY"
+MIMER_MFRR_ENERGY_UNTIL = date(2025, 3, 4)  # that export has given only zeros since
 
 
 @dataclass(frozen=True)
@@ -74,9 +75,8 @@ _QUARTER_BALANCING = date(2025, 3, 4)
 _energinet = partial(Feed, "energinet")
 _one_zone = partial(_energinet, has_zone_column=False)
 _mimer = partial(Feed, "mimer", window_days=366, lag_days=3)
-_entsoe = partial(
-    Feed, "entsoe", window_days=27, one_zone_a_request=True
-)  # under 28 with a long day
+# ENTSO-E refuses more than 28 days of 24 hours, and a window may hold a day of 25.
+_entsoe = partial(Feed, "entsoe", window_days=27, one_zone_a_request=True)
 
 # In the order of fetching: preferred sources before those that fill their gaps, and bulk last.
 FEEDS: tuple[Feed, ...] = (
@@ -154,7 +154,14 @@ FEEDS: tuple[Feed, ...] = (
         ("mfrr_capacity",),
         date(2023, 10, 18),
     ),
-    _mimer("ManualFrequencyRestorationReserve", SWEDEN, _MFRR_ENERGY, _REGULATING, optional=True),
+    _mimer(
+        "ManualFrequencyRestorationReserve",
+        SWEDEN,
+        _MFRR_ENERGY,
+        _REGULATING,
+        until=MIMER_MFRR_ENERGY_UNTIL,
+        optional=True,
+    ),
     Feed("esett", "EXP14", SWEDEN, _IMBALANCE, since=date(2021, 11, 1), window_days=30, lag_days=3),
     _entsoe("A44", ("AT", "SE1", "SE2"), _SPOT),
     _entsoe("A85", ("AT",), _IMBALANCE, lag_days=2),

@@ -16,6 +16,8 @@ from pipelines.sources.reading import UnknownFormatError
 _DOCUMENTS = ("Publication_MarketDocument", "GL_MarketDocument", "Balancing_MarketDocument")
 _ACKNOWLEDGEMENT = "Acknowledgement_MarketDocument"
 NO_DATA = "No matching data found"
+DOCUMENT_TYPES = ("A15", "A44", "A65", "A69", "A81", "A84", "A85")  # those that have a series
+LONG_STEP = "long step"  # among a curve's codes: a resolution of more than a day
 _UNITS_S = {"D": 86_400, "H": 3600, "M": 60, "S": 1}
 
 
@@ -46,6 +48,7 @@ def read_curves(origin: str, content: bytes) -> list[list[Curve]]:
     if _name(root) not in _DOCUMENTS:
         raise UnknownFormatError(f"{origin} is XML, but no market data of ENTSO-E.")
     shared, count = _codes(root), 0
+    shared["docStatus"] = root.findtext("{*}docStatus/{*}value", "").strip()
     found: list[list[Curve]] = []
     for series in root.iterfind("{*}TimeSeries"):
         codes = shared | _codes(series)
@@ -53,6 +56,11 @@ def read_curves(origin: str, content: bytes) -> list[list[Curve]]:
             codes |= _codes(kind)
         found.append([])
         for period in series.iterfind("{*}Period"):
+            resolution = period.findtext("{*}resolution", "").strip()
+            is_long = re.fullmatch(r"P(\d+[WMY]|([2-9]|\d\d+)D)", resolution)
+            if is_long or codes.get("type") not in DOCUMENT_TYPES:
+                found[-1].append(_unread(period, codes | {LONG_STEP: resolution}))
+                continue
             try:
                 start, step, length = _grid(period)
                 limits.check_size(origin, "rows or more", count := count + length, limits.MAX_ROWS)
@@ -102,6 +110,12 @@ def _grid(period: etree._Element) -> tuple[int, int, int]:
     if step > _UNITS_S["H"] and abs(end - start - step) <= _UNITS_S["H"]:
         step = end - start  # a block or a day in which the clocks change
     return start, step, -((start - end) // step)
+
+
+def _unread(period: etree._Element, codes: dict[str, str]) -> Curve:
+    """A period that no series could take. Only its codes are kept, for a note."""
+    none = np.empty(0)
+    return Curve(codes, none.astype(int), 0, none, none, none.astype(bool), period.sourceline or 0)
 
 
 def _curve(period: etree._Element, codes: dict[str, str], start: Ints, step: int) -> Curve:

@@ -10,7 +10,7 @@ import pandas as pd
 from models.core.errors import InputError
 from models.core.timeline import QUARTER_S, local_moment
 from models.markets.series import SERIES
-from pipelines.sources.entsoe.curves import Curve, each_curve
+from pipelines.sources.entsoe.curves import DOCUMENT_TYPES, LONG_STEP, Curve, each_curve
 from pipelines.sources.reading import FALLBACK, Reading, Rows, repeated
 from pipelines.sources.tables.intervals import HOUR_S
 from pipelines.sources.zones import NORDIC_GRID, find_zone
@@ -25,6 +25,8 @@ _BUSINESSES = {"A96": "afrr", "A97": "mfrr", "A95": "fcr"}
 _FUELS = {"B16": "solar", "B18": "wind_offshore", "B19": "wind_onshore"}
 _QUARTER_AUCTION_FROM = local_moment(date(2025, 10, 1))
 _AVERAGE_PRICE = "A06"
+_CAPACITY = ("A15", "A81")
+_INTERMEDIATE, _FINAL, _RETRACTED = "A01", "A02", ("A09", "A13")  # a document's status
 
 
 def read_series(series: list[list[Curve]], reading: Reading) -> None:
@@ -33,22 +35,37 @@ def read_series(series: list[list[Curve]], reading: Reading) -> None:
         reading.note("ENTSO-E has no data for that request.")
     groups: dict[tuple[str, str, str], list[Curve]] = defaultdict(list)
     for curve in each_curve(series):
-        kind, zone = curve.code("type"), _zone(curve, reading)
-        if curve.code("currency_Unit.name") not in ("", "EUR"):
-            reading.note(f"Left out prices in {curve.code('currency_Unit.name')!r}.")
-        elif name := _name(curve, zone, reading):
-            groups[kind, zone, name].append(curve)
+        if unusable := _why_unusable(curve):
+            reading.note(f"Left out {unusable}.")
+        elif name := _name(curve, zone := _zone(curve, reading), reading):
+            groups[curve.code("type"), zone, name].append(curve)
     for (kind, zone, name), curves in groups.items():
         points = _points(curves, "quantity" if kind in ("A65", "A69") else "price")
-        if kind in ("A15", "A81"):
-            _add_capacity(reading, zone, name, points, curves[0])
-        else:
-            _add(reading, zone, name, _single_price(points, reading) if kind == "A85" else points)
+        if kind in _CAPACITY:
+            _add_capacity(reading, zone, name, _latest(points, "status", reading), curves[0])
+            continue
+        points = _latest(_latest(points, "status", reading), "revision", reading)
+        points = _single_price(points, reading) if kind == "A85" else points
+        # A source of lower rank, so that a final value wins also from another file.
+        intermediate = points["status"] < 0
+        _add(reading, zone, name, points[~intermediate])
+        _add(reading, zone, name, points[intermediate], f"{SOURCE}-intermediate")
     if len(series) == PAGE_SERIES and any(kind == "A15" for kind, _, _ in groups):
         reading.note(
             f"It has just {PAGE_SERIES} bids, which is one full page. If there are more pages, its "
             "prices and volumes are too low: put all the pages in one ZIP file and use --replace."
         )
+
+
+def _why_unusable(curve: Curve) -> str:
+    kind, currency = curve.code("type"), curve.code("currency_Unit.name")
+    if kind not in DOCUMENT_TYPES:
+        return f"document type {kind[:20]}: flexdesk has no series for it"
+    if step := curve.code(LONG_STEP):
+        return f"{kind} values that last {step[:20]}: flexdesk has no series for them"
+    if curve.code("docStatus") in _RETRACTED:
+        return "a document that was cancelled or withdrawn"
+    return "" if currency in ("", "EUR") else f"prices in {currency!r}"
 
 
 def _zone(curve: Curve, reading: Reading) -> str:
@@ -74,7 +91,7 @@ def _name(curve: Curve, zone: str, reading: Reading) -> str | None:
     elif kind == "A84":
         measure = "marginal" if curve.step < QUARTER_S else "energy"
         name = f"{_BUSINESSES.get(curve.code('businessType'))}_{direction}_{measure}_price"
-    elif kind in ("A15", "A81") and curve.code("type_MarketAgreement.type") in ("", "A01", "A13"):
+    elif kind in _CAPACITY and curve.code("type_MarketAgreement.type") in ("", "A01", "A13"):
         product = _PROCESSES.get(process) or _BUSINESSES.get(curve.code("businessType"))
         if product == "fcr" and zone in NORDIC_GRID:
             product = "fcr_d" if direction else "fcr_n"
@@ -107,8 +124,25 @@ def _points(curves: Sequence[Curve], value: str) -> pd.DataFrame:
         column: np.concatenate([getattr(curve, field)[curve.given] for curve in curves])
         for column, field in (("start", "start"), ("value", value), ("quantity", "quantity"))
     }
-    end = columns["start"] + np.repeat([curve.step for curve in curves], counts)
-    return pd.DataFrame(columns | {"end": end, "line": np.repeat([c.line for c in curves], counts)})
+    revisions = [curve.code("revisionNumber") for curve in curves]
+    by_curve = {
+        "step": [curve.step for curve in curves],
+        "line": [curve.line for curve in curves],
+        "status": [{_INTERMEDIATE: -1, _FINAL: 1}.get(c.code("docStatus"), 0) for c in curves],
+        "revision": [float(number) if number.isdecimal() else 0.0 for number in revisions],
+    }
+    columns |= {column: np.repeat(values, counts) for column, values in by_curve.items()}
+    return pd.DataFrame(columns | {"end": columns["start"] + columns["step"]})
+
+
+def _latest(points: pd.DataFrame, version: str, reading: Reading) -> pd.DataFrame:
+    """Of several documents' values for an interval, those with the highest status or revision."""
+    if points[version].nunique() < 2:
+        return points
+    outdated = points[version] < points.groupby(["start", "end"])[version].transform("max")
+    if outdated.any():
+        reading.note("Where several versions of a document cover a time, the latest was taken.")
+    return points[~outdated]
 
 
 def _add(
@@ -121,8 +155,8 @@ def _add(
 
 def _single_price(points: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """The prices for being long and for being short, where they are one and the same."""
-    points = points.dropna(subset="value").drop_duplicates(["start", "value"])
-    dual = points.duplicated("start", keep=False)
+    points = points.dropna(subset="value").drop_duplicates(["start", "end", "value"])
+    dual = points.duplicated(["start", "end"], keep=False)
     if dual.any():
         count = points["start"][dual].nunique()
         reading.note(f"Left out {count} interval(s) whose long and short imbalance prices differ.")
@@ -131,6 +165,8 @@ def _single_price(points: pd.DataFrame, reading: Reading) -> pd.DataFrame:
 
 def _add_capacity(reading: Reading, zone: str, name: str, bids: pd.DataFrame, first: Curve) -> None:
     """Parallel series are bids or groups of them: volumes add up, and the mean is weighted."""
+    # A price is per MW and settlement period. Longer periods are taken to be priced by the hour.
+    bids = bids.assign(value=bids["value"] * np.maximum(HOUR_S / bids["step"], 1))
     bought = bids["quantity"].groupby(bids["start"]).transform("sum") > 0
     bids = bids[(bids["quantity"] > 0) | ~bought].dropna(subset="value")
     periods = bids.assign(cost=bids["value"] * bids["quantity"]).groupby(["start", "end"])

@@ -6,6 +6,7 @@ from datetime import UTC, date
 import numpy as np
 
 from models.core.timeline import MARKET_TIMEZONE, QUARTER_S, local_moment
+from models.markets.regulation import DIRECTION
 from pipelines.sources.tables.intervals import HOUR_S
 from pipelines.sources.tables.sheet import Sheet
 
@@ -21,6 +22,11 @@ _PRICES = {
 }
 _PURCHASE = ("imblPurchasePrice", "Imbalance Purchase Price [EUR/MWh]")  # equals the sales price
 _OVER_SPOT = ("imblSpotDifferencePrice", "Imbalance and Spot Price Difference [EUR/MWh]")
+_DIRECTION = (
+    "mainDirRegPowerPerMBA",
+    "Dominating Direction of Regulation Power per MBA",
+    "Main Direction of Regulation Power per MBA",
+)
 
 
 def recognises(keys: Sequence[str]) -> bool:
@@ -44,3 +50,5 @@ def read(sheet: Sheet) -> None:
         sheet.reading.note(f"Left out {unsettled.sum()} interval(s) that are not settled yet.")
     for series, price in prices.items():
         sheet.add(series, rows, price, ~unsettled)
+    priced = ~unsettled & ~np.isnan(prices["imbalance_price"])
+    sheet.add(DIRECTION, rows, sheet.optional(*_DIRECTION), priced)

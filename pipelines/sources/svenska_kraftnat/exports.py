@@ -1,18 +1,20 @@
 """Svenska kraftnät's exports: Mimer's, and the capacity tables of its Data Service."""
 
-from collections.abc import Sequence
-from datetime import UTC
+from collections.abc import Iterable, Sequence
+from datetime import UTC, timedelta
 
 import numpy as np
 import pandas as pd
 
-from models.core.timeline import MARKET_TIMEZONE, QUARTER_H, QUARTER_S, Floats, Ints
+from models.core.timeline import MARKET_TIMEZONE, QUARTER_H, QUARTER_S, Floats, Ints, local_moment
 from models.markets.catalogue import SWEDEN
+from pipelines.sources.feeds import MIMER_MFRR_ENERGY_UNTIL
 from pipelines.sources.reading import Mask, Rows
 from pipelines.sources.tables.intervals import HOUR_S, hourly_or_quarterly, local_days
 from pipelines.sources.tables.sheet import Sheet
 from pipelines.sources.tables.stamps import Stamps
 
+_ONLY_ZEROS_FROM = local_moment(MIMER_MFRR_ENERGY_UNTIL + timedelta(1))
 _WORDS = {"up": "upp", "down": "ne[dr]"}
 _FCR = {  # each market's price and total volume
     "fcr_n": ("FCR-N Pris (EUR/MW)", "Total"),
@@ -79,6 +81,25 @@ def _total(sheet: Sheet, pattern: str) -> Floats:
     return columns.reindex(range(len(sheet.table))).sum(axis="columns", min_count=1).to_numpy(float)
 
 
+def _one_kind_of_row(rows: Rows, has_values: Mask) -> Mask:
+    """Around May 2022, an hour has a national row beside the zones' own, and one kind is all 0."""
+    assert rows.zone is not None
+    national = rows.zone.isna()
+    by_nation = np.isin(rows.start, rows.start[national & has_values])
+    by_nation &= ~np.isin(rows.start, rows.start[~national & has_values])
+    by_nation |= ~np.isin(rows.start, rows.start[~national])
+    return national == by_nation
+
+
+def _has_values(columns: Iterable[Floats]) -> Mask:
+    return np.nan_to_num(list(columns)).any(axis=0)
+
+
+def _on_days_with(rows: Rows, has_values: Mask) -> Mask:
+    days = local_days(rows.start)
+    return np.isin(days, days[has_values])
+
+
 def _add(sheet: Sheet, series: str, rows: Rows, values: Floats, where: Mask) -> None:
     """A row without a zone is from before May 2022, when all Sweden was one market."""
     assert rows.zone is not None
@@ -95,23 +116,32 @@ def _capacity(sheet: Sheet, product: str, rows: Rows) -> None:
         for d, word in _WORDS.items()
         for quantity, swedish in (("price", "pris"), ("volume", "volym"))
     }
-    known = np.ones(len(rows.start), bool)
+    has_values, known = _has_values(columns.values()), np.ones(len(rows.start), bool)
     if set(SWEDEN) <= set(rows.zone.categories):  # the whole country never buys nothing all day
-        days = local_days(rows.start)
-        known = np.isin(days, days[np.nansum(list(columns.values()), axis=0) != 0])
+        known = _on_days_with(rows, has_values)
     if not known.all():
         sheet.reading.note("Left out the days that hold only 0 in every zone.")
+    known &= _one_kind_of_row(rows, has_values)
     for series, values in columns.items():
         _add(sheet, series, rows, values, known)
 
 
 def _energy(sheet: Sheet, product: str, rows: Rows) -> None:
     hours = (rows.end - rows.start) / QUARTER_S * QUARTER_H
-    for d, word in _WORDS.items():
-        price = _total(sheet, f"{product}{word}pris")
-        volume = abs(_total(sheet, f"{product}{word}volym")) * hours
-        _add(sheet, f"{product}_{d}_energy_price", rows, price, (price != 0) | (volume > 0))
-        _add(sheet, f"{product}_{d}_energy_volume", rows, volume, ~np.isnan(volume))
+    prices = {d: _total(sheet, f"{product}{word}pris") for d, word in _WORDS.items()}
+    volumes = {d: abs(_total(sheet, f"{product}{w}volym")) * hours for d, w in _WORDS.items()}
+    has_values = _has_values([*prices.values(), *volumes.values()])
+    known = (rows.start < _ONLY_ZEROS_FROM) | _on_days_with(rows, has_values)
+    if not known.all():
+        sheet.reading.note(
+            "Left out the days that hold only 0: Mimer's hourly export has had no data since "
+            f"{MIMER_MFRR_ENERGY_UNTIL}. eSett's prices and direction stand in for it."
+        )
+    known &= _one_kind_of_row(rows, has_values)
+    for d in _WORDS:
+        priced = (prices[d] != 0) | (volumes[d] > 0)
+        _add(sheet, f"{product}_{d}_energy_price", rows, prices[d], known & priced)
+        _add(sheet, f"{product}_{d}_energy_volume", rows, volumes[d], known)
 
 
 def recognises_data_service(keys: Sequence[str]) -> bool:

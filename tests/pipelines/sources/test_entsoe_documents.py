@@ -79,9 +79,9 @@ def test_activated_prices_are_read_from_every_period():
     assert Read(document("A84", "AT", [series])).values("mfrr_down_energy_price") == [1, 5]
 
 
-def bid(quantity, price, **point):
+def bid(quantity, price, resolution="PT15M", **point):
     point |= {"quantity": quantity, "procurement_Price.amount": price}
-    return time_series([period(START, START + HOUR, "PT15M", {1: point})], **{DIRECTION: "A01"})
+    return time_series([period(START, START + HOUR, resolution, {1: point})], **{DIRECTION: "A01"})
 
 
 def test_bids_in_several_documents_give_a_weighted_mean_and_a_marginal_price():
@@ -92,14 +92,20 @@ def test_bids_in_several_documents_give_a_weighted_mean_and_a_marginal_price():
     read = Read(zipped(**pages))
     names = ("price", "price_mean", "price_min", "volume")
     assert [read.values(f"afrr_up_capacity_{name}") for name in names] == [
-        [v] * 4 for v in (6, 3, 2, 40)
+        [v] * 4 for v in (24, 12, 8, 40)
     ]
+
+
+@pytest.mark.parametrize(("resolution", "hourly"), [("PT15M", 8), ("PT30M", 4), ("PT60M", 2)])
+def test_a_capacity_price_is_for_one_settlement_period(resolution, hourly):
+    read = Read(document("A15", "AT", [bid(30, 2, resolution)], "A51"))
+    assert set(read.values("afrr_up_capacity_price")) == {hourly}
 
 
 def test_an_average_capacity_price_is_only_a_stand_in_for_the_marginal_one():
     average = {"imbalance_Price.category": "A06"}
     read = Read(document("A81", "AT", [bid(30, 2, **average), bid(10, 6, **average)], "A51"))
-    assert read.values("afrr_up_capacity_price_mean") == [3] * 4
+    assert read.values("afrr_up_capacity_price_mean") == [12] * 4
     assert read.values("afrr_up_capacity_volume") == [40] * 4
     assert set(read.rows("afrr_up_capacity_price")["source"]) == {"entsoe-stand-in"}
 

@@ -110,3 +110,20 @@ def test_esett_moved_to_quarters_and_marks_unsettled_intervals_in_two_ways():
     assert read.values("imbalance_price") == [10, 11, 0]
     assert read.minutes("imbalance_price") == [60, 15, 15]
     assert read.starts("imbalance_price", "DK1") == ["15 10:15"]
+
+
+def test_esetts_direction_is_kept_for_settled_intervals():
+    records = [
+        esett(f"2026-01-15T10:{minute}", "SE3", price, 1.0) | {"mainDirRegPowerPerMBA": direction}
+        for minute, price, direction in (("00", 50.0, -1), ("15", 60.0, 0), ("30", None, 0))
+    ]
+    assert Read(json.dumps(records)).values("regulating_direction") == [-1, 0]
+
+
+def test_the_zeros_of_the_dead_mfrr_energy_export_are_missing():
+    heading = (
+        "Period;Elområde;mFRR Upp Pris (EUR/MWh);mFRR Upp Volym (MW)h;"
+        "mFRR Ned Pris (EUR/MWh);mFRR Ned Volym (MW)h"
+    )
+    read = Read(lines(heading, "2025-03-04 23:00;SN3;0;0;0;0", "2025-03-05 00:00;SN3;0;0;0;0"))
+    assert set(read.starts()) == {"04 22:00"} and "eSett" in read.notes

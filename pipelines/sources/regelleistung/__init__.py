@@ -1,0 +1,1 @@
+"""regelleistung.net, where the German and Austrian operators buy reserves."""
