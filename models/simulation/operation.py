@@ -1,17 +1,29 @@
-"""Where every unit stands in one quarter, and the local controls that keep the balances."""
+"""Where every unit stands in one quarter, and the local controls that keep the balances.
 
-from collections.abc import Iterable, Mapping
+Nothing here depends on the order of the units in the site file: units of equal merit share a
+change in proportion to the room that each has.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from itertools import groupby
+from typing import Any
 
 from models.core.records import PlantState
-from models.markets.rules import UP
+from models.simulation.headroom import Headroom
 from models.site import Site
 from models.units.base import Conditions, FlexibleUnit, clip
+from models.units.commitment import CommittedUnit
 
 _NEGLIGIBLE_MW = 1e-9
+NOTICEABLE_MW = 1e-6
 
 
 class Operation:
-    """Starts with each unit at the allowed set-point nearest to the wanted one."""
+    """Starts with each unit at the allowed set-point nearest to the wanted one.
+
+    A unit's control is its set-point plus any activation. Ramp limits bind the set-point, also
+    when a balance moves it.
+    """
 
     def __init__(
         self,
@@ -20,7 +32,7 @@ class Operation:
         conditions: Mapping[str, Conditions],
         wanted: Mapping[str, float],
     ) -> None:
-        self.site, self.state = site, state
+        self.site, self.state, self._conditions = site, state, conditions
         self.envelopes = {
             name: unit.envelope(state.get(name, {}), conditions[name], wanted.get(name, 0.0))
             for name, unit in site.units.items()
@@ -58,54 +70,128 @@ class Operation:
             and (unit.max_reserve_mw != 0 or response_s == float("inf"))
         ]
 
-    def shift_power(self, change_mw: float, names: Iterable[str]) -> None:
-        self._shift(change_mw, ((name, self.envelopes[name].power) for name in names))
-
-    def close_heat_balance(self, names: Iterable[str] | None = None) -> None:
-        """Use storage first, then heat-only units, and those that change the power last."""
-        if names is None:
-            names = sorted(self.envelopes, key=lambda name: self.site.units[name].heat_rank)
-        self._shift(-self.heat_mw, ((name, self.envelopes[name].heat) for name in names))
-
-    def _shift(self, change: float, movers: Iterable[tuple[str, float]]) -> None:
-        for name, effect in movers:
-            if abs(change) < _NEGLIGIBLE_MW:
-                return
-            if effect:
-                envelope, before = self.envelopes[name], self.controls[name]
-                self.controls[name] = clip(before + change / effect, envelope.low, envelope.high)
-                change -= (self.controls[name] - before) * effect
+    def headroom(self, direction: str, hours: float) -> Headroom:
+        """What the units could add to where they stand, and keep up for some hours."""
+        ranges = {
+            name: self.site.units[name].lasting_range(
+                self.state.get(name, {}), envelope, self.controls[name], hours
+            )
+            for name, envelope in self.envelopes.items()
+            if envelope.power or envelope.heat
+        }
+        low, high = self.site.grid.limits
+        grid_mw = (self.power_mw - low, high - self.power_mw)
+        return Headroom(direction, self.envelopes, self.controls, ranges, grid_mw)
 
     def swing_mw(self, direction: str, hours: float, response_s: float) -> float:
-        """How far the meter could move and stay, by units that are fast enough.
+        """How far the meter could move and stay, by units that are fast enough."""
+        limits = dict.fromkeys(self.responders(response_s), float("inf"))
+        return sum(self.headroom(direction, hours).take(float("inf"), limits).values())
 
-        Whatever that does to the heat network must be made good by units that use no power.
+    def shift_power(self, change_mw: float, names: Iterable[str]) -> None:
+        """Move the set-points of some units, one after the other, to change the meter."""
+        self._shift(change_mw, ([name] for name in names), "power")
+
+    def close_heat_balance(self, names: Iterable[str] | None = None) -> None:
+        """Move the units that are named, one after the other, or else all by their merit.
+
+        Storage goes first, then heat-only units by cost, and then those that change the power.
+        Only if that is not enough does a unit start or stop, where its minimum times allow.
         """
-        sign = -1 if direction == UP else 1
-        spare_heat = {1: 0.0, -1: 0.0}  # room for more and for less heat from other units
-        for name, envelope in self.envelopes.items():
-            if envelope.heat and not envelope.power:
-                for side in spare_heat:
-                    room = self._room(name, -side * envelope.heat, hours)
-                    spare_heat[side] += room * abs(envelope.heat)
-        total = 0.0
-        for name in self.responders(response_s):
-            envelope = self.envelopes[name]
-            if not envelope.power:
-                continue
-            room = self._room(name, sign * envelope.power, hours)
-            if envelope.heat:
-                side = 1 if sign * envelope.power * envelope.heat > 0 else -1
-                room = min(room, spare_heat[side] / abs(envelope.heat))
-                spare_heat[side] -= room * abs(envelope.heat)
-            total += room * abs(envelope.power)
-        low, high = self.site.grid.limits
-        return max(min(total, self.power_mw - low if direction == UP else high - self.power_mw), 0)
+        if names is not None:
+            self._shift(-self.heat_mw, ([name] for name in names), "heat")
+        else:
+            self._close_heat([name for name, each in self.envelopes.items() if each.heat])
 
-    def _room(self, name: str, way: float, hours: float) -> float:
-        """How far a control can rise (`way` above zero) or fall."""
-        control = self.controls[name]
-        low, high = self.site.units[name].lasting_range(
-            self.state.get(name, {}), self.envelopes[name], control, hours
-        )
-        return max(high - control if way > 0 else control - low, 0.0)
+    def keep_grid_limits(self) -> None:
+        """Bring the power within the connection's limits, moving as little heat as it can."""
+        power_mw = self.power_mw
+        change = clip(power_mw, *self.site.grid.limits) - power_mw
+        if abs(change) < _NEGLIGIBLE_MW:
+            return
+
+        def merit(name: str) -> tuple[float, bool]:
+            # Solar power is the last to be curtailed, and the first to be restored.
+            is_flexible = isinstance(self.site.units[name], FlexibleUnit)
+            return abs(self.envelopes[name].heat), is_flexible == (change < 0)
+
+        self._shift(change, _in_groups(self.envelopes, merit), "power")
+        self._close_heat([n for n, each in self.envelopes.items() if each.heat and not each.power])
+
+    def _close_heat(self, names: list[str]) -> None:
+        gap_mw = self._balance_heat(names)
+        if abs(gap_mw) < NOTICEABLE_MW:
+            return
+        for name in (name for group in self._by_merit(names, gap_mw) for name in group):
+            unit = self.site.units[name]
+            if not isinstance(unit, CommittedUnit) or not unit.min_mw:
+                continue
+            is_on = self.envelopes[name].high > 0
+            if abs(gap_mw) < NOTICEABLE_MW or is_on == (gap_mw > 0):
+                continue
+            before = dict(self.envelopes), dict(self.controls)
+            self._aim(name, 0.0 if is_on else unit.min_mw)
+            self.controls[name] = self.envelopes[name].setpoint
+            left_mw = self._balance_heat(names)
+            if is_on and left_mw > NOTICEABLE_MW:  # a stop must not leave demand unserved
+                self.envelopes, self.controls = before
+            elif not is_on and left_mw < NOTICEABLE_MW:
+                return
+            else:
+                gap_mw = left_mw
+
+    def _balance_heat(self, names: list[str]) -> float:
+        """Returns the shortage that is left, or as a negative number the surplus."""
+        gap_mw = -self.heat_mw
+        if abs(gap_mw) < _NEGLIGIBLE_MW:
+            return 0.0
+        return self._shift(gap_mw, self._by_merit(names, gap_mw), "heat")
+
+    def _by_merit(self, names: list[str], gap_mw: float) -> Iterable[list[str]]:
+        sign = 1 if gap_mw > 0 else -1
+
+        def merit(name: str) -> tuple[float, ...]:
+            envelope = self.envelopes[name]
+            power_per_heat = envelope.power / envelope.heat
+            return self.site.units[name].heat_rank, sign * envelope.heat_eur, sign * power_per_heat
+
+        return _in_groups(names, merit)
+
+    def _shift(self, change: float, groups: Iterable[list[str]], flow: str) -> float:
+        """Change the total `flow`, "power" or "heat", group by group. Returns what is left."""
+        for group in groups:
+            if abs(change) < _NEGLIGIBLE_MW:
+                break
+            effects = {n: effect for n in group if (effect := getattr(self.envelopes[n], flow))}
+            rooms = {name: self._room(name, change * effect) for name, effect in effects.items()}
+            if total := sum(rooms[name] * effect for name, effect in effects.items()):
+                share = min(change / total, 1.0)
+                for name, room in rooms.items():
+                    self._move(name, share * room)
+                change -= share * total
+        return change
+
+    def _room(self, name: str, way: float) -> float:
+        """How far a control can rise (`way` above zero) or, as a negative number, fall."""
+        envelope, control = self.envelopes[name], self.controls[name]
+        low, high = envelope.setpoint_range or (envelope.low, envelope.high)
+        return max(high - control, 0.0) if way > 0 else min(low - control, 0.0)
+
+    def _move(self, name: str, change: float) -> None:
+        """A move against an activation gives that up before it moves the set-point."""
+        envelope = self.envelopes[name]
+        activated = self.controls[name] - envelope.setpoint
+        self.controls[name] += change
+        if change and envelope.setpoint_range:
+            kept = clip(activated + change, min(activated, 0), max(activated, 0))
+            self._aim(name, self.controls[name] - kept)
+
+    def _aim(self, name: str, wanted: float) -> None:
+        unit, state = self.site.units[name], self.state.get(name, {})
+        self.envelopes[name] = unit.envelope(state, self._conditions[name], wanted)
+
+
+def _in_groups(names: Iterable[str], merit: Callable[[str], Any]) -> Iterable[list[str]]:
+    """The names in rising order of `merit`, with equals together."""
+    ranked = sorted((merit(name), name) for name in names)
+    return ([name for _, name in group] for _, group in groupby(ranked, key=lambda pair: pair[0]))

@@ -1,19 +1,23 @@
 """One quarter at the plant: set-points, activation, the balances, and what could be delivered."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from models.core.records import Cost, PlantState, Reserve, UnitFlow
 from models.core.timeline import QUARTER_H
 from models.markets.products import Product
-from models.markets.rules import DIRECTIONS, UP
+from models.markets.rules import DIRECTIONS, DOWN, UP
 from models.simulation.activation import Call
-from models.simulation.operation import Operation
+from models.simulation.operation import NOTICEABLE_MW, Operation
 from models.site import Site
 from models.units.base import Conditions, clip
 
-VENTED = "(vented)"
+# Among the recorded flows: heat that nothing could take, and power beyond the export limit.
+VENTED, SPILLED = "(vented)", "(spilled)"
 _INSTANT_H = 1e-6
+
+Holdings = Mapping[str, Mapping[str, float]]  # MW by unit and product key
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,76 +45,119 @@ def run_quarter(
     setpoints: Mapping[str, float],
     calls: Sequence[Call] = (),
     awards: Sequence[Award] = (),
+    held: Holdings | None = None,
 ) -> Metering:
+    """`held` says which units the plan has chosen for each product."""
     operation = Operation(site, state, conditions, setpoints)
     operation.close_heat_balance()
+    operation.keep_grid_limits()
     reserves = deliverable(operation, awards)
     if not any(call.product.energy and call.direction == UP for call in calls):
         for name, envelope in operation.envelopes.items():
             operation.controls[name] += envelope.rebound
     throughput_mw: dict[str, float] = {}
     if calls:
-        throughput_mw = _follow(operation, calls)
+        throughput_mw = _answer(operation, calls, held or {})
         operation.close_heat_balance()
-    metered_mw = _respect_grid(operation)
-    unserved_mw = max(operation.power_mw - metered_mw, 0) + max(-operation.heat_mw, 0)
+    operation.keep_grid_limits()
 
+    power_mw, heat_mw = operation.power_mw, operation.heat_mw
+    metered_mw = clip(power_mw, *site.grid.limits)
     flows = [UnitFlow(n, operation.unit_power_mw(n), operation.unit_heat_mw(n)) for n in site.units]
-    if operation.heat_mw > 1e-6:
-        flows.append(UnitFlow(VENTED, 0.0, -operation.heat_mw))
+    if heat_mw > NOTICEABLE_MW:
+        flows.append(UnitFlow(VENTED, 0.0, -heat_mw))
+    if metered_mw - power_mw > NOTICEABLE_MW:
+        flows.append(UnitFlow(SPILLED, metered_mw - power_mw, 0.0))
+    unserved_mw = max(power_mw - metered_mw, 0) + max(-heat_mw, 0)
+    unserved_mwh = unserved_mw * QUARTER_H if unserved_mw > NOTICEABLE_MW else 0.0
+    after, costs = _advance(operation, conditions, throughput_mw)
+    return Metering(metered_mw, unserved_mwh, after, tuple(flows), costs, reserves)
+
+
+def _advance(
+    operation: Operation, conditions: Mapping[str, Conditions], throughput_mw: Mapping[str, float]
+) -> tuple[PlantState, tuple[Cost, ...]]:
+    """Each unit's state at the end of the quarter, and the quarter's running costs."""
     after, costs = {}, []
-    for name, unit in site.units.items():
+    for name, unit in operation.site.units.items():
+        state, now = operation.state.get(name, {}), conditions[name]
         setpoint, control = operation.envelopes[name].setpoint, operation.controls[name]
-        remembered, paid = unit.advance(state.get(name, {}), conditions[name], setpoint, control)
+        remembered, paid = unit.advance(state, now, setpoint, control)
         if throughput_mw.get(name):
-            remembered, more = unit.throughput(remembered, conditions[name], throughput_mw[name])
+            remembered, more = unit.throughput(remembered, now, throughput_mw[name])
             paid = [*paid, *more]
         if remembered:
             after[name] = remembered
         costs += [Cost(item, name, amount, price) for item, amount, price in paid if amount * price]
-    unserved_mwh = unserved_mw * QUARTER_H if unserved_mw > 1e-6 else 0.0
-    return Metering(metered_mw, unserved_mwh, after, tuple(flows), tuple(costs), reserves)
+    return after, tuple(costs)
 
 
-def _follow(operation: Operation, calls: Sequence[Call]) -> dict[str, float]:
-    """Up and down take turns within a quarter, so each is limited by its own headroom.
+def _answer(operation: Operation, calls: Sequence[Call], held: Holdings) -> dict[str, float]:
+    """Move the units by the mean MW that they are called for and can give.
 
-    Returns each unit's part of the mean MW that ran both ways, which the meter does not show.
+    Up and down take turns within a quarter, so each is limited by its own headroom. Returns each
+    unit's mean MW that ran both ways, which the meter does not show.
     """
-    changes: dict[float, float] = {}
-    totals = dict.fromkeys(DIRECTIONS, 0.0)
-    for direction in DIRECTIONS:
-        called = [call for call in calls if call.direction == direction]
-        if not called:
-            continue
+    up, down = (
+        _share_calls(operation, [call for call in calls if call.direction == way], way, held)
+        for way in (UP, DOWN)
+    )
+    for name in up.keys() | down.keys():
+        envelope = operation.envelopes[name]
+        change = (down.get(name, 0.0) - up.get(name, 0.0)) / envelope.power
+        control = operation.controls[name] + change
+        operation.controls[name] = clip(control, envelope.low, envelope.high)
+    return {name: min(up[name], down[name]) for name in up.keys() & down.keys()}
+
+
+def _share_calls(
+    operation: Operation, calls: Sequence[Call], direction: str, held: Holdings
+) -> dict[str, float]:
+    """Each unit's mean MW in one direction.
+
+    The units that hold a product answer first, in proportion to what they hold. Any others that
+    may hold it take what is left. Faster products choose before slower ones.
+    """
+    if not calls:
+        return {}
+    asked: dict[Product, float] = defaultdict(float)
+    mean: dict[Product, float] = defaultdict(float)
+    for call in sorted(calls, key=lambda call: (call.product.rule.response_s, call.product.key)):
         # A product that follows the frequency asks for a part of its MW, not for all at times.
-        asked = sum(call.mw if call.product.energy else call.mean_mw for call in called)
-        slowest = max(call.product.rule.response_s for call in called)
-        able = min(operation.swing_mw(direction, _INSTANT_H, slowest) / asked, 1.0)
-        for call in called:
-            change = able * call.mean_mw * (-1 if direction == UP else 1)
-            speed = call.product.rule.response_s
-            changes[speed] = changes.get(speed, 0.0) + change
-            totals[direction] += abs(change)
-    before = dict(operation.controls)
-    operation.shift_power(-min(totals.values()), operation.responders(max(changes)))
-    throughput_mw = {
-        name: abs(operation.controls[name] - control) for name, control in before.items()
-    }
-    operation.controls = before
-    for speed in sorted(changes):
-        operation.shift_power(changes[speed], operation.responders(speed))
-    return throughput_mw
+        asked[call.product] += call.mw if call.product.energy else call.mean_mw
+        mean[call.product] += call.mean_mw
+    headroom, moved = operation.headroom(direction, _INSTANT_H), dict[str, float]()
+    given: dict[Product, dict[str, float]] = {product: {} for product in asked if asked[product]}
+    for is_planned in (True, False):
+        for product, by_unit in given.items():
+            if (left := asked[product] - sum(by_unit.values())) < NOTICEABLE_MW:
+                continue
+            limits = _reserve_limits(operation.site, product)
+            if is_planned:
+                planned = {name: held.get(name, {}).get(product.key, 0.0) for name in limits}
+                part = left / max(sum(planned.values()), left)
+                limits = {name: min(limits[name], part * mw) for name, mw in planned.items()}
+            share = mean[product] / asked[product]
+            for name in limits:
+                # A store that is nearly empty has the power, but not for the whole quarter.
+                lasting = _quarter_room_mw(operation, name, direction) - moved.get(name, 0.0)
+                limits[name] = min(limits[name] - by_unit.get(name, 0.0), lasting / (share or 1))
+            for name, mw in headroom.take(left, limits).items():
+                by_unit[name] = by_unit.get(name, 0.0) + mw
+                moved[name] = moved.get(name, 0.0) + share * mw
+    return moved
 
 
-def _respect_grid(operation: Operation) -> float:
-    """Bring the meter within the connection's limits. Returns what it then reads."""
-    low, high = operation.site.grid.limits
-    if excess := clip(operation.power_mw, low, high) - operation.power_mw:
-        envelopes = operation.envelopes
-        operation.shift_power(excess, sorted(envelopes, key=lambda n: abs(envelopes[n].heat)))
-        operation.close_heat_balance([name for name in envelopes if not envelopes[name].power])
-    return min(operation.power_mw, high)
+def _reserve_limits(site: Site, product: Product) -> dict[str, float]:
+    """The most MW of a product that each unit may give, for the units that may give any."""
+    rule = product.rule
+    return {name: mw for name, unit in site.units.items() if (mw := unit.reserve_limit_mw(rule))}
+
+
+def _quarter_room_mw(operation: Operation, name: str, direction: str) -> float:
+    envelope, control = operation.envelopes[name], operation.controls[name]
+    rises = (envelope.power > 0) == (direction == DOWN)
+    return (envelope.high - control if rises else control - envelope.low) * abs(envelope.power)
 
 
 def deliverable(operation: Operation, awards: Sequence[Award]) -> tuple[Reserve, ...]:
@@ -123,7 +170,7 @@ def deliverable(operation: Operation, awards: Sequence[Award]) -> tuple[Reserve,
         needing = [award for award in awards if award.product.headroom(direction)]
         for speed in {award.product.rule.response_s for award in needing}:
             rivals = [award for award in needing if award.product.rule.response_s <= speed]
-            share = _deliverable_share(operation, rivals, direction, speed)
+            share = _deliverable_share(operation, rivals, direction)
             for award in rivals:
                 able[award.product] = min(able[award.product], share)
     return tuple(
@@ -137,13 +184,24 @@ def deliverable(operation: Operation, awards: Sequence[Award]) -> tuple[Reserve,
     )
 
 
-def _deliverable_share(
-    operation: Operation, awards: Sequence[Award], direction: str, response_s: float
-) -> float:
-    power = sum(award.mw * award.product.headroom(direction) for award in awards)
-    share = operation.swing_mw(direction, _INSTANT_H, response_s) / power
+def _deliverable_share(operation: Operation, awards: Sequence[Award], direction: str) -> float:
+    """The least of two shares: of the power, and of the energy for the awards' mean endurance."""
+    power = {award.product: award.mw * award.product.headroom(direction) for award in awards}
+    share = _reachable_share(operation, power, direction, _INSTANT_H)
     lasting = [award for award in awards if direction in award.product.directions]
     if energy := sum(award.mw * award.endurance_h for award in lasting):
-        hours = energy / sum(award.mw for award in lasting)
-        share = min(share, operation.swing_mw(direction, hours, response_s) * hours / energy)
+        called = {award.product: award.mw for award in lasting}
+        hours = energy / sum(called.values())
+        share = min(share, _reachable_share(operation, called, direction, hours))
     return 1.0 if share > 1 - 1e-6 else share
+
+
+def _reachable_share(
+    operation: Operation, needs_mw: Mapping[Product, float], direction: str, hours: float
+) -> float:
+    limits: dict[str, float] = defaultdict(float)
+    for product, needed in needs_mw.items():
+        for name, mw in _reserve_limits(operation.site, product).items():
+            limits[name] += min(mw * product.headroom(direction), needed)
+    total = sum(needs_mw.values())
+    return sum(operation.headroom(direction, hours).take(total, limits).values()) / total

@@ -44,6 +44,8 @@ class ReserveAllocation:
     activated_mw: Sequence[Expr]
     shortest_h: float  # the least time for which any of the site's reserves must last
     throughput_mw: Sequence[Expr]  # activation expected both ways, which `activated_mw` nets out
+    # By direction: the hours beyond each step's end for which an award must still be deliverable.
+    beyond_h: Mapping[str, Sequence[Expr]] = field(default_factory=dict)
 
 
 @dataclass
@@ -86,6 +88,7 @@ class Envelope:
     rebound: float = 0.0  # control that it adds by itself, unless an up bid is running
     # Where its ramp lets the set-point go, if that is less than `low` to `high`.
     setpoint_range: tuple[float, float] | None = None
+    heat_eur: float = 0.0  # the cost of a MWh of its heat, which orders units of one `heat_rank`
     rated: float = math.inf  # a store's most flow either way, whatever its level
 
 
@@ -188,7 +191,10 @@ class Unit(SiteTable):
     def lasting_range(
         self, state: State, envelope: Envelope, control: float, hours: float
     ) -> tuple[float, float]:
-        """The controls that it could switch to, and hold for some hours."""
+        """The controls that it could switch to, and hold for some hours.
+
+        The range leaves out `control` itself where a store cannot keep even that up.
+        """
         return envelope.low, envelope.high
 
     def advance(

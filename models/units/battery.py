@@ -71,6 +71,7 @@ class Battery(Storage, FlexibleUnit):
         return {_DAY_ENDS: (clock_quarters(span) == 95).astype(float)}
 
     def build(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> Ports:
+        """power[t] = charge[t] - discharge[t], in MW at the grid side, with losses both ways."""
         block.charge = decision(steps.index, high=self.power_mw)
         block.discharge = decision(steps.index, high=self.power_mw)
         block.most_mw = data(steps.index)
@@ -97,14 +98,24 @@ class Battery(Storage, FlexibleUnit):
             h * (block.discharge[t] + reserve.throughput_mw[t]) for t, h in enumerate(steps.hours)
         ]
         cost = slack + self.wear_eur_per_mwh * sum(worn) - self.value_end_level(block, steps)
-        return Ports(power=power, cost=cost + self._limit_cycles(block, steps, worn))
+        return Ports(power=power, cost=cost + self._limit_cycles(block, steps, reserve, worn))
 
-    def _limit_cycles(self, block: Block, steps: Steps, worn_mwh: Sequence[Expr]) -> Expr:
-        """Count each day's discharge. Only activation that is already owed may exceed the limit."""
+    def _limit_cycles(
+        self, block: Block, steps: Steps, reserve: ReserveAllocation, worn_mwh: Sequence[Expr]
+    ) -> Expr:
+        """Count each day's discharge, in MWh. Returns the penalty on `excess`.
+
+        counted[t] + excess[t] >= same_day[t-1] x counted[t-1] + worn_mwh[t]
+        counted[t] + the energy behind the up reserve <= max_cycles_per_day x capacity_mwh
+
+        `excess` is for activation that is already owed, which would leave no plan otherwise.
+        """
         if self.max_cycles_per_day is None:
             return 0
         block.discharged_before, block.same_day = data(), data(steps.index)
-        block.counted = decision(steps.index, high=self.max_cycles_per_day * self.capacity_mwh)
+        most, up = self.max_cycles_per_day * self.capacity_mwh, reserve.energy_mwh[UP]
+        block.counted = decision(steps.index)
+        require(block, "cycles", (block.counted[t] + up[t] <= most for t in steps.index))
         block.excess = decision(steps.index)
         carried = [block.discharged_before]
         carried += [block.same_day[t] * block.counted[t] for t in steps.index]
@@ -132,7 +143,10 @@ class Battery(Storage, FlexibleUnit):
         )
 
     def _flow_within_room(self, block: Block, steps: Steps) -> None:
-        """True of any one-way flow. Saying so spares most of the search at negative prices."""
+        """A step's charge alone fits into the room, and its discharge alone into the level, in MWh.
+
+        Every one-way flow meets this. Stating it spares most of the search at negative prices.
+        """
         start, before = block.start_level, list(block.inside.values())
         lowest, highest = [start + block.most_below, *before], [start - block.most_above, *before]
         stored = [h * self.charge_efficiency * block.charge[t] for t, h in enumerate(steps.hours)]
@@ -144,6 +158,7 @@ class Battery(Storage, FlexibleUnit):
         require(block, "has_energy", (lowest[t] - taken[t] >= self.min_mwh for t in steps.index))
 
     def _keep_headroom(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> None:
+        """-most_mw[t] + up[t] <= setpoint[t] <= most_mw[t] - down[t], in MW."""
         setpoint = [
             block.charge[t] - block.discharge[t] - reserve.activated_mw[t] for t in steps.index
         ]
@@ -160,11 +175,20 @@ class Battery(Storage, FlexibleUnit):
     def _keep_endurance(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> None:
         """Reserve energy must be there at a step's end and, in a long step, at its start too.
 
-        The last quarter's expected activation may not come, so the check does without it.
+        level[t] - beyond_h[t] x discharge[t] / efficiency >= min_mwh + up energy / efficiency
+        level[t] + beyond_h[t] x charge[t] x efficiency <= max_mwh - down energy x efficiency
+
+        All in MWh. The step's own flow is taken to go on for as long as the awards must last. The
+        last quarter's expected activation may not come, so the check does without it.
         """
         up, down, inside = reserve.energy_mwh[UP], reserve.energy_mwh[DOWN], block.inside
-        unsure = [QUARTER_H * mw for mw in reserve.activated_mw]
-        checks = [(t, inside[t] - unsure[t], inside[t] - unsure[t]) for t in steps.index]
+        beyond = {way: reserve.beyond_h.get(way, [0] * len(steps.index)) for way in (UP, DOWN)}
+        checks = []
+        for t in steps.index:
+            level = inside[t] - QUARTER_H * reserve.activated_mw[t]
+            drained = beyond[UP][t] * block.discharge[t] / self.discharge_efficiency
+            filled = beyond[DOWN][t] * block.charge[t] * self.charge_efficiency
+            checks.append((t, level - drained, level + filled))
         checks += [
             (t, inside[t - 1], inside[t - 1]) for t in steps.index[1:] if steps.lengths[t] > 1
         ]
@@ -195,25 +219,27 @@ class Battery(Storage, FlexibleUnit):
     def envelope(self, state: State, now: Conditions, wanted: float) -> Envelope:
         most = self.power_mw * availability(now)
         low, high = self._range(state[LEVEL] * self.kept(QUARTER_H), 0.0, QUARTER_H, most)
-        allowed = max(wanted, -self._left_today_mwh(state) / QUARTER_H)
-        return Envelope(low, high, clip(allowed, low, high), power=1.0, rated=most)
+        low = max(low, -self._left_today_mwh(state) / QUARTER_H)
+        return Envelope(low, high, clip(wanted, low, high), power=1.0, rated=most)
 
     def lasting_range(
         self, state: State, envelope: Envelope, control: float, hours: float
     ) -> tuple[float, float]:
-        return self._range(self._after(state, control), control, hours, envelope.rated)
+        low, high = self._range(self._after(state, control), control, hours, envelope.rated)
+        return max(low, -self._left_today_mwh(state) / hours), high
 
     def _range(self, level: float, power: float, hours: float, most: float) -> tuple[float, float]:
-        deliverable = max(level - self.min_mwh, 0) * self.discharge_efficiency
-        absorbable = max(self.max_mwh - level, 0) / self.charge_efficiency
+        energy, room = self.lasting_mwh(level, self._inflow_mw(power), hours)
         return (
-            max(power - deliverable / hours, -most),
-            min(power + absorbable / hours, most),
+            max(power - energy * self.discharge_efficiency / hours, -most),
+            min(power + room / self.charge_efficiency / hours, most),
         )
 
+    def _inflow_mw(self, power: float) -> float:
+        return power * self.charge_efficiency if power > 0 else power / self.discharge_efficiency
+
     def _after(self, state: State, power: float) -> float:
-        stored = power * self.charge_efficiency if power > 0 else power / self.discharge_efficiency
-        return state[LEVEL] * self.kept(QUARTER_H) + stored * QUARTER_H
+        return state[LEVEL] * self.kept(QUARTER_H) + self._inflow_mw(power) * QUARTER_H
 
     def advance(
         self, state: State, now: Conditions, setpoint: float, control: float
@@ -225,7 +251,8 @@ class Battery(Storage, FlexibleUnit):
     def throughput(
         self, state: State, now: Conditions, mw: float
     ) -> tuple[dict[str, float], list[RunningCost]]:
-        cycled = mw * QUARTER_H
+        # Beyond the day's limit it has only varied its charging, which is no cycle.
+        cycled = min(mw * QUARTER_H, self._left_today_mwh(state))
         lost = min(cycled * self._round_trip_loss, max(state[LEVEL] - self.min_mwh, 0))
         after = {LEVEL: state[LEVEL] - lost} | self._count(state, now, cycled)
         return after, [("wear", cycled, self.wear_eur_per_mwh)]

@@ -77,7 +77,8 @@ class FuelBoiler(CommittedUnit, FuelledUnit):
 
     def envelope(self, state: State, now: Conditions, wanted: float) -> Envelope:
         low, high = self.load_range(state, now, wanted)
-        return Envelope(low, high, clip(wanted, low, high), heat=1.0)
+        cost = self.fuel_eur(now) / self.efficiency + self.running_cost_eur_per_mwh
+        return Envelope(low, high, clip(wanted, low, high), heat=1.0, heat_eur=cost)
 
     def advance(
         self, state: State, now: Conditions, setpoint: float, control: float

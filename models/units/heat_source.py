@@ -83,7 +83,14 @@ class HeatSource(ProfiledUnit, Equipment):
     def envelope(self, state: State, now: Conditions, wanted: float) -> Envelope:
         supply = now[SUPPLY] * availability(now)
         most = supply * self.curtailable
-        return Envelope(0.0, most, clip(wanted, 0.0, most), heat=-1.0, fixed_heat=supply)
+        return Envelope(
+            0.0,
+            most,
+            clip(wanted, 0.0, most),
+            heat=-1.0,
+            fixed_heat=supply,
+            heat_eur=self.cost_eur_per_mwh,
+        )
 
     def advance(
         self, state: State, now: Conditions, setpoint: float, control: float

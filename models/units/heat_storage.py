@@ -8,6 +8,7 @@ from pydantic import Field
 from models.core.keys import Positive
 from models.core.records import LEVEL
 from models.core.timeline import QUARTER_H
+from models.markets.rules import DOWN, UP
 from models.optimisation.algebra import Block, Expr, data, decision, require
 from models.optimisation.steps import Steps
 from models.units.base import (
@@ -65,21 +66,32 @@ class HeatStorage(Storage):
     def _cover_mwh(
         self, block: Block, steps: Steps, reserve: ReserveAllocation
     ) -> dict[str, list[Sequence[Expr]]]:
-        """Heat and room at each step's end, and after the first quarter of a long step too."""
+        """The MWh of heat, and of room, that an activation can count on.
+
+        One limit is the level at the step's end. In a long step, the other is the level after its
+        first quarter. In a single quarter, it is the level after the outflow has gone on for as
+        long as the awards must last.
+        """
         ends = list(block.inside.values())
-        firsts = [
-            ends[t - 1] + (ends[t] - ends[t - 1]) / length
-            if t and length > 1 and reserve.shortest_h
-            else None
-            for t, length in enumerate(steps.lengths)
-        ]
-        return {
-            side: [
+
+        def second_level(t: int, direction: str) -> Expr:
+            if not reserve.shortest_h:
+                return None
+            if steps.lengths[t] > 1:
+                return ends[t - 1] + (ends[t] - ends[t - 1]) / steps.lengths[t] if t else None
+            beyond_h = reserve.beyond_h.get(direction)
+            return ends[t] - beyond_h[t] * block.outflow[t] if beyond_h else None
+
+        cover: dict[str, list[Sequence[Expr]]] = {}
+        for side, direction, sign, limit in (
+            (SHORTAGE, UP, 1, self.min_mwh),
+            (SURPLUS, DOWN, -1, self.max_mwh),
+        ):
+            cover[side] = [
                 [None if mwh is None else sign * (mwh - limit) for mwh in levels]
-                for levels in (ends, firsts)
+                for levels in (ends, [second_level(t, direction) for t in steps.index])
             ]
-            for side, sign, limit in ((SHORTAGE, 1, self.min_mwh), (SURPLUS, -1, self.max_mwh))
-        }
+        return cover
 
     def inputs(self, state: State, profile: Profile, steps: Steps, values: EnergyValues) -> Inputs:
         most = step_minimum(steps, self._most_mw(profile))
@@ -101,10 +113,8 @@ class HeatStorage(Storage):
     def _range(
         self, level: float, outflow: float, hours: float, most: float
     ) -> tuple[float, float]:
-        return (
-            max(outflow - max(self.max_mwh - level, 0) / hours, -most),
-            min(outflow + max(level - self.min_mwh, 0) / hours, most),
-        )
+        energy, room = self.lasting_mwh(level, -outflow, hours)
+        return max(outflow - room / hours, -most), min(outflow + energy / hours, most)
 
     def _after(self, state: State, outflow: float) -> float:
         return state[LEVEL] * self.kept(QUARTER_H) - outflow * QUARTER_H

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from models.core.keys import Positive, Share
 from models.core.records import LEVEL
+from models.core.timeline import QUARTER_H
 from models.optimisation.algebra import Block, Expr, data, decision, require
 from models.optimisation.steps import Steps
 from models.units.base import Equipment, Inputs, State
@@ -54,8 +55,22 @@ class Storage(Equipment):
     def is_within_limits(self, state: State) -> bool:
         return self.min_mwh - 1e-6 <= state[LEVEL] <= self.max_mwh + 1e-6
 
+    def lasting_mwh(self, level_mwh: float, inflow_mw: float, hours: float) -> tuple[float, float]:
+        """The energy and the room that are left for an activation of some hours, in MWh.
+
+        `level_mwh` is the level after this quarter. A flow towards a limit is taken to go on for
+        all of the hours, and a flow away from it is not counted on beyond the quarter.
+        """
+        later_mwh = inflow_mw * max(hours - QUARTER_H, 0)
+        return (
+            max(level_mwh - self.min_mwh, 0) + min(later_mwh, 0),
+            max(self.max_mwh - level_mwh, 0) - max(later_mwh, 0),
+        )
+
     def track_level(self, block: Block, steps: Steps, inflow_mw: Sequence[Expr]) -> Expr:
-        """level[t] = kept x level[t-1] + hours x inflow[t]. Returns the cost of straying.
+        """level[t] = kept x level[t-1] + hours[t] x inflow_mw[t], in MWh.
+
+        Returns the penalty, in EUR, for the time that the level spends outside its limits.
 
         The level is `inside + above - below`. The last two are zero unless it starts outside its
         limits or leaks out of them, so a plan exists even then, and it is a plan to recover.
@@ -79,7 +94,7 @@ class Storage(Equipment):
         return OUT_OF_LIMITS_EUR_PER_MWH_H * slack
 
     def value_end_level(self, block: Block, steps: Steps) -> Expr:
-        """The worth of what is left, which falls as the store fills."""
+        """The worth of what is left, in EUR. A MWh in the upper half is worth less."""
         half = (self.max_mwh - self.min_mwh) / 2
         block.end_value, block.end_half = data(range(2)), decision(range(2), high=half)
         left = block.inside[steps.index[-1]] - self.min_mwh
