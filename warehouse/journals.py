@@ -41,6 +41,7 @@ _RECORDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "dispatch": (("start_utc",), ("storage_levels", *(table for table, _ in _DETAILS.values()))),
     "settlements": (("day",), ("ledger", "unsettled_ledger")),
 }
+_BY_UNIT = ("controls", "reserves")  # an instruction's fields that are stored as JSON
 JOURNAL_TABLES = tuple(t for table, (_, details) in _RECORDS.items() for t in (table, *details))
 _DESCRIPTIONS = ("runs", "run_labels")
 
@@ -83,7 +84,8 @@ def _journal_rows(journal: Journal) -> Iterator[tuple[str, Row]]:
     for decision in {(d.event, d.quarter): d for d in journal.decisions}.values():
         yield "decisions", _row(decision)
     for order in {order.quarter: order for order in journal.instructions}.values():
-        yield "instructions", _row(order, controls=json.dumps(order.controls, default=float))
+        texts = {name: json.dumps(getattr(order, name), default=float) for name in _BY_UNIT}
+        yield "instructions", _row(order, **texts)
     for delivery in {delivery.quarter: delivery for delivery in journal.deliveries}.values():
         yield from _delivery_rows(delivery)
     for day, statement in {s.day: s for s in journal.statements}.items():
@@ -164,7 +166,7 @@ def to_journal(tables: Mapping[str, pa.Table]) -> Journal:
         [_record(Bid, row) for row in _in_order(tables["bids"], "submitted_at", "bid_key")],
         [_record(Decision, r) for r in _in_order(tables["decisions"], "decided_at", "start_utc")],
         [
-            _record(Instruction, row, controls=json.loads(row["controls"]), reserves={})
+            _record(Instruction, row, **{name: json.loads(row[name]) for name in _BY_UNIT})
             for row in _in_order(tables["instructions"], "start_utc")
         ],
         [delivery(row) for row in _in_order(tables["dispatch"], "start_utc")],

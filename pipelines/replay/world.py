@@ -82,7 +82,9 @@ class SimulatedWorld:
             name: {key: float(values[index]) for key, values in profile.items()}
             for name, profile in self._profiles.items()
         }
-        metering = run_quarter(self._site, state, now, instruction.controls, orders.calls, awards)
+        metering = run_quarter(
+            self._site, state, now, instruction.controls, orders.calls, awards, instruction.reserves
+        )
         return Delivery(
             quarter=quarter,
             position_mw=float(commitments.position_mw[0]),

@@ -188,3 +188,12 @@ def test_an_upgraded_ledger_takes_the_names_of_charges(workspace, tmp_path):
     new = replace(old, entries=(*old.entries, named))
     store.save_run(Run("base", workspace.site(SITE), "co-optimised"), Journal(statements=[new]))
     assert store.journal("base", SITE).statements == [new]
+
+
+def test_upgraded_instructions_take_the_units_reserves(workspace, tmp_path):
+    store = copy_of(workspace, tmp_path / "home").warehouse
+    old = store.journal("base", SITE).instructions
+    assert [order.reserves for order in old] == [{}] * 100
+    new = replace(old[0], reserves={"boiler": {"afrr/up": 2.5}})
+    store.save_run(Run("base", workspace.site(SITE), "co-optimised"), Journal(instructions=[new]))
+    assert store.journal("base", SITE).instructions == [new, *old[1:]]
