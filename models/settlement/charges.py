@@ -7,7 +7,7 @@ import numpy as np
 
 from models.core.keys import by_quarter
 from models.core.labels import Label, LabelKind
-from models.core.records import Delivery, Entry
+from models.core.records import Delivery, Entry, Statement
 from models.core.timeline import QUARTER_H, day_span
 from models.markets.rules import BUY, DOWN, SELL, UP
 from models.settlement.meter_log import MeterLog
@@ -18,11 +18,6 @@ PART_MONTH_NOTICE = Label(
     LabelKind.ASSUMPTION,
     "a peak charge is booked at its full monthly rate on the highest import that the run has "
     "seen in each calendar month, also where the run covers only part of that month.",
-)
-PEAK_LEFT_OUT_NOTICE = Label(
-    LabelKind.LEFT_OUT,
-    "the month's peak rose on a day that could not be settled. That part of the peak charge is "
-    "in unsettled_ledger, and missing from the totals.",
 )
 _NEGLIGIBLE = 1e-7
 
@@ -45,11 +40,21 @@ def grid_bill(
     return entries
 
 
-def bill_notices(grid: Grid, entries: Sequence[Entry], *, is_complete: bool) -> list[Label]:
-    """What a run must say about the peak charges in a day's bill."""
-    has_rise = any(entry.direction is None for entry in entries)
+def is_peak_line(entry: Entry) -> bool:
+    return entry.item == ITEM and entry.direction is None
+
+
+def bill_notices(grid: Grid, statement: Statement) -> list[Label]:
+    """What a run must say about the peak charges in a day's statement."""
     notices = [PART_MONTH_NOTICE] if grid.peaks else []
-    return [*notices, PEAK_LEFT_OUT_NOTICE] if has_rise and not is_complete else notices
+    rise_eur = -sum(entry.amount_eur for entry in statement.entries if is_peak_line(entry))
+    if rise_eur and statement.missing:
+        detail = (
+            f"{rise_eur:,.0f} EUR of peak charges arose on {statement.day}. While that day is "
+            "incomplete, they are in unsettled_ledger and in no total."
+        )
+        notices.append(Label(LabelKind.LEFT_OUT, detail))
+    return notices
 
 
 def _line(

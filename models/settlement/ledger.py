@@ -46,9 +46,10 @@ def settle(
     for delivery in deliveries:
         ledger.book_quarter(delivery)
     charged, lacking = fees(site.aggregator, ledger.entries, truth, notes)
-    bill, missing = grid_bill(site.grid, day, deliveries, meter_log), ledger.missing | lacking
-    notes.update(bill_notices(site.grid, bill, is_complete=not missing))
-    return Statement(day, (*ledger.entries, *bill, *charged), tuple(sorted(missing)))
+    entries = (*ledger.entries, *grid_bill(site.grid, day, deliveries, meter_log), *charged)
+    statement = Statement(day, entries, tuple(sorted(ledger.missing | lacking)))
+    notes.update(bill_notices(site.grid, statement))
+    return statement
 
 
 class _Ledger:
