@@ -138,6 +138,26 @@ def read_tables(
     return tables | {name: session.select(name, run=run, site=site) for name in _DESCRIPTIONS}
 
 
+def read_meter(session: Session, run: str, site: str, span: range) -> list[Delivery]:
+    """The meter and the activations of some quarters, without the units' flows and states."""
+    period = (
+        f"start_utc >= to_timestamp({span.start * QUARTER_S}) "
+        f"AND start_utc < to_timestamp({span.stop * QUARTER_S})"
+    )
+    metered, called = (
+        session.select(table, period, run=run, site=site) for table in ("dispatch", "activations")
+    )
+    calls = _grouped(Activation, called, "start_utc")
+    return [
+        Delivery(
+            *(row["start_utc"] // QUARTER_S, row["position_mw"], row["setpoint_mw"]),
+            *(row["metered_mw"], row["unserved_mwh"], {}),
+            activations=calls.get(row["start_utc"], ()),
+        )
+        for row in _in_order(metered.drop_columns("state"), "start_utc")
+    ]
+
+
 def _in_order(table: pa.Table, *columns: str) -> list[Row]:
     return list(table.sort_by([(column, "ascending") for column in columns]).to_pylist())
 

@@ -19,7 +19,7 @@ from models.core.errors import FlexdeskError
 from models.core.history import History, site_series
 from models.core.labels import Label
 from models.core.notices import Notices
-from models.core.records import Journal
+from models.core.records import Delivery, Journal
 from models.core.timeline import QUARTER_S, to_moment
 from models.markets.series import WIND_SOLAR_PUBLISHED
 from warehouse import coverage, journals, notices, reading, runs, series_tables
@@ -148,6 +148,11 @@ class Warehouse:
         with self._session() as session:
             tables = journals.read_tables(session, run, site, since, until)
         return journals.to_journal(tables)
+
+    def meter_readings(self, run: str, site: str, span: range) -> list[Delivery]:
+        """Deliveries with only their meter and activations. Far quicker than their journal."""
+        with self._session() as session:
+            return journals.read_meter(session, run, site, span)
 
     def runs(self, run: str | None = None, site: str | None = None) -> pd.DataFrame:
         return self._current("runs", run=run, site=site)

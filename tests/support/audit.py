@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from models.core.history import History, Track
-from models.core.timeline import QUARTER_S, day_of, local_time
+from models.core.timeline import QUARTER_S, day_of
 from pipelines.replay.engine import Replay
 from pipelines.replay.world import SimulatedWorld
+from tests.support.charge_audit import assert_grid_bill, grid_bill_eur
 from tests.support.cleared_prices import PriceAudit
 from tests.support.physics import assert_physics as assert_physics
 
@@ -97,14 +98,9 @@ def recompute_ledger(site, journal, truth):
             )
         for cost in delivery.costs:
             money[day, cost.item] -= cost.quantity * cost.price_eur
-        grid, metered = site.grid, delivery.metered_mw
-        if (
-            hourly := grid.import_tariff_eur_per_mwh
-            if metered > 0
-            else grid.export_tariff_eur_per_mwh
-        ):
-            money[day, "tariff"] -= abs(metered) / 4 * hourly[local_time(quarter * QUARTER_S).hour]
         money[day, "unserved"] -= 1000 * delivery.unserved_mwh
+    for (day, _), eur in grid_bill_eur(site, journal.deliveries).items():
+        money[day, "tariff"] -= eur
     return money
 
 
@@ -114,6 +110,7 @@ def assert_ledger(site, journal, truth):
         assert not statement.missing
         for entry in statement.entries:
             booked[statement.day, entry.item] += entry.amount_eur
+    assert_grid_bill(site, journal)
     expected = recompute_ledger(site, journal, truth)
     assert any(booked.values())
     for key in {*booked, *expected}:

@@ -1,4 +1,4 @@
-"""The grid bill worked out again from the meter readings, with none of the product's tariff code."""
+"""The grid bill worked out again from the meter readings, without the product's tariff code."""
 
 from collections import defaultdict
 from datetime import datetime

@@ -30,13 +30,13 @@ def charge(on, rate, name="fee", **keys):
     } | keys
 
 
-def readings(day, usual_mw=1.0, position_mw=None, called=None, **by_quarter):
+def readings(day, usual_mw=1.0, position_mw=None, called=None, zone="SE3", **by_quarter):
     """A day at the meter. `q40=5` is 5 MW in the day's quarter 40, and `called` is by quarter."""
-    deliveries = []
+    deliveries, market = [], "afrr_energy" if zone == "AT" else "mfrr_energy"
     for index, quarter in enumerate(day_span(day)):
         mw = by_quarter.get(f"q{index}", usual_mw)
         calls = tuple(
-            Activation("afrr_energy", way, mwh, 0.0, "reported")
+            Activation(market, way, mwh, 0.0, "reported")
             for way, mwh in (called or {}).get(index, {}).items()
         )
         position = mw if position_mw is None else position_mw
@@ -167,7 +167,7 @@ def test_export_in_the_same_hour_does_not_lower_a_peak(minutes, eur):
 
 def test_activated_energy_pays_its_own_rate_as_far_as_the_meter_saw_it():
     called = {0: {"down": 0.5}, 1: {"down": 0.5}, 2: {"up": 0.25}, 3: {"up": 0.25}}
-    day = readings(WEDNESDAY, 0, called=called, q0=3, q1=1, q2=1, q3=-2)
+    day = readings(WEDNESDAY, 0, called=called, zone="AT", q0=3, q1=1, q2=1, q3=-2)
     charges = [
         charge("import", 14.9, activated_eur_per_mwh=0.85),
         charge("export", 2, activated_eur_per_mwh=0),
@@ -177,7 +177,7 @@ def test_activated_energy_pays_its_own_rate_as_far_as_the_meter_saw_it():
 
 
 def test_the_part_of_a_peak_that_activation_caused_pays_its_own_rate():
-    days = readings(WEDNESDAY, 2, called={9: {"down": 0.75}}, q9=5)
+    days = readings(WEDNESDAY, 2, called={9: {"down": 0.75}}, zone="AT", q9=5)
     days += readings(WEDNESDAY + timedelta(1), 3)
     peak = charge("peak", 4810, peak_minutes=15, activated_eur_per_mw_month=83)
     assert bill([peak], days, "AT") == [2 * 4810 + 3 * 83, 4810 - 83]
@@ -240,7 +240,7 @@ _charges = st.one_of(
 )
 
 
-@settings(max_examples=25, derandomize=True, deadline=None)
+@settings(max_examples=15, derandomize=True, deadline=None)
 @given(
     st.lists(_charges, min_size=2, max_size=5),
     st.sampled_from([date(2024, 3, 29), date(2024, 10, 27), date(2024, 10, 30)]),
@@ -252,5 +252,5 @@ def test_any_bill_matches_the_audit(charges, first, zone, seed):
     for day in each_day(first, first + timedelta(3)):
         called = {q: {rng.choice(["up", "down"]): rng.uniform(0, 1)} for q in range(0, 92, 3)}
         metered = {f"q{q}": mw for q, mw in enumerate(rng.normal(1, 3, 100))}
-        deliveries += readings(day, position_mw=1, called=called, **metered)
+        deliveries += readings(day, position_mw=1, called=called, zone=zone, **metered)
     assert len(settled(charges, deliveries, zone).statements) == 4

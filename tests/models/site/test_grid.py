@@ -48,7 +48,7 @@ def import_rate(grid, day, hour):
     ],
 )
 def test_a_faulty_charge_is_refused_with_its_cause(keys, message):
-    with pytest.raises(InputError, match="grid.charges") as refusal:
+    with pytest.raises(InputError, match=r"grid\.charges") as refusal:
         site_of({"battery": BATTERY}, grid={"charges": [FEE, FEE | keys]})
     assert message in str(refusal.value)
 
