@@ -14,7 +14,7 @@ from pipelines.replay.strategy_names import DEFAULT_STRATEGY
 from pipelines.report.page import write_report
 from pipelines.sources.options import Options
 from pipelines.steps.backtest import backtest
-from pipelines.steps.importing import import_paths
+from pipelines.steps.importing import import_paths, preview_paths
 from pipelines.steps.init import init
 from pipelines.workspace import Workspace, clock
 from warehouse.batch import Loaded
@@ -39,14 +39,24 @@ class Desk:
         self,
         *paths: Path | str,
         replace: bool = False,
-        **options: str | None,
+        dry_run: bool = False,
+        **options: Any,
     ) -> pd.DataFrame:
         """Import files or folders. Gives a row for each series, and warns of rejected rows.
 
-        `options` are those of `flexdesk import`, such as `site`, `zone` and `timezone`.
+        `options` are those of `flexdesk import`, such as `site`, `timezone`, `unit` and
+        `cumulative`. `column` maps headings to series. `attrs["notes"]` says how each file was
+        read. A `dry_run` stores nothing, and gives each series' period and range of values.
         """
+        if dry_run:
+            series, report = preview_paths(self._workspace, paths, Options(**options))
+            series.attrs["notes"] = report.notes
+            return series
         report = import_paths(self._workspace, paths, clock.now(), Options(**options), replace)
         self._workspace.warehouse.publish()
+        report.require_values()
+        for warning in report.warnings:
+            warn(warning, stacklevel=2)
         if rejected := report.load.quarantined:
             warn(f"Rows rejected: {rejected}. See the table 'quarantine'.", stacklevel=2)
         columns = [field.name for field in fields(Loaded)]

@@ -9,6 +9,9 @@ from pipelines.cli.options import Home
 from pipelines.cli.output import progress, say, table
 
 if TYPE_CHECKING:
+    import pandas as pd
+
+    from pipelines.steps.importing import ImportReport
     from warehouse.batch import LoadReport
 
 _COUNTS = ("new", "revised", "corrected", "unchanged", "outranked")
@@ -29,13 +32,13 @@ def import_files(
     ] = None,
     timezone: Annotated[
         str | None,
-        _option("--timezone", "TZ", "For times without an offset: Europe/Copenhagen, UTC."),
+        _option("--timezone", "TZ", "For times without an offset: Europe/Copenhagen, UTC, UTC+1."),
     ] = None,
     replace: Annotated[
         bool, typer.Option("--replace", help="Correct a wrong import, rather than revise it.")
     ] = False,
     dates: Annotated[
-        str | None, _option("--dates", "ORDER", "day-first or month-first, for 01/02/2025.")
+        str | None, _option("--dates", "ORDER", "day-first, month-first or year-first.")
     ] = None,
     decimal: Annotated[
         str | None, _option("--decimal", "MARK", "point or comma, for 1.234.")
@@ -44,20 +47,71 @@ def import_files(
         str | None, _option("--reserve", "KIND", "afrr or mfrr, for a renamed Energinet export.")
     ] = None,
     home: Home = None,
+    column: Annotated[
+        list[str] | None,
+        _option("--column", "HEADING=SERIES", "Store this column as this series. Repeatable."),
+    ] = None,
+    time: Annotated[
+        str | None, _option("--time", "HEADING", "The time column, where that is in doubt.")
+    ] = None,
+    stamps: Annotated[
+        str | None, _option("--stamps", "SIDE", "start or end: what a time marks of its interval.")
+    ] = None,
+    unit: Annotated[
+        str | None, _option("--unit", "UNIT", "Where the file names none: kWh, kW, MWh, ...")
+    ] = None,
+    cumulative: Annotated[
+        bool, typer.Option("--cumulative", help="The values are meter readings.")
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show how the files would be read, and store nothing.")
+    ] = False,
 ) -> None:
     """Load market or site data from files. If one of them is faulty, nothing is stored."""
     from pipelines.sources.options import Options
-    from pipelines.steps.importing import files_to_import, import_paths
+    from pipelines.steps.importing import files_to_import, import_paths, preview_paths
     from pipelines.workspace import Workspace
     from pipelines.workspace.clock import now
 
-    options = Options(site, zone, timezone, dates, decimal, reserve)
+    options = Options(
+        site, zone, timezone, dates, decimal, reserve, column or (), time, stamps, unit, cumulative
+    )
     workspace = Workspace(home)
+    if dry_run:
+        _show_preview(*preview_paths(workspace.require() if site else workspace, paths, options))
+        return
     count = len(files_to_import(workspace, paths))
     workspace = workspace.require() if site else workspace.create()
     with progress("Reading", count) as step:
         report = import_paths(workspace, paths, now(), options, replace, step)
     workspace.warehouse.publish()
+    _show_import(report)
+    report.require_values()
+
+
+def _show_preview(series: "pd.DataFrame", report: "ImportReport") -> None:
+    from models.core.timeline import to_moment
+    from pipelines.workspace.clock import shown
+
+    figures = ("lowest", "mean", "highest")
+    rows = [
+        (
+            *(
+                read["owner"],
+                read["series"],
+                *(shown(to_moment(read[e])) for e in ("start", "end")),
+            ),
+            *(f"{read['rows']:,}", *(f"{read[figure]:,.6g}" for figure in figures)),
+        )
+        for read in series.to_dict("records")
+    ]
+    table(("zone or site", "series", "from (local)", "to", "rows", *figures), rows, left=4)
+    for note in report.notes:
+        say(note)
+    say("This was a dry run: nothing was stored, and the quality checks were not run.")
+
+
+def _show_import(report: "ImportReport") -> None:
     _show_load(report.load)
     for note in report.notes:
         say(note)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, Any
 
 import pyarrow as pa
 
@@ -25,7 +25,7 @@ _OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
 _MOST_NESTING = 3
 
 
-def read_path(path: Path | str, **options: str | None) -> list[Batch]:
+def read_path(path: Path | str, **options: Any) -> list[Batch]:
     """The values in a file, or in a folder's known files. `options` are the fields of `Options`."""
     batches: list[Batch] = []
     for file in files_in(Path(path)):
@@ -70,6 +70,8 @@ def read_streams(origin: str, streams: Iterable[IO[bytes]], options: Options) ->
     if reader.time_series is not None:
         reader.readings.append(Reading(origin, options))
         read_series(reader.time_series, reader.readings[-1])
+    for reading in reader.readings:
+        reading.prefer_finer_rows()
     return reader.readings
 
 
@@ -78,6 +80,7 @@ class _Reader:
         self.readings: list[Reading] = []
         self.time_series: list[list[Curve]] | None = None  # bids may be spread over documents
         self._options, self._unpacker = options, Unpacker()
+        self._by_content = options.allows_any_layout
 
     def read(self, origin: str, stream: IO[bytes], depth: int = 0) -> None:
         stream.seek(0)
@@ -102,23 +105,25 @@ class _Reader:
         elif re.match(r'\{\s*["}]|\[\s*[\[{\]]', opening):
             self._tables(origin, [read_json(origin, stream)])
         else:
-            self._tables(origin, [read_text(origin, stream, is_header)])
+            self._tables(origin, [read_text(origin, stream, is_header, self._by_content)])
 
     def _zip(self, origin: str, stream: IO[bytes], depth: int) -> None:
         archive = self._unpacker.open_zip(origin, stream)
         if "xl/workbook.xml" in archive.namelist():
-            self._tables(origin, read_workbook(origin, stream, is_header))
+            self._tables(origin, read_workbook(origin, stream, is_header, self._by_content))
             return
-        known = False
+        known, causes = False, []
         for name, content in self._unpacker.members(origin, archive):
             try:
                 self.read(name, content, depth + 1)
                 known = True
-            except UnknownFormatError:
+            except UnknownFormatError as error:
                 self.readings.append(Reading(name))
-                self.readings[-1].note("Left out: it has no known layout.")
+                self.readings[-1].note(f"Left out: {error.cause.replace(name, 'it', 1)}")
+                causes.append(error.cause)
         if not known:
-            raise UnknownFormatError(f"{origin} holds no file with a known layout.")
+            nothing = f"{origin} holds no file with a known layout."
+            raise UnknownFormatError(" ".join([nothing, *causes[:1]]))
 
     def _markup(self, origin: str, stream: IO[bytes], opening: str) -> None:
         if "MarketDocument" not in opening:
@@ -130,11 +135,24 @@ class _Reader:
         limits.check_size(origin, "rows or more", points, limits.MAX_ROWS)
 
     def _tables(self, origin: str, tables: Sequence[CellTable | None]) -> None:
-        reading = Reading(origin, self._options)
-        known = [read_table(table, reading) for table in tables if table is not None]
-        if not any(known):
-            raise UnknownFormatError(
-                f"{origin} has no known layout. It must be an export of Energinet, ENTSO-E, "
-                "Mimer, eSett or Fingrid, or have a column 'start' and one for each series."
-            )
+        """A workbook's sheet that cannot be read is passed over, if another one can."""
+        reading, known, doubts = Reading(origin, self._options), False, []
+        for table in (table for table in tables if table is not None):
+            try:
+                known |= read_table(table, reading)
+            except UnknownFormatError as doubt:
+                doubts.append(doubt)
+        if not known:
+            raise doubts[0] if doubts else _unknown_layout(origin, self._by_content)
+        for passed_over in doubts:
+            reading.note(f"Left out: {passed_over}")
         self.readings.append(reading)
+
+
+def _unknown_layout(origin: str, by_content: bool) -> UnknownFormatError:
+    other = "a table with a column of dates and times, such as 2025-01-15 13:45, and one of values"
+    if not by_content:
+        other = "have a column 'start' and one for each series. For a meter's export, add --site"
+    return UnknownFormatError(
+        f"{origin} has no known layout. It must be a publisher's export, or {other}."
+    )

@@ -1,8 +1,10 @@
 """Which layout a table has. A new publisher is one module and one entry here."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from models.core.errors import InputError
 from pipelines.sources.energinet import datasets
 from pipelines.sources.entsoe import web_export
 from pipelines.sources.esett import prices
@@ -10,7 +12,9 @@ from pipelines.sources.reading import Reading
 from pipelines.sources.svenska_kraftnat import exports
 from pipelines.sources.tables import frequency, plain
 from pipelines.sources.tables.sheet import Sheet
-from pipelines.sources.tables.table import CellTable, HeaderTest
+from pipelines.sources.tables.table import CellTable, HeaderTest, key_of, listed
+
+_OTHER_UNITS = r"[kg]?wh?$|dkk|sek|nok|eurkw"
 
 
 @dataclass(frozen=True)
@@ -21,7 +25,7 @@ class Layout:
     decimal: str | None = None  # the publisher's habit, for a file that gives no sign of its own
 
 
-LAYOUTS = (  # the first that fits is taken
+LAYOUTS = (  # the first that fits is taken, and the last also reads users' other tables
     Layout("entsoe", web_export.recognises, web_export.read),
     Layout("energinet", datasets.recognises, datasets.read),
     Layout("mimer", exports.recognises_mimer, exports.read_mimer, "comma"),
@@ -40,14 +44,31 @@ def read_table(table: CellTable, reading: Reading) -> bool:
     """Add a table's values to `reading`. False if it has no known layout."""
     layout = next((layout for layout in LAYOUTS if layout.recognises(list(table.columns))), None)
     if layout is None and table.columns:
-        return False
+        if not reading.options.allows_any_layout:
+            return False
+        layout = LAYOUTS[-1]
     for note in table.notes:
         reading.note(note)
     if layout is None or not len(table):
         reading.note("It has no rows.")
         return True
+    if layout is not LAYOUTS[-1]:
+        _require_as_published(table)
+    reading.has_rows = True
     sheet = Sheet(table, reading, layout.source, layout.decimal)
     layout.read(sheet)
     if unused := sheet.unused():
-        reading.note(f"Left out the columns {', '.join(map(repr, unused))}.")
+        reading.note(f"Left out the columns {listed(unused)}.")
     return True
+
+
+def _require_as_published(table: CellTable) -> None:
+    """A publisher's layout is read in the publisher's units, by headings that occur once."""
+    if table.repeated:
+        raise InputError(f"{table.origin} has two columns named {table.repeated[0]!r}. Remove one.")
+    for key, cell in table.units.items():
+        if (unit := re.match(_OTHER_UNITS, key_of(cell))) and unit[0] not in key:
+            raise InputError(
+                f"{table.origin} gives {table.headings[key]!r} in {cell!r}. "
+                "Convert it to MW and EUR."
+            )

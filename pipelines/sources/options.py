@@ -1,26 +1,44 @@
 """What a user can say about a file that does not say it itself."""
 
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
 from models.core.errors import InputError
+from pipelines.sources.measures import UNITS, find_unit
 from pipelines.sources.zones import require_zone
 
 CHOICES = {
-    "dates": ("day-first", "month-first"),
+    "dates": ("day-first", "month-first", "year-first"),
     "decimal": ("point", "comma"),
     "reserve": ("afrr", "mfrr"),
+    "stamps": ("start", "end"),
 }
+_FIXED_OFFSET = re.compile(r"(?:utc|gmt)? ?([-+](?:0?\d|1[0-4]))(?::?00)?", re.IGNORECASE)
 
 
 @dataclass
 class Options:
+    """The flags of `flexdesk import`. The archive keeps them as JSON, to repeat the import."""
+
     site: str | None = None
     zone: str | None = None  # names the zone of a file without one, and picks among several
     timezone: str | None = None
     dates: str | None = None
     decimal: str | None = None
     reserve: str | None = None  # for Energinet's two capacity datasets, which share their columns
+    column: Mapping[str, str] | Sequence[str] = ()  # each as HEADING=SERIES
+    time: str | None = None
+    stamps: str | None = None
+    unit: str | None = None
+    cumulative: bool = False
+    # Not a flag: the series that the site read at the time, so that a rebuild gives the same
+    # result after the site file has changed.
+    site_series: Sequence[str] = ()
+    default_series: str | None = None  # of these, the one that a file's only column belongs to
+    plain_step_s: int | None = None  # in the inbox, a plain row without an end is a quarter-hour
 
     def __post_init__(self) -> None:
         if self.zone is not None:
@@ -30,14 +48,48 @@ class Options:
         for name, choices in CHOICES.items():
             if (value := getattr(self, name)) not in (None, *choices):
                 raise InputError(f"--{name} is {' or '.join(choices)}, not {value!r}.")
+        if self.unit is not None and find_unit(self.unit) not in UNITS:
+            raise InputError(f"--unit is one of {', '.join(UNITS)}, not {self.unit!r}.")
+        self.column = _column_pairs(self.column)
 
     @property
-    def clock(self) -> ZoneInfo | None:
+    def clock(self) -> tzinfo | None:
+        if self.timezone and (fixed := _FIXED_OFFSET.fullmatch(self.timezone)):
+            return timezone(timedelta(hours=int(fixed[1])))
         return ZoneInfo(self.timezone) if self.timezone else None
+
+    @property
+    def series_by_heading(self) -> dict[str, str]:
+        return {pair.rpartition("=")[0]: pair.rpartition("=")[2] for pair in self.column}
+
+    @property
+    def allows_any_layout(self) -> bool:
+        """Whether the user has said whose values a table of no known layout holds."""
+        return bool(self.site or self.column or self.time)
 
 
 def _timezone_name(text: str) -> str:
+    if fixed := _FIXED_OFFSET.fullmatch(text.strip()):
+        return f"UTC{int(fixed[1]):+}"
     names = {name.lower(): name for name in available_timezones()}
     if text.strip().lower() not in names:
-        raise InputError(f"{text!r} is not a time zone. Write it like UTC or Europe/Copenhagen.")
+        raise InputError(
+            f"{text!r} is not a time zone. Write it like Europe/Copenhagen, UTC or UTC+1."
+        )
     return names[text.strip().lower()]
+
+
+def _column_pairs(given: Mapping[str, str] | Sequence[str]) -> tuple[str, ...]:
+    if isinstance(given, Mapping):
+        given = [f"{heading}={series}" for heading, series in given.items()]
+    pairs: dict[str, str] = {}
+    for pair in [given] if isinstance(given, str) else given:
+        heading, _, series = (part.strip() for part in pair.rpartition("="))
+        if not heading or not re.fullmatch(r"\w+", series):
+            raise InputError(
+                f"--column is HEADING=SERIES, as in 'Verbrauch [kWh]=load_mw', not {pair!r}."
+            )
+        if heading in pairs or series in pairs.values():
+            raise InputError(f"--column {pair!r} repeats a heading or a series. Name each once.")
+        pairs[heading] = series
+    return tuple(f"{heading}={series}" for heading, series in pairs.items())

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from pandas.api.types import union_categoricals
 
 from models.core.errors import InputError
-from models.core.timeline import Floats, Ints
+from models.core.timeline import Floats, Ints, local_time
 from models.markets.series import SERIES
 from pipelines.sources.options import Options
+from pipelines.sources.overlaps import holds_finer_rows
 from warehouse.batch import STAND_IN, SYNTHETIC, Batch
 
 Mask = NDArray[np.bool_]
@@ -25,6 +26,11 @@ _LABELS = {STAND_IN: r"stand[\W_]?in(?![a-z])", SYNTHETIC: "synthetic"}
 
 class UnknownFormatError(InputError):
     """The file is none that flexdesk reads. In a folder, it is passed over."""
+
+    @property
+    def cause(self) -> str:
+        """The message without its list of the layouts that are known."""
+        return f"{str(self).split('. It must')[0].rstrip('.')}."
 
 
 @dataclass(frozen=True)
@@ -78,6 +84,9 @@ class Reading:
         self.options = options or Options()
         self.notes: list[str] = []
         self.other_zones: set[str] = set()  # left out, because the user named a zone
+        self.warnings: list[str] = []  # those notes that doubt the values that were taken
+        self.columns_found: set[str] = set()  # of the headings that `--column` names
+        self.has_rows = False  # even if none of them gave a value
         self._columns: dict[tuple[str, bool], list[_Column]] = defaultdict(list)
 
     def __bool__(self) -> bool:
@@ -91,6 +100,15 @@ class Reading:
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def describe(self, text: str) -> None:
+        """Say how a table was read, ahead of the notes on what was left out."""
+        if text not in self.notes:
+            self.notes.insert(0, text)
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(text)
+        self.note(f"Warning: {text}")
 
     def add(
         self, source: str, series: str, rows: Rows, values: Floats, where: Mask | None = None
@@ -110,6 +128,35 @@ class Reading:
         if keep.any():
             column = _Column(series, rows, values, keep)
             self._columns[self._labelled(source), rows.zone is None].append(column)
+
+    def prefer_finer_rows(self) -> None:
+        """Drop totals and coarser copies, which would get the rows within them quarantined."""
+        for (_, own), columns in self._columns.items():
+            for series in dict.fromkeys(column.series for column in columns):
+                if own or not SERIES[series].by_second:
+                    self._drop_coarser(columns, series)
+
+    def _drop_coarser(self, columns: list[_Column], series: str) -> None:
+        places = [place for place, column in enumerate(columns) if column.series == series]
+        own = [columns[place] for place in places]
+        start = np.concatenate([column.rows.start[column.keep] for column in own])
+        end = np.concatenate([column.rows.end[column.keep] for column in own])
+        if np.ptp(end - start) == 0:
+            return
+        zones = [np.asarray(c.rows.zone[c.keep]) for c in own if c.rows.zone is not None]
+        groups = pd.factorize(np.concatenate(zones))[0] if zones else np.zeros(len(start), np.int8)
+        coarse = holds_finer_rows(start, end, groups)
+        if not coarse.any():
+            return
+        edges = np.cumsum([column.keep.sum() for column in own])[:-1]
+        for place, column, drop in zip(places, own, np.split(coarse, edges), strict=True):
+            keep = column.keep.copy()
+            keep[keep] = ~drop
+            columns[place] = replace(column, keep=keep)
+        self.note(
+            f"Left out {coarse.sum()} total(s) or coarser row(s) of {series}, the first from "
+            f"{local_time(int(start[coarse].min())):%Y-%m-%d %H:%M}: finer rows cover that time."
+        )
 
     def batches(self) -> Iterator[Batch]:
         """One batch a source, or several of about a million rows. They are made on demand."""

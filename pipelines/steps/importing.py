@@ -2,7 +2,10 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass, field
+from dataclasses import replace as replace_fields
 from pathlib import Path
+
+import pandas as pd
 
 from models.core.errors import InputError
 from models.core.timeline import to_datetime
@@ -12,8 +15,19 @@ from pipelines.sources.archive import IMPORT, Archive, ArchiveEntry
 from pipelines.sources.files import files_in, read_file
 from pipelines.sources.options import Options
 from pipelines.sources.reading import Reading, UnknownFormatError
+from pipelines.sources.tables.table import listed
 from pipelines.workspace import Workspace
 from warehouse.batch import Batch, LoadReport
+
+# A preview's columns, and how each is combined over batches.
+_PREVIEW = {
+    "start": "min",
+    "end": "max",
+    "rows": "sum",
+    "lowest": "min",
+    "mean": "sum",
+    "highest": "max",
+}
 
 
 @dataclass
@@ -21,6 +35,17 @@ class ImportReport:
     files: list[Path] = field(default_factory=list)  # those that were read
     notes: list[str] = field(default_factory=list)  # mostly on what was left out
     load: LoadReport = field(default_factory=LoadReport)
+    warnings: list[str] = field(default_factory=list)  # those notes that doubt stored values
+    has_rows: bool = False
+
+    def require_values(self) -> None:
+        """Raise if the files had rows and the warehouse holds none of them, new or as before."""
+        if self.has_rows and not self.load.stored + sum(s.unchanged for s in self.load.series):
+            load = self.load
+            causes = [f.detail or f.check for f in load.problems if f.severity == "reject"]
+            causes += ["a preferred source has other values" for s in load.series if s.outranked]
+            cause = next(iter(causes + load.notes + self.notes[::-1]), "the cells are empty")
+            raise InputError(f"None of the values was stored: {cause.rstrip('.')}.")
 
     def metadata(self) -> dict[str, int | float | str]:
         load = self.load
@@ -38,32 +63,88 @@ def import_paths(
     """Read files and folders, and store them in one load. The caller publishes.
 
     A file in a folder that has no known layout is passed over. Any other fault stores nothing.
+    The caller shows the report, and then calls its `require_values`.
     """
-    named, options = [Path(path) for path in paths], options or Options()
-    files, report = files_to_import(workspace, named), ImportReport()
-    wanted = _series_read(workspace.site(options.site)) if options.site else ()
-
-    def batches(keep: Callable[[Path], None]) -> Iterator[Batch]:
-        own: set[str] = set()
-        for file in files:
-            if readings := _read(file, file in named, options, report):
-                keep(file)
-            for batch in (batch for reading in readings for batch in reading.batches()):
-                own |= set(batch.frame["series"].unique()) if batch.site else set()
-                yield batch
-            del readings  # before the next file takes its memory
-            if on_file:
-                on_file(file)
-        if not report.files:
-            nothing = f"There is nothing to import in {', '.join(map(str, named))}."
-            raise InputError(" ".join([nothing, *report.notes[:3]]))
-        if unread := ", ".join(sorted(own - set(wanted))):
-            report.notes.append(f"No unit reads {unread}. They read {', '.join(wanted) or 'none'}.")
-
+    options, report = _for_site(workspace, options), ImportReport()
+    named = [Path(path) for path in paths]
+    files = files_to_import(workspace, named)
     entry = ArchiveEntry(now, IMPORT, [], stored=True, options=asdict(options), replace=replace)
     with Archive(workspace.raw).keeping(entry) as keep:
-        report.load = workspace.warehouse.load(batches(keep), to_datetime(now), replace)
+        batches = _batches(files, named, options, report, keep, on_file)
+        report.load = workspace.warehouse.load(batches, to_datetime(now), replace)
     return report
+
+
+def preview_paths(
+    workspace: Workspace, paths: Iterable[Path | str], options: Options | None = None
+) -> tuple[pd.DataFrame, ImportReport]:
+    """Read as `import_paths` does, and store nothing. Gives a row for each series that was read."""
+    options, report = _for_site(workspace, options), ImportReport()
+    named = [Path(path) for path in paths]
+    batches = _batches(files_to_import(workspace, named), named, options, report)
+    if not (parts := [_by_series(batch) for batch in batches]):
+        report.require_values()
+        return pd.DataFrame(columns=["owner", "series", *_PREVIEW]), report
+    whole = pd.concat(parts).groupby(["owner", "series"], observed=True).agg(_PREVIEW)
+    return whole.assign(mean=whole["mean"] / whole["rows"]).reset_index(), report
+
+
+def _by_series(batch: Batch) -> pd.DataFrame:
+    """`mean` is still a sum, so that batches add up."""
+    frame = batch.frame.assign(owner=batch.site or batch.frame["zone"])
+    return frame.groupby(["owner", "series"], observed=True).agg(
+        start=("start_utc", "min"),
+        end=("end_utc", "max"),
+        rows=("value", "count"),
+        lowest=("value", "min"),
+        mean=("value", "sum"),
+        highest=("value", "max"),
+    )
+
+
+def _for_site(workspace: Workspace, options: Options | None) -> Options:
+    options = options or Options()
+    if not options.site:
+        return options
+    site = workspace.site(options.site)
+    only = site.own_series[0] if len(site.own_series) == 1 else None
+    return replace_fields(options, site_series=_series_read(site), default_series=only)
+
+
+def _batches(
+    files: list[Path],
+    named: list[Path],
+    options: Options,
+    report: ImportReport,
+    keep: Callable[[Path], None] | None = None,
+    on_file: Callable[[Path], None] | None = None,
+) -> Iterator[Batch]:
+    own: set[str] = set()
+    absent = dict(options.series_by_heading)
+    for file in files:
+        if (readings := _read(file, file in named, options, report)) and keep:
+            keep(file)
+        absent = {
+            h: s for h, s in absent.items() if all(h not in r.columns_found for r in readings)
+        }
+        for batch in (batch for reading in readings for batch in reading.batches()):
+            own |= set(batch.frame["series"].unique()) if batch.site else set()
+            yield batch
+        del readings  # before the next file takes its memory
+        if on_file:
+            on_file(file)
+    if not report.files:
+        nothing = f"There is nothing to import in {', '.join(map(str, named))}."
+        raise InputError(" ".join([nothing, *report.notes[:3]]))
+    if absent:
+        raise InputError(
+            " ".join([f"--column names {listed(absent)}, which no file has.", *report.notes[:3]])
+        )
+    if unread := ", ".join(sorted(own - set(options.site_series))):
+        report.notes.append(
+            f"No unit reads {unread}. They read {', '.join(options.site_series) or 'none'}. "
+            "To store a column as one of those, add --column HEADING=SERIES."
+        )
 
 
 def _series_read(site: Site) -> tuple[str, ...]:
@@ -90,7 +171,7 @@ def _read(file: Path, named: bool, options: Options, report: ImportReport) -> li
     except UnknownFormatError as error:
         if named:
             raise
-        report.notes.append(f"Left out: {str(error).split('. It must')[0].rstrip('.')}.")
+        report.notes.append(f"Left out: {error.cause}")
         return []
     if named:
         _require_the_zone(readings, options)
@@ -99,6 +180,8 @@ def _read(file: Path, named: bool, options: Options, report: ImportReport) -> li
         if reading.other_zones:
             reading.note(f"Left out the zones {', '.join(sorted(reading.other_zones))}.")
         report.notes += (f"{reading.origin}: {note}" for note in reading.notes)
+        report.warnings += (f"{reading.origin}: {warning}" for warning in reading.warnings)
+        report.has_rows |= reading.has_rows or bool(reading)
     return readings
 
 

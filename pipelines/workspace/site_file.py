@@ -11,6 +11,7 @@ from typing import Any
 from models.core.errors import InputError, suggest
 
 _LARGEST_BYTES = 1_000_000
+_MOST_LEVELS = 20
 _CURLY_QUOTES = "\u201c\u201d\u201e\u2018\u2019"
 _INVISIBLE = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
 
@@ -28,9 +29,34 @@ def read_toml(path: Path) -> dict[str, Any]:
     # A file that was copied from a page may still have the page's code fence.
     lines = ["" if re.fullmatch(r"```\w*\s*", line) else line for line in lines]
     try:
-        return tomllib.loads("\n".join(lines))
+        document = tomllib.loads("\n".join(lines))
     except tomllib.TOMLDecodeError as error:
         raise InputError(_explain(path, lines, str(error))) from None
+    except RecursionError:
+        raise _too_deep(str(path)) from None
+    _require_shallow(document, str(path))
+    return document
+
+
+def _too_deep(origin: str) -> InputError:
+    return InputError(
+        f"{origin} nests its lists or tables more than {_MOST_LEVELS} deep. Check its brackets "
+        "and dotted keys."
+    )
+
+
+def _require_shallow(value: object, origin: str) -> None:
+    """Copying and validating a document are recursive, so a deep one would overflow the stack."""
+    level = [value]
+    for _ in range(_MOST_LEVELS + 1):
+        nested = (
+            each.values() if isinstance(each, dict) else each
+            for each in level
+            if isinstance(each, dict | list)
+        )
+        level = [inner for each in nested for inner in each]
+    if level:
+        raise _too_deep(origin)
 
 
 def _decode(content: bytes) -> str:
@@ -75,6 +101,8 @@ def parse_changes(settings: Iterable[str]) -> dict[str, Any]:
             raise InputError(f"Cannot read '{setting}'. Write KEY=VALUE, as in seed=3.")
         try:
             changes[key] = tomllib.loads(f"value = {text}")["value"]
+        except RecursionError:
+            raise _too_deep(f"The value of '{key}'") from None
         except tomllib.TOMLDecodeError:
             if not re.fullmatch(r"[^\W\d][\w-]*", text):
                 raise InputError(
@@ -90,6 +118,9 @@ def with_changes(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dic
     changed = copy.deepcopy(dict(document))
     for key, value in changes.items():
         *parents, last = key.split(".")
+        if len(parents) >= _MOST_LEVELS:
+            raise _too_deep(f"The key '{key[:40]}...'")
+        _require_shallow(value, f"The value of '{key}'")
         _check_unit(document, changes, key)
         table = changed
         for parent in parents:

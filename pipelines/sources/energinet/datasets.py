@@ -1,5 +1,6 @@
 """Energinet's datasets, as the service replies and as its website exports them."""
 
+import re
 from collections.abc import Callable, Sequence
 from datetime import UTC, date, time
 
@@ -27,7 +28,10 @@ _WRONG_VOLUMES = tuple(local_moment(date(2026, 4, 26), time(hour, 15)) for hour 
 
 
 def recognises(keys: Sequence[str]) -> bool:
-    return any(key_of(heading) in keys for heading in (*UTC_COLUMNS, *_LOCAL_COLUMNS))
+    """A logger may call its time `time_utc` too, so one such heading alone is not enough."""
+    times = sum(key_of(heading) in keys for heading in (*UTC_COLUMNS, *_LOCAL_COLUMNS))
+    has_series = any(re.match(dataset[0], key) for dataset in _DATASETS for key in keys)
+    return times > 1 or (times == 1 and (has_series or "pricearea" in keys))
 
 
 def read(sheet: Sheet) -> None:

@@ -13,7 +13,7 @@ from pipelines.sources.tables.stamps import DAY_S, Stamps
 from pipelines.sources.tables.table import CellTable
 
 _NAMED_CLOCKS: dict[str, tzinfo] = {
-    "cet|cest": MARKET_TIMEZONE,
+    "cet|cest|mez|mesz": MARKET_TIMEZONE,
     "eet|eest": ZoneInfo("Europe/Helsinki"),
     "wet|west": ZoneInfo("Europe/Lisbon"),
     "utc|gmt": UTC,
@@ -45,7 +45,10 @@ def start_moments(
     early, late = _candidates(table, heading, stamps, clock)
     skipped = np.isnan(early)
     if (bad := skipped if blank is None else skipped & ~blank).any():
-        problem = f"never happened in {clock}, whose clocks skip that hour. Check --timezone."
+        problem = (
+            f"never happened in {clock}, whose clocks skip that hour. Check --timezone: a meter "
+            "that keeps standard time all year is in UTC+1."
+        )
         raise table.error(heading, bad, problem)
     repeated = np.flatnonzero(late > early)
     groups = np.zeros(len(early), np.int8) if groups is None else groups
@@ -62,6 +65,31 @@ def start_moments(
             )
         early[rows] = np.nan if second is None else np.where(second, late[rows], early[rows])
     return _whole(early)
+
+
+def closing_moments(
+    table: CellTable,
+    heading: str,
+    stamps: Stamps,
+    clock: tzinfo | None,
+    reading: Reading,
+    groups: np.ndarray,
+    blank: Mask | None = None,
+) -> Ints:
+    """The same as `start_moments`, for ends that come without their starts.
+
+    Some exports write an end on the clock of the interval that it closes: 02:00 for the moment at
+    which spring's clocks jump, and 03:00 twice in autumn. Those are read one second earlier.
+    """
+    early, late = _candidates(table, heading, stamps, clock)
+    before = _candidates(table, heading, Stamps(stamps.wall - 1, stamps.offset), clock)
+    rows = pd.DataFrame({"group": groups, "day": stamps.wall // DAY_S, "wall": stamps.wall})
+    rows["twice"] = (before[1] > before[0]) & (late == early) & rows.duplicated()
+    shift = rows.groupby(["group", "day"])["twice"].transform("any").to_numpy().astype(int)
+    shift |= np.isnan(early) & ~np.isnan(before[0]) & (True if blank is None else ~blank)
+    shifted = Stamps(stamps.wall - shift, stamps.offset)
+    moments = start_moments(table, heading, shifted, clock, reading, groups, blank)
+    return np.where(moments == NO_TIME, NO_TIME, moments + shift)
 
 
 def end_moments(

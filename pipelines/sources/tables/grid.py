@@ -12,13 +12,12 @@ import pyarrow.compute as pc
 from models.core.errors import InputError
 from models.core.timeline import Ints
 from pipelines.sources import limits
-from pipelines.sources.tables.table import CellTable, HeaderTest, key_of, matches
+from pipelines.sources.tables.locate import Location
+from pipelines.sources.tables.table import PADDING, CellTable, HeaderTest, key_of, matches
 
 TITLE_ROWS = 100  # how far down the headings may stand
 _CHUNK_ROWS = 2_000
-PADDING = " \t\r\n\xa0\u202f\u200b\ufeff\x1a"
 _DATED = re.compile(r"\d{1,4}[-./]\d{1,2}[-./]\d|\d:\d\d")
-_OTHER_UNITS = r"[kg]?wh?$|dkk|sek|nok|eurkw"
 _TOTALS = r"(?i)^(grand |sub)?(total|totalt|sum|summa|summe|i alt|gesamt|average|mean|min|max)\b"
 
 
@@ -47,36 +46,67 @@ def header_index(rows: Iterable[Sequence[str]], is_header: HeaderTest) -> int | 
 
 
 def build_table(
-    origin: str, rows: Iterator[list[str]], header: int, delimiter: str = ""
+    origin: str, rows: Iterator[list[str]], header: int | Location, delimiter: str = ""
 ) -> CellTable:
-    """`delimiter` is that of a text file, whose rows must all be as wide as its headings."""
-    headings = [cell.strip(PADDING) for cell in next(islice(rows, header, None))]
-    while not headings[-1]:
-        headings.pop()
+    """`header` is the index of known headings, or where a table was found by its content.
+
+    `delimiter` is that of a text file, whose rows must all be as wide as its headings.
+    """
+    first = header + 1 if isinstance(header, int) else header.body
+    preamble = list(islice(rows, first))
+    if isinstance(header, int):
+        headings = [cell.strip(PADDING) for cell in preamble.pop()]
+        while not headings[-1]:
+            headings.pop()
+    else:
+        headings = header.headings
+        if header.header is not None:
+            del preamble[header.header]
     limits.check_size(origin, "columns", len(headings), limits.MAX_COLUMNS)
-    body, overflow = _read_body(origin, rows, len(headings), header + 2)
-    return _table(origin, headings, body, overflow, delimiter)
+    body, overflow = _read_body(origin, rows, len(headings), first + 1)
+    table = _table(origin, headings, body, overflow, delimiter, preamble)
+    if isinstance(header, Location) and header.header is not None:
+        _read_rows_under_headings(table, preamble, header.header)
+    return table
+
+
+def _read_rows_under_headings(table: CellTable, preamble: list[list[str]], header: int) -> None:
+    """Between the headings and the first date, a row is one of units or one to mention."""
+    for index, row in enumerate(preamble[header:], header + 2):
+        cells = [cell.strip(PADDING) for cell in row]
+        if any(cells) and _is_units(cells) and not any(table.units.values()):
+            table.set_surroundings(preamble, cells)
+        elif any(cells):
+            text = next(filter(None, cells))[:30]
+            table.notes.append(f"Left out {table.place} {index}, which has no date: {text!r}.")
 
 
 def regular_table(
-    origin: str, headings: list[str], cells: pa.Table, header: int, delimiter: str
+    origin: str, headings: list[str], cells: pa.Table, preamble: list[list[str]], delimiter: str
 ) -> CellTable:
     """The same as `build_table`, for rows that are known to be as wide as the headings."""
-    lines: np.ndarray = np.arange(header + 2, header + 2 + len(cells), dtype=np.int32)
+    first = len(preamble) + 2
+    lines: np.ndarray = np.arange(first, first + len(cells), dtype=np.int32)
     body = _Body(cells.columns, lines, np.broadcast_to(len(headings), len(cells)))
     body = body.without(np.logical_and.reduce([c.is_null().to_numpy() for c in body.columns]))
-    return _table(origin, headings, body, [], delimiter)
+    return _table(origin, headings, body, [], delimiter, preamble)
 
 
 def _table(
-    origin: str, headings: list[str], body: _Body, overflow: list[int], delimiter: str
+    origin: str,
+    headings: list[str],
+    body: _Body,
+    overflow: list[int],
+    delimiter: str,
+    preamble: list[list[str]],
 ) -> CellTable:
     place = "line" if delimiter else "row"
-    body, notes = _without_extras(origin, body, headings, place)
+    body, notes, units = _without_extras(body, headings, place)
     if delimiter:
         _check_widths(origin, body, overflow, delimiter)
     table = CellTable(origin, headings, body.columns, body.lines, place)
     table.delimiter, table.notes = delimiter, notes
+    table.set_surroundings(preamble, units)
     return table
 
 
@@ -110,9 +140,9 @@ def _read_body(
 
 
 def _without_extras(
-    origin: str, body: _Body, headings: list[str], place: str
-) -> tuple[_Body, list[str]]:
-    """Drop a row of units, comments, totals, repeated headings and the footer."""
+    body: _Body, headings: list[str], place: str
+) -> tuple[_Body, list[str], list[str]]:
+    """Drop comments, totals, repeated headings and the footer. Also gives the row of units."""
     lead = body.columns[0]
     drop = matches(lead, f"^#|{_TOTALS}")
     if headings[0]:
@@ -124,8 +154,8 @@ def _without_extras(
         if not drop[index] and not _is_footer(body.row(index)):
             break
         drop[index] = True
-    if len(drop) > 1 and _is_units(origin, body.row(0), headings):
-        drop[0] = True
+    units = body.row(0) if len(drop) > 1 and _is_units(body.row(0)) else []
+    drop[:1] |= bool(units)
     notes = []
     if drop.any():
         index = int(np.argmax(drop))
@@ -134,16 +164,11 @@ def _without_extras(
             f"Left out {drop.sum()} row(s) of units, totals or remarks, "
             f"such as {place} {body.lines[index]}: {text!r}."
         )
-    return body.without(drop), notes
+    return body.without(drop), notes, units
 
 
-def _is_units(origin: str, row: list[str], headings: list[str]) -> bool:
-    if any(re.match(r"[-+]?\d", cell) or _DATED.search(cell) for cell in row):
-        return False
-    for cell, heading in zip(row, headings, strict=True):
-        if (unit := re.match(_OTHER_UNITS, key_of(cell))) and unit[0] not in key_of(heading):
-            raise InputError(f"{origin} gives {heading!r} in {cell!r}. Convert it to MW and EUR.")
-    return True
+def _is_units(row: list[str]) -> bool:
+    return not any(re.match(r"[-+]?\d", cell) or _DATED.search(cell) for cell in row)
 
 
 def _is_footer(row: list[str]) -> bool:
@@ -153,6 +178,7 @@ def _is_footer(row: list[str]) -> bool:
         return not any(map(_DATED.match, cells))
     words = bool(re.search(r"[^\W\d]{3}", cells[0])) and not _DATED.match(cells[0])
     words &= not re.search(r"\d{4},? \d\d?:\d\d", cells[0]) or ":" in cells[0][:15]
+    words &= len(cells) < 3 or not any(map(_DATED.match, cells[1:]))  # a sensor's name and time
     figures = any(re.fullmatch(r"[-+\d.,e ]+", cell) for cell in cells[1:])
     return words and (not figures or cells[0].endswith(":"))
 

@@ -1,10 +1,12 @@
-"""Where intervals end, in files that only say where they start."""
+"""How long intervals last, in files that give only one of their ends."""
+
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from models.core.timeline import MARKET_TIMEZONE, QUARTER_S, Ints
-from pipelines.sources.reading import NO_TIME
+from pipelines.sources.reading import NO_TIME, Mask
 from pipelines.sources.tables.stamps import DAY_S
 
 HOUR_S = 3600
@@ -33,17 +35,30 @@ def usual_step(moments: np.ndarray) -> float | None:
 
 def inferred_ends(start: Ints, groups: np.ndarray) -> Ints | None:
     """Ends from the spacing of each group's rows. A gap stays a gap. None without a pattern."""
-    end = start.copy()
+    lengths = _by_group(start, groups, _lengths)
+    return None if lengths is None else start + lengths
+
+
+def inferred_starts(end: Ints, groups: np.ndarray) -> Ints | None:
+    """The same as `inferred_ends`, for rows that are stamped with their ends."""
+    lengths = _by_group(end, groups, _lengths_before)
+    return None if lengths is None else end - lengths
+
+
+def _by_group(
+    times: Ints, groups: np.ndarray, lengths_of: Callable[[Ints, int], Ints]
+) -> Ints | None:
+    lengths = np.zeros(len(times), np.int64)
     for group in np.unique(groups):
-        rows = np.flatnonzero((groups == group) & (start != NO_TIME))
+        rows = np.flatnonzero((groups == group) & (times != NO_TIME))
         if not len(rows):
             continue
-        moments, index = np.unique(start[rows], return_inverse=True)
-        step = usual_step(moments) or usual_step(np.unique(start[start != NO_TIME]))
-        if step is None or DAY_S % step:
+        moments, index = np.unique(times[rows], return_inverse=True)
+        step = usual_step(moments) or usual_step(np.unique(times[times != NO_TIME]))
+        if step is None or step < 1 or DAY_S % step:
             return None
-        end[rows] = (moments + _lengths(moments, int(step)))[index]
-    return end
+        lengths[rows] = lengths_of(moments, int(step))[index]
+    return lengths
 
 
 def _lengths(moments: Ints, step: int) -> Ints:
@@ -53,7 +68,28 @@ def _lengths(moments: Ints, step: int) -> Ints:
     if step not in (QUARTER_S, HOUR_S) or (moments % QUARTER_S).any():
         return np.minimum(gaps, step)
     lengths = hourly_or_quarterly(moments) - moments
+    in_run = _in_hourly_run(moments)
     if step == QUARTER_S:  # a few stray rows on the hour do not make an hourly day
         days = local_days(moments)
-        lengths[~np.isin(days, days[:-2][(gaps[:-2] == HOUR_S) & (gaps[1:-1] == HOUR_S)])] = step
+        lengths[~np.isin(days, days[in_run])] = step
+    lengths[in_run] = HOUR_S  # a meter may change to quarter-hours in the middle of a day
     return lengths
+
+
+def _lengths_before(ends: Ints, step: int) -> Ints:
+    gaps = np.diff(ends, prepend=ends[0] - step)
+    if step > HOUR_S:
+        return np.where(gaps <= step + HOUR_S, gaps, step)
+    if step not in (QUARTER_S, HOUR_S) or (ends % QUARTER_S).any():
+        return np.minimum(gaps, step)
+    lengths = np.where(ends % HOUR_S, QUARTER_S, np.minimum(gaps, step))
+    in_run = _in_hourly_run(ends)
+    lengths[1:][in_run[:-1]] = HOUR_S
+    lengths[0] = HOUR_S if in_run[0] else lengths[0]
+    return lengths
+
+
+def _in_hourly_run(moments: Ints) -> Mask:
+    """Which rows are on the hour, an hour before the next, among at least three such rows."""
+    hourly = np.append(np.diff(moments) == HOUR_S, False) & (moments % HOUR_S == 0)
+    return hourly & (np.roll(hourly, 1) | np.roll(hourly, -1))

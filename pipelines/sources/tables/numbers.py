@@ -5,12 +5,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from models.core.timeline import Floats
-from pipelines.sources.tables.table import CellTable, is_text, matches
+from pipelines.sources.tables.table import SAMPLE_ROWS, CellTable, is_text, matches
 
-_MISSING = r"^(|-+|n/?a|n/e|n\.a\.|#n/a|nan|null|none)$"
+_MISSING = (  # without spaces, as `_tidied` leaves a cell
+    r"^(|-+|\?+|n/?a|n/e|n\.a\.|#n/a|#nv|#saknas!|#i/t|nan|null|none|unavailable|unknown|missing|"
+    r"nodata|bad|badinput|i/otimeout|commfail|mangler|saknas|fehlt|keinwert|keinedaten|k\.a\.)$"
+)
 _NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$"
 _TIDYING = (
     (r"[\s\x{a0}\x{202f}\x{2009}'\x{2019}€]|^eur|eur$", ""),
+    (r"(\d)([kmg]?wh?|°c)$", r"\1"),  # the reader takes the unit from the cells as written
     (r"[\x{2212}\x{2013}\x{2014}]", "-"),
     (r'^="(.*)"$', r"\1"),
     (r"^\(([\d.,]+)\)$", r"-\1"),
@@ -18,6 +22,7 @@ _TIDYING = (
     (r"^([-+]?\d*),(\d+e[-+]?\d+)$", r"\1.\2"),
 )
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"  # 1.234 and 1,234 can be read both ways
+_DOTTED_CODE = r"\.\d\d?\."  # such as the OBIS code 1.8.0
 # Each way of writing: its decimal mark, and its mark between thousands.
 _MARKS = {"point": (".", ","), "comma": (",", ".")}
 
@@ -58,6 +63,14 @@ def read_numbers(
     values = pc.if_else(valid, plain, None).cast(pa.float64()).to_numpy(zero_copy_only=False)
     in_percent = heading.strip(" )]").lower().endswith(("pct", "%"))
     return np.asarray(np.where(percent & (not in_percent), values / 100, values)[index])
+
+
+def holds_figures(table: CellTable, heading: str) -> bool:
+    """Whether most of a column's first cells are numbers, as opposed to remarks."""
+    cells = _tidied(pa.array(table.sample(heading), pa.string()))
+    figures = matches(cells, r"^[-+]?[\d.,]*\d[.,]?(e[-+]?\d+)?%?$") & ~matches(cells, _DOTTED_CODE)
+    given = ~matches(cells, _MISSING)
+    return bool(2 * figures.sum() > given.sum() or (len(cells) == SAMPLE_ROWS and not given.any()))
 
 
 def _tidied(cells: pa.Array) -> pa.Array:

@@ -1,7 +1,10 @@
-"""The plain layout: `start`, optional `end` and `zone`, then one column a series."""
+"""Users' own tables: the plain layout, and any export with a column of times and one of values.
+
+The plain layout is `start`, optional `end` and `zone`, then one column a series. It alone may
+name market series by their headings.
+"""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from difflib import get_close_matches
 
@@ -9,17 +12,19 @@ import numpy as np
 import pandas as pd
 
 from models.core.errors import InputError
-from models.core.timeline import Floats
 from models.markets.series import SERIES
-from pipelines.sources.reading import Rows
-from pipelines.sources.tables.clock import clock_in, end_moments
 from pipelines.sources.tables.frequency import add_frequency
-from pipelines.sources.tables.intervals import inferred_ends
+from pipelines.sources.tables.intervals import HOUR_S
+from pipelines.sources.tables.meter.channels import Channel, channels_of
+from pipelines.sources.tables.meter.choosing import choose, doubt, named_by_user
+from pipelines.sources.tables.meter.conversion import converted, unit_of
+from pipelines.sources.tables.meter.own_series import add_own_series
+from pipelines.sources.tables.meter.periods import Timing
+from pipelines.sources.tables.meter.shapes import parts_of
+from pipelines.sources.tables.meter.time_columns import PLAIN_END, PLAIN_START, time_columns
 from pipelines.sources.tables.sheet import Sheet
-from pipelines.sources.tables.table import key_of, matches
+from pipelines.sources.tables.table import key_of, series_name
 
-_CLOCK = "(time)?(utc|gmt|cet|cest|cetcest|local)?$"
-_START, _END = f"start{_CLOCK}", f"end{_CLOCK}"
 # A heading may repeat its series' unit, as in "Day-ahead price (EUR/MWh)".
 _MARKET_KEYS = {
     key_of(name + unit): name
@@ -29,97 +34,92 @@ _MARKET_KEYS = {
 
 
 def recognises(keys: Sequence[str]) -> bool:
-    return any(re.match(_START, key) for key in keys)
+    return any(re.match(PLAIN_START, key) for key in keys)
 
 
 def read(sheet: Sheet) -> None:
-    table = sheet.table
-    zone = _zones(sheet)
-    start, end = table.find(_START)[0], next(iter(table.find(_END)), None)
-    sheet.use(start, end or start)
-    market, own = _series(sheet, zone is not None)
-    values = {name: sheet.numbers(heading) for name, heading in (market | own).items()}
-    if "frequency" in market and zone is not None:
-        given = [name for name in market if name.endswith("_activation_share")]
-        add_frequency(sheet, start, zone, values.pop("frequency"), end, given)
-    if not values:
-        return
-    rows = _rows(sheet, start, end, zone, values)
-    for name, column in values.items():
-        sheet.add(
-            name, rows if name in market else Rows(None, rows.start, rows.end, rows.line), column
-        )
-
-
-def _zones(sheet: Sheet) -> pd.Categorical | None:
-    if "zone" in sheet.table:
-        return sheet.zones("zone")
-    if sheet.options.zone:
-        return sheet.one_zone()
-    if sheet.options.site:
-        return None
-    raise InputError(
-        f"{sheet.table.origin} has no 'zone' column. Name the site that its series belong to "
-        "with --site, or the zone of its market series with --zone."
+    table, options = sheet.table, sheet.options
+    sheet.is_plain = recognises(list(table.columns)) and all(
+        re.match(f"{PLAIN_START}|{PLAIN_END}", key_of(column.heading)) or not column.side
+        for column in time_columns(table)
     )
+    has_zone = "zone" in table or bool(options.zone)
+    if not has_zone and not options.site:
+        raise InputError(
+            f"{table.origin} has no 'zone' column. Name the site that its series belong to "
+            "with --site, or the zone of its market series with --zone."
+        )
+    named = [_MARKET_KEYS[key] for key in table.columns if key in _MARKET_KEYS and sheet.is_plain]
+    named += [series for series in options.series_by_heading.values() if series in SERIES]
+    if has_zone and (named or not options.site):
+        described = _read_with_zones(sheet)
+    else:
+        described = _read_own(sheet)
+    if described:
+        sheet.reading.describe(f"Read {'; and '.join(described)}.")
 
 
-def _series(sheet: Sheet, has_zone: bool) -> tuple[dict[str, str], dict[str, str]]:
-    """The headings of the market's series and of the site's own, by series name."""
-    market: dict[str, str] = {}
-    own: dict[str, str] = {}
-    hints = []
-    for heading in sheet.unused():
-        name = _own_name(heading)
-        if has_zone and key_of(heading) in _MARKET_KEYS:
-            name, chosen = _MARKET_KEYS[key_of(heading)], market
-        elif sheet.options.site and _holds_figures(sheet, heading):
-            chosen = own
-        else:
-            hints += [
-                f"Is {heading!r} meant as '{near}'?" for near in get_close_matches(name, SERIES, 1)
-            ]
-            continue
-        if chosen.setdefault(name, heading) != heading:
+def _read_own(sheet: Sheet) -> list[str]:
+    parts = [(label, part) for label, part in parts_of(sheet) if len(part.table)]
+    channels = [c for label, part in parts for c in channels_of(Timing(part), label)]
+    chosen = named_by_user(sheet, channels)
+    rest = [channel for channel in channels if channel not in chosen.values()]
+    if not (chosen := chosen | choose(sheet, rest, alone=not chosen)):
+        raise doubt(sheet, channels)
+    if others := sorted({c.label for c in channels} - {c.label for c in chosen.values()}):
+        sheet.reading.note(f"Left out the rows of {', '.join(map(repr, others))}.")
+    return add_own_series(chosen)
+
+
+def _read_with_zones(sheet: Sheet) -> list[str]:
+    zone = sheet.zones("zone") if "zone" in sheet.table else sheet.one_zone()
+    timing = Timing(sheet)
+    channels = [channel for channel in channels_of(timing) if key_of(channel.heading) != "zone"]
+    chosen = named_by_user(sheet, channels)
+    for channel in channels:
+        name = _MARKET_KEYS.get(key_of(channel.heading.partition(" #")[0]))
+        if name and channel not in chosen.values() and chosen.setdefault(name, channel) != channel:
             raise InputError(f"{sheet.table.origin} has two columns for '{name}'. Remove one.")
-    if not market and not own:
+    market = {name: chosen.pop(name) for name in list(chosen) if name in SERIES}
+    rest = [c for c in channels if c not in (*market.values(), *chosen.values())]
+    if sheet.options.site:
+        chosen |= choose(sheet, rest, alone=False)
+    elif chosen:
+        raise InputError(f"'{next(iter(chosen))}' is no market series. For a site's, add --site.")
+    hints = [
+        f"Is {channel.heading!r} meant as '{near}'?"
+        for channel in rest
+        if channel not in chosen.values()
+        for near in get_close_matches(series_name(channel.heading), SERIES, 1)
+    ]
+    if not market and not chosen:
         advice = " ".join(hints) or "For a site's own series, add --site."
         raise InputError(f"{sheet.table.origin} has no column that names a series. {advice}")
     for hint in hints:
         sheet.reading.note(hint)
-    return market, own
+    return _add_market_series(timing, zone, market) + add_own_series(chosen, zone.codes)
 
 
-def _holds_figures(sheet: Sheet, heading: str) -> bool:
-    """As opposed to remarks, and to the row numbers that pandas writes."""
-    cells, _ = sheet.table.distinct(heading)
-    return bool(matches(cells, r"^\W{0,3}\d").any()) and not heading.startswith("Unnamed: ")
-
-
-def _own_name(heading: str) -> str:
-    """`Heat demand (MW)` becomes `heat_demand_mw`."""
-    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", heading).lower()).strip("_")
-
-
-def _rows(
-    sheet: Sheet,
-    start_heading: str,
-    end_heading: str | None,
-    zone: pd.Categorical | None,
-    values: dict[str, Floats],
-) -> Rows:
-    table = sheet.table
-    clock = clock_in(start_heading) or sheet.options.clock
-    groups = np.zeros(len(table), np.int8) if zone is None else zone.codes
-    blank = np.logical_and.reduce([np.isnan(column) for column in values.values()])
-    start = sheet.moments(start_heading, clock, groups, blank=blank)
-    if end_heading and table.column(end_heading).null_count < len(table):
-        clock = clock_in(end_heading) or clock
-        end = end_moments(table, end_heading, sheet.stamps(end_heading), clock, start)
-        return sheet.rows(zone, start, end)
-    if (inferred := inferred_ends(start, groups)) is None:
-        raise InputError(
-            f"{table.origin} has too few evenly spaced rows to show how long each lasts. "
-            "Add an 'end' column."
-        )
-    return sheet.rows(zone, start, inferred)
+def _add_market_series(
+    timing: Timing, zone: pd.Categorical, market: dict[str, Channel]
+) -> list[str]:
+    sheet = timing.sheet
+    sheet.use(*(channel.heading for channel in market.values()))
+    if frequency := market.pop("frequency", None):
+        given = [name for name in market if name.endswith("_activation_share")]
+        end = timing.last.column.heading if timing.last else None
+        add_frequency(sheet, timing.first.column.heading, zone, frequency.values, end, given)
+    if not market:
+        return []
+    blank = np.logical_and.reduce([np.isnan(channel.values) for channel in market.values()])
+    periods = timing.periods(zone.codes, blank)
+    rows, columns = sheet.rows(zone, periods.start, periods.end), []
+    for name, channel in market.items():
+        unit, factors = unit_of(channel, SERIES[name])
+        values = channel.values * factors
+        if unit != SERIES[name].unit:
+            values = converted(values, unit, SERIES[name].unit, (rows.end - rows.start) / HOUR_S)
+        sheet.add(name, rows, values)
+        columns.append(f"{channel.name!r} in {unit} into {name}")
+    is_as_written = sheet.is_plain and not sheet.options.column
+    return [] if is_as_written else [f"{periods.described}; {', '.join(columns)}"]

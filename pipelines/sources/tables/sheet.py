@@ -1,6 +1,7 @@
 """A table with the user's options at hand: what every layout reads its columns through."""
 
 from collections.abc import Sequence
+from copy import copy
 from datetime import tzinfo
 
 import numpy as np
@@ -24,6 +25,13 @@ class Sheet:
         self.options = reading.options
         self._usual_decimal = decimal
         self._used: set[str] = set()
+        self.is_plain = False  # whether it has the plain layout's own time columns
+
+    def part(self, table: CellTable, counted: bool = True) -> "Sheet":
+        """The same for some of the rows or columns. `counted` columns count as read here too."""
+        part = copy(self)
+        part.table, part._used = table, self._used if counted else set()
+        return part
 
     def use(self, *headings: str) -> None:
         """Count columns as read, so that they are not reported as left out."""

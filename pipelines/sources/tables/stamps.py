@@ -20,6 +20,12 @@ _OFFSETS_H = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1}
 _OFFSETS_H |= {"cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3}
 _MONTHS = r"ja|jä fe mar|mär|mrz ap ma[yji] jun jul au se o[ck] no de"  # how their names begin
 _COMPACT = r"^(\d{4})(\d\d)(\d\d)[t ]?(\d\d)(\d\d)(\d\d)?(z|[-+][\d:]+)?$"
+_HOUR_ONLY = r"^(\d+[-./]\d+[-./]\d+[ t](?:kl\.? ?)?\d\d?)$"
+_SHORT_DATE = r"(\d\d)([-/])(\d\d)[-/](\d\d)"
+_WEEKDAY = (
+    r"^((mon|tue|wed|thu|fri|sat|sun)[a-z]*|\w+(dag|tag)|mittwoch"
+    r"|(m[aå]n|tirs?|tis|ons|tors?|fre|l[øö]r|s[øö]n|mo|di|mi|do|fr|sa|so)\b)"
+)
 _PARTS = (
     r"^'?(?P<day>.+?)(?:[ t/_,]+(?:kl\.? ?|at )?(?P<hour>\d\d?)[:.](?P<minute>\d\d)"
     r"(?:[:.](?P<second>\d\d)?(?P<fraction>[.,]\d+)?)? ?(?P<half>[ap]\.?m\.?)? ?"
@@ -45,6 +51,20 @@ def read_stamps(table: CellTable, heading: str, dates: str | None = None) -> Sta
     if (bad := ~((stamps.wall > _FIRST) & (stamps.wall < _LAST))).any():
         raise table.error(heading, bad, _NOT_A_TIME)
     return stamps
+
+
+def read_times_of_day(table: CellTable, heading: str) -> Stamps:
+    """A column such as `13:45`, or a spreadsheet's fractions of a day, in seconds from midnight."""
+    cells, index = table.distinct(heading)
+    if matches(cells, r"^0[.,]\d{4}").any() and matches(cells, r"^[01]([.,]\d+)?(e0)?$").all():
+        days = pc.replace_substring(cells, ",", ".").cast(pa.float64()).to_numpy()
+        found = Stamps(np.round(days * DAY_S), np.full(len(days), np.nan))
+    else:
+        dated = pc.binary_join_element_wise("1970-01-01", cells, " ")
+        found = _from_text(table, heading, dated, index, None)
+    if (bad := np.isnan(found.wall) | matches(cells, "^$")).any():
+        raise table.error(heading, bad[index], "is not a time of day. Write it like 14:15.")
+    return Stamps(found.wall[index], found.offset[index])
 
 
 def _from_iso(column: pa.ChunkedArray) -> Stamps | None:
@@ -81,6 +101,8 @@ def _from_text(
     table: CellTable, heading: str, cells: pa.Array, index: Ints, dates: str | None
 ) -> Stamps:
     cells = pc.replace_substring_regex(pc.utf8_lower(cells), r"[\s\x{a0}\x{202f}]+", " ")
+    cells = pc.replace_substring_regex(cells, " uhr$", "")
+    cells = pc.replace_substring_regex(cells, _HOUR_ONLY, r"\1:00")
     cells = pc.replace_substring_regex(cells, _COMPACT, r"\1-\2-\3 \4:\5:\6\7")
     parts = pc.extract_regex(cells, _PARTS)
 
@@ -98,12 +120,40 @@ def _from_text(
     clock[(minute > 59) | (second > 59) | (clock > DAY_S)] = np.nan
     days, offsets = pc.dictionary_encode(part("day")), pc.dictionary_encode(part("offset"))
     day_index = days.indices.to_numpy()
-    midnights, doubtful = _midnights(days.dictionary.to_pylist(), dates)
+    texts = days.dictionary.to_pylist()
+    if (year_first := _has_year_first(texts, dates)) is None:
+        problem = "may have the day or the year first. Add --dates day-first or year-first."
+        raise table.error(heading, np.ones(len(index), dtype=bool), problem)
+    midnights, doubtful = _midnights(_with_century(texts) if year_first else texts, dates)
     if doubtful.any():
         problem = "may have the day or the month first. Add --dates day-first or month-first."
         raise table.error(heading, doubtful[day_index][index], problem)
     ahead = np.array([_offset_s(text) for text in offsets.dictionary.to_pylist()])
     return Stamps(midnights[day_index] + clock, ahead[offsets.indices.to_numpy()])
+
+
+def _with_century(texts: list[str]) -> list[str]:
+    return [re.sub(r"^(?=\d\d[-/.]\d\d?[-/.]\d\d?$)", "20", text) for text in texts]
+
+
+def _has_year_first(texts: list[str], dates: str | None) -> bool | None:
+    """Whether `25-01-14` is a day of 2025, as Sweden writes it. None if nothing shows it.
+
+    Read the wrong way, the days of one month fall in as many years, so the shorter span wins.
+    """
+    short = [found for text in texts if (found := re.fullmatch(_SHORT_DATE, text))]
+    if dates is not None or not short:
+        return dates == "year-first"
+    by_year = np.array([_midnight(f"20{found[0]}", True) for found in short])
+    others = (np.array([_midnight(found[0], first) for found in short]) for first in (True, False))
+    other = min(others, key=lambda days: np.isnan(days).sum())
+    if np.isnan(by_year).all() or np.isnan(other).all():
+        return bool(np.isnan(other).all())
+    span, other_span = (np.nanmax(days) - np.nanmin(days) for days in (by_year, other))
+    if abs(span - other_span) > DAY_S:
+        return bool(span < other_span and np.isnan(by_year).sum() <= np.isnan(other).sum() + 1)
+    in_doubt = short[0][2] == "-" and not np.array_equal(by_year, other)  # Sweden uses no slashes
+    return None if in_doubt else False
 
 
 def _midnights(texts: list[str], dates: str | None) -> tuple[Floats, Mask]:
@@ -121,7 +171,7 @@ def _midnights(texts: list[str], dates: str | None) -> tuple[Floats, Mask]:
 
 def _midnight(text: str, day_first: bool) -> float:
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text)
-    text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|[nr]d|th)\b", "", text)
+    text = re.sub(rf"{_WEEKDAY}|(?<=\d)(st|[nr]d|th)\b", "", text)
     numbers, words = re.findall(r"\d+", text), re.findall(r"[^\W\d_]+", text)
     if len(words) == 1 and len(numbers) == 2 and len(words[0]) > 2:
         named = [n for n, start in enumerate(_MONTHS.split(), 1) if re.match(start, words[0])]

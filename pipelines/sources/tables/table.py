@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 
 import numpy as np
 import pyarrow as pa
@@ -13,11 +14,33 @@ from models.core.timeline import Ints
 from pipelines.sources.reading import Mask
 
 HeaderTest = Callable[[Sequence[str]], bool]  # takes a row's keys
+PADDING = " \t\r\n\xa0\u202f\u200b\ufeff\x1a"
+SAMPLE_ROWS = 200
 
 
 def key_of(heading: str) -> str:
     """A heading without its case, spaces, accents and punctuation."""
     return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKD", heading).lower())
+
+
+def series_name(heading: str) -> str:
+    """`Heat demand (MW)` becomes `heat_demand_mw`."""
+    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", heading).lower()).strip("_")
+
+
+def listed(headings: Iterable[str]) -> str:
+    return ", ".join(map(repr, headings))
+
+
+def matching(text: str, headings: Sequence[str]) -> list[str]:
+    """The headings that a user's text names: exactly, but for spelling, or as a part of them."""
+    key = key_of(text)
+    return (
+        [heading for heading in headings if heading.casefold() == text.casefold()]
+        or [h for h in headings if h.partition(" #")[0].casefold() == text.casefold()]
+        or [heading for heading in headings if key and key_of(heading) == key]
+        or [heading for heading in headings if key and key in key_of(heading)]
+    )
 
 
 def is_text(column: pa.ChunkedArray) -> bool:
@@ -30,7 +53,10 @@ def matches(cells: pa.Array | pa.ChunkedArray, pattern: str) -> Mask:
 
 
 class CellTable:
-    """Columns by the key of their heading. Empty cells are null."""
+    """Columns by the key of their heading. Empty cells are null.
+
+    A heading that comes again over other cells is numbered, as in `Value #2`.
+    """
 
     def __init__(
         self,
@@ -46,12 +72,48 @@ class CellTable:
         self.notes: list[str] = []
         self.headings: dict[str, str] = {}
         self.columns: dict[str, pa.ChunkedArray] = {}
-        for heading, column in zip(headings, columns, strict=True):
-            key = key_of(heading)
-            if key in self.columns and not column.equals(self.columns[key]):
-                raise InputError(f"{origin} has two columns named {heading!r}. Remove one.")
-            if key:
-                self.headings[key], self.columns[key] = heading, column
+        self.repeated: list[str] = []  # the headings that came again
+        self.preamble: list[list[str]] = []  # the rows above the values, but for the headings
+        self.above: dict[str, list[str]] = {}  # each column's own cells in those rows
+        self.units: dict[str, str] = {}  # the cells of a row of units under the headings
+        self._positions: dict[str, int] = {}
+        self._samples: dict[str, list[str]] = {}
+        for position, (heading, column) in enumerate(zip(headings, columns, strict=True)):
+            if key := key_of(heading):
+                self._add(position, key, heading, column)
+
+    def _add(self, position: int, key: str, written: str, column: pa.ChunkedArray) -> None:
+        heading, count = written, 1
+        if key in self.columns:
+            if written == self.headings[key] and column.equals(self.columns[key]):
+                return
+            self.repeated.append(self.headings[key])
+        while key_of(heading) in self.columns:
+            heading = f"{written} #{(count := count + 1)}"
+        key = key_of(heading)
+        self.headings[key], self.columns[key], self._positions[key] = heading, column, position
+
+    def set_surroundings(self, preamble: Sequence[Sequence[str]], units: Sequence[str]) -> None:
+        self.preamble = [[cell.strip(PADDING) for cell in row] for row in preamble]
+        for key, n in self._positions.items():
+            self.above[key] = [row[n] for row in self.preamble if any(row[n : n + 1])]
+            self.units[key] = "".join(units[n : n + 1])
+
+    def subset(self, rows: Mask, headings: Sequence[str] | None = None) -> "CellTable":
+        part, keep = copy(self), pa.array(rows)
+        part.headings = {key_of(h): h for h in headings or self.headings.values()}
+        part.columns = {key: self.columns[key].filter(keep) for key in part.headings}
+        part.lines, part._samples = self.lines[rows], {}
+        return part
+
+    def sample(self, heading: str) -> list[str]:
+        """The first cells of a column that are not empty, as text."""
+        if heading not in self._samples:
+            cells = self.column(heading)[:SAMPLE_ROWS]
+            cells = self.column(heading).drop_null()[:SAMPLE_ROWS] if cells.null_count else cells
+            texts = (str(cell).strip() for cell in cells.to_pylist())
+            self._samples[heading] = [text for text in texts if text]
+        return self._samples[heading]
 
     def __len__(self) -> int:
         return len(self.lines)

@@ -5,7 +5,8 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from contextlib import suppress
+from itertools import chain, islice
 from typing import IO
 
 import pyarrow as pa
@@ -14,8 +15,9 @@ import pyarrow.csv as arrow_csv
 
 from models.core.errors import InputError
 from pipelines.sources import limits
-from pipelines.sources.tables.grid import PADDING, build_table, header_index, regular_table
-from pipelines.sources.tables.table import CellTable, HeaderTest
+from pipelines.sources.tables.grid import build_table, header_index, regular_table
+from pipelines.sources.tables.locate import SEARCHED_ROWS, Location, locate
+from pipelines.sources.tables.table import PADDING, CellTable, HeaderTest
 
 HEAD_BYTES = 64 * 1024
 BULK_BYTES = 8 * 2**20
@@ -60,27 +62,48 @@ def find_dialect(lines: list[str], is_header: HeaderTest) -> tuple[str, int] | N
     return None
 
 
-def read_text(origin: str, stream: IO[bytes], is_header: HeaderTest) -> CellTable | None:
-    """None if the text has no known headings."""
+def find_table(
+    lines: list[str], is_header: HeaderTest, by_content: bool
+) -> tuple[str, int | Location] | None:
+    """The delimiter, and the known headings or else the table that the content shows."""
+    known = find_dialect(lines, is_header)
+    located: list[tuple[str, Location]] = []
+    for delimiter in _DELIMITERS if by_content else "":
+        with suppress(csv.Error):
+            rows = list(islice(split_rows(lines, delimiter, strict=False), SEARCHED_ROWS))
+            located += [(delimiter, place)] if (place := locate(rows)) else []
+    best = max(located, key=lambda found: (found[1].names_time, found[1].dated_rows), default=None)
+    return best if best and best[1].overrules(known[1] if known else None) else known
+
+
+def read_text(
+    origin: str, stream: IO[bytes], is_header: HeaderTest, by_content: bool = False
+) -> CellTable | None:
+    """None if the text has no known headings, nor, where `by_content`, a column of dates."""
     head = stream.read(HEAD_BYTES)
     encoding = encoding_of(head)
     try:
-        return _read(origin, stream, head, encoding, is_header)
+        return _read(origin, stream, head, encoding, is_header, by_content)
     except UnicodeError:
         if encoding != "utf-8":
             raise InputError(
                 f"{origin} is cut short, or is not the {encoding.removesuffix('-sig').upper()} "
                 "that it begins as. Save it again as UTF-8."
             ) from None
-    return _read(origin, stream, head, "cp1252", is_header)
+    return _read(origin, stream, head, "cp1252", is_header, by_content)
 
 
 def _read(
-    origin: str, stream: IO[bytes], head: bytes, encoding: str, is_header: HeaderTest
+    origin: str,
+    stream: IO[bytes],
+    head: bytes,
+    encoding: str,
+    is_header: HeaderTest,
+    by_content: bool,
 ) -> CellTable | None:
     top = list(io.StringIO(head.decode(encoding, "replace"), newline=None))
-    dialect = find_dialect(top, is_header)
-    wrapped = find_dialect(list(_unwrapped(top)), is_header) if dialect is None else None
+    dialect = find_table(top, is_header, by_content)
+    wrapped = find_table(list(_unwrapped(top)), is_header, by_content) if dialect is None else None
     if (found := dialect or wrapped) is None:
         return None
     if not wrapped and (table := _read_bulk(origin, stream, encoding, top, *found)):
@@ -122,9 +145,16 @@ class _Rows:
 
 
 def _read_bulk(
-    origin: str, stream: IO[bytes], encoding: str, top: list[str], delimiter: str, header: int
+    origin: str,
+    stream: IO[bytes],
+    encoding: str,
+    top: list[str],
+    delimiter: str,
+    header: int | Location,
 ) -> CellTable | None:
     """A quicker way for large files. None at the first irregular row, which needs the slow way."""
+    if isinstance(header, Location):
+        return None
     headings = [cell.strip(PADDING) for cell in next(split_rows(top[header:], delimiter, False))]
     large = stream.seek(0, io.SEEK_END) > BULK_BYTES and encoding.startswith("utf-8")
     if not large or not all(headings) or len(headings) > limits.MAX_COLUMNS:
@@ -141,7 +171,8 @@ def _read_bulk(
             return None
         limits.check_size(origin, "rows or more", sum(map(len, blocks)), limits.MAX_ROWS)
     cells = pa.concat_tables(blocks)
-    return regular_table(origin, headings, cells, header, delimiter) if len(cells) else None
+    preamble = [next(split_rows([line], delimiter, False), []) for line in top[:header]]
+    return regular_table(origin, headings, cells, preamble, delimiter) if len(cells) else None
 
 
 def _cells(content: bytes, width: int, delimiter: str, skipped: int) -> pa.Table:

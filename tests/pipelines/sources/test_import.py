@@ -60,9 +60,9 @@ def test_site_data_in_local_time(workspace, tmp_path, capsys):
     file = tmp_path / "meter.csv"
     file.write_text(lines("Start;Heat demand (kW)", "01.07.2025 00:00;3,5", "01.07.2025 01:00;4"))
     options = ("--site", "boiler-dk1", "--timezone", "Europe/Copenhagen")
-    assert "No unit reads heat_demand_kw" in command(capsys, workspace, "import", file, *options)[1]
+    assert "in kW into heat_demand_mw" in command(capsys, workspace, "import", file, *options)[1]
     stored = workspace.warehouse.table("site_data").sort_values("start_utc").iloc[0]
-    assert (f"{stored.start_utc:%d %H}", stored.value) == ("30 22", 3.5)
+    assert (f"{stored.start_utc:%d %H}", stored.value) == ("30 22", 0.0035)
 
 
 @pytest.mark.parametrize(

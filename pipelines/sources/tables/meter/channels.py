@@ -1,0 +1,158 @@
+"""A table's columns of values, with what the file says about each: unit, kind and status."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from models.core.timeline import Floats
+from pipelines.sources.measures import find_unit, is_bare_unit
+from pipelines.sources.reading import Mask
+from pipelines.sources.tables.meter.periods import Timing
+from pipelines.sources.tables.meter.shapes import is_identifier
+from pipelines.sources.tables.meter.time_columns import time_columns
+from pipelines.sources.tables.numbers import holds_figures
+from pipelines.sources.tables.table import CellTable, key_of, series_name
+from pipelines.sources.tables.vocabulary import (
+    CALENDAR,
+    CONSUMPTION,
+    METER_READING,
+    NO_MEASUREMENT,
+    PRODUCTION,
+    STATUS,
+    UNIT,
+    says,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """One column of values. Where a table holds several meters' rows, `label` names the meter."""
+
+    timing: Timing
+    heading: str
+    label: str = ""
+    shares_label: bool = False  # whether its rows have other columns of values
+
+    @property
+    def table(self) -> CellTable:
+        return self.timing.sheet.table
+
+    @property
+    def name(self) -> str:
+        """What the user calls it in `--column`."""
+        if self.label and self.shares_label:
+            return f"{self.label} {self.heading}"
+        return self.label or self.heading
+
+    @property
+    def above(self) -> list[str]:
+        """The cells of its column that stand above the values, other than its heading."""
+        return self.table.above.get(key_of(self.heading), [])
+
+    @cached_property
+    def values(self) -> Floats:
+        sheet = self.timing.sheet
+        return sheet.part(self.table, counted=False).numbers(self.heading)
+
+    @property
+    def has_figures(self) -> bool:
+        table, heading = self.table, self.heading
+        if says(f"{STATUS}|{CALENDAR}", heading) and not find_unit(heading):
+            return False
+        return holds_figures(table, heading) and not is_identifier(table, heading)
+
+    @property
+    def is_series_name(self) -> bool:
+        """A heading such as `load_mw` names a series, whose values may come in any unit."""
+        return self.name == series_name(self.name) and "_" in self.name
+
+    @property
+    def is_meter_reading(self) -> bool:
+        return says(METER_READING, f"{self.label} {self.heading}")
+
+    @property
+    def is_production(self) -> bool:
+        """By its own name, or else by what stands above the table and in its columns of text."""
+        table = self.table
+        texts = [
+            sample[0] for h in table.headings.values() if len(set(sample := table.sample(h))) == 1
+        ]
+        around = [*texts, *(cell for row in table.preamble for cell in row)]
+        for cells in ([self.label, self.heading], self.above, around):
+            production, consumption = (
+                any(says(words, cell) for cell in cells) for words in (PRODUCTION, CONSUMPTION)
+            )
+            if production or consumption:
+                return production and not consumption
+        return False
+
+    @cached_property
+    def unit_column(self) -> str | None:
+        """The nearest column of units to its right, or else to its left."""
+        table = self.table
+        return self._nearest(
+            [
+                heading
+                for heading in table.headings.values()
+                if (cells := set(table.sample(heading)))
+                and (all(map(is_bare_unit, cells)) or says(UNIT, heading))
+                and all(map(find_unit, cells))
+            ]
+        )
+
+    @cached_property
+    def stated_unit(self) -> str | None:
+        """The unit that the file gives for this column: in its cells, a row or its heading."""
+        table, key = self.table, key_of(self.heading)
+        in_cells = {re.sub(r"^[-+\d.,\s]*(e[-+]?\d+)?", "", c) for c in table.sample(self.heading)}
+        if (
+            "%" in in_cells
+        ):  # `read_numbers` makes shares of these, unless the heading is in percent
+            return "%" if self.heading.strip(" )]").lower().endswith(("pct", "%")) else "share"
+        texts = [*filter(is_bare_unit, sorted(in_cells)), table.units.get(key, "")]
+        texts += [] if self.is_series_name else [self.heading, self.label]
+        texts += [cell for cell in reversed(self.above) if is_bare_unit(cell)]
+        return next(filter(None, map(find_unit, texts)), None)
+
+    def unit_above_table(self, labelled: bool) -> str | None:
+        """The one unit that the account details name: as `Unit: kWh`, or else in any way."""
+        rows = [" ".join(row) for row in self.table.preamble]
+        rows = [row for row in rows if says(UNIT, row) or not labelled]
+        amount = r"\d[\s)]*[kKmM]?[wW]"  # such as the fuse's `50 kW`, which is not the table's unit
+        units = {find_unit(row) for row in rows if not re.search(amount, row)} - {None}
+        return units.pop() if len(units) == 1 else None
+
+    @property
+    def likely_unit(self) -> str | None:
+        """For telling columns apart, before any is chosen."""
+        in_column = self.table.sample(self.unit_column)[0] if self.unit_column else ""
+        return self.stated_unit or find_unit(self.heading) or find_unit(in_column)
+
+    def unmeasured(self) -> Mask:
+        """The rows whose status says that their figure is no measurement."""
+        table = self.table
+        heading = self._nearest([h for h in table.headings.values() if says(STATUS, h)])
+        if heading is None:
+            return np.zeros(len(table), dtype=bool)
+        cells, index = table.distinct(heading)
+        return np.array([says(NO_MEASUREMENT, cell) for cell in cells.to_pylist()])[index]
+
+    def _nearest(self, headings: list[str]) -> str | None:
+        order = list(self.table.headings.values())
+        own = order.index(self.heading)
+        right = [heading for heading in headings if order.index(heading) > own]
+        left = [heading for heading in headings if order.index(heading) < own]
+        return next(iter(right + left[::-1]), None)
+
+
+def channels_of(timing: Timing, label: str = "") -> list[Channel]:
+    """Every column that holds no time."""
+    table = timing.sheet.table
+    times = {*timing.headings, *(c.heading for c in time_columns(table) if c.kind != "count")}
+    headings = [heading for heading in table.headings.values() if heading not in times]
+    figures = [heading for heading in headings if Channel(timing, heading).has_figures]
+    if label:
+        return [Channel(timing, heading, label, len(figures) > 1) for heading in figures]
+    return [Channel(timing, heading) for heading in headings]

@@ -1,0 +1,139 @@
+"""Tables that are not one row a period: side by side, one meter after another, or a day a row."""
+
+import re
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from pipelines.sources.tables.meter.time_columns import time_columns
+from pipelines.sources.tables.numbers import holds_figures
+from pipelines.sources.tables.sheet import Sheet
+from pipelines.sources.tables.table import CellTable, is_text, matches
+from pipelines.sources.tables.vocabulary import IDENTIFIER, STATUS, says
+
+_MOST_LABELS = 200
+_HOUR = r"(?:kl\.? ?)?(\d\d?(?:[:.]\d\d){0,2}(?: ?[-\u2013] ?\d\d?(?:[:.]\d\d){0,2})?)"
+_TOTAL = r"(?i)^(total|sum|i alt|gesamt|tagessumme|dygn)"
+
+
+def parts_of(sheet: Sheet) -> list[tuple[str, Sheet]]:
+    """Tables of one row a period, each with the label that its rows have in common, if any."""
+    table = _one_row_a_period(sheet)
+    return [
+        (label, sheet.part(rows))
+        for block in _side_by_side(table)
+        for label, rows in _by_label(sheet, _without_totals(sheet, block))
+    ]
+
+
+def _one_row_a_period(sheet: Sheet) -> CellTable:
+    """Unfold a table that has a row for each day, and a column for each hour or quarter-hour."""
+    table = sheet.table
+    written = {h: re.fullmatch(_HOUR, h.partition(" #")[0], re.I) for h in table.headings.values()}
+    hours = {heading: found[1] for heading, found in written.items() if found}
+    if len(hours) < 23:
+        return table
+    sheet.use(*hours, "time", "value")
+    others = [h for h in written if h not in hours and not holds_figures(table, h)]
+    others = others or list(written)[:1]
+    day, hour = np.divmod(np.arange(len(table) * len(hours)), len(hours))
+    cells = pa.chunked_array([c for h in hours for c in table.column(h).cast(pa.string()).chunks])
+    columns = [table.column(heading).take(day) for heading in others]
+    columns += [pa.chunked_array([pa.array(list(hours.values())).take(hour)])]
+    columns += [cells.take(hour * len(table) + day)]
+    unfolded = CellTable(table.origin, [*others, "time", "value"], columns, table.lines[day])
+    unfolded.place, unfolded.delimiter = table.place, table.delimiter
+    unfolded.preamble = [*table.preamble, [h for h in written if h not in hours]]
+    return unfolded
+
+
+def _side_by_side(table: CellTable) -> list[CellTable]:
+    """A new table begins where, after some values, a time column of the same kind comes again."""
+    roles = {
+        column.heading: (column.kind == "clock", column.side) for column in time_columns(table)
+    }
+    headings, edges = list(table.headings.values()), [0]
+    seen: set[tuple[bool, str]] = set()
+    has_values = False
+    for index, heading in enumerate(headings):
+        if heading not in roles:
+            has_values |= bool(seen) and holds_figures(table, heading)
+            continue
+        more = any(h not in roles and holds_figures(table, h) for h in headings[index:])
+        if roles[heading] in seen and has_values and more:
+            edges.append(index)
+            seen, has_values = set(), False
+        seen.add(roles[heading])
+    if len(edges) == 1:
+        return [table]
+    blocks = []
+    for first, stop in pairwise([*edges, len(headings)]):
+        empty = [table.column(heading).is_null().to_numpy() for heading in headings[first:stop]]
+        blocks.append(table.subset(~np.logical_and.reduce(empty), headings[first:stop]))
+    return blocks
+
+
+def _without_totals(sheet: Sheet, table: CellTable) -> CellTable:
+    """Drop the rows that have a word such as `Summe` for their time, or only a date."""
+    totals = np.zeros(len(table), dtype=bool)
+    for column in time_columns(table):
+        cells = table.column(column.heading)
+        if is_text(cells):
+            totals |= matches(cells, _TOTAL)
+        if (
+            column.kind in ("clock", "count")
+            and column.side != "end"
+            and 20 * cells.null_count < len(table)
+        ):
+            totals |= cells.is_null().to_numpy()
+    if not totals.any():
+        return table
+    line = table.lines[np.argmax(totals)]
+    sheet.reading.note(
+        f"Left out {totals.sum()} row(s) of totals or without a time, such as {table.place} {line}."
+    )
+    return table.subset(~totals)
+
+
+def _by_label(sheet: Sheet, table: CellTable) -> list[tuple[str, CellTable]]:
+    """Part the rows of several meters, sensors or directions, by the columns that name them."""
+    times = list(dict.fromkeys(column.heading for column in time_columns(table)))
+    labels = [h for h in table.headings.values() if h not in times and _may_label(table, h)]
+    if not times or not labels:
+        return [("", table)]
+    codes = pd.DataFrame({h: table.distinct(h)[1] for h in (*times, *labels)})
+    chosen: list[str] = []
+    for heading in sorted(labels, key=lambda heading: not says(IDENTIFIER, heading)):
+        repeats = codes.duplicated([*times, *chosen]).sum()
+        explained = repeats - codes.duplicated([*times, *chosen, heading]).sum()
+        # A sensor's times need not repeat another's. A meter's number changes when it is replaced.
+        names_sensor = says(r"\b(entity|statistic|sensor|tag|tagname|channel)\b", heading)
+        if explained > max(4, len(table) / 20) or explained >= len(table) / 3 or names_sensor:
+            chosen.append(heading)
+    if not chosen:
+        return [("", table)]
+    sheet.use(*chosen)
+    parts = []
+    for rows in codes.groupby(chosen).indices.values():
+        label = " ".join(str(table.column(heading)[rows[0]].as_py()) for heading in chosen)
+        parts.append((label, table.subset(np.isin(np.arange(len(table)), rows))))
+    return parts
+
+
+def _may_label(table: CellTable, heading: str) -> bool:
+    if says(STATUS, heading) or (
+        holds_figures(table, heading) and not is_identifier(table, heading)
+    ):
+        return False
+    return 1 < len(table.distinct(heading)[0]) <= min(_MOST_LABELS, len(table) / 2)
+
+
+def is_identifier(table: CellTable, heading: str) -> bool:
+    """A column of numbers that name something, such as the metering point."""
+    sample = table.sample(heading)
+    if all(re.fullmatch(r"\W{0,2}\d{13,}\W?|\d[.,]\d+[eE]\+?1[2-9]", cell) for cell in sample):
+        return bool(sample)
+    whole = all(re.fullmatch(r"\d+(\.0(e0)?)?|.*\d\.\d+\.\d.*", cell) for cell in sample)
+    return whole and says(IDENTIFIER, heading) and not says(r"\b[kmg]?wh?\b", heading)
