@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import IO
+from typing import IO, Any
 
 from filelock import FileLock
 
@@ -37,7 +37,7 @@ class ArchiveEntry:
     first: str = ""  # the delivery days that were asked for
     last: str = ""
     rows: int = 0
-    options: dict[str, str | None] = field(default_factory=dict)  # an import's
+    options: dict[str, Any] = field(default_factory=dict)  # an import's
     replace: bool = False
 
 

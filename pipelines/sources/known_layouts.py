@@ -8,7 +8,9 @@ from models.core.errors import InputError
 from pipelines.sources.energinet import datasets
 from pipelines.sources.entsoe import web_export
 from pipelines.sources.esett import prices
+from pipelines.sources.nord_pool import portal
 from pipelines.sources.reading import Reading
+from pipelines.sources.regelleistung import overview
 from pipelines.sources.svenska_kraftnat import exports
 from pipelines.sources.tables import frequency, plain
 from pipelines.sources.tables.sheet import Sheet
@@ -32,6 +34,8 @@ LAYOUTS = (  # the first that fits is taken, and the last also reads users' othe
     Layout("svk", exports.recognises_data_service, exports.read_data_service),
     Layout("esett", prices.recognises, prices.read),
     Layout("fingrid", frequency.recognises, frequency.read, "point"),
+    Layout("regelleistung", overview.recognises, overview.read),
+    Layout("nord_pool", portal.recognises, portal.read),
     Layout("file", plain.recognises, plain.read),
 )
 

@@ -102,7 +102,7 @@ def _other_header(above: dict[int, list[str]], first: Row) -> int | None:
     ]
     worded = [i for i in labelling if not any(map(is_bare_unit, above[i]))]
     with_unit = [i for i in worded if any(map(find_unit, above[i]))]
-    return (with_unit or worded or labelling or [None])[-1]
+    return max(with_unit or worded or labelling, default=None)
 
 
 def _headings(written: Row, first: Row) -> list[str]:
