@@ -16,7 +16,7 @@ from warehouse.dictionary import descriptions
 PUBLISHED = "flexdesk_duckdb"
 _QUIET_DAY = "no_errors_for_a_day"
 _LEDGER = ["ledger", "ledger_revisions"]
-# Each mart, after the assets that its SQL reads.
+# Each mart and the assets that it is built from, in the order of building.
 MARTS = {
     "daily_pnl": _LEDGER,
     "monthly_pnl": ["daily_pnl"],
