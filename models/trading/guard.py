@@ -1,17 +1,21 @@
-"""The rules that stand between a strategy and the market when things have gone wrong."""
+"""Safety rules between a strategy and the market, for late data, closed gates and outages."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from math import nan
 
 from models.core.history import plain_name
+from models.core.notices import Outage
 from models.core.records import Instruction
 from models.core.timeline import QUARTER_H, QUARTER_S, day_of, local_time
 from models.markets.rules import DAY_AHEAD
 from models.site import Site
+from models.trading.awards import obligations
 from models.trading.energy_bids import obliged_bids
 from models.trading.lateness import SeriesEnd, common_series, edges, rule_series
+from models.trading.outages import known_outages
+from models.trading.standing import is_open, within_outages
 from models.trading.strategy import Choice, Situation, Strategy
 
 MISSED, DEGRADED = "missed", "degraded"
@@ -24,6 +28,8 @@ class Guard:
     - With very late data or stale telemetry, the site offers only what its awards oblige. It
       still bids day-ahead, because it needs the energy.
     - A gate that has closed gets no bid. `clock` is the real time, and None on paper.
+    - An award obliges no energy bid for MW that a declared outage has taken away.
+    - In a quarter that was not dispatched, the plant is taken to have followed its schedule.
     """
 
     def __init__(
@@ -32,6 +38,8 @@ class Guard:
         self.product_set = strategy.product_set
         self.missed: set[tuple[date, str]] = set()
         self.stale_telemetry = ""  # a sentence, if it is
+        self.outages: Sequence[Outage] = ()
+        self.scheduled: Mapping[int, Instruction] = {}  # by quarter
         self._strategy, self._site, self._clock = strategy, site, clock
 
     def bid(self, situation: Situation, day: date, gate: str) -> Choice:
@@ -41,14 +49,15 @@ class Guard:
         auctions = [
             auction for auction in self.product_set.auctions(day) if auction.gate.name == gate
         ]
-        if self._clock and self._clock() >= auctions[0].gate.closure(day):
+        if self._clock and not is_open(auctions[0].gate.closure(day), self._clock()):
             return Choice(status=MISSED)
         self._degrade(choice, situation, day, (auction.rule.market for auction in auctions))
         return choice
 
     def control(self, situation: Situation, due: Mapping[str, int]) -> Choice:
         if self._clock and self._clock() // QUARTER_S > situation.moment // QUARTER_S:
-            return Choice(instruction=Instruction(situation.start, nan, {}), status=MISSED)
+            followed = self.scheduled.get(situation.start) or Instruction(situation.start, nan, {})
+            return Choice(instruction=followed, status=MISSED)
         choice = self._strategy.control(situation, due)
         barred = self._degrade(choice, situation, day_of(situation.start), due)
         choice.bids += [
@@ -58,11 +67,14 @@ class Guard:
             if market in barred and product.energy and product.energy.market == market
             for bid in obliged_bids(situation, product, ahead)
         ]
+        now = self._clock() if self._clock else situation.moment
+        if outages := known_outages(self.outages, now):
+            days = {day_of(ahead) for ahead in due.values()}
+            offers = [bid for day in days for bid in situation.book.daily_bids(day)]
+            choice.bids = within_outages(choice.bids, obligations(self._site, offers, outages, now))
         if self._clock:
-            now = self._clock()
-            choice.bids = [
-                replace(b, submitted_at=now) for b in choice.bids if now < b.gate_closure
-            ]
+            in_time = (bid for bid in choice.bids if is_open(bid.gate_closure, now))
+            choice.bids = [replace(bid, submitted_at=now) for bid in in_time]
         return choice
 
     def _degrade(

@@ -1,4 +1,4 @@
-"""`flexdesk forecast`, `bid`, `dispatch`, `withdraw` and `settle`"""
+"""`flexdesk forecast`, `bid`, `dispatch`, `outage`, `withdraw` and `settle`"""
 
 import os
 from collections.abc import Callable
@@ -21,11 +21,28 @@ if TYPE_CHECKING:
 def _open(home: Path | None, name: str) -> tuple["Workspace", "Site", int]:
     from pipelines.workspace import clock
 
-    workspace = open_workspace(home)
-    site, now = workspace.site(name), clock.now()
+    workspace, now = open_workspace(home), clock.now()
+    try:
+        site = workspace.site(name)
+    except InputError as error:
+        _report_unreadable(workspace, name, now, error)
+        raise
     if os.environ.get(clock.VARIABLE):
         warn(f"{clock.VARIABLE} is set, so the time is taken to be {clock.shown(now)}.")
     return workspace, site, now
+
+
+def _report_unreadable(workspace: "Workspace", name: str, now: int, error: InputError) -> None:
+    """A live site whose file is broken or gone still has its awards to meet."""
+    from models.core.timeline import to_datetime
+    from pipelines.live.alarms import raise_alarms
+    from pipelines.workspace import LIVE_RUN
+    from warehouse.results import Event
+
+    if "live" in set(workspace.warehouse.runs(LIVE_RUN, name)["mode"]):
+        at = to_datetime(now)
+        message = f"The desk cannot run on {at:%Y-%m-%d}. {error}"
+        raise_alarms(workspace, [Event(at, "error", "failure", message, name, LIVE_RUN)])
 
 
 def _run(
@@ -85,10 +102,37 @@ def dispatch(
     ] = None,
     home: Home = None,
 ) -> None:
-    """Decide a quarter-hour's set-points and energy bids."""
+    """Decide a quarter-hour's set-points and energy bids, and write the schedule."""
     from pipelines.steps import dispatch as step
 
     _run(home, site, lambda workspace, chosen, now: step.dispatch(workspace, chosen, now, at))
+
+
+def outage(
+    site: SiteName,
+    unit: Annotated[str, typer.Argument(metavar="UNIT", help="Its name in the site file.")],
+    available: Annotated[
+        float,
+        typer.Option(metavar="SHARE", help="What is left of it: 0 is out, and 1 is back in full."),
+    ] = 0.0,
+    start: Annotated[
+        int | None,
+        typer.Option("--from", parser=parse_time, metavar="T", help="Local time. Default: now."),
+    ] = None,
+    until: Annotated[
+        int | None,
+        typer.Option(parser=parse_time, metavar="T", help="Default: until further notice."),
+    ] = None,
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Shown in the alarm.")] = "",
+    home: Home = None,
+) -> None:
+    """Declare a unit out, derated or back in service."""
+    from pipelines.steps.dispatch import declare_outage
+
+    def step(workspace: "Workspace", chosen: "Site", now: int) -> "DeskReport":
+        return declare_outage(workspace, chosen, now, unit, available, start, until, reason)
+
+    _run(home, site, step)
 
 
 def withdraw(site: SiteName, home: Home = None) -> None:

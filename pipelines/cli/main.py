@@ -43,6 +43,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "forecast": daily.forecast,
     "bid": daily.bid,
     "dispatch": daily.dispatch,
+    "outage": daily.outage,
     "withdraw": daily.withdraw,
     "settle": daily.settle,
     "status": status.status,

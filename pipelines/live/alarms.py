@@ -4,6 +4,8 @@ import json
 import logging
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, Literal
 
 from filelock import FileLock
@@ -12,10 +14,10 @@ from models.core.records import Decision, Journal
 from models.core.timeline import QUARTER_S, day_of, to_datetime
 from models.site import Site
 from models.trading.guard import DEGRADED, MISSED
+from pipelines.live.sent_log import read_json, write_json
 from pipelines.replay.engine import DISPATCH
 from pipelines.workspace import LIVE_RUN, Workspace
 from pipelines.workspace.clock import shown
-from warehouse.files import replacing
 from warehouse.results import Event
 
 WEBHOOK_VARIABLE = "FLEXDESK_WEBHOOK_URL"
@@ -23,10 +25,10 @@ _TIMEOUT_S = 5
 _MOST_UNSENT = 200
 _log = logging.getLogger(__name__)
 
+Severity = Literal["info", "warning", "error"]
 
-def alarm(
-    site: Site, now: int, kind: str, message: str, severity: Literal["warning", "error"] = "error"
-) -> Event:
+
+def alarm(site: Site, now: int, kind: str, message: str, severity: Severity = "error") -> Event:
     return Event(to_datetime(now), severity, kind, message, site.name, LIVE_RUN)
 
 
@@ -63,11 +65,22 @@ def _missed_quarters(site: Site, decisions: list[Decision], now: int) -> Iterato
         yield alarm(site, now, "missed_gate", f"Too late for {events} in {period}.")
 
 
+def queue_alarms(workspace: Workspace, events: Iterable[Event]) -> list[Event]:
+    """Store the events, and return those whose message is new. `raise_alarms` posts them."""
+    events = list(events)
+    new = workspace.warehouse.add_events(events) if events else []
+    if new and os.environ.get(WEBHOOK_VARIABLE):
+        with _backlog(workspace) as path:
+            alarms = [*read_json(path, []), *map(_payload, new)]
+            write_json(path, alarms[-_MOST_UNSENT:])
+    return new
+
+
 def raise_alarms(workspace: Workspace, events: Iterable[Event]) -> list[Event]:
     """Store the events, and post and return those whose message is new."""
-    new = workspace.warehouse.add_events(events)
+    new = queue_alarms(workspace, events)
     if url := os.environ.get(WEBHOOK_VARIABLE):
-        _post_with_backlog(workspace, url, [_payload(event) for event in new])
+        _post_backlog(workspace, url)
     return new
 
 
@@ -81,16 +94,19 @@ def _payload(event: Event) -> dict[str, Any]:
     }
 
 
-def _post_with_backlog(workspace: Workspace, url: str, alarms: list[dict[str, Any]]) -> None:
-    """What cannot be posted now goes with the next call."""
-    path = workspace.waiting / "alarms.json"
-    if not alarms and not path.exists():
-        return
+@contextmanager
+def _backlog(workspace: Workspace) -> Iterator[Path]:
+    """The file of the alarms that are still to be posted, locked."""
     workspace.waiting.mkdir(exist_ok=True)
-    with FileLock(path.with_suffix(".lock")):
-        alarms = [*(json.loads(path.read_text()) if path.exists() else []), *alarms]
-        with replacing(path) as draft:
-            draft.write_text(json.dumps(alarms[-_MOST_UNSENT:]))
+    with FileLock(workspace.waiting / "alarms.lock"):
+        yield workspace.waiting / "alarms.json"
+
+
+def _post_backlog(workspace: Workspace, url: str) -> None:
+    """What cannot be posted now goes with the next call."""
+    with _backlog(workspace) as path:
+        if not (alarms := read_json(path, [])):
+            return
         if failure := _post(url, alarms):
             _log.warning("The webhook in %s %s. It will be tried again.", WEBHOOK_VARIABLE, failure)
         else:
@@ -98,7 +114,7 @@ def _post_with_backlog(workspace: Workspace, url: str, alarms: list[dict[str, An
 
 
 def _post(url: str, alarms: list[dict[str, Any]]) -> str:
-    """Says what went wrong, if anything did. The address is a secret, so it never says that."""
+    """Returns what went wrong, if anything did, without the address, which is a secret."""
     from http.client import HTTPException
     from urllib.error import HTTPError
     from urllib.request import Request, urlopen

@@ -54,6 +54,12 @@ def document_id(site: Site, bid: Bid, withdrawal: bool) -> str:
     return _stable_id(site, f"{'withdrawal' if withdrawal else 'bids'}/{bid.market}/{bid.span[0]}")
 
 
+def version_id(site: Site, name: str, bids: Sequence[Bid]) -> str:
+    """Of a live document. Bids can be placed again, and no two documents may share an id."""
+    content = sorted((bid.key, f"{bid.quantity_mw:g}", bid.submitted_at) for bid in bids)
+    return _stable_id(site, f"{name}/{content}")
+
+
 def _add(parent: etree._Element, name: str, text: str = "", scheme: str = "") -> etree._Element:
     child = etree.SubElement(parent, f"{{{NAMESPACE}}}{name}")
     child.text = text or None
@@ -68,12 +74,13 @@ def _add_interval(parent: etree._Element, name: str, span: range) -> None:
         _add(interval, edge, f"{to_datetime(quarter * QUARTER_S):%Y-%m-%dT%H:%MZ}")
 
 
-def bid_document(site: Site, bids: Sequence[Bid]) -> bytes:
-    """One market's bids for one quarter. Bids with a quantity of zero are withdrawals."""
-    first, names = bids[0], site.live
+def bid_document(site: Site, bids: Sequence[Bid], identifier: str | None = None) -> bytes:
+    """One market's bids within one day. Bids with a quantity of zero are withdrawals."""
+    first, names, created = bids[0], site.live, max(bid.submitted_at for bid in bids)
+    period = range(min(bid.span.start for bid in bids), max(bid.span.stop for bid in bids))
     operator, area = _OPERATORS[site.zone[:2]]
     root = etree.Element(f"{{{NAMESPACE}}}ReserveBid_MarketDocument", nsmap={None: NAMESPACE})
-    _add(root, "mRID", document_id(site, first, withdrawal=first.quantity_mw == 0))
+    _add(root, "mRID", identifier or document_id(site, first, withdrawal=first.quantity_mw == 0))
     _add(root, "revisionNumber", "1")
     _add(root, "type", "A37")
     _add(root, "process.processType", PROCESSES[first.market])
@@ -81,8 +88,8 @@ def bid_document(site: Site, bids: Sequence[Bid]) -> bytes:
     _add(root, "sender_MarketParticipant.marketRole.type", _BIDDER)
     _add(root, "receiver_MarketParticipant.mRID", operator, _EIC)
     _add(root, "receiver_MarketParticipant.marketRole.type", "A34" if _is_manual(first) else "A04")
-    _add(root, "createdDateTime", f"{to_datetime(first.submitted_at):%Y-%m-%dT%H:%M:%SZ}")
-    _add_interval(root, "reserveBid_Period.timeInterval", first.span)
+    _add(root, "createdDateTime", f"{to_datetime(created):%Y-%m-%dT%H:%M:%SZ}")
+    _add_interval(root, "reserveBid_Period.timeInterval", period)
     _add(root, "domain.mRID", area, _EIC)
     _add(root, "subject_MarketParticipant.mRID", names.sender_id, names.sender_scheme)
     _add(root, "subject_MarketParticipant.marketRole.type", _BIDDER)
@@ -138,9 +145,10 @@ class Answer:
     bid_reasons: dict[str, str]  # by bid id
 
 
-def read_acknowledgement(path: Path) -> Answer:
+def read_document(path: Path) -> tuple[str, etree._Element]:
+    """The name of a document's root element, and that element."""
     if path.stat().st_size > _LARGEST_BYTES:
-        raise InputError(f"{path.name} is over 20 MB, so it is no acknowledgement.")
+        raise InputError(f"{path.name} is over 20 MB, so it is no operator's document.")
     parser = etree.XMLParser(resolve_entities=False, no_network=True, remove_comments=True)
     try:
         root = etree.fromstring(path.read_bytes().lstrip(b" \r\n"), parser)
@@ -148,8 +156,16 @@ def read_acknowledgement(path: Path) -> Answer:
         raise InputError(
             f"{path.name} is not well-formed XML, or is cut short: {error.msg}."
         ) from None
-    if (kind := etree.QName(root).localname) != "Acknowledgement_MarketDocument":
-        raise InputError(f"{path.name} holds a {kind}. Only acknowledgements are read as XML.")
+    return etree.QName(root).localname, root
+
+
+def read_acknowledgement(path: Path) -> Answer:
+    kind, root = read_document(path)
+    if kind != "Acknowledgement_MarketDocument":
+        raise InputError(
+            f"{path.name} holds a {kind}. Only acknowledgements and activation orders are read "
+            "from the inbox as XML."
+        )
     codes = {(code.text or "").strip() for code in root.iterfind("{*}Reason/{*}code")}
     if len(codes & {_ACCEPTED, _REJECTED}) != 1:
         raise InputError(f"{path.name} must give the reason code A01 (accepted) or A02 (rejected).")

@@ -1,4 +1,4 @@
-"""One call of a daily command: load the run, let the engine work, store it, and tell the world."""
+"""One call of a daily command: load the run, run the engine, store it, and write the outbox."""
 
 import time
 from collections.abc import Iterator
@@ -6,77 +6,135 @@ from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date, timedelta
 from math import isnan
+from pathlib import Path
 
 from models.core.history import plain_name
 from models.core.labels import Label, LabelKind
-from models.core.records import Bid, Decision, Journal
-from models.core.timeline import FOREVER, QUARTER_S, day_of, day_span, each_day
+from models.core.records import Bid, Decision, Instruction, Journal
+from models.core.timeline import FOREVER, QUARTER_S, day_of, day_span, days_span, each_day
 from models.markets.book import ROLLING
 from models.markets.products import ProductSet
 from models.markets.rules import Gate
 from models.site import Site
 from models.trading.guard import MISSED, Guard
 from models.trading.lateness import paper_limit
+from models.trading.outages import OutageAware, affecting, with_outages
 from models.trading.reported import stale_telemetry, with_reported_prices
+from models.trading.standing import is_open
 from pipelines.live import inbox, outbox
-from pipelines.live.alarms import alarm, alarms_of, raise_alarms
+from pipelines.live.alarms import alarm, alarms_of, queue_alarms, raise_alarms
+from pipelines.live.cover import change_alarms, cover_awards
+from pipelines.live.deviations import meter_alarms, unreported_alarms
 from pipelines.live.gate_queue import GateKey, GateQueue
-from pipelines.live.live_run import LIVE, DeskReport, live_run
+from pipelines.live.live_run import LIVE, DeskReport, bound_run
+from pipelines.live.open_bids import OpenBids
+from pipelines.live.plant_files import PlantFiles
+from pipelines.live.risks import outage_alarms
 from pipelines.replay.engine import DISPATCH, Replay, history_span, with_markets_of
 from pipelines.replay.live_world import LiveWorld
 from pipelines.workspace import Workspace
 from pipelines.workspace.clock import shown
-from warehouse.results import Event, Issued, Run
+from warehouse.results import Issued, Run
 
 PAPER_NOTICE = Label(LabelKind.PAPER_TRADING, "awards, activation and the plant are simulated.")
 _AROUND = timedelta(2)
 
 
 class DeskCall:
-    """A site's live run around some days, at one moment."""
+    """A site's live run around some days, at one moment.
 
-    def __init__(self, workspace: Workspace, run: Run, now: int, first: date, last: date) -> None:
+    `conflict` says why the run's site differs from the site file, if it does.
+    """
+
+    def __init__(
+        self,
+        workspace: Workspace,
+        run: Run,
+        now: int,
+        first: date,
+        last: date,
+        conflict: str = "",
+        dispatching: bool = False,
+    ) -> None:
         self.site, self.now, self.today = run.site, now, day_of(now // QUARTER_S)
-        self.is_live = run.mode == LIVE
+        self.is_live, self.conflict = run.mode == LIVE, conflict
         self.report = DeskReport()
         self._workspace, self._run = workspace, run
         self._days = list(each_day(first - _AROUND, last + _AROUND))
-        self._started = time.monotonic()
+        self._span = days_span(self._days[0], self._days[-1])
+        self._started, self._not_before = time.monotonic(), now
         self._queue = GateQueue(workspace, run.site.name)
         self.queued = set() if self.is_live else self._queue.read()
-        self.alarms: list[Event] = []
-        self.past = workspace.warehouse.journal(run.name, run.site.name, *self._window)
-        self._stored_bids = {bid.key: replace(bid) for bid in self.past.bids}
+        self.alarms = [alarm(run.site, now, "site_changed", conflict)] if conflict else []
+        self.past = workspace.warehouse.journal(
+            run.name, run.site.name, first - _AROUND, self._days[-1]
+        )
+        notices = workspace.warehouse.notices(run.site.name, self._span.start * QUARTER_S)
+        self.alarms += outage_alarms(run.site, notices.outages, now)
+        self._notices = replace(notices, outages=affecting(notices.outages, run.site, self._span))
+        self._open_bids = OpenBids(workspace, run, self.past)
         self._revised, self._new = Journal(), Journal()
-        self._start_engine(history_span(run.site, self._days[0], last), self.is_over(last))
+        self._unwritten: list[Decision] = []
+        self._last, self._dispatching = last, dispatching
+        self._start_engine()
 
-    @property
-    def _window(self) -> tuple[date, date]:
-        return self._days[0], self._days[-1]
-
-    def _start_engine(self, span: range, thorough: bool) -> None:
-        site, workspace, self._world = self.site, self._workspace, None
-        history = workspace.warehouse.history(site.zone, site.name, span)
+    def _start_engine(self) -> None:
+        """Apply the reports, see to the awards, and only then start what needs forecasts."""
+        site, workspace, outages = self.site, self._workspace, self._notices.outages
+        span = history_span(site, self._days[0], self._last)
+        history, self._world = workspace.warehouse.history(site.zone, site.name, span), None
+        plant = with_outages(site, outages)
         if self.is_live:
-            bound = with_markets_of(site, self.past.bids)
-            product_set = ProductSet(site.rule_book, bound.markets)
+            plant = with_markets_of(plant, self.past.bids)
+            product_set = ProductSet(site.rule_book, plant.markets)
             auctions = {a.key: a for day in self._days for a in product_set.auctions(day)}
             history = with_reported_prices(history, auctions.values())
-            self._world = LiveWorld(bound, history.latest(), self.now)
-            self._revised = self._world.bring_up_to_date(self.past, thorough)
+            self._world = LiveWorld(plant, history.latest(), self.now, self._notices)
+            self._cover_awards(self._world)
+            self._revised = self._world.bring_up_to_date(self.past, self.is_over(self._last))
+        else:
+            self.alarms += change_alarms(site, self.past, [], outages, self.now)
         self.replay = Replay(
-            site, history, self._run.strategy, self.past, workspace.model_store, self._world
+            *(with_outages(site, outages), history, self._run.strategy, self.past),
+            *(workspace.model_store, self._world),
         )
-        self.replay.strategy = self._guard = Guard(
-            self.replay.strategy, site, self.clock if self.is_live else None
-        )
+        self._plant_files = PlantFiles(workspace, site, self.replay, self._notices, self.now)
+        clock = self.clock if self.is_live else None
+        strategy = self.replay.strategy
+        if outages:
+            strategy = OutageAware(self.replay.strategy_for, site, outages, clock)
+        self.replay.strategy = self._guard = Guard(strategy, site, clock)
+        self._guard.outages, self._guard.scheduled = outages, self._plant_files.scheduled
         if self.is_live:
             self._guard.stale_telemetry = stale_telemetry(site, history.latest(), self.now)
         self.taken = {(day_of(d.quarter), d.event) for d in self.past.decisions}
 
+    def _cover_awards(self, world: LiveWorld) -> None:
+        outages, present = self._notices.outages, self.now // QUARTER_S
+        self._unwritten, alarms = self._open_bids.recover(self._span, self.clock())
+        self.report.alarms += queue_alarms(self._workspace, [*self.alarms, *alarms])
+        self.alarms = []
+        world.clear(self.past.bids)
+        is_new = not any((d.event, d.quarter) == (DISPATCH, present) for d in self.past.decisions)
+        # A bid is later than what it replaces, and than any outage that it allows for.
+        times = [bid.submitted_at for bid in self.past.bids if bid.gate == ROLLING]
+        self._follow([*times, *(outage.known_at for outage in outages)])
+        moment = self.clock()
+        files, raised = cover_awards(
+            self._workspace, self._open_bids, outages, moment, resume=self._dispatching and is_new
+        )
+        self._follow([moment] if files else [])
+        self.report.files += files
+        self.report.alarms += raised
+
+    def _follow(self, moments: list[int]) -> None:
+        """Keep the clock past these moments, if they lie within this minute."""
+        recent = (moment + 1 for moment in moments if moment < self.now + 60)
+        self._not_before = max([self._not_before, *recent])
+
     def clock(self) -> int:
         """`now`, moved on by the time that this call has taken."""
-        return self.now + int(time.monotonic() - self._started)
+        return max(self.now + int(time.monotonic() - self._started), self._not_before)
 
     def is_over(self, day: date) -> bool:
         return day < self.today
@@ -88,22 +146,23 @@ class DeskCall:
         """How far the desk can get by now, and the series that it then waits for."""
         if self.is_live:
             return self.now, ""
-        return paper_limit(self.site, self.replay.history.latest(), self.now, self.is_traded)
+        site = with_markets_of(self.site, self.past.bids)
+        return paper_limit(site, self.replay.history.latest(), self.now, self.is_traded)
 
     def call_gate(self, day: date, gate: Gate, moment: int | None = None) -> None:
-        """Put in for a gate. `work_until` takes it, at its usual moment unless one is given."""
+        """Queue a gate. `work_until` takes it, at its usual moment unless one is given."""
         self.queued.add((day, gate.name))
         if moment is not None:
             self.replay.moved_gates[day, gate.name] = moment
 
     def note_missed_gates(self) -> None:
-        """Find the gates that closed without a call, while the desk was in business."""
+        """Find the gates that closed without a call, on days that the desk was trading."""
         for day in self._days:
             if self.is_over(day) and not self.is_live:
                 continue
             gates, calls = self.replay.gates(day), self.taken | self.queued
             begun = any((day, gate.name) in calls for gate in gates)
-            follows = day >= self.today and self.is_traded(day - timedelta(1))
+            follows = day >= self.today and self.is_traded(day - timedelta(1)) and not self.conflict
             for gate in gates:
                 if (begun or follows) and self._is_missed(day, gate, calls):
                     self.alarms.append(
@@ -149,26 +208,32 @@ class DeskCall:
         new.instructions = [i for i in new.instructions if not isnan(i.setpoint_mw)]
         deliveries = {d.quarter: d for d in (*self._revised.deliveries, *new.deliveries)}
         new.deliveries = [d for d in deliveries.values() if not isnan(d.metered_mw)]
-        bids = {bid.key: bid for bid in (*self._revised.bids, *new.bids)}
-        new.bids = [bid for key, bid in bids.items() if bid != self._stored_bids.get(key)]
+        bids = {bid.key: bid for bid in (*self.past.bids, *new.bids)}
+        new.bids = [bid for key, bid in bids.items() if bid != self._open_bids.stored.get(key)]
         new.assumptions |= self._world.notes if self._world else {PAPER_NOTICE}
         if new.decisions or new.deliveries or new.bids or new.statements:
+            sent = [d for d in new.decisions if d.status != MISSED and self.is_live]
+            self._open_bids.expect((d, [b for b in new.bids if is_of(b, d)]) for d in sent)
             forecasts = [Issued(*each) for each in self.replay.forecaster.issued]
             self._workspace.warehouse.save_run(self._run, new, forecasts)
         self._queue.write(self.queued - self.taken)
         self._new = new
         return Journal(
-            list(({bid.key: bid for bid in self.past.bids} | bids).values()),
+            list(bids.values()),
             self.past.decisions + new.decisions,
             self.past.instructions + new.instructions,
+            list({d.quarter: d for d in (*self.past.deliveries, *new.deliveries)}.values()),
         )
 
     def _truthful(self, decision: Decision, bids: list[Bid]) -> Decision:
         """A round of energy bids that came after its gate was missed, whatever the plan was."""
-        placed = any(is_of(bid, decision) for bid in bids)
-        if self.is_live and not placed and self._closure(decision) <= self.clock():
+        is_late = self.is_live and decision.status != MISSED and not self._is_open(decision)
+        if is_late and decision.event != DISPATCH and not any(is_of(b, decision) for b in bids):
             return replace(decision, status=MISSED)
         return decision
+
+    def _is_open(self, decision: Decision) -> bool:
+        return is_open(self._closure(decision), self.clock())
 
     def _closure(self, decision: Decision) -> int:
         """Until when a decision's files are of use."""
@@ -185,25 +250,52 @@ class DeskCall:
         Their files are written again if they are absent, in case the last call died before that.
         """
         report, fresh = self.report, set(self._new.decisions)
-        for decision in dict.fromkeys([*self._new.decisions, *asked]):
+        for decision in dict.fromkeys([*self._unwritten, *self._new.decisions, *asked]):
             too_late = self.is_live and self._closure(decision) <= self.clock()
             bids = [bid for bid in journal.bids if is_of(bid, decision)]
             orders = [i for i in journal.instructions if i.quarter == decision.quarter]
             orders = orders if decision.event == DISPATCH else []
-            answered = any(bid.status != "submitted" for bid in bids)
-            if decision.status != MISSED and not too_late and not answered:
-                report.files += outbox.write(
-                    self._workspace, self.site, decision, bids, orders, decision in fresh
-                )
+            if decision.status != MISSED and not too_late:
+                report.files += self._write(decision, bids, orders, decision in fresh)
             if decision in asked:
-                report.bids += bids
+                report.bids += [bid for bid in bids if bid.stands or bid.gate != ROLLING]
                 report.instructions += orders
         report.decisions = asked
         noteworthy = replace(self._new, decisions=list(dict.fromkeys(self._new.decisions + asked)))
         self.alarms += alarms_of(self.site, noteworthy, self.now)
+        if self.is_live:
+            self.alarms += meter_alarms(self.site, journal.deliveries, self.replay.book, self.now)
+            self.alarms += unreported_alarms(self.site, journal.bids, self.now)
         runs = self._workspace.warehouse.runs(self._run.name, self.site.name)
         report.labels = [label for labels in runs["assumptions"] for label in labels]
         return report
+
+    def _write(
+        self, decision: Decision, bids: list[Bid], orders: list[Instruction], fresh: bool
+    ) -> list[Path]:
+        if orders:
+            return self._plant_files.write_setpoints(decision, orders[0], fresh)
+        # A round's withdrawn bids have had a file of their own.
+        bids = [bid for bid in bids if bid.stands or bid.gate != ROLLING]
+        needed = fresh or decision in self._unwritten or all(b.status == "submitted" for b in bids)
+        workspace, site = self._workspace, self.site
+        files = outbox.write(workspace, site, decision, bids, [], fresh) if needed else []
+        if self.is_live:
+            self._open_bids.tick_off(outbox.bid_file(workspace, site, decision))
+        return files
+
+    def schedule(self) -> None:
+        """After `announce`: write the schedule for a dispatch, or anew after news of an outage."""
+        report, files = self.report, self._plant_files
+        decision = next((d for d in report.decisions if d.event == DISPATCH), None)
+        fresh = decision in self._new.decisions
+        if decision and report.instructions and (fresh or (self.is_live and not files.is_outdated)):
+            moment = self.now if self.is_live else decision.decided_at
+            degraded = outbox.is_degraded(decision)
+            report.files += files.write_schedule(moment, report.instructions[0], degraded, fresh)
+        elif self.is_live and self._last >= self.today and (self._dispatching or files.is_outdated):
+            report.files += files.write_schedule(self.now, None, degraded=False)
+        self.alarms += files.alarms
 
 
 def is_of(bid: Bid, decision: Decision) -> bool:
@@ -218,17 +310,25 @@ def closed_gate(day: date, gate: Gate) -> str:
 
 @contextmanager
 def open_desk(
-    workspace: Workspace, site: Site, now: int, first: date, last: date | None = None
+    workspace: Workspace,
+    site: Site,
+    now: int,
+    first: date,
+    last: date | None = None,
+    dispatching: bool = False,
 ) -> Iterator[DeskCall]:
     """Alarms go out after the lock is released, so that a slow webhook holds up no other call."""
-    waited_from, desk, alarms = time.monotonic(), None, []
+    waited_from, desk, queued = time.monotonic(), None, []
     try:
-        with live_run(workspace, site) as run:
-            alarms = inbox.read(workspace, site, now)
+        with bound_run(workspace, site, now) as (run, conflict):
+            queued = queue_alarms(workspace, inbox.read(workspace, run.site, now))
             waited = int(time.monotonic() - waited_from) if run.mode == LIVE else 0
-            desk = DeskCall(workspace, run, now + waited, first, last or first)
+            desk = DeskCall(
+                workspace, run, now + waited, first, last or first, conflict, dispatching
+            )
             yield desk
+            desk.schedule()
     finally:
-        raised = raise_alarms(workspace, alarms + (desk.alarms if desk else []))
+        raised = raise_alarms(workspace, desk.alarms if desk else [])
         if desk:
-            desk.report.alarms = raised
+            desk.report.alarms = [*queued, *desk.report.alarms, *raised]

@@ -1,7 +1,8 @@
 """Take in the files in `inbox/SITE/`. A bad file is set aside, and never stops the desk."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import timedelta
 from functools import cached_property
@@ -10,11 +11,15 @@ from pathlib import Path
 import pandas as pd
 
 from models.core.errors import InputError
+from models.core.notices import ActivationOrder, Notices, Outage
 from models.core.records import Bid
 from models.core.timeline import QUARTER_S, day_of, to_datetime
 from models.site import Site
-from pipelines.live import cim
+from pipelines.live import activation_orders, cim
+from pipelines.live.alarms import Severity, alarm
+from pipelines.live.outage_reports import is_outage_table, outages_of
 from pipelines.live.reports import values_of
+from pipelines.live.sent_log import SentLog, Terms, terms
 from pipelines.live.table import InboxTable
 from pipelines.workspace import LIVE_RUN, Workspace
 from pipelines.workspace.clock import shown
@@ -68,18 +73,22 @@ class _Intake:
         self._warehouse, self._site, self._now = workspace.warehouse, site, now
         self._values: dict[tuple[str, int], float] = {}
         self._answers: list[Acknowledgement] = []
+        self._outages: list[Outage] = []
+        self._orders: list[ActivationOrder] = []
+        self._log = SentLog(workspace, site.name)
         self.alarms: list[Event] = []
 
-    def alarm(self, kind: str, message: str) -> None:
-        at = to_datetime(self._now)
-        self.alarms.append(Event(at, "error", kind, message, self._site.name, LIVE_RUN))
+    def alarm(self, kind: str, message: str, severity: Severity = "error") -> None:
+        self.alarms.append(alarm(self._site, self._now, kind, message, severity))
 
     def add(self, path: Path) -> None:
         try:
             if path.suffix.lower() == ".xml":
-                self._answer(list(self._from_document(path.name, cim.read_acknowledgement(path))))
+                self._add_document(path)
             elif "bid_id" in (table := InboxTable(path)) and "status" in table:
                 self._answer(list(self._from_table(table)))
+            elif is_outage_table(table):
+                self._outages += outages_of(table, self._site, self._now)
             else:
                 found = values_of(table, self._site, self._now)
                 self._values |= {(series, quarter): value for series, quarter, value in found}
@@ -92,26 +101,49 @@ class _Intake:
         bids = self._warehouse.journal(LIVE_RUN, self._site.name, since).bids
         return {cim.bid_id(self._site, bid): bid for bid in bids}
 
-    def _from_document(self, name: str, answer: cim.Answer) -> Iterator[tuple[Bid, str, str]]:
-        placed, withdrawn = (
-            [
-                (bid_id, bid)
-                for bid_id, bid in self._bids.items()
-                if cim.document_id(self._site, bid, withdrawal) == answer.document_id
-            ]
+    def _add_document(self, path: Path) -> None:
+        kind, root = cim.read_document(path)
+        if kind != activation_orders.ROOT:
+            self._answer(list(self._from_document(path.name, cim.read_acknowledgement(path))))
+            return
+        resource_id = self._site.live.resource_id
+        for order in activation_orders.orders_in(root, path.name, self._bids, resource_id):
+            self._orders.append(order)
+            bid = self._bids.get(order.bid_id)
+            message = (
+                f"The operator orders {order.quantity_mw:g} MW of mFRR {order.direction} from "
+                f"{shown(order.start)} to {shown(order.end)}, on bid {order.bid_id}."
+            )
+            if bid and bid.stands and order.quantity_mw <= bid.quantity_mw:
+                self.alarm("activation", message, "info")
+            else:
+                self.alarm("activation", f"{message} The desk has no such bid standing.")
+
+    def _sent(self, document_id: str) -> dict[str, Terms]:
+        """The terms of a document's bids, by key. Outside the log, its id names its round."""
+        return self._log.documents().get(document_id) or {
+            bid.key: [0, bid.price_eur] if withdrawal else terms(bid)
+            for bid in self._bids.values()
             for withdrawal in (False, True)
-        )
-        if not placed and not withdrawn:
+            if cim.document_id(self._site, bid, withdrawal) == document_id
+        }
+
+    def _from_document(self, name: str, answer: cim.Answer) -> Iterator[tuple[Bid, str, str]]:
+        """An answer to a version of a bid that has since been replaced changes nothing."""
+        if not (sent := self._sent(answer.document_id)):
             raise InputError(f"{name} answers no document that this site sent in the last week.")
+        bids = {bid_id: bid for bid_id, bid in self._bids.items() if bid.key in sent}
+        withdrawn = [bid for bid in bids.values() if not sent[bid.key][0]]
         if withdrawn and not answer.accepted:
             self.alarm(
                 REJECTED,
-                f"The withdrawal of {_round(withdrawn[0][1])} was rejected, so the operator may "
+                f"The withdrawal of {_rounds(withdrawn)} was rejected, so the operator may "
                 f"still call those bids. {answer.reason}",
             )
-        for bid_id, bid in placed:
-            reason = answer.bid_reasons.get(bid_id, answer.reason)
-            yield bid, ACKNOWLEDGED if answer.accepted else REJECTED, reason
+        for bid_id, bid in bids.items():
+            if sent[bid.key] == terms(bid):
+                reason = answer.bid_reasons.get(bid_id, answer.reason)
+                yield bid, ACKNOWLEDGED if answer.accepted else REJECTED, reason
 
     def _from_table(self, table: InboxTable) -> Iterator[tuple[Bid, str, str]]:
         rows = zip(*map(table.words, ("bid_id", "status", "reason")), strict=True)
@@ -123,14 +155,19 @@ class _Intake:
             yield self._bids[bid_id.lower()], _STATUSES[status.lower()], reason
 
     def _answer(self, answers: Iterable[tuple[Bid, str, str]]) -> None:
+        rejected: dict[tuple[str, str], list[Bid]] = defaultdict(list)
         for bid, status, reason in answers:
             self._answers.append(Acknowledgement(bid.key, status, to_datetime(self._now), reason))
             if status == REJECTED:
-                self.alarm(REJECTED, f"Rejected: {_round(bid)}. {reason}".strip())
+                rejected[bid.market, reason].append(bid)
+        for (_, reason), bids in rejected.items():
+            self.alarm(REJECTED, f"Rejected: {_rounds(bids)}. {reason}".strip())
 
     def store(self) -> None:
         if self._answers:
             self._warehouse.acknowledge(LIVE_RUN, self._site.name, self._answers)
+        if self._outages or self._orders:
+            self._warehouse.add_notices(self._site.name, Notices(self._outages, self._orders))
         if not self._values:
             return
         series, quarters = zip(*self._values, strict=True)
@@ -145,5 +182,6 @@ class _Intake:
                 self.alarm("inbox", f"Quarantined: {place}. {finding.detail}")
 
 
-def _round(bid: Bid) -> str:
-    return f"the {bid.market} bids for {shown(bid.span.start * QUARTER_S)}"
+def _rounds(bids: Sequence[Bid]) -> str:
+    first, last = (shown(end(bid.span.start for bid in bids) * QUARTER_S) for end in (min, max))
+    return f"the {bids[0].market} bids for {first}" + f" to {last}" * (first != last)

@@ -9,8 +9,9 @@ from pathlib import Path
 from models.core.errors import InputError
 from models.core.records import Bid, Decision, Instruction, Statement
 from models.site import Site
+from pipelines.live.binding import bound_site
 from pipelines.replay.strategy_names import DEFAULT_STRATEGY
-from pipelines.workspace import LIVE_RUN, Workspace
+from pipelines.workspace import LIVE_RUN, Workspace, clock
 from warehouse.results import Event, Run
 
 PAPER, LIVE = "paper", "live"
@@ -53,26 +54,38 @@ class DeskReport:
 
 
 @contextmanager
-def live_run(workspace: Workspace, site: Site) -> Iterator[Run]:
-    """Hold the site's run against other daily commands. It never mixes paper and real trades."""
+def live_run(workspace: Workspace, site: Site, now: int | None = None) -> Iterator[Run]:
+    """Hold the site's run against other daily commands. Its `site` is the one to work with."""
+    with bound_run(workspace, site, clock.now() if now is None else now) as (run, _):
+        yield run
+
+
+@contextmanager
+def bound_run(workspace: Workspace, site: Site, now: int) -> Iterator[tuple[Run, str]]:
+    """The same, with the reason why the run's site differs from the file, if it does.
+
+    A run never mixes paper and real trades, or two zones.
+    """
+    with workspace.warehouse.run_lock(LIVE_RUN, site.name):
+        binding = bound_site(workspace, site, now)
+        site, stored = binding.site, (binding.run_zone, binding.run_mode)
+        if binding.run_mode and stored != (site.zone, site.mode):
+            _retire(workspace, site, *stored)
+        yield Run(LIVE_RUN, site, DEFAULT_STRATEGY, site.mode), binding.conflict
+
+
+def _retire(workspace: Workspace, site: Site, zone: str, mode: str) -> None:
+    """Move the stored run out of the way of one in another zone or mode."""
     warehouse = workspace.warehouse
-    with warehouse.run_lock(LIVE_RUN, site.name):
-        modes = list(warehouse.runs(LIVE_RUN, site.name)["mode"])
-        if modes and modes[0] != site.mode:
-            journal = warehouse.journal(LIVE_RUN, site.name)
-            if journal.decisions and site.mode == PAPER:
-                raise InputError(
-                    f"'{site.name}' has traded in live mode, and paper trades must not mix with "
-                    'real ones. Set mode = "live" again, or copy the site file to a new name.'
-                )
-            if journal.decisions:
-                warehouse.rename_run(LIVE_RUN, site.name, _unused_paper_name(workspace, site))
-            else:
-                warehouse.delete_run(LIVE_RUN, site.name)
-        yield Run(LIVE_RUN, site, DEFAULT_STRATEGY, site.mode)
-
-
-def _unused_paper_name(workspace: Workspace, site: Site) -> str:
-    taken = set(workspace.warehouse.runs(site=site.name)["run"])
-    names = (PAPER if number == 1 else f"{PAPER}-{number}" for number in count(1))
-    return next(name for name in names if name not in taken)
+    if not warehouse.journal(LIVE_RUN, site.name).decisions:
+        warehouse.delete_run(LIVE_RUN, site.name)
+        return
+    if mode == LIVE and site.mode == PAPER:
+        raise InputError(
+            f"'{site.name}' has traded in live mode, and paper trades must not mix with "
+            'real ones. Set mode = "live" again, or copy the site file to a new name.'
+        )
+    stem = PAPER if mode == PAPER else f"{LIVE}-{zone}"
+    taken = set(warehouse.runs(site=site.name)["run"])
+    names = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
+    warehouse.rename_run(LIVE_RUN, site.name, next(name for name in names if name not in taken))

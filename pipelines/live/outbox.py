@@ -1,25 +1,35 @@
-"""Bids and set-points as files in `outbox/MODE/SITE/DAY/`. Each appears whole or not at all."""
+"""Bids, set-points and schedules as files in `outbox/MODE/SITE/DAY/`.
+
+Each file appears whole or not at all.
+"""
 
 import csv
 import io
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 from pathlib import Path
 
+from models.core.notices import Notices
 from models.core.records import Bid, Decision, Instruction
-from models.core.timeline import QUARTER_S, day_of, to_datetime
+from models.core.timeline import QUARTER_H, QUARTER_S, day_of, to_datetime
 from models.markets.book import ROLLING
+from models.markets.rules import DOWN, UP
 from models.site import Site
+from models.trading.schedule import QuarterPlan
 from pipelines.live import cim
+from pipelines.live.sent_log import SentLog
 from pipelines.workspace import Workspace
 from pipelines.workspace.spreadsheets import as_text
 from warehouse.files import replacing
 
 _BID_COLUMNS = (
     "bid_id,site,mode,market,direction,gate,start,end,quantity_mw,price_eur,submitted_at,"
-    "gate_closure,degraded"
+    "gate_closure,degraded,fcr_d"
 )
-_SETPOINT_COLUMNS = "site,mode,unit,start,end,setpoint_mw,degraded"
+_SETPOINT_COLUMNS = (
+    "site,mode,unit,start,end,setpoint_mw,degraded,power_mw,heat_mw,reserve_up_mw,reserve_down_mw"
+)
+_SCHEDULE_COLUMNS = f"{_SETPOINT_COLUMNS},level_mwh,position_mw,activation_mw"
 METER = "(meter)"
 
 
@@ -30,50 +40,112 @@ def write(
     bids: Sequence[Bid],
     instructions: Sequence[Instruction],
     overwrite: bool,
+    plans: Mapping[int, QuarterPlan] | None = None,
 ) -> list[Path]:
-    """One decision's files. A daily gate without bids gets a file with the headings alone."""
-    folder, stamp = _folder(workspace, site, decision.quarter), _stamp(decision.quarter)
-    degraded = decision.status in ("degraded", "fallback")
-    is_daily = any(g.name == decision.event for r in site.rule_book.rules for g in r.gates)
-    files: dict[Path, Callable[[], bytes]] = {}
+    """One decision's files. A daily gate without bids gets a file with the headings alone.
+
+    `plans` says, by quarter, what the instructions mean in MW of power, heat and reserve.
+    """
+    degraded = is_degraded(decision)
     if instructions:
-        files[folder / f"setpoints-{stamp}.csv"] = lambda: _setpoints(site, instructions, degraded)
-    elif is_daily:
-        files[folder / f"{_safe(decision.event)}.csv"] = lambda: _bids(site, bids, degraded)
-    elif bids:
-        files = _energy_files(site, bids, folder / f"{decision.event}-{stamp}", degraded)
-    return [_put(path, make()) for path, make in files.items() if overwrite or not path.exists()]
+        path = setpoint_file(workspace, site, decision.quarter)
+        if path.exists() and not overwrite:
+            return []
+        rows = (
+            row
+            for order in instructions
+            for row in _setpoint_rows(site, order, (plans or {}).get(order.quarter), degraded)
+        )
+        return [_put(path, _csv(_SETPOINT_COLUMNS, rows))]
+    if not bids and not _is_daily(site, decision):
+        return []
+    path = bid_file(workspace, site, decision)
+    return write_bids(workspace, site, path, bids, degraded, overwrite)
+
+
+def write_bids(
+    workspace: Workspace,
+    site: Site,
+    path: Path,
+    bids: Sequence[Bid],
+    degraded: bool = False,
+    overwrite: bool = True,
+) -> list[Path]:
+    """A table of bids and, for one balancing market, its document. The table comes last."""
+    written, document = [], path.with_suffix(".xml")
+    is_energy = bids and bids[0].gate == ROLLING and bids[0].market in cim.PROCESSES
+    if is_energy and (overwrite or not document.exists()):
+        identifier = None
+        if site.mode == "live":
+            identifier = cim.version_id(site, path.stem, bids)
+            SentLog(workspace, site.name).add_document(identifier, bids)
+        written = [_put(document, cim.bid_document(site, bids, identifier))]
+    if overwrite or not path.exists():
+        written.insert(0, _put(path, _bids(site, bids, degraded)))
+    return written
 
 
 def write_withdrawals(workspace: Workspace, site: Site, bids: Iterable[Bid]) -> list[Path]:
-    """The same bid ids again, with a quantity of zero."""
+    """The same bid ids again, with a quantity of zero, in files for each market and quarter."""
 
     def round_of(bid: Bid) -> tuple[str, int]:
         return bid.market, bid.span.start
 
     written = []
     for (market, quarter), group in groupby(sorted(bids, key=round_of), round_of):
-        stem = _folder(workspace, site, quarter) / f"{market}-{_stamp(quarter)}-withdrawal"
-        files = _energy_files(site, list(group), stem, degraded=False)
-        written += [_put(path, make()) for path, make in files.items()]
+        path = withdrawal_file(workspace, site, market, quarter)
+        written += write_bids(workspace, site, path, list(group))
     return written
 
 
-def _energy_files(
-    site: Site, bids: Sequence[Bid], stem: Path, degraded: bool
-) -> dict[Path, Callable[[], bytes]]:
-    files = {stem.with_suffix(".csv"): lambda: _bids(site, bids, degraded)}
-    if bids[0].gate == ROLLING and bids[0].market in cim.PROCESSES:
-        files[stem.with_suffix(".xml")] = lambda: cim.bid_document(site, bids)
-    return files
+def write_schedule(
+    site: Site, path: Path, plans: Sequence[QuarterPlan], notices: Notices, degraded: bool
+) -> Path:
+    rows = (row for plan in plans for row in _schedule_rows(site, plan, notices, degraded))
+    return _put(path, _csv(_SCHEDULE_COLUMNS, rows))
+
+
+def is_degraded(decision: Decision) -> bool:
+    return decision.status in ("degraded", "fallback")
+
+
+def bid_file(workspace: Workspace, site: Site, decision: Decision) -> Path:
+    name = _safe(decision.event)
+    if not _is_daily(site, decision):
+        name += f"-{_stamp(decision.quarter * QUARTER_S)}"
+    return _folder(workspace, site, decision.quarter) / f"{name}.csv"
+
+
+def withdrawal_file(workspace: Workspace, site: Site, market: str, quarter: int) -> Path:
+    name = f"{market}-{_stamp(quarter * QUARTER_S)}-withdrawal.csv"
+    return _folder(workspace, site, quarter) / name
+
+
+def standing_file(workspace: Workspace, site: Site, bid: Bid, now: int) -> Path:
+    """For one market's and day's bids that are placed, or withdrawn, outside a dispatch."""
+    name = f"{bid.market}-standing" if bid.gate == ROLLING else _safe(bid.gate)
+    name += f"-{to_datetime(now):%Y%m%dT%H%M%SZ}{'' if bid.stands else '-withdrawal'}"
+    return _folder(workspace, site, bid.span.start) / f"{name}.csv"
+
+
+def setpoint_file(workspace: Workspace, site: Site, quarter: int) -> Path:
+    return _folder(workspace, site, quarter) / f"setpoints-{_stamp(quarter * QUARTER_S)}.csv"
+
+
+def schedule_file(workspace: Workspace, site: Site, first_quarter: int, moment: int) -> Path:
+    return _folder(workspace, site, first_quarter) / f"schedule-{_stamp(moment)}.csv"
+
+
+def _is_daily(site: Site, decision: Decision) -> bool:
+    return any(g.name == decision.event for rule in site.rule_book.rules for g in rule.gates)
 
 
 def _folder(workspace: Workspace, site: Site, quarter: int) -> Path:
     return workspace.outbox / site.mode / site.name / day_of(quarter).isoformat()
 
 
-def _stamp(quarter: int) -> str:
-    return f"{to_datetime(quarter * QUARTER_S):%Y%m%dT%H%MZ}"
+def _stamp(moment: int) -> str:
+    return f"{to_datetime(moment):%Y%m%dT%H%MZ}"
 
 
 def _utc(moment: int) -> str:
@@ -85,31 +157,60 @@ def _safe(name: str) -> str:
     return "".join(c if c.isalnum() or c in "_-" else "_" for c in name)
 
 
+def _number(value: float | None) -> float | str:
+    return "" if value is None else round(float(value), 6) + 0.0
+
+
 def _bids(site: Site, bids: Sequence[Bid], degraded: bool) -> bytes:
     rows = (
         (
             *(cim.bid_id(site, bid), site.name, site.mode, bid.market, bid.direction),
             *(as_text(bid.gate), _utc(bid.span.start * QUARTER_S), _utc(bid.span.stop * QUARTER_S)),
-            round(float(bid.quantity_mw), 6),
-            "" if bid.price_eur is None else round(float(bid.price_eur), 6),
+            *(_number(bid.quantity_mw), _number(bid.price_eur)),
             *(_utc(bid.submitted_at), _utc(bid.gate_closure), str(degraded).lower()),
+            site.live.fcr_d if bid.market.startswith("fcr_d_") else "",
         )
         for bid in sorted(bids, key=lambda b: (b.market, b.direction, b.span.start, b.step))
     )
     return _csv(_BID_COLUMNS, rows)
 
 
-def _setpoints(site: Site, instructions: Sequence[Instruction], degraded: bool) -> bytes:
-    rows = (
-        (
-            *(site.name, site.mode, as_text(unit)),
-            *(_utc(order.quarter * QUARTER_S), _utc((order.quarter + 1) * QUARTER_S)),
-            *(round(float(mw), 6) + 0.0, str(degraded).lower()),
+def _row(
+    site: Site, order: Instruction, plan: QuarterPlan | None, unit: str, degraded: bool
+) -> list[object]:
+    setpoint = order.setpoint_mw if unit == METER else order.controls.get(unit)
+    flows: Sequence[float | None] = [None] * 4
+    if plan and unit == METER:
+        flows = (
+            order.setpoint_mw,
+            sum(each.heat_mw for name, each in plan.units.items() if name in order.controls),
+            sum(each.reserve_up_mw for each in plan.units.values()),
+            sum(each.reserve_down_mw for each in plan.units.values()),
         )
-        for order in instructions
-        for unit, mw in ((METER, order.setpoint_mw), *sorted(order.controls.items()))
-    )
-    return _csv(_SETPOINT_COLUMNS, rows)
+    elif plan and unit in plan.units:
+        flows = plan.units[unit][:4]
+    return [
+        *(site.name, site.mode, as_text(unit)),
+        *(_utc(order.quarter * QUARTER_S), _utc((order.quarter + 1) * QUARTER_S)),
+        *(_number(setpoint), str(degraded).lower(), *map(_number, flows)),
+    ]
+
+
+def _setpoint_rows(
+    site: Site, order: Instruction, plan: QuarterPlan | None, degraded: bool
+) -> Iterator[list[object]]:
+    return (_row(site, order, plan, unit, degraded) for unit in (METER, *sorted(order.controls)))
+
+
+def _schedule_rows(
+    site: Site, plan: QuarterPlan, notices: Notices, degraded: bool
+) -> Iterator[list[object]]:
+    order = plan.instruction
+    ordered_mwh = notices.ordered_mwh(DOWN, order.quarter) - notices.ordered_mwh(UP, order.quarter)
+    at_meter = (None, plan.position_mw, ordered_mwh / QUARTER_H)
+    yield [*_row(site, order, plan, METER, degraded), *map(_number, at_meter)]
+    for name, unit in sorted(plan.units.items()):
+        yield [*_row(site, order, plan, name, degraded), _number(unit.level_mwh), "", ""]
 
 
 def _csv(columns: str, rows: Iterable[Sequence[object]]) -> bytes:

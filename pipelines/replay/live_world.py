@@ -9,6 +9,7 @@ import numpy as np
 
 from models.core.history import Known, site_series
 from models.core.labels import Label, LabelKind
+from models.core.notices import Notices
 from models.core.records import Activation, Bid, Delivery, Instruction, Journal, PlantState
 from models.core.timeline import QUARTER_H, QUARTER_S, day_of
 from models.markets.book import BidBook
@@ -18,7 +19,8 @@ from models.simulation.activation import Call, Orders, SystemOperator
 from models.simulation.clearing import market_price, paid_price
 from models.site import Site
 from models.trading import reported
-from pipelines.replay.engine import DISPATCH
+from models.trading.outages import governing
+from pipelines.replay.engine import DISPATCH, resumed_state
 from pipelines.replay.world import SimulatedWorld
 
 PLANT_NOTICE = Label(
@@ -52,11 +54,17 @@ def _share_out(total_mw: float, bids: Sequence[Bid]) -> Iterator[tuple[Bid, floa
 
 
 class _ReportedOperator(SystemOperator):
-    """Calls for what the operator said that it called for."""
+    """Activates what the operator has reported, or else what it ordered."""
+
+    notices = Notices()
+    orders_until = 0  # before this quarter, one without an order had no mFRR activation
 
     def report(self, market: str, direction: str, quarter: int) -> Activation | None:
         names = reported.activation_series(market, direction)
         energy, price = (self._truth.value(site_series(name), quarter) for name in names)
+        if isnan(energy) and market == "mfrr_energy":
+            ordered = self.notices.ordered_mwh(direction, quarter)
+            energy = ordered if ordered or quarter < self.orders_until else nan
         if isnan(energy):
             return None
         return Activation(market, direction, energy, None if isnan(price) else price, "reported")
@@ -95,11 +103,14 @@ class LiveWorld(SimulatedWorld):
 
     is_real = True
 
-    def __init__(self, site: Site, truth: Known, now: int) -> None:
+    def __init__(self, site: Site, truth: Known, now: int, notices: Notices | None = None) -> None:
         self.notes = {PLANT_NOTICE}
         super().__init__(site, truth, self.notes)
         self._now = now
         self._operator = self._reports = _ReportedOperator(truth, site.assumptions, self.notes)
+        self._notices = self._reports.notices = notices or Notices()
+        if site.live.all_activation_orders:
+            self._reports.orders_until = now // QUARTER_S + 1
 
     def clear(self, bids: Sequence[Bid]) -> None:
         for (market, *_), group in groupby(sorted(bids, key=_period), _period):
@@ -170,12 +181,12 @@ class LiveWorld(SimulatedWorld):
         given = {instruction.quarter: instruction for instruction in past.instructions}
         quarters = sorted(d.quarter for d in past.decisions if d.event == DISPATCH)
         earlier = [q for q in stored if not quarters or q < quarters[0]]
-        state = self._site.initial_state() | (stored[max(earlier)].state if earlier else {})
+        state = resumed_state(self._site, stored[max(earlier)].state if earlier else {})
         changed, present = Journal(), self._now // QUARTER_S
         for quarter in quarters:
             is_final = quarter in stored and not stored[quarter].missing
             if is_final and not thorough and quarter < present - _RECENT_QUARTERS:
-                state = state | stored[quarter].state
+                state = _updated(state, stored[quarter].state)
                 continue
             state = _updated(state, reported.measured_state(self._site, self._truth, quarter - 1))
             delivery = self.deliver(
@@ -184,7 +195,7 @@ class LiveWorld(SimulatedWorld):
             if quarter not in stored or self._differs(delivery, stored[quarter]):
                 stored[quarter] = delivery
                 changed.deliveries.append(delivery)
-            state = self._site.initial_state() | stored[quarter].state
+            state = resumed_state(self._site, stored[quarter].state)
         if present - 1 not in stored:
             # While the site is idle, its first plans still start from the measured levels.
             state = _updated(state, reported.newest_state(self._site, self._truth, present))
@@ -198,13 +209,20 @@ class LiveWorld(SimulatedWorld):
         held = {(r.market, r.direction): r.awarded_mw for r in old.reserves}
         measured = reported.measured_state(self._site, self._truth, new.quarter)
         unserved = self._truth.value(site_series(reported.UNSERVED), new.quarter)
+        down = governing(self._notices.outages, new.quarter)
+        declared_late = any(outage.known_at > new.quarter * QUARTER_S for outage in down)
         return (
-            (new.metered_mw, new.position_mw) != (old.metered_mw, old.position_mw)
+            (declared_late and _deliverable(new) < _deliverable(old))
+            or (new.metered_mw, new.position_mw) != (old.metered_mw, old.position_mw)
             or (set(new.activations), set(new.missing)) != (set(old.activations), set(old.missing))
             or any(held.get((r.market, r.direction)) != r.awarded_mw for r in new.reserves)
             or _updated(old.state, measured) != old.state
             or not (isnan(unserved) or unserved == old.unserved_mwh)
         )
+
+
+def _deliverable(delivery: Delivery) -> float:
+    return round(sum(reserve.deliverable_mw for reserve in delivery.reserves), 6)
 
 
 def _updated(state: PlantState, measured: PlantState) -> PlantState:

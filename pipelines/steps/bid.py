@@ -30,6 +30,8 @@ def bid(
     replayed.
     """
     with open_desk(workspace, site, now, day) as desk:
+        if desk.conflict and not any(begun == day for begun, _ in desk.taken | desk.queued):
+            raise InputError(desk.conflict)
         gates = _chosen(desk, day, gate)
         untaken = [each for each in gates if (day, each.name) not in desk.taken | desk.queued]
         if desk.is_over(day) and not desk.is_live:

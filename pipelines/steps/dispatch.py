@@ -1,18 +1,20 @@
-"""Each quarter-hour: set-points and energy bids out, reports in."""
-
-from dataclasses import replace
+"""Each quarter-hour: reports in; set-points, energy bids and the schedule out."""
 
 from models.core.errors import InputError
-from models.core.timeline import QUARTER_S, day_of, to_datetime
+from models.core.notices import Notices, Outage
+from models.core.timeline import QUARTER_S, day_of
 from models.markets.book import ROLLING
 from models.site import Site
-from pipelines.live import outbox
+from models.trading.standing import BY_HAND, withdrawn
+from pipelines.live.alarms import queue_alarms, raise_alarms
+from pipelines.live.cover import change_alarms
 from pipelines.live.desk import open_desk
-from pipelines.live.live_run import LIVE, DeskReport, live_run
+from pipelines.live.live_run import DeskReport, live_run
+from pipelines.live.open_bids import OpenBids, as_withdrawal
+from pipelines.live.outage_reports import checked
 from pipelines.replay.engine import DISPATCH
 from pipelines.workspace import Workspace
 from pipelines.workspace.clock import shown
-from warehouse.results import Acknowledgement
 
 
 def dispatch(workspace: Workspace, site: Site, now: int, at: int | None = None) -> DeskReport:
@@ -21,15 +23,15 @@ def dispatch(workspace: Workspace, site: Site, now: int, at: int | None = None) 
     quarter, day = at // QUARTER_S, day_of(at // QUARTER_S)
     if quarter > now // QUARTER_S:
         raise InputError(f"{shown(at)} has not come yet, so it cannot be dispatched.")
-    if site.mode == LIVE and quarter < now // QUARTER_S:
-        raise InputError(
-            f"'{site.name}' is in live mode, and {shown(at)} has passed. Leave out --at. "
-            "To rehearse another time, set FLEXDESK_NOW and use a separate workspace."
-        )
-    with open_desk(workspace, site, now, day) as desk:
+    with open_desk(workspace, site, now, day, dispatching=True) as desk:
+        if desk.is_live and quarter < now // QUARTER_S:
+            raise InputError(
+                f"'{site.name}' is in live mode, and {shown(at)} has passed. Leave out --at. "
+                "To rehearse another time, set FLEXDESK_NOW and use a separate workspace."
+            )
         reached = desk.work_until(desk.now if desk.is_live else at)
         journal = desk.store()
-        rolling = {DISPATCH, *site.rule_book.rolling_markets}
+        rolling = {DISPATCH, *desk.site.rule_book.rolling_markets}
         ticks = [d for d in journal.decisions if d.event in rolling]
         if desk.is_live:
             quarter = desk.now // QUARTER_S
@@ -45,26 +47,44 @@ def dispatch(workspace: Workspace, site: Site, now: int, at: int | None = None) 
 
 
 def read_inbox(workspace: Workspace, site: Site, now: int) -> DeskReport:
-    """Take in the waiting files, and decide nothing. The other daily steps do this too."""
+    """Take in the waiting files and act on awards and outages. Every daily step does this too."""
     with open_desk(workspace, site, now, day_of(now // QUARTER_S)) as desk:
         return desk.announce(desk.store(), [])
 
 
+def declare_outage(
+    workspace: Workspace,
+    site: Site,
+    now: int,
+    unit: str,
+    available: float = 0.0,
+    start: int | None = None,
+    end: int | None = None,
+    reason: str = "",
+) -> DeskReport:
+    """Take a unit out, derate it, or with `available` 1 bring it back. The desk acts at once."""
+    outage = checked(site, Outage(unit, start or now, end, available, now, now, reason))
+    workspace.warehouse.add_notices(site.name, Notices([outage]))
+    return read_inbox(workspace, site, now)
+
+
 def withdraw(workspace: Workspace, site: Site, now: int) -> DeskReport:
-    """Take back every energy bid whose gate is still open, as when the plant has tripped."""
-    warehouse, report = workspace.warehouse, DeskReport()
-    with live_run(workspace, site) as run:
-        bids = warehouse.journal(run.name, site.name, day_of(now // QUARTER_S)).bids
-        report.bids = [
-            replace(bid, quantity_mw=0.0, submitted_at=now, status="withdrawn")
-            for bid in bids
-            if bid.gate == ROLLING and bid.stands and now < bid.gate_closure
-        ]
-        # Files first: should this die halfway, the desk still keeps room for the bids.
-        report.files = outbox.write_withdrawals(workspace, site, report.bids)
-        answers = [Acknowledgement(bid.key, bid.status, to_datetime(now)) for bid in report.bids]
-        if answers:
-            warehouse.acknowledge(run.name, site.name, answers)
-        else:
-            report.remarks.append("No energy bid has a gate that is still open.")
+    """Take back every energy bid whose gate is still open, the standing ones too."""
+    report, today = DeskReport(), day_of(now // QUARTER_S)
+    try:
+        with live_run(workspace, site, now) as run:
+            journal = workspace.warehouse.journal(run.name, site.name, today)
+            open_bids = [b for b in journal.bids if b.gate == ROLLING and now < b.gate_closure]
+            changes = [withdrawn(bid, BY_HAND) for bid in open_bids if bid.stands]
+            if not changes:
+                report.remarks.append("No energy bid has a gate that is still open.")
+                return report
+            moment = max(now, *(min(bid.submitted_at + 1, now + 60) for bid in changes))
+            outages = workspace.warehouse.notices(site.name, now).outages
+            alarms = change_alarms(run.site, journal, changes, outages, now)
+            report.alarms = queue_alarms(workspace, alarms)
+            report.bids = [as_withdrawal(bid, moment) for bid in changes]
+            report.files = OpenBids(workspace, run, journal).send(changes, moment)
+    finally:
+        raise_alarms(workspace, [])
     return report

@@ -69,7 +69,7 @@ def forecast(workspace: Workspace, site: Site, day: date, now: int) -> ForecastR
     share = site.assumptions.activation_share
     forecaster = SiteForecaster(site.forecast, workspace.model_store, share)
     issued = list(_issue(site, history, forecaster, day, now))
-    with live_run(workspace, site) as run:
+    with live_run(workspace, site, now) as run:
         warehouse.save_run(run, Journal(), issued)
     labels = {note for each in issued for note in each.forecast.notes}
     labels |= warehouse.stand_ins(site.zone, site.name, span)

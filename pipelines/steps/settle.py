@@ -7,11 +7,10 @@ from models.core.errors import InputError
 from models.core.records import Statement
 from models.core.timeline import QUARTER_S, day_of, day_span, each_day
 from models.site import Site
+from pipelines.live.binding import RESETTLED_DAYS
 from pipelines.live.desk import DeskCall, open_desk
 from pipelines.live.live_run import DeskReport
 from pipelines.workspace import Workspace
-
-RESETTLED_DAYS = 35
 
 
 def settle(workspace: Workspace, site: Site, day: date, now: int) -> DeskReport:

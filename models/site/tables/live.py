@@ -11,7 +11,7 @@ _PRINTABLE = r"^[ -~]+$"
 
 
 class Live(SiteTable):
-    """Running on the wall clock, in either mode, and the names on the documents sent out."""
+    """Limits for the daily commands, in either mode, and the names on the documents sent out."""
 
     stale_telemetry_minutes: Positive = Field(
         20, description="With older storage levels, only what awards oblige is bid."
@@ -21,6 +21,19 @@ class Live(SiteTable):
     )
     no_bid_after_h: Positive = Field(
         72, description="With data this late, the reserves that depend on it are not offered."
+    )
+    meter_tolerance_share: Positive = Field(
+        0.1,
+        description="An alarm is raised when the meter strays from the set-point by more than this "
+        "share of the site's flexible power, or of the set-point if that is larger.",
+    )
+    all_activation_orders: bool = Field(
+        False,
+        description="Every mFRR activation order reaches the inbox, so a quarter without one had "
+        "no activation.",
+    )
+    fcr_d: Literal["static", "dynamic"] = Field(
+        "static", description="The kind of FCR-D that the site is prequalified for."
     )
     sender_id: str = Field(
         "UNSET", max_length=16, pattern=_PRINTABLE, description="Your party code at the operator."

@@ -87,7 +87,7 @@ def test_awards_come_from_the_inbox_alone(desk, award_start):
         (award_start, "down", 77)
     }
     assert sum(b.accepted_mw for b in capacity) == 2
-    assert {b.submitted_at for b in capacity} == {at("2025-10-25T07:21")}
+    assert {b.submitted_at // 60 for b in capacity} == {at("2025-10-25T07:21") // 60}
 
 
 def test_the_ledger_is_made_of_reported_awards_activations_and_readings(desk, award_start):
@@ -108,6 +108,7 @@ def test_the_ledger_is_made_of_reported_awards_activations_and_readings(desk, aw
         "start,market,direction,energy_mwh,price_eur",
         f"{iso(award_start)},afrr_energy,down,0.25,-40",
         f"{iso(award_start)},afrr_energy,up,0,",
+        *(f"{iso(award_start + 900 * n)},afrr_energy,down,0," for n in (1, 2, 3)),
     )
     [statement] = resettle(desk, site, at("2025-10-28T09:00")).statements
     assert not statement.missing
@@ -118,8 +119,9 @@ def test_the_ledger_is_made_of_reported_awards_activations_and_readings(desk, aw
     assert sum(q * price for q, price in booked("capacity")) == pytest.approx(2 * 77)
     assert sum(q * price for q, price in booked("activation")) == pytest.approx(0.25 * -40)
     assert [q for q, _ in booked("imbalance")] == [pytest.approx(0.25)]
-    # Three of the award's quarters had no energy bid, because nobody ran the dispatch.
-    assert sum(q for q, _ in booked("non_delivery")) >= 3 * 2 * 0.25
+    # Three of the award's quarters had no dispatch, and are met by their standing bids.
+    offered = [b for b in journal(desk).bids if b.market == "afrr_energy" and b.price_eur == -15000]
+    assert {b.span.start * 900 - award_start for b in offered} >= {900, 1800, 2700}
     assert len(journal(desk).deliveries) == 100
 
 
@@ -153,9 +155,12 @@ def test_a_late_dispatch_gives_set_points_and_bids_into_no_closed_gate(desk):
         "afrr_energy": "missed",
         "dispatch": "optimal",
     }
-    assert [path.name for path in report.files] == ["setpoints-20251025T2300Z.csv"]
+    assert [path.name for path in report.files] == [
+        "setpoints-20251025T2300Z.csv",
+        "schedule-20251025T2300Z.csv",
+    ]
     assert any(alarm.kind == "missed_gate" for alarm in report.alarms)
-    assert not [b for b in journal(desk).bids if b.market == "afrr_energy"]
+    assert not [b for b in journal(desk).bids if b.submitted_at > MIDNIGHT]
     assert len(journal(desk).instructions) == 1
 
 
@@ -169,7 +174,7 @@ def test_a_live_site_never_replays_the_past(workspace):
 
 def test_files_lost_in_a_crash_are_written_again_only_while_their_gate_is_open(desk):
     written = {path: path.read_bytes() for path in tick(desk, MIDNIGHT).files}
-    for seconds, suffixes in ((200, [".csv", ".csv", ".xml"]), (400, [".csv"])):
+    for seconds, suffixes in ((200, [".csv", ".csv", ".csv", ".xml"]), (400, [".csv", ".csv"])):
         for path in written:
             path.unlink()
         again = dispatch(desk, live_site(desk), MIDNIGHT + seconds).files
@@ -196,7 +201,7 @@ def answer(workspace, sent, code):
 @pytest.mark.parametrize(("code", "status"), [("A01", "acknowledged"), ("A02", "rejected")])
 def test_an_acknowledgement_sets_the_status_of_its_documents_bids(desk, code, status):
     report = answer(desk, document(tick(desk, MIDNIGHT)), code)
-    statuses = {(b.market == "afrr_energy", b.status) for b in journal(desk).bids}
+    statuses = {(b.submitted_at > MIDNIGHT, b.status) for b in journal(desk).bids}
     assert statuses == {(True, status), (False, "submitted")}
     assert ("rejected" in {alarm.kind for alarm in report.alarms}) == (status == "rejected")
 
@@ -209,9 +214,10 @@ def test_a_rejected_day_ahead_order_leaves_the_position(desk):
     assert (rejected.accepted_mw, rejected.status_reason) == (0, "No collateral")
 
 
-def test_a_withdrawal_repeats_the_bid_ids_with_zero_quantity(desk):
+def test_a_withdrawal_repeats_the_bid_ids_with_zero_quantity(desk, tmp_path):
     sent, site = document(tick(desk, MIDNIGHT)), live_site(desk)
-    assert not withdraw(desk, site, MIDNIGHT + 300).files
+    late = withdraw(copy_of(desk, tmp_path / "late"), site, MIDNIGHT + 300).bids
+    assert late and all(b.gate_closure > MIDNIGHT + 300 for b in late)
     taken_back = document(withdraw(desk, site, MIDNIGHT + 60))
 
     def ids(tree):

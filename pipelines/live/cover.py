@@ -1,0 +1,72 @@
+"""Keeping every award covered by an energy bid, or else by an alarm."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from models.core.notices import Outage
+from models.core.records import Bid, Journal
+from models.core.timeline import QUARTER_S, day_of
+from models.site import Site
+from models.trading.awards import obligations
+from models.trading.standing import StandingBids
+from pipelines.live.alarms import alarm, queue_alarms
+from pipelines.live.open_bids import OpenBids
+from pipelines.live.risks import at_risk, without_energy_bid
+from pipelines.workspace import Workspace
+from pipelines.workspace.clock import shown
+from warehouse.results import Event
+
+
+def cover_awards(
+    workspace: Workspace,
+    open_bids: OpenBids,
+    outages: Sequence[Outage],
+    now: int,
+    resume: bool = False,
+) -> tuple[list[Path], list[Event]]:
+    """Place and withdraw a live site's standing bids. Returns the files, and the new alarms.
+
+    It needs no forecast and no solver, so it works when the dispatch itself cannot.
+    """
+    site, journal = open_bids.site, open_bids.journal
+    decided = {(decision.event, decision.quarter) for decision in journal.decisions}
+    owed = obligations(site, journal.bids, outages, now)
+    changes = StandingBids(site, now, outages, decided, resume).changes(journal.bids, owed)
+    files, renamed = open_bids.renamed(now)
+    unanswered = open_bids.unanswered(now)
+    changes = list({bid.key: bid for bid in (*unanswered, *renamed, *changes)}.values())
+    alarms = change_alarms(site, journal, changes, outages, now)
+    if unanswered:
+        message = (
+            f"Energy bids had no acknowledgement after five minutes on {day_of(now // QUARTER_S)}, "
+            "and were written again: Svenska kraftnät drops a document that is six minutes old."
+        )
+        alarms.append(alarm(site, now, "unacknowledged", message, "warning"))
+    # The alarms come first, so that a crash cannot leave a withdrawal that nobody was told of.
+    raised = queue_alarms(workspace, alarms)
+    files += open_bids.send(changes, now)
+    open_bids.note_party()
+    return files, raised
+
+
+def change_alarms(
+    site: Site, journal: Journal, changes: Sequence[Bid], outages: Sequence[Outage], now: int
+) -> list[Event]:
+    """The awards that are at risk or without an energy bid once some changes are made."""
+    bids = list({bid.key: bid for bid in (*journal.bids, *changes)}.values())
+    owed = obligations(site, bids, outages, now)
+    alarms = [alarm(site, now, "award_at_risk", message) for message in at_risk(owed, now)]
+    if site.mode == "live":
+        alarms += [
+            alarm(site, now, "no_energy_bid", m) for m in without_energy_bid(owed, bids, now)
+        ]
+    gone = [bid for bid in changes if not bid.stands]
+    for market, reason in sorted({(bid.market, bid.status_reason) for bid in gone}):
+        spans = [bid.span for bid in gone if (bid.market, bid.status_reason) == (market, reason)]
+        start, end = min(span.start for span in spans), max(span.stop for span in spans)
+        message = (
+            f"{market} bids from {shown(start * QUARTER_S)} to {shown(end * QUARTER_S)} were "
+            f"withdrawn at {shown(now)}. {reason}"
+        )
+        alarms.append(alarm(site, now, "withdrawn", message, "warning"))
+    return alarms

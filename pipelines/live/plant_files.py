@@ -1,0 +1,107 @@
+"""The files for the plant: a quarter's set-points, and the schedule for the traded horizon."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+
+from models.core.errors import FlexdeskError
+from models.core.notices import Notices
+from models.core.records import Decision, Instruction
+from models.core.timeline import QUARTER_S, day_of, day_span
+from models.site import Site
+from models.trading.outages import known_outages, with_outages
+from models.trading.schedule import QuarterPlan, Schedule, Scheduler
+from models.trading.strategy import Situation
+from pipelines.live import outbox
+from pipelines.live.alarms import alarm
+from pipelines.live.sent_log import read_json, write_json
+from pipelines.replay.engine import Replay
+from pipelines.workspace import Workspace
+from warehouse.results import Event
+
+_KEPT_QUARTERS = 3 * 96  # before the newest schedule, for quarters that are still to be caught up
+
+
+class PlantFiles:
+    """A live site remembers its last schedule, which the plant follows while the desk is down."""
+
+    def __init__(
+        self, workspace: Workspace, site: Site, replay: Replay, notices: Notices, now: int
+    ) -> None:
+        self._workspace, self._site, self._replay = workspace, site, replay
+        self._notices, self._now, self._is_live = notices, now, site.mode == "live"
+        self._file = workspace.waiting / "sent" / site.name / "schedule.json"
+        stored = read_json(self._file, {}) if self._is_live else {}
+        self.scheduled = {row["quarter"]: Instruction(**row) for row in stored.get("rows", ())}
+        # What tells one set of declarations from the next.
+        self._outages = [
+            max((o.known_at for o in notices.outages), default=0),
+            len(notices.outages),
+        ]
+        self.is_outdated = bool(notices.outages) and stored.get("outages") != self._outages
+        self._schedulers: dict[int, Scheduler] = {}
+        self.alarms: list[Event] = []
+
+    def write_setpoints(self, decision: Decision, order: Instruction, fresh: bool) -> list[Path]:
+        """The file of an earlier call is only written again if it is gone."""
+        workspace, site = self._workspace, self._site
+        if not fresh and outbox.setpoint_file(workspace, site, order.quarter).exists():
+            return []
+        plans = {order.quarter: self._describe(order)}
+        return outbox.write(workspace, site, decision, [], [order], True, plans)
+
+    def write_schedule(
+        self, moment: int, order: Instruction | None, degraded: bool, fresh: bool = True
+    ) -> list[Path]:
+        """From the quarter that holds `moment`. Without its `order`, that is planned anew too."""
+        situation = self._situation(moment)
+        stamp = order.quarter * QUARTER_S if order else moment
+        path = outbox.schedule_file(self._workspace, self._site, situation.start, stamp)
+        if not fresh and path.exists():
+            return []
+        try:
+            first = self._describe(order) if order else None
+            schedule = self._scheduler(moment).schedule(situation, first)
+        except FlexdeskError as error:
+            self.alarms.append(alarm(self._site, self._now, "failure", f"No schedule: {error}"))
+            return []
+        if not (plans := schedule.quarters):
+            return []
+        self.alarms += schedule_alarms(self._site, schedule, self._now)
+        degraded = degraded or bool(schedule.fault)
+        outbox.write_schedule(self._site, path, plans, self._notices, degraded)
+        if self._is_live:
+            self._remember([plan.instruction for plan in plans])
+        return [path]
+
+    def _remember(self, orders: list[Instruction]) -> None:
+        past = range(orders[0].quarter - _KEPT_QUARTERS, orders[0].quarter)
+        rows = [order for quarter, order in self.scheduled.items() if quarter in past] + orders
+        write_json(self._file, {"outages": self._outages, "rows": list(map(asdict, rows))})
+        self.is_outdated = False
+
+    def _describe(self, order: Instruction) -> QuarterPlan:
+        moment = order.quarter * QUARTER_S
+        return self._scheduler(moment).describe(self._situation(moment), order)
+
+    def _situation(self, moment: int) -> Situation:
+        """A site that is idle today starts tomorrow."""
+        return self._replay.situation(moment, day_span(day_of(moment // QUARTER_S)).stop)
+
+    def _scheduler(self, moment: int) -> Scheduler:
+        known = known_outages(self._notices.outages, self._now if self._is_live else moment)
+        if len(known) not in self._schedulers:
+            site = with_outages(self._site, known)
+            self._schedulers[len(known)] = Scheduler(site, self._replay.forecaster)
+        return self._schedulers[len(known)]
+
+
+def schedule_alarms(site: Site, schedule: Schedule, now: int) -> Iterator[Event]:
+    today = day_of(now // QUARTER_S)
+    if schedule.fault:
+        message = f"The schedule could not be optimised on {today}. It follows the position."
+        yield alarm(site, now, "fallback", message, "warning")
+    short = (plan for plan in schedule.quarters if plan.unserved_mwh > 1e-3)
+    for day in sorted({day_of(plan.instruction.quarter) for plan in short}):
+        message = f"On the present schedule and forecast, demand will go unserved on {day}."
+        yield alarm(site, now, "unserved", message, "warning")

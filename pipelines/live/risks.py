@@ -1,0 +1,99 @@
+"""Outages, and the awards that the site may not meet. All is worked out from the present state."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from itertools import groupby
+
+from models.core.notices import Outage
+from models.core.records import Bid, Journal
+from models.core.timeline import QUARTER_S, day_of
+from models.site import Site
+from models.trading.awards import TOLERANCE_MW, Obligation, obligations
+from models.trading.outages import governing
+from models.trading.standing import by_round, round_of
+from pipelines.live.alarms import Severity, alarm
+from pipelines.workspace import LIVE_RUN, Workspace
+from pipelines.workspace.clock import shown
+from warehouse.results import Event
+
+_DAY_S = 86_400
+
+
+@dataclass(frozen=True)
+class Risks:
+    """Sentences for an operator. Each disappears with its cause."""
+
+    outages: list[str]  # in force, or still to come
+    awards: list[str]  # at risk, or without their energy bid
+
+
+def open_risks(workspace: Workspace, site: Site, now: int, journal: Journal | None = None) -> Risks:
+    """`journal` is the live run from today on, if the caller has read it."""
+    warehouse, present = workspace.warehouse, now // QUARTER_S
+    journal = journal or warehouse.journal(LIVE_RUN, site.name, day_of(present) - timedelta(1))
+    outages = [o for o in warehouse.notices(site.name, now).outages if o.unit in site.units]
+    owed = obligations(site, journal.bids, outages, now)
+    awards = list(at_risk(owed, now))
+    if site.mode == "live":
+        awards += without_energy_bid(owed, journal.bids, now)
+    edges = {present, *(end for o in outages for end in (o.span.start, o.span.stop))}
+    current = (o for edge in sorted(edges) if edge >= present for o in governing(outages, edge))
+    return Risks([describe(outage) for outage in dict.fromkeys(current)], awards)
+
+
+def describe(outage: Outage) -> str:
+    until = f"until {shown(outage.end)}" if outage.end else "until further notice"
+    period = f"from {shown(outage.start)}" + f" {until}" * bool(outage.end or outage.available < 1)
+    reason = f" {outage.reason}" if outage.reason else ""
+    return f"{_state(outage)} {period}, as declared at {shown(outage.declared_at)}.{reason}"
+
+
+def _state(outage: Outage) -> str:
+    states = {0.0: "is out", 1.0: "is back in full"}
+    return f"'{outage.unit}' {states.get(outage.available, f'is at {outage.available:.0%}')}"
+
+
+def outage_alarms(site: Site, outages: Iterable[Outage], now: int) -> Iterator[Event]:
+    for outage in (each for each in outages if each.known_at > now - _DAY_S):
+        severity: Severity = "warning" if outage.available < 1 else "info"
+        yield alarm(site, now, "outage", describe(outage), severity)
+
+
+def at_risk(owed: Iterable[Obligation], now: int) -> Iterator[str]:
+    """The awards that the units' available power cannot meet."""
+
+    def cause(each: Obligation) -> str:
+        down = (f"{_state(o)}, as declared at {shown(o.declared_at)}" for o in each.outages)
+        return " and ".join(down) or "the units in the site file cannot hold it"
+
+    for stretch, period in _stretches((each for each in owed if each.is_at_risk), now, cause):
+        short_mw = max(each.awarded_mw - each.possible_mw for each in stretch)
+        yield f"Up to {short_mw:.3g} MW of {period} are at risk: {cause(stretch[0])}."
+
+
+def without_energy_bid(owed: Iterable[Obligation], bids: Sequence[Bid], now: int) -> Iterator[str]:
+    rounds = by_round(bid for bid in bids if bid.stands)
+
+    def lacking_mw(each: Obligation) -> float:
+        return each.awarded_mw - sum(bid.quantity_mw for bid in rounds[round_of(each)])
+
+    bare = (each for each in owed if each.product.energy and lacking_mw(each) > TOLERANCE_MW)
+    for stretch, period in _stretches(bare, now):
+        yield f"Up to {max(map(lacking_mw, stretch)):.3g} MW of {period} have no energy bid."
+
+
+def _stretches(
+    owed: Iterable[Obligation], now: int, cause: Callable[[Obligation], str] = lambda _: ""
+) -> Iterator[tuple[list[Obligation], str]]:
+    """Quarters in a row that are not over, and their name, which stays the same as time passes."""
+    groups: dict[tuple[str, str], list[Obligation]] = defaultdict(list)
+    for each in owed:
+        groups[f"{each.product.rule.market} {each.product.direction}", cause(each)].append(each)
+    for (product, _), found in groups.items():
+        for _, row in groupby(enumerate(found), lambda pair: pair[1].quarter - pair[0]):
+            stretch = [each for _, each in row]
+            start, end = stretch[0].quarter * QUARTER_S, (stretch[-1].quarter + 1) * QUARTER_S
+            if end > now:
+                yield stretch, f"the {product} award from {shown(start)} to {shown(end)}"
