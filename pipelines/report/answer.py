@@ -81,12 +81,20 @@ def _sentence(subject: Subject) -> str:
         f" {opening} an estimated {euros(abs(saving.saving_eur))} {side} than trading on the "
         "day-ahead market alone."
     )
-    if (saving.saving_high_eur or 0) - (saving.saving_low_eur or 0) >= 0.01:
-        text += (
-            " Depending on how far the site's own bids move prices, the saving lies between "
-            f"{euros(saving.saving_low_eur)} and {euros(saving.saving_high_eur)}."
+    return " ".join([text, *_qualifiers(saving)])
+
+
+def _qualifiers(saving: Saving) -> Iterator[str]:
+    low, high, adjusted = saving.saving_low_eur, saving.saving_high_eur, saving.adjusted_saving_eur
+    if low is not None and high is not None and high - low >= 0.01:
+        yield (
+            "Depending on how far the site's own bids move prices, the saving is "
+            f"{euros(low)} to {euros(high)}."
         )
-    return text
+    if saving.standard_error_eur:
+        yield f"Its standard error is {euros(saving.standard_error_eur)}."
+    if adjusted is not None and abs(adjusted - saving.saving_eur) > 0.1 * abs(saving.saving_eur):
+        yield f"With what is left in stores and backlogs, the saving is {euros(adjusted)}."
 
 
 def _cards(subject: Subject) -> Cards:

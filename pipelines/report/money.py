@@ -1,11 +1,12 @@
 """The result over time, by market and month, and by member."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import cycle
 
 import pandas as pd
 
+from models.markets.rules import BUY
 from pipelines.replay.strategy_names import BASELINE, ORACLE
 from pipelines.report.blocks import Block, Section, Table, Text
 from pipelines.report.charts import COLOURS, GREY, lines, stacks
@@ -75,6 +76,7 @@ def by_market_and_month(subject: Subject) -> Section:
         Table(["", *_HEADINGS], [*rows, ["Total", *map(shown, sources.sum())]], has_total=True),
         stacks("Net by month, EUR", monthly.set_axis(monthly.index.strftime("%b %Y"))),
         _months(subject, shown),
+        *_grid_charges(subject, shown),
     ]
     return Section("Revenue and cost", blocks)
 
@@ -90,6 +92,22 @@ def _months(subject: Subject, shown: Callable[[float], str]) -> Table:
         for month, days in subject.days.groupby(months)
     ]
     return Table(["Month", "Days settled", *_HEADINGS], rows)
+
+
+def _grid_charges(subject: Subject, shown: Callable[[float], str]) -> Iterator[Block]:
+    """As a grid company's bill lists them. A peak charge is the one without a direction."""
+    lines = subject.ledger[subject.ledger["item"] == "tariff"]
+    flat = lines["direction"].map(lambda way: "Import tariff" if way == BUY else "Export tariff")
+    names = lines["charge"].astype(object).fillna(flat)
+    rows = []
+    for (name, is_peak), own in lines.groupby([names, lines["direction"].isna()], sort=False):
+        quantity, cost = own["quantity"].sum(), -own["amount_eur"].sum()
+        unit, per = ("MW", "EUR/MW/month") if is_peak else ("MWh", "EUR/MWh")
+        rows.append([name, number(quantity, 2, unit), number(cost / quantity, 2, per), shown(cost)])
+    if rows:
+        total = ["Total", "", "", shown(-lines["amount_eur"].sum())]
+        headings = ["Grid charge", "Charged on", "Mean rate", "Cost, EUR"]
+        yield Table(headings, [*rows, total], has_total=True)
 
 
 def by_member(subject: Subject) -> Section:

@@ -7,9 +7,10 @@ from typing import Any
 import pandas as pd
 
 from models.assessment.run import NO_GRID_CHARGE
+from models.core.labels import LabelKind
 from pipelines.report.blocks import Block, Bullets, Chapter, Section, Table, Text
 from pipelines.report.charts import bars
-from pipelines.report.wording import NOTHING, caveats, counted, number
+from pipelines.report.wording import NOTHING, caveats, counted, number, of_kind
 from warehouse.store import Warehouse
 
 GAIN_GUIDE = (
@@ -26,7 +27,8 @@ def sweep_chapter(warehouse: Warehouse, sweep: str, site: str, points: pd.DataFr
     values = [[setting_text(each.get(key, NOTHING)) for key in keys] for each in settings]
     points = points.assign(name=[" / ".join(row) or site for row in values])
     notes = warehouse.labels(list(points["run"]), site)
-    warnings = [*caveats(notes), *_faults(warehouse, site, points), *sweep_warnings(points)]
+    warnings = [*caveats(notes), *of_kind(notes, LabelKind.ORACLE)]
+    warnings += [*_faults(warehouse, site, points), *sweep_warnings(points)]
     warnings += [note for note in notes if note == NO_GRID_CHARGE]
     blocks: list[Block] = [Text(text, "warning") for text in warnings]
     title = " / ".join(keys)
@@ -35,6 +37,7 @@ def sweep_chapter(warehouse: Warehouse, sweep: str, site: str, points: pd.DataFr
     elif len(settled := points.dropna(subset="net_eur")) > 1:
         blocks += _plain_gain(settled, title)
     blocks.append(_totals(points, title))
+    blocks += [Text(text, "warning") for text in risks_of_best(warehouse, points)]
     sections = [Section("", blocks), Section("Assumptions", [Bullets(notes)] if notes else [])]
     subtitle = f"A sweep of {site}, over {counted(points['days'].max(), 'day')}"
     return Chapter(sweep, subtitle, sections)
@@ -59,6 +62,13 @@ def sweep_warnings(points: pd.DataFrame) -> Iterator[str]:
             f"The gain is within two standard errors of zero for {'; '.join(unsure)}. "
             "It may be chance: try a longer period."
         )
+
+
+def risks_of_best(warehouse: Warehouse, points: pd.DataFrame) -> Iterator[str]:
+    """The warnings of each site's best variant, which is the one that may be built."""
+    for best in points[points["rank"] == 1].drop_duplicates("site").itertuples():
+        for warnings in warehouse.table("run_risks", run=best.run, site=best.site)["warnings"]:
+            yield from (f"The best variant, {best.name}: {warning}" for warning in warnings)
 
 
 def payback_text(point: Any) -> tuple[str, str]:
