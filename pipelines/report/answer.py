@@ -33,7 +33,8 @@ def answer(subject: Subject) -> Section:
             f"--strategy {BASELINE}"
         )
         blocks.append(Text(f"To see the saving, first run the baseline: {command}", "aside"))
-    blocks += [Text(label, "aside") for label in of_kind(subject.labels, LabelKind.APPROXIMATION)]
+    remarks = of_kind(subject.labels, LabelKind.APPROXIMATION, LabelKind.LEFT_OUT)
+    blocks += [Text(label, "aside") for label in remarks]
     return Section("The result", blocks)
 
 

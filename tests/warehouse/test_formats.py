@@ -197,3 +197,21 @@ def test_upgraded_instructions_take_the_units_reserves(workspace, tmp_path):
     new = replace(old[0], reserves={"boiler": {"afrr/up": 2.5}})
     store.save_run(Run("base", workspace.site(SITE), "co-optimised"), Journal(instructions=[new]))
     assert store.journal("base", SITE).instructions == [new, *old[1:]]
+
+
+def test_stored_labels_get_their_kinds(workspace):
+    store = workspace.warehouse
+    for run in store.runs().itertuples():
+        labels = store.labels(run.run, run.site)
+        assert labels == sorted(run.assumptions)
+    assert "synthetic" in set(store.table("run_labels").kind)
+    assert len(store.table("study_labels")) == sum(map(len, store.table("studies").assumptions))
+
+
+def test_a_stored_saving_has_no_range_and_says_so(workspace):
+    savings = workspace.warehouse.table("savings", run="sizes=10")
+    assert savings.saving_eur.notna().all() and savings.imbalance_share.notna().all()
+    unknown = ["saving_low_eur", "saving_high_eur", "adjusted_saving_eur", "market_share"]
+    assert savings[unknown].isna().all(axis=None)
+    assert "Repeat the backtest" in savings.warnings[0][0]
+    assert workspace.warehouse.table("sweep_results").gain_eur_per_year.isna().all()

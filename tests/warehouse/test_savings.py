@@ -10,7 +10,7 @@ import pytest
 
 from models.assessment.exposure import MarketShare
 from models.assessment.run import AssessedDay, Assessment, StoreChange
-from models.core.records import Delivery, Entry, Statement
+from models.core.records import Delivery, Entry
 from models.core.timeline import day_span
 from tests.support.samples import DAY, SPAN, journal_of, run
 from warehouse.mart_scripts import MARTS
@@ -109,7 +109,7 @@ def test_the_standard_error_matches_the_spread_of_sums_of_correlated_days(correl
 def with_peak(journal, eur):
     first = journal.statements[0]
     peak = Entry(day_span(DAY)[:1], "tariff", None, None, 1, eur, -eur)
-    journal.statements[0] = Statement(DAY, (*first.entries, peak))
+    journal.statements[0] = replace(first, entries=(*first.entries, peak))
     return journal
 
 
@@ -120,10 +120,12 @@ def test_a_sweep_gives_the_yearly_gain_and_payback_of_each_variant(store):
     save(store, "peaky", (-130, -100), journal=with_peak(journal_of(-100, -100), 30))
     costs = {"small": 1000, "drained": 2000, "large": 15_600, "peaky": 1000}
     store.save_sweep("s", "plant", [SweepPoint(n, {}, "", "small", c) for n, c in costs.items()])
-    year = [-100] * 365
-    save(store, "year", year)
+    save(store, "gap", (None, -100), journal=with_peak(journal_of(None, -100), 30))
+    store.save_sweep("gap", "plant", [SweepPoint("peaky"), SweepPoint("gap"), SweepPoint("small")])
+    save(store, "year", [-100] * 365)
     store.save_sweep("long", "plant", [SweepPoint("year")])
-    results = store.table("sweep_results").set_index("run")
+    assert list(store.table("sweep_results", sweep="gap").gain_eur_per_year) == [0, 0, 30 * 12]
+    results = store.table("sweep_results", sweep=["s", "long"]).set_index("run")
     assert list(results["rank"][list(costs)]) == [2, 3, 1, 4]
     large, drained, peaky = (results.loc[name] for name in ("large", "drained", "peaky"))
     assert (large.gain_eur, large.gain_eur_per_year, large.payback_years) == (40, 7300, 2)

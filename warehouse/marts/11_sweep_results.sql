@@ -7,9 +7,17 @@ WITH points AS (
 ),
 peaks AS (
     SELECT run, site, day, fsum(amount_eur) AS peak_eur
-    FROM ledger
+    FROM (FROM ledger UNION ALL BY NAME FROM unsettled_ledger)
     WHERE item = 'tariff' AND direction IS NULL AND run IN (SELECT run FROM points)
     GROUP BY ALL
+),
+-- A peak is charged for a whole month, however few of its days the run has. It depends on the
+-- meter alone, so it also counts where the day on which it was booked could not be settled.
+yearly_peaks AS (
+    SELECT run, site,
+        coalesce(fsum(peak_eur), 0) * 12 / count(DISTINCT date_trunc('month', day)) AS eur
+    FROM settlements LEFT JOIN peaks USING (run, site, day)
+    GROUP BY run, site
 ),
 settled AS (
     SELECT sweep, site, run, reference, day, revenue_eur, cost_eur, net_eur, stored_eur,
@@ -43,7 +51,6 @@ sums AS (
     SELECT sweep, site, run,
         count(*) AS days,
         min(day) AS first_day, max(day) AS last_day,
-        count(DISTINCT date_trunc('month', day)) AS months,
         fsum(revenue_eur) AS revenue_eur, fsum(cost_eur) AS cost_eur, fsum(net_eur) AS net_eur,
         whole_sum(adjusted_eur, true) AS adjusted_net_eur,
         whole_sum(gain, true) AS energy_gain_eur,
@@ -67,8 +74,10 @@ SELECT sweep, site, run, settings,
     ) END AS rank,
     reference,
     energy_gain_eur + peak_gain_eur AS gain_eur,
-    -- A peak is charged for a whole month, however few of its days the run has.
-    energy_gain_eur * 365 / days + peak_gain_eur * 12 / months AS gain_eur_per_year,
+    energy_gain_eur * 365 / days + own_peaks.eur - (
+        SELECT eur FROM yearly_peaks theirs
+        WHERE theirs.run = points.reference AND theirs.site = points.site
+    ) AS gain_eur_per_year,
     CASE WHEN no_impact_eur + double_impact_eur IS NOT NULL THEN
         gain_eur_per_year + least(0, no_impact_eur, double_impact_eur) * 365 / days
     END AS gain_low_eur_per_year,
@@ -91,4 +100,5 @@ SELECT sweep, site, run, settings,
 FROM points
 LEFT JOIN sums USING (sweep, site, run)
 LEFT JOIN left_out USING (sweep, site, run)
+LEFT JOIN yearly_peaks own_peaks USING (site, run)
 ORDER BY sweep, site, line_no
