@@ -74,10 +74,7 @@ SELECT sweep, site, run, settings,
     ) END AS rank,
     reference,
     energy_gain_eur + peak_gain_eur AS gain_eur,
-    energy_gain_eur * 365 / days + own_peaks.eur - (
-        SELECT eur FROM yearly_peaks theirs
-        WHERE theirs.run = points.reference AND theirs.site = points.site
-    ) AS gain_eur_per_year,
+    energy_gain_eur * 365 / days + own_peaks.eur - reference_peaks.eur AS gain_eur_per_year,
     CASE WHEN no_impact_eur + double_impact_eur IS NOT NULL THEN
         gain_eur_per_year + least(0, no_impact_eur, double_impact_eur) * 365 / days
     END AS gain_low_eur_per_year,
@@ -101,4 +98,6 @@ FROM points
 LEFT JOIN sums USING (sweep, site, run)
 LEFT JOIN left_out USING (sweep, site, run)
 LEFT JOIN yearly_peaks own_peaks USING (site, run)
+LEFT JOIN (SELECT run AS reference, site, eur FROM yearly_peaks) reference_peaks
+    USING (site, reference)
 ORDER BY sweep, site, line_no
