@@ -28,6 +28,7 @@ from pipelines.live.deviations import meter_alarms, unreported_alarms
 from pipelines.live.gate_queue import GateKey, GateQueue
 from pipelines.live.live_run import LIVE, DeskReport, bound_run
 from pipelines.live.open_bids import OpenBids
+from pipelines.live.peak_memory import recall_meter
 from pipelines.live.plant_files import PlantFiles
 from pipelines.live.risks import outage_alarms
 from pipelines.replay.engine import DISPATCH, Replay, history_span, with_markets_of
@@ -98,6 +99,7 @@ class DeskCall:
             *(with_outages(site, outages), history, self._run.strategy, self.past),
             *(workspace.model_store, self._world),
         )
+        recall_meter(workspace.warehouse, self._run, self.replay, self._days[0], self.now)
         self._plant_files = PlantFiles(workspace, site, self.replay, self._notices, self.now)
         clock = self.clock if self.is_live else None
         strategy = self.replay.strategy
