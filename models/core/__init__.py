@@ -1,1 +1,1 @@
-"""Time, history, records, errors and labels: what every other layer is written in."""
+"""Time, history, records, errors and labels, which every other layer uses."""

@@ -15,12 +15,12 @@ SITE_PREFIX = "site:"
 
 
 def site_series(name: str) -> str:
-    """The key of one of the site's own series, which cannot clash with a market's."""
+    """The key of a site's own series. Its prefix keeps it apart from the market's series."""
     return SITE_PREFIX + name
 
 
 def plain_name(series: str) -> str:
-    """A series' key as people know it."""
+    """A series' name without the site prefix, for messages."""
     return series.removeprefix(SITE_PREFIX)
 
 
@@ -124,9 +124,9 @@ class Known:
         return found if found and found.known_at <= self.moment else None
 
     def shares_history(self, other: "Known") -> bool:
-        """Whether both views look at the same facts, so that a cache made for one fits both."""
+        """Whether both views are of the same `History`, so that they can share cached results."""
         return self._history is other._history
 
     def earlier(self, moment: int) -> "Known":
-        """The view from an earlier moment. It can never be widened."""
+        """The view as of an earlier moment. A later moment gives this same view, never more."""
         return Known(self._history, min(moment, self.moment))

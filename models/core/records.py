@@ -1,4 +1,4 @@
-"""What a run leaves behind. Times are moments and quarters, as `models.timeline` defines them."""
+"""The records of a run. Times are moments and quarters, as `timeline.py` defines them."""
 
 from dataclasses import dataclass, field
 from datetime import date
@@ -6,7 +6,7 @@ from datetime import date
 from models.core.labels import Label
 from models.core.timeline import QUARTER_H
 
-# For each unit that has a memory, its named numbers: {"tank": {"level_mwh": 30.0}}.
+# The state variables of each unit that has any: {"tank": {"level_mwh": 30.0}}.
 PlantState = dict[str, dict[str, float]]
 LEVEL = "level_mwh"  # the state of every tank and battery
 
@@ -21,7 +21,7 @@ class Bid:
     gate: str
     submitted_at: int
     gate_closure: int
-    step: int = 0  # its place among the bids for the same period, direction and gate
+    step: int = 0  # its index in the bid curve of its period, direction and gate
     # None until the result is in. For balancing energy, the mean power activated.
     accepted_mw: float | None = None
     paid_eur: float | None = None  # per MWh, or per MW and hour; None while unknown
@@ -45,7 +45,7 @@ class Bid:
 
 @dataclass(frozen=True, slots=True)
 class Decision:
-    """One gate, round of rolling bids or dispatch that has been taken, and is never retaken."""
+    """A gate, a round of energy bids or a dispatch that was decided. It is never decided again."""
 
     event: str  # a gate's name, a rolling market's name, or "dispatch"
     quarter: int  # the first quarter of the delivery that it concerns
@@ -151,7 +151,7 @@ class Statement:
 
 @dataclass
 class Journal:
-    """The records of a stretch of one run at one site."""
+    """The records of one run at one site, over some period."""
 
     bids: list[Bid] = field(default_factory=list)
     decisions: list[Decision] = field(default_factory=list)

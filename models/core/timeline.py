@@ -78,7 +78,10 @@ def clock_quarters(span: range) -> Ints:
 
 @lru_cache(maxsize=4096)
 def day_blocks(day: date, minutes: int) -> tuple[range, ...]:
-    """A day's delivery periods. Those over an hour follow the wall clock when it changes."""
+    """A day's delivery periods.
+
+    Periods longer than an hour start at fixed local times, so a clock change alters one's length.
+    """
     span, size = day_span(day), minutes // 15
     if size <= 4:
         return tuple(range(start, start + size) for start in span[::size])

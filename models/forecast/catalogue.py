@@ -18,7 +18,8 @@ from models.markets.series import describe, market_series
 from models.markets.within_quarter import ActivationModel
 from models.site.tables.forecast import ForecastSettings
 
-_FLOWS = ("MW", "MWh", "kW", "kWh")  # one that has not been negative lately is taken not to be
+# Units of flows, which are clipped at zero unless they were negative lately.
+_FLOWS = ("MW", "MWh", "kW", "kWh")
 _NEVER_NEGATIVE_QUARTERS = 28 * 96
 
 
@@ -28,7 +29,7 @@ def follows_spot(series: str) -> bool:
 
 
 def within_limits(known: Known, series: str, span: range, values: Floats) -> Floats:
-    """Keep to what is possible, and put in whatever has been published."""
+    """Clip a forecast to the series' possible range, and overwrite it with published values."""
     entry, now = describe(series), known.moment // QUARTER_S
     low, high = entry.usual or (entry.low, entry.high)
     if low < 0 and entry.unit in _FLOWS:
@@ -53,7 +54,7 @@ class SeriesModels:
         self._made, self._latest = Memo(10_000), Memo(8)
 
     def forecast(self, known: Known, series: str, span: range) -> Forecast:
-        """A plan asks for the same prices several times, and gets copies that it may alter."""
+        """Cached, since a plan asks for the same prices repeatedly. Callers get copies to alter."""
         key = (known.moment, series, span)
         kept = self._latest.get(key, lambda: self._forecast(known, series, span))
         return replace(kept, mean=kept.mean.copy(), quantiles=kept.quantiles.copy())

@@ -11,10 +11,14 @@ _BLEND = 0.35  # the weight of a second day's errors, once every day has been us
 
 @dataclass(frozen=True)
 class Draw:
-    """Each scenario follows one past day in every series, which keeps their dependence."""
+    """The past day that each scenario follows.
 
-    lags: Ints  # the days to choose from, as days before the span
-    chosen: Ints  # for each scenario, a place in `lags`
+    It is the same day in every series, which keeps their correlation. When scenarios outnumber
+    days, a repeated day is blended with a second one, its `partner`.
+    """
+
+    lags: Ints  # the candidate days, counted back from the span
+    chosen: Ints  # for each scenario, an index into `lags`
     partner: Ints
     blend: Floats
 

@@ -86,7 +86,7 @@ class SiteForecaster:
         return ScenarioMaker(self._models(known), known, span, count, seed).make(series, method)
 
     def _models(self, known: Known) -> SeriesModels:
-        """Fits are remembered by their day, which only means something within one history."""
+        """The models' caches are keyed by day, so another history needs new models."""
         if self._current is None or not known.shares_history(self._current[0]):
             terms = (self.settings, self.store, self.assumed_share, self.activation_model)
             self._current = known, SeriesModels(*terms)

@@ -28,7 +28,8 @@ class Forecast:
     model: str
     mean: Floats  # the point forecast; for skewed prices it lies nearer the median
     quantiles: Floats  # one row for each of QUANTILES
-    notes: tuple[Label, ...] = ()  # fallbacks taken, worded without dates so that they repeat
+    # Fallbacks taken; without dates, so that a run lists each only once.
+    notes: tuple[Label, ...] = ()
 
     @classmethod
     def certain(cls, series: str, span: range, model: str, values: Floats) -> "Forecast":
@@ -39,8 +40,8 @@ class Forecast:
 class Outcomes:
     """Equally likely results of a market: one row per outcome, one column per quarter.
 
-    A bid that passes `price` runs, or is accepted, for `share`. Where nothing is activated or
-    bought, the share is zero and the price is finite but has no meaning.
+    A bid that is in the money at `price` is activated, or accepted, for the fraction `share`. Where
+    nothing is activated or bought, the share is zero and the price is a placeholder.
     """
 
     span: range

@@ -20,7 +20,7 @@ from models.site.tables.desk import ScenarioMethod
 from models.site.tables.forecast import ERROR_DAYS, SCENARIO_DAYS
 
 _METHODS = ("errors", "lookback", "stratified")
-_WHOLE = 0.9  # the share of a past stretch that must be known for it to serve
+_WHOLE = 0.9  # the share of a past day's values that must be known for it to be drawn
 _UP_VOLUME, _UP_PRICE = "mfrr_up_energy_volume", "mfrr_up_energy_price"
 
 
@@ -106,7 +106,10 @@ class ScenarioMaker:
         return draw_spread(lags, rank_by, self._count, self._random), method
 
     def _whole(self, names: list[str], lags: Ints) -> Ints:
-        """The lags at which all the series are known. One that rules out every day has no say."""
+        """The past days on which all the series are known.
+
+        A series that is complete on none of them is ignored here, and held at its forecast.
+        """
         for name in names:
             is_sparse = describe(name).sparse
             if not len(lags) or (is_sparse and not follows_spot(name)):
@@ -126,7 +129,7 @@ class ScenarioMaker:
         return lags
 
     def _ranked(self, names: list[str], lags: Ints) -> tuple[Ints, Floats]:
-        """The lags at which the leading series has errors, with their means."""
+        """The past days on which the first series has forecast errors, and each day's mean error."""
         model = self._models.of(PRICE if PRICE in names else names[0])
         if isinstance(model, CapacityModel):
             return lags, read_earlier(self._known, model.series, self._span, lags).mean(axis=1)
@@ -135,7 +138,7 @@ class ScenarioMaker:
         return lags[usable], np.nan_to_num(errors[usable]).mean(axis=1)
 
     def _recent(self, draw: Draw) -> Draw:
-        """A site's demand in another season says nothing of tomorrow's, so use recent errors."""
+        """Map a draw onto recent days, as errors from another season do not fit tomorrow."""
         lags = self._days_ahead + 2 + np.arange(ERROR_DAYS)
         places = (draw.lags - lags[0]) % ERROR_DAYS
         return Draw(lags, places[draw.chosen], places[draw.partner], draw.blend)
@@ -160,7 +163,7 @@ class ScenarioMaker:
         ]
 
     def _premium(self, name: str, draw: Draw, method: ScenarioMethod) -> Floats:
-        """Over the spot price. A balancing price that is absent was not activated, and has none."""
+        """The premium over the spot price. It is zero where nothing was activated."""
         price, spot = (read_earlier(self._known, s, self._span, draw.lags) for s in (name, PRICE))
         if np.isnan(price).all() or (method == "errors" and describe(name).timing != "after_end"):
             return self._around_forecast(name, draw) - self._point(PRICE)

@@ -25,7 +25,7 @@ class ModelStore(Protocol):
 
 
 class MemoryModelStore:
-    """Forgets the oldest models beyond `most`. It can travel to a worker."""
+    """Keeps the newest `most` models in memory. It can be pickled and sent to a worker."""
 
     def __init__(self, most: int = 2000) -> None:
         self._most = most
@@ -41,7 +41,7 @@ class MemoryModelStore:
 
 
 class Memo:
-    """Remembers the results that were used last."""
+    """A least-recently-used cache."""
 
     def __init__(self, size: int) -> None:
         self._size = size
@@ -55,7 +55,7 @@ class Memo:
         return result
 
 
-# Keys name their training data, so all the runs of a sweep or a study can share their fits.
+# A key includes a hash of the training data, so all runs in a process can share their fits.
 _FITTED, _FITTING = Memo(128), RLock()
 
 

@@ -1,7 +1,8 @@
-"""The wall clock as a grid, on which every day has 96 quarters.
+"""Local time as a grid on which every day has 96 quarters.
 
-A day is its ordinal here, and a *position* is `96 * day + clock quarter`. The hour that spring
-skips copies the one before it, and the hour that autumn repeats is read once and forecast twice.
+A day is its `date.toordinal()` here, and a *position* is `96 * day + clock quarter`. The hour that
+is skipped in spring is filled with the hour before it. Of the hour that is repeated in autumn, only
+the first is read, and both get the same forecast.
 """
 
 from datetime import date
@@ -24,7 +25,7 @@ def midnight(day: int) -> int:
 
 
 def anchor(day: int, every_days: int) -> int:
-    """The latest day of a schedule that is fixed on the calendar. Weekly ones fall on Mondays."""
+    """The latest refit day, on or before `day`, of a fixed cycle. A weekly one falls on Mondays."""
     return day - (day - 1) % every_days
 
 
@@ -76,7 +77,7 @@ def hourly(grid: Floats) -> Floats:
 
 
 def fill_gaps(grid: Floats) -> Floats:
-    """Inputs for a model: a gap takes that time of the latest day that has it, else the first."""
+    """Fill each gap from the same time on the latest earlier day, or else on the first later one."""
     missing = np.isnan(grid)
     if not missing.any() or missing.all():
         return grid

@@ -1,11 +1,12 @@
-"""How much of an award the grid frequency calls for."""
+"""The share of a frequency reserve that is activated at a given grid frequency."""
 
 import numpy as np
 
 from models.core.timeline import Floats
 
 NOMINAL_HZ = 50.0
-FFR_THRESHOLD_HZ = 49.7  # the highest of the three that a provider may choose, so the most frequent
+# A provider chooses among three thresholds, and this one triggers most often.
+FFR_THRESHOLD_HZ = 49.7
 
 
 def _droop(deviation_hz: Floats, starts_hz: float, full_hz: float) -> Floats:

@@ -1,4 +1,4 @@
-"""Reserve products: what a site holds once capacity and energy markets are seen together."""
+"""Reserve products. A product joins a reserve's capacity and energy markets in one direction."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ def product_key(market: str, direction: str) -> str:
 
 
 def reserve_name(rule: Rule, direction: str) -> str:
-    """What one qualifies for, capacity and energy together: `fcr_n`, `fcr_d_up`, `mfrr_down`."""
+    """The name under which a site is prequalified: `fcr_n`, `fcr_d_up`, `mfrr_down`."""
     family = product_key(rule.market, direction).partition("/")[0]
     return f"{family}_{direction}" if rule.directions == DIRECTIONS else family
 
@@ -66,7 +66,10 @@ class Product:
 
 
 class ProductSet:
-    """What a site may trade on each day. Equal terms give the very same `Product` objects."""
+    """The products and auctions that a site may trade on each day.
+
+    Days with the same rules share their `Product` objects, so those can serve as cache keys.
+    """
 
     def __init__(self, rule_book: RuleBook, markets: Iterable[str]) -> None:
         self.rule_book = rule_book

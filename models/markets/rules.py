@@ -1,4 +1,4 @@
-"""What a rule says about a market, and the lookup by zone and day."""
+"""A market's terms, and the rule book that finds them by zone and day."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -90,7 +90,7 @@ class Rule(BaseModel):
 
     @property
     def lead_quarters(self) -> int:
-        """How many quarters ahead the last dispatch strictly before a rolling gate runs."""
+        """How many quarters before delivery the last dispatch runs that can still meet the gate."""
         return self.lead_minutes // 15 + 1
 
     def round_down(self, mw: float) -> float:
@@ -140,7 +140,7 @@ class RuleBook:
 
     @property
     def rolling_markets(self) -> set[str]:
-        """Those with a gate before every quarter."""
+        """The markets that have a gate before every quarter-hour, and no daily one."""
         return {rule.market for rule in self.rules if not rule.gates}
 
     def on(self, day: date) -> dict[str, Rule]:

@@ -1,4 +1,4 @@
-"""Running a step of the timetable. Dagster's assets and Prefect's flows both come here."""
+"""Runs one step of the timetable, for Dagster's assets and for Prefect's flows."""
 
 from dataclasses import dataclass, field
 from datetime import date
@@ -36,8 +36,8 @@ class StepResult:
 def fetch(workspace: Workspace, now: int, days: tuple[date, date] | None = None) -> StepResult:
     """Ingest a range of days, or else what is new.
 
-    A range fails unless all of it could be asked for. A routine run only raises alarms, because
-    the next one is a quarter of an hour away.
+    With a range, any failed request is an error. Without one, failures only raise alarms, because
+    the next scheduled ingest tries again in a quarter of an hour.
     """
     report = ingest(workspace, *(days or ()), now=now)
     if days and report.failures:
@@ -84,7 +84,7 @@ def outcome_of(report: DeskReport, **more: str) -> StepResult:
 
 
 def _until(site: Site, day: date, now: int) -> int | None:
-    """A paper site's past day is dispatched to its end. A real plant has only the present."""
+    """The moment to dispatch up to: the end of a paper site's past day, or None for now."""
     if site.mode == "live" or day >= day_of(now // QUARTER_S):
         return None
     return day_span(day).stop * QUARTER_S - 1

@@ -1,7 +1,7 @@
-"""When each step runs: one timetable, from the rule book and the sites, for both orchestrators.
+"""When each step runs: one timetable for both orchestrators, from the rule book and the sites.
 
-The scheduled runs are the truth. A slot's cron lines only wake the orchestrator, which then asks
-what is due, so neither one's handling of clock changes decides anything.
+A schedule's cron lines only wake the orchestrator, which then asks this timetable what is due. So
+it does not matter how Dagster or Prefect handle a clock change.
 """
 
 import re
@@ -32,10 +32,12 @@ INGEST_OFFSET_MINUTES = 10  # into each quarter, so that the data is in before t
 REFIT_LEAD_MINUTES = 30  # before a delivery day's first bid
 SETTLE_AT = time(4, 35)  # by now a paper desk has stopped waiting for the last quarter's prices
 RESETTLE_AT = time(16, 5)
-FURTHEST_DAYS_AHEAD = 3  # a gate two days before delivery, with its margin across midnight
+# A gate can close two days before delivery, and its bid can fall on the day before that.
+FURTHEST_DAYS_AHEAD = 3
 _CRON_HORIZON = timedelta(370)  # holds both clock changes
 _CHANGING_HOUR = 2
-_RESERVED = re.compile(r"[,|\[\]%&<>]|\.\.\.")  # in the names of partitions and deployments
+# Not allowed in the names of partitions and deployments.
+_RESERVED = re.compile(r"[,|\[\]%&<>]|\.\.\.")
 
 
 class Step(StrEnum):
@@ -71,7 +73,7 @@ class ScheduledRun:
 
 @dataclass(frozen=True)
 class Slot:
-    """One schedule. Its cron lines fire at each of its scheduled runs, and perhaps between."""
+    """One schedule. Its cron lines fire at each of its runs, and may also fire at other times."""
 
     name: str
     step: Step
@@ -82,9 +84,9 @@ class Slot:
 
 class Timetable:
     def __init__(self, sites: Iterable[Site], unreadable: dict[str, str] | None = None) -> None:
-        """`unreadable` maps sites whose file is wrong to the reason.
+        """`unreadable` gives the error of each site whose file is wrong.
 
-        They keep their dispatch, which fails where the operator sees it. The others trade on.
+        Such a site is still dispatched, so that the failure shows in the UI. The others trade on.
         """
         self.sites = list(sites)
         self._product_sets = [ProductSet(site.rule_book, site.markets) for site in self.sites]
@@ -125,7 +127,10 @@ class Timetable:
         return [each for each in self.between(minute, minute + 60) if each.slot == slot]
 
     def resettlements(self, now: int) -> list[ScheduledRun]:
-        """Out of turn, after a revision. The same all hour, for a publisher that keeps revising."""
+        """Extra settlements after a price revision.
+
+        Their keys stay the same for an hour, so repeated revisions start only one run in it.
+        """
         hour, yesterday = now - now % 3600, day_of(now // QUARTER_S) - timedelta(1)
         return [ScheduledRun(hour, Step.RESETTLE, yesterday, site.name) for site in self.sites]
 
@@ -166,13 +171,13 @@ class Timetable:
 
 
 def _refit_moment(first_bid: int) -> int:
-    """Models are refitted by the calendar, so a fit before midnight would not serve that bid."""
+    """Shortly before the first bid, but on the same day, since a fit belongs to its date."""
     midnight = local_moment(day_of(first_bid // QUARTER_S))
     return max(first_bid - 60 * REFIT_LEAD_MINUTES, midnight)
 
 
 def _daily_slot(scheduled_runs: list[ScheduledRun]) -> Slot:
-    """On the local clock, unless it touches the hour that cron libraries skip or repeat."""
+    """A schedule in local time, or in UTC if it has a run in the hour of the clock change."""
     first, moments = scheduled_runs[0], {each.moment for each in scheduled_runs}
     clocks, timezone = {local_time(moment).time() for moment in moments}, MARKET_TIMEZONE.key
     if any(clock.hour == _CHANGING_HOUR for clock in clocks):

@@ -65,7 +65,7 @@ class Workspace:
         return self
 
     def site_names(self) -> list[str]:
-        """Editors' hidden and lock files are no sites."""
+        """The site files' names, without editors' hidden files and lock files."""
         return sorted(p.stem for p in self.sites.glob("*.toml") if p.name[0] not in ".~#")
 
     def site_path(self, name: str) -> Path:

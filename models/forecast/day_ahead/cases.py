@@ -1,4 +1,4 @@
-"""What the day-ahead learners learn from: for each delivery day, all that precedes its auction."""
+"""The learners' samples: for each delivery day, what was known before its auction."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -50,7 +50,7 @@ class Cases:
         return usual[:, 0], usual[:, 1]
 
     def scale(self, level_days: int) -> "Scale":
-        """A scale that follows the market, so that years of different prices can be pooled."""
+        """Centre and scale each day on its recent prices, so that unlike years can be pooled."""
         return Scale(self.past[:, :level_days].mean(axis=(1, 2)), self.spread)
 
 
@@ -70,10 +70,10 @@ class Scale:
 
 @dataclass(frozen=True)
 class Learner:
-    """A way to get from cases to 24 prices. What it learns is plain arrays."""
+    """A model that predicts a day's 24 prices. Its fitted parameters are plain arrays."""
 
     name: str
-    version: int  # raised with every change that makes stored models out of date
+    version: int  # increase it with every change that makes stored fits invalid
     fit: Callable[[Cases, Floats], Arrays]
     predict: Callable[[Arrays, Cases], Floats]
 

@@ -17,7 +17,7 @@ class _Window(NamedTuple):
 
 
 _WINDOWS = (_Window(728, 0), _Window(728, 0, 120), _Window(1456, 1, 240), _Window(1456, 7))
-# Each is divided by the root of the effective number of days.
+# Lasso penalties. Each is divided by the square root of the effective number of training days.
 _PENALTIES = np.array([0.2, 0.1, 0.05])
 _LAGS = [0, 1, 2, 6]
 _INPUT_LAGS = [0, 1, 7]
@@ -50,7 +50,10 @@ def _design(window: _Window, cases: Cases, scale: Scale, spread: Floats) -> Floa
 
 
 def _centre_and_spread(prices: Floats) -> Floats:
-    """The mean distance only matters where most prices are equal, and the median one is zero."""
+    """The median, and the scaled median absolute deviation.
+
+    The mean deviation is a floor for it, for periods in which most prices are equal.
+    """
     distance = np.abs(prices - (centre := np.median(prices)))
     return np.array([centre, max(1.48 * np.median(distance), distance.mean() / 2, 1.0)])
 
@@ -73,7 +76,7 @@ def _fit(cases: Cases, prices: Floats) -> Arrays:
         scale = _scale(window, recent, fixed)
         x, y = _design(window, recent, scale, arrays["spread"]), scale.squeeze(target)
         weights = 0.5 ** (np.arange(len(x))[::-1] / window.half_life_days)
-        # A rough first fit finds the freak days, which then count for less.
+        # A first fit finds the outlying days, which get less weight in the second.
         slopes, intercept = _lasso(x, y, weights, _PENALTIES[1:2])
         missed = np.abs(x @ slopes + intercept - y).mean(axis=1)
         weights /= np.maximum(missed, np.quantile(missed, 0.25) + 1e-9)

@@ -63,9 +63,10 @@ class Trainer:
         self._settings, self._store, self._memo = settings, store, Memo(64)
 
     def fit(self, known: Known, day: int, inputs: tuple[str, ...], rarely: bool) -> PriceFit | None:
-        """The fit in force on a day, of those learners whose history was long enough.
+        """The fit that applies on a day, from those learners that had enough history.
 
-        Past errors are measured with `rarely`, so that a fresh process has few fits to make.
+        `rarely` refits LEAR about monthly. It is for measuring past errors, where weekly refits
+        would make a new process slow to start.
         """
         settings, members, key = self._settings, [], ""
         for learner, weight in MODELS[settings.day_ahead]:
@@ -99,7 +100,7 @@ class Trainer:
         weeks = weeks[:, PAST_DAYS - INPUT_DAYS + 1 :]
         good = weeks[:, :, -2:].all(axis=2) & (weeks.sum(axis=2) >= INPUT_DAYS - 1)
         usable = good.all(axis=0)
-        # Inputs are not worth giving up most of the history of prices for.
+        # Do without the exogenous inputs if they cover under a quarter of the days with prices.
         if usable.sum() < max(LEAST_TRAINING_DAYS, good[0].sum() / 4):
             return None
 

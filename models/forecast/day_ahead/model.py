@@ -34,7 +34,7 @@ class _Issue:
     quantiles: Floats
 
     def leads(self, span: range) -> Ints:
-        """Days beyond the run repeat its last."""
+        """Each quarter's index into the forecast. Days beyond its horizon repeat its last day."""
         leads = wall_clock.positions(span) - DAY * self.day
         last = DAY * (DAYS_AHEAD - 1)
         return np.where((leads < 0) | (leads >= last), last + leads % DAY, leads)
@@ -130,9 +130,10 @@ def _input_days(known: Known, series: str, day: int) -> Floats:
 
 
 def _is_overdue(known: Known, series: str, day: int, table: Floats) -> bool:
-    """Whether an input that the zone has had lately should have come by now.
+    """Whether an input that the zone normally has should have been published by now.
 
-    Once the prices themselves are late, an input that follows the auction was never counted on.
+    False once the prices themselves are late, because the forecast then stands in for an auction
+    that could not have used an input published after it.
     """
     eve = date.fromordinal(day - 1)
     if np.isnan(table).all() or local_moment(eve, SERIES[PRICE].clock) <= known.moment:
@@ -152,7 +153,8 @@ def _offsets(errors: Floats) -> Floats:
     pools = sliding_window_view(padded, 5, axis=2).transpose(1, 2, 0, 3, 4)
     pools = np.sort(pools.reshape(24 * DAYS_AHEAD, -1), axis=1)
     counts = (~np.isnan(pools)).sum(axis=1, keepdims=True)
-    # A day's errors move together, so the sample is only as large as its days: widen for that.
+    # A day's errors are correlated, so the effective sample size is the number of days. Widen the
+    # quantiles for that small sample.
     days = np.maximum(counts / 20, 2)
     levels = np.clip(0.5 + (np.array(QUANTILES) - 0.5) * (days + 1) / (days - 1), 0, 1)
     places = np.round(levels * np.maximum(counts - 1, 0)).astype(np.int64)

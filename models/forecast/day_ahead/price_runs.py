@@ -1,4 +1,4 @@
-"""Runs of the day-ahead learners: today's, and those of earlier days that show their errors."""
+"""Day-ahead price forecasts: the current one, and past ones from which errors are measured."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -22,12 +22,12 @@ _VERSION = 1  # of the stored past runs
 
 @dataclass(frozen=True)
 class Run:
-    """The quarters from the start of the first unpublished day."""
+    """One forecast, by the quarter from the start of the first day without published prices."""
 
     model: str
     point: Floats
     spread: float
-    inputs: tuple[str, ...]  # those that it used
+    inputs: tuple[str, ...]  # the exogenous forecasts that it used
 
 
 @dataclass(frozen=True)
@@ -72,9 +72,10 @@ class Runner:
         return job.run() if job else None
 
     def past(self, known: Known, day: int, inputs: tuple[str, ...]) -> Floats:
-        """A run's spread and then its quarters, from fits that had not seen `day`. Or all NaN.
+        """The out-of-sample forecast for `day`: the price spread, then the quarters' prices.
 
-        Finished weeks are stored, which spares each quarter-hour's process most of these runs.
+        It is all NaN if no forecast was possible. Finished weeks are stored, so that each
+        dispatch's new process need not compute them again.
         """
         monday = wall_clock.anchor(day, 7)
         if self._store is None or monday + 6 > wall_clock.today(known):

@@ -23,9 +23,10 @@ def _ramps(hours: Floats) -> Floats:
 
 
 def to_quarters(hours: Floats, day: int, recent: Floats) -> Floats:
-    """Follow the ramp between hours, plus the saw-tooth that the `recent` days had beyond it.
+    """Split hourly prices into quarters, keeping each hour's mean.
 
-    Every hour keeps its mean. An auction that clears by the hour gets four equal quarters.
+    The shape within an hour is the slope between neighbouring hours, plus the saw-tooth that the
+    `recent` days had on top of that slope. An hourly auction gets four equal quarters.
     """
     flat = np.repeat(hours, 4)
     if date.fromordinal(day) < FIRST_QUARTERLY_DAY:

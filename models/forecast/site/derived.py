@@ -27,7 +27,7 @@ class Model(Protocol):
     def forecast(self, known: Known, span: range) -> Forecast: ...
 
     def errors(self, known: Known, span: range, lags: Ints) -> Floats:
-        """For each lag, what the same forecast missed by that many days ago. NaN if unknown."""
+        """For each lag, the error of this forecast when made that many days ago, or NaN."""
 
 
 def read_earlier(known: Known, series: str, span: range, lags: Ints) -> Floats:
@@ -61,7 +61,7 @@ class OverSpot:
         return replace(premium, mean=premium.mean + spot.mean, quantiles=quantiles, notes=notes)
 
     def errors(self, known: Known, span: range, lags: Ints) -> Floats:
-        """Those of the premium alone."""
+        """The errors of the premium, without those of the day-ahead price."""
         return self._premium.errors(known, span, lags)
 
     def _read(self, known: Known, days: range) -> Floats:

@@ -41,23 +41,23 @@ def nothing_known(series: str) -> MissingDataError:
 
 @dataclass(frozen=True)
 class Projection:
-    """A pattern carried on from the last known quarter."""
+    """A fitted pattern's forecast, from the last known quarter on."""
 
     model: str
     notes: tuple[Label, ...]
     pattern: Pattern
     grid: Floats
     origin: int  # the first quarter of `grid` that is not known
-    leads: Ints  # of each quarter asked for
+    leads: Ints  # the lead time of each requested quarter, in quarters
     point: Floats
     spread: Floats
 
     def quantiles(self, places: Ints = QUANTILE_PLACES) -> Floats:
-        """One row for each of some places in `LEVELS`."""
+        """One row for each quantile. `places` are indices into `LEVELS`."""
         return self.point + self.spread * self.pattern.residuals[:, places][self.leads].T
 
     def errors(self, lags: Ints) -> Floats:
-        """What the same forecast missed by on earlier days, scaled to today's spread."""
+        """The errors of this forecast when made on earlier days, scaled to today's spread."""
         origins = self.origin - DAY * lags
         usable = origins >= int(np.isnan(self.grid).argmin()) + DAY
         errors = np.full((len(lags), len(self.leads)), np.nan)

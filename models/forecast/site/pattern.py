@@ -1,7 +1,8 @@
-"""A small regression on a series' own recent pattern, with coefficients that depend on the lead.
+"""A small regression on a series' own recent profile, with coefficients by lead time.
 
-It serves demand, PV, capacity prices and every other series without a model of its own. The naive
-models are the same regression with fixed coefficients, so they get honest quantiles too.
+It forecasts demand, PV, capacity prices and every other series without a model of its own. The
+naive models are the same regression with fixed coefficients, so their quantiles are calibrated in
+the same way.
 """
 
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ LEAST_DAYS = 14
 HORIZON = 2 * DAY  # later quarters are treated like the last of these
 LEVELS = np.arange(1, 200) / 200
 
-# The coefficients that each model starts from. Only the regression moves away from them.
+# Each model's prior coefficients. The naive models keep them, and `regression` is fitted from them.
 _TERMS = ("week", "day", "three_days", "month", "weekday", "last_week", "level", "hours", "latest")
 PRIORS = {
     "regression": {"week": 1.0, "three_days": 0.5, "day": 0.3},
@@ -35,11 +36,11 @@ _SMOOTH = (_GAPS <= 8) / 17
 
 @dataclass(frozen=True)
 class IssueSchedule:
-    """How a series is published, and so from where it is forecast."""
+    """The forecast origins and lead times to train on, which follow how a series is published."""
 
-    origin_step: int  # quarters between the origins that it is trained on
-    lead_edges: tuple[int, ...]  # where the coefficients change
-    optimism: float  # how much larger the regression's errors are on new days than in its fit
+    origin_step: int  # quarters between two training origins
+    lead_edges: tuple[int, ...]  # the lead times, in quarters, at which new coefficients begin
+    optimism: float  # the ratio of out-of-sample to in-sample errors
 
 
 RUNNING = IssueSchedule(12, (2, 4, 8, 16, 32, 64, 96), 1.03)
@@ -63,10 +64,10 @@ def unfitted(model: str) -> Pattern:
 
 
 def windows_before(grid: Floats, origins: Ints) -> tuple[Floats, Ints]:
-    """The days that lead up to each origin, without gaps, and how many of them the series has."""
+    """The `WINDOW_DAYS` before each origin with gaps filled, and the series' age there in days."""
     first = int(np.isnan(grid).argmin())
     ages = (origins - first) // DAY
-    if len(origins) == 1 and ages[0] >= WINDOW_DAYS:  # the quarter-hour path, kept quick
+    if len(origins) == 1 and ages[0] >= WINDOW_DAYS:  # a shortcut for each dispatch's call
         window = grid.ravel()[origins[0] - WINDOW_DAYS * DAY : origins[0]]
         if not np.isnan(window).any():
             return window.reshape(1, WINDOW_DAYS, DAY), ages
@@ -86,7 +87,7 @@ def outcomes_after(grid: Floats, origins: Ints) -> Floats:
 
 
 def fit_pattern(model: str, grid: Floats, schedule: IssueSchedule) -> Pattern | None:
-    """None where fewer than `LEAST_DAYS` are known."""
+    """Fit a model on a grid of days. Gives None if fewer than `LEAST_DAYS` have values."""
     seen = ~np.isnan(grid)
     if seen.any(axis=1).sum() < LEAST_DAYS:
         return None
@@ -126,7 +127,10 @@ def _robust_ridge(x: Floats, y: Floats, spread: Floats) -> Floats:
 
 
 def _terms(windows: Floats, ages: Ints) -> tuple[Floats, Floats]:
-    """By term, origin and lead. Every term is zero at an hour that is always zero, as PV's are."""
+    """The regressors by term, origin and lead time, and the spread by origin and lead time.
+
+    Every term is zero at an hour in which the series is always zero, as PV is at night.
+    """
     week, month, last = windows[:, -7:].mean(axis=1), windows.mean(axis=1), windows[:, -1]
     size = np.abs(week)
     usual = size.mean(axis=1, keepdims=True) + 1e-9

@@ -25,7 +25,7 @@ _PREFETCH_S = 10  # how far ahead the runner picks up its runs
 
 def _tell_operator(failed: Flow, run: FlowRun, state: State) -> None:
     if state.name != ALARM:
-        # Only expected errors are sure to hold no secret.
+        # Other exceptions' messages could contain a secret, so only ours are passed on.
         error = getattr(state.data, "result", state.data)
         cause = str(error) if isinstance(error, FlexdeskError) else "The run's log has the cause."
         report_failure(Workspace(), failed.name, run.parameters.get("site"), cause, clock.now())
@@ -34,7 +34,7 @@ def _tell_operator(failed: Flow, run: FlowRun, state: State) -> None:
 def _desk_flow(work: Callable[..., State]) -> Flow:
     @wraps(work)
     def never_early(*args: Any, **kwargs: Any) -> State:
-        # Prefect can start a run before its time, when a dispatch would take the wrong quarter.
+        # Prefect can start a run early, and an early dispatch would decide the previous quarter.
         early_s = to_moment(flow_run.scheduled_start_time) - clock.now()
         sleep(min(max(early_s, 0), _PREFETCH_S))
         return work(*args, **kwargs)

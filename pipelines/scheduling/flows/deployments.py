@@ -57,7 +57,7 @@ def _deployment(slot: Slot, name: str, parameters: dict[str, Any]) -> RunnerDepl
 
 
 async def _serve(wanted: list[RunnerDeployment], ready: Path) -> None:
-    # Schedules stay on across a restart, so that a gate which falls into it is still bid.
+    # Schedules stay active over a restart, so that a bid that fell due meanwhile is still made.
     runner = Runner(name=TAG, limit=_MOST_RUNS, pause_on_shutdown=False)
     current = {await runner.aadd_deployment(deployment) for deployment in wanted}
     async with get_client() as client:

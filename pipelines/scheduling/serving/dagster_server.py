@@ -81,7 +81,7 @@ class DagsterServer(Orchestrator):
         try:
             return DagsterInstance.from_config(str(self.folder))
         except Exception as error:  # from YAML, Dagster's schema or any database driver
-            # Only Dagster's own messages are sure to hold no password.
+            # A database driver's message could contain the password, so only Dagster's are shown.
             cause = str(error).splitlines()[0] if isinstance(error, DagsterError) else ""
             raise InputError(
                 f"Dagster cannot start with {settings} ({cause or type(error).__name__}). "
@@ -94,7 +94,7 @@ class DagsterServer(Orchestrator):
         )
 
     def _fail_leftover_runs(self) -> None:
-        """A run whose process is gone would hold its place in the queue for ever."""
+        """Fail the runs that a dead process left, or they would occupy the run queue for ever."""
         for run in self._running():
             assert self._instance
             self._instance.report_run_failed(run, "`flexdesk serve` stopped during this run.")

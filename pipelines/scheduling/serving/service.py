@@ -43,7 +43,7 @@ class Service:
             )
 
     def check(self) -> None:
-        """Raise if it has ended, and keep its log from filling the disk."""
+        """Raise if the process has ended. Also keep its log from filling the disk."""
         if (status := self._process.poll()) is not None:
             lines = self.log.read_text(errors="replace").strip().splitlines() or ["no output"]
             raise FlexdeskError(
@@ -69,7 +69,7 @@ class Service:
         self._process.wait()
 
     def _family(self) -> list[psutil.Process]:
-        """Its session also holds the processes whose parent has died."""
+        """Its descendants, found by session too, so that orphans are included."""
         leader, family = self._process.pid, set()
         if self._process.poll() is None:
             with suppress(psutil.Error):
@@ -96,7 +96,7 @@ def _is_alive(process: psutil.Process) -> bool:
 
 
 def _end_with_parent() -> None:
-    """A scheduler left behind by a killed `serve` would go on bidding unseen."""
+    """Have the process end when `serve` dies, or an orphaned scheduler would go on bidding."""
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
 
 

@@ -49,17 +49,20 @@ class Orchestrator(ABC):
 
     @abstractmethod
     def environment(self) -> dict[str, str]:
-        """The settings of its processes."""
+        """The environment variables of its processes."""
 
     def tidy(self) -> None:  # noqa: B027
-        """Forget old runs, if its own processes do not."""
+        """Delete old runs from the history, where the orchestrator does not do that itself."""
 
     def stop(self) -> None:
         while self.services:
             self.services.pop().stop()
 
     def interrupt(self, *_: object) -> None:
-        """A signal's handler. Its exception is lost if a finaliser is running, so it is noted."""
+        """Handle a stop signal.
+
+        Python swallows an exception that is raised during a finaliser, so a flag is set as well.
+        """
         self._interrupted = True
         raise KeyboardInterrupt
 
