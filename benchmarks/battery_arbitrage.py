@@ -57,7 +57,7 @@ def theirs(python: str, days: list[Floats]) -> list[Result]:
 
 
 def ours(days: list[Floats]) -> list[Result]:
-    """The first day includes building the model. As for theirs, imports are not timed."""
+    """Time flexdesk. The first day includes building the model. Neither side's imports count."""
     battery = {"type": "battery", "power_mw": POWER_MW, "capacity_mwh": CAPACITY_MWH}
     battery |= {"charge_efficiency": EFFICIENCY, "discharge_efficiency": 1, "initial_share": 0}
     document = {"zone": "DK1", "units": {"battery": battery}, "desk": {"optimality_gap": 1e-6}}

@@ -32,7 +32,7 @@ def community(changes: dict[str, int] | None = None) -> Site:
 
 
 def scale(history: History) -> None:
-    """From scenarios to bids, with the building of the model."""
+    """Time the way from scenarios to bids, including the building of the model."""
     pools = Pools.read(ReserveDay(community(), BID_DAY), history, set())
     for size in SIZES:
         scenarios = pools.in_sample(size, 0)
@@ -52,7 +52,7 @@ def gate(history: History) -> None:
 
 
 def seeds(history: History) -> None:
-    """Whether the study's headline depends on its draw. Each unseen day is tried once."""
+    """Repeat the study's main result with other random draws, using each unseen day once."""
     for name in (PAPER, DEFAULT):
         day = ReserveDay(variants(community())[name], BID_DAY)
         pools = Pools.read(day, history, set())
@@ -64,7 +64,7 @@ def seeds(history: History) -> None:
 
 
 def desk(history: History) -> None:
-    """The example through the gates, the controller and the ledger, with no foresight."""
+    """An ordinary backtest of the example, without foresight."""
     for first in DESK_STARTS:
         last = first + timedelta(DESK_DAYS - 1)
         with timed(f"Backtest, {first} to {last}"):

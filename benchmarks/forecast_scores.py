@@ -61,7 +61,7 @@ def score_series(forecaster: SiteForecaster, trial: Trial, series: str) -> Score
 def acceptance_rates(
     forecaster: SiteForecaster, trial: Trial, series: str, chances: tuple[float, ...]
 ) -> list[tuple[float, float]]:
-    """For bids priced to win with each chance: the chance as forecast, and the share that won."""
+    """For bids priced to win with given probabilities: the forecast one, and the share that won."""
     actual, rates = trial.actual(series), []
     days = [forecaster.capacity(known, series, span) for known, span in trial.gates()]
     for chance in chances:
@@ -75,9 +75,10 @@ def acceptance_rates(
 def balancing_errors(
     forecaster: SiteForecaster, trial: Trial, market: str, direction: str
 ) -> tuple[Floats, Floats]:
-    """Forecast less actual activated share, and margin over the bid's price in EUR/MW/h.
+    """The forecast errors of the activated share, and of the margin over the bid in EUR/MW/h.
 
-    By issue, bid price and lead. One issue every seven hours covers the next 24, after the gate.
+    They are by forecast, bid price and lead time. A forecast is made every seven hours, for the 24
+    hours after the next gate.
     """
     truth, sign = trial.history.latest(), 1 if direction == UP else -1
     shares, margins = [], []

@@ -24,7 +24,7 @@ Histories = Callable[[str], History]
 PRICE, HEAT = "day_ahead_price", "site:heat_demand_mw"
 AUTUMN = date(2025, 10, 1), date(2025, 12, 31)
 EARLY = time(0, 20)  # before any capacity auction for the next day has closed
-# The setting that chooses the model, the zone, the series and days that no setting was chosen on.
+# Each case: the `[forecast]` key, the zone, the series, and a test period not used for tuning.
 SERIES = (
     ("capacity", "DK1", "afrr_up_capacity_price", AUTUMN),
     ("capacity", "DK1", "afrr_down_capacity_price", AUTUMN),
@@ -46,7 +46,7 @@ def forecaster(**settings: Any) -> SiteForecaster:
 
 
 def speed(histories: Histories) -> None:
-    """It comes first, so that no fit has been made yet."""
+    """Time the forecasts. This must run first, while no fit is cached."""
     history, day, fresh = histories("DK1"), date(2025, 11, 20), forecaster()
     known, span = history.as_of(local_moment(day - timedelta(1), time(7, 20))), day_span(day)
     wall, cpu = clock.perf_counter(), clock.process_time()

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 
 def cpu_s() -> float:
-    """With that of the workers that have ended."""
+    """The CPU seconds of this process, and of its worker processes that have ended."""
     return time.process_time() + sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
 

@@ -62,7 +62,7 @@ def second_prices() -> Batch:
 def repeated(
     one_day: Journal, forecasts: list[Issued], days: list[date]
 ) -> tuple[Journal, list[Issued]]:
-    """One traded day's records, copied onto each of some days that are as long."""
+    """One traded day's records, copied onto other days of the same length."""
     [statement], journal, issued = one_day.statements, Journal(), []
     for day in (day for day in days if len(day_span(day)) == len(day_span(statement.day))):
         by = day_span(day).start - day_span(statement.day).start

@@ -1,4 +1,4 @@
-"""What goes into the warehouse, and what it answers."""
+"""Batches of values to load, and the reports that a load gives back."""
 
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -80,7 +80,7 @@ def is_real(source: str) -> bool:
 
 
 def source_rank(source: str) -> int:
-    """Lower is better."""
+    """A source's place in the order of preference. The lowest wins."""
     if source in PREFERENCE:
         return PREFERENCE.index(source)
     return len(PREFERENCE) + (0 if is_real(source) else 1)

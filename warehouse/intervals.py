@@ -1,4 +1,4 @@
-"""Between a source's own intervals and a grid of equal slots. Times are moments."""
+"""Converts between a source's own intervals and a grid of equal slots. Times are moments."""
 
 from datetime import date
 
@@ -27,7 +27,10 @@ def slots_of(start: Ints, end: Ints, step: int) -> tuple[Ints, Ints]:
 
 
 def split(rows: pd.DataFrame, step: int, is_energy: bool = False) -> pd.DataFrame:
-    """One row a slot, indexed by slot. `whole` keeps the value of the interval, number `row`."""
+    """Split intervals into one row for each slot, indexed by slot number.
+
+    Each row keeps its interval's index in `row`, and that interval's unsplit value in `whole`.
+    """
     row, slot = slots_of(rows["start_utc"].to_numpy(), rows["end_utc"].to_numpy(), step)
     slots = rows.iloc[row].set_axis(slot).assign(row=row, whole=lambda frame: frame["value"])
     if is_energy:
@@ -40,7 +43,7 @@ def as_quarters(slots: pd.DataFrame) -> pd.DataFrame:
 
 
 def rejoin(slots: pd.DataFrame) -> pd.DataFrame:
-    """Undo `split` into quarters. An interval that is no longer all there stays in quarters."""
+    """Undo a `split` into quarters. An interval that has lost some quarters stays split."""
     alike = slots.groupby(["row", "known_at", "revision"])["row"].transform("size")
     intact = alike * QUARTER_S == slots["end_utc"] - slots["start_utc"]
     whole = slots[intact].drop_duplicates("row").assign(value=lambda frame: frame["whole"])
@@ -48,7 +51,10 @@ def rejoin(slots: pd.DataFrame) -> pd.DataFrame:
 
 
 def coarsen(rows: pd.DataFrame, is_energy: bool) -> tuple[pd.DataFrame, int]:
-    """Turn steps under a quarter into quarters. Also counts those left out as partly covered."""
+    """Aggregate steps shorter than a quarter into quarters.
+
+    A quarter that is only partly covered is left out. The second result counts those.
+    """
     is_fine = rows["end_utc"] - rows["start_utc"] < QUARTER_S
     start, end, value = (rows.loc[is_fine, c].to_numpy() for c in ("start_utc", "end_utc", "value"))
     row, quarter = slots_of(start, end, QUARTER_S)

@@ -26,14 +26,14 @@ from models.core.timeline import QUARTER_S, day_span
 from warehouse.labels import to_labels
 from warehouse.session import Row, Session, labelled
 
-# The table, and the kind of record, behind each of a delivery's lists.
+# For each list in a `Delivery`: its table and its record type.
 _DETAILS: dict[str, tuple[str, Any]] = {
     "flows": ("unit_flows", UnitFlow),
     "activations": ("activations", Activation),
     "reserves": ("reserves", Reserve),
     "costs": ("running_costs", Cost),
 }
-# What identifies a record within its run, and the tables whose rows are replaced along with it.
+# For each table: its key within a run, and the detail tables that are replaced with it.
 _RECORDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "bids": (("bid_key",), ()),
     "decisions": (("event", "start_utc"), ()),
@@ -78,7 +78,7 @@ def _delivery_rows(delivery: Delivery) -> Iterator[tuple[str, Row]]:
 
 
 def _journal_rows(journal: Journal) -> Iterator[tuple[str, Row]]:
-    """Of a record that the journal holds twice, the later one counts."""
+    """Each record's table and row. If the journal holds a record twice, the later one wins."""
     for key, bid in {bid.key: bid for bid in journal.bids}.items():
         yield "bids", _row(bid, bid_key=key)
     for decision in {(d.event, d.quarter): d for d in journal.decisions}.values():

@@ -22,7 +22,8 @@ _ONLY_READS = (
 def answer(database: Path, seconds: Path, query: str, parameters: Sequence[Any] = ()) -> pa.Table:
     """Run one query, which can read the published tables and nothing else."""
     with ExitStack() as stack:
-        # A connection of its own, because DuckDB would hand back an open notebook's older file.
+        # Attach to a new in-memory database. Opening the path would reuse this process's cached
+        # instance, which an open notebook keeps on the older file.
         connection = stack.enter_context(duckdb.connect(config=OFFLINE))
         _attach(connection, database, stack)
         connection.execute(
@@ -45,7 +46,7 @@ def _attach(connection: duckdb.DuckDBPyConnection, database: Path, stack: ExitSt
     try:
         connection.execute(attach.format(literal(str(database))))
     except duckdb.Error:
-        # A program that opened the file for writing keeps readers out, but not out of a copy.
+        # Another program has the file open for writing, which locks readers out. Read a copy.
         copy = Path(stack.enter_context(tempfile.TemporaryDirectory())) / database.name
         stack.callback(connection.close)
         try:
@@ -62,7 +63,8 @@ def _require_one_query(connection: duckdb.DuckDBPyConnection, query: str) -> Non
     statements = connection.extract_statements(query)
     if len(statements) != 1:
         raise InputError('Give exactly one query, such as "select * from daily_pnl".')
-    # A pivot is several statements inside, and so is a COPY of one.
+    # DuckDB parses a PIVOT as a multi-statement, and a COPY of one too. The first word tells them
+    # apart.
     words = {query.encode()[at:].split()[0].upper() for at, _ in duckdb.tokenize(query)[:1]}
     is_pivot = statements[0].type.name == "MULTI" and words <= {
         b"PIVOT",

@@ -21,7 +21,8 @@ from models.core.timeline import QUARTER_S, day_of
 from warehouse.files import replacing
 from warehouse.revisions import changes, compare
 
-# Below this, a quarter counts as not covered. Above it, the seconds that lack earn nothing.
+# A quarter with a smaller share of its seconds counts as missing. In any other quarter, the absent
+# seconds earn nothing.
 LEAST_COVERED_SHARE = 0.9
 _DAYS_IN_MEMORY = 32
 _TIMES = ("start_utc", "known_at")
@@ -85,7 +86,7 @@ def _write(path: Path, key: DayKey, rows: pd.DataFrame) -> None:
 
 
 class SecondsWriter:
-    """Adds editions to the files. They count once `written` is committed."""
+    """Adds editions to the files. Readers see them once the rows in `written` are committed."""
 
     def __init__(self, folder: Path, committed: Iterable[Mapping[str, Any]]) -> None:
         self._folder = folder
@@ -93,7 +94,7 @@ class SecondsWriter:
         self.written: dict[DayKey, dict[str, Any]] = {}
 
     def merge(self, key: DayKey, new: pd.DataFrame, replace: bool) -> pd.DataFrame:
-        """Store the seconds that change something. Gives all of them back, with their outcomes."""
+        """Store the new and changed seconds. Returns every given row, with what became of it."""
         path, edition = day_file(self._folder, key), self._editions.get(key, 0)
         versions = _read(path, edition)
         latest = versions.drop_duplicates("start_utc", keep="last").set_index("start_utc")

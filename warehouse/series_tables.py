@@ -35,7 +35,7 @@ def with_known_at(rows: pd.DataFrame, series: Series, owner: str, wind_solar: ti
 def merge(
     session: Session, kind: str, owner: str, series: Series, new: pd.DataFrame, replace: bool
 ) -> pd.DataFrame:
-    """Store the quarters that change something. Gives all of them back, with their outcomes."""
+    """Store the new and changed quarters. Returns every given row, with what became of it."""
     table, column, _ = KINDS[kind]
     names = {column: owner, "series": series.name}
     period = overlapping(new.index.min() * QUARTER_S, (new.index.max() + 1) * QUARTER_S)
@@ -65,7 +65,7 @@ def _withdraw(session: Session, quarters: pd.DataFrame) -> None:
 
 
 def drop_demo_data(session: Session, kind: str, owner: str) -> bool:
-    """Made-up values would otherwise fill every gap in the real ones."""
+    """Delete the demo's synthetic values, which would otherwise fill every gap in real data."""
     table, column, _ = KINDS[kind]
     if not session.delete(table, source=DEMO, **{column: owner}):
         return False

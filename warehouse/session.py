@@ -86,7 +86,7 @@ def await_release(path: Path, timeout_s: float) -> None:
 
 
 class Session:
-    """A connection whose rows go in and out with their times as moments."""
+    """A connection that converts between timestamps in SQL and moments in Python."""
 
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
         self.execute = connection.execute
@@ -98,7 +98,7 @@ class Session:
 
     @contextmanager
     def staged(self, table: str, rows: pa.Table | pd.DataFrame) -> Iterator[None]:
-        """Offer rows as the view `staged`, in the types of the table that they are meant for."""
+        """Expose rows as the view `staged`, cast to the column types of `table`."""
         if isinstance(rows, pd.DataFrame):
             rows = pa.Table.from_pandas(rows, preserve_index=False)
         selected = ", ".join(
@@ -114,7 +114,7 @@ class Session:
         self._connection.unregister("given")
 
     def insert(self, table: str, rows: pa.Table | pd.DataFrame, key: Sequence[str] = ()) -> None:
-        """Add rows, in place of those with the same `key`. Columns that it lacks are ignored."""
+        """Insert rows, replacing those with the same `key`. Columns not in `table` are ignored."""
         if not len(rows):
             return
         if key:
@@ -125,7 +125,7 @@ class Session:
     def remove(
         self, tables: Sequence[str], rows: pa.Table | pd.DataFrame, key: Sequence[str]
     ) -> None:
-        """Delete what has the same `key` as one of the rows, which fit the first table."""
+        """Delete from each table the rows whose `key` is in `rows`, typed as in the first table."""
         if len(rows):
             with self.staged(tables[0], rows):
                 for table in tables:
@@ -137,7 +137,7 @@ class Session:
         return int(count)
 
     def replace(self, table: str, rows: Iterable[Row], **labels: str | int) -> None:
-        """Make these, numbered in their order, the only rows with these labels."""
+        """Replace all rows that have these column values. The new rows are numbered in order."""
         self.delete(table, **labels)
         numbered = (row | {"line_no": number} for number, row in enumerate(rows))
         self.insert(table, labelled(numbered, **labels))

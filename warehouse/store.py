@@ -55,7 +55,8 @@ from warehouse.session import (
     transaction,
 )
 
-DESK_PRIORITY_S = 10  # ample for a dispatch, and no halt behind a paper desk that catches up
+# The longest wait for a daily command; a paper desk that is catching up takes longer.
+DESK_PRIORITY_S = 10
 _OPEN: ContextVar[tuple[Path, Session] | None] = ContextVar("open_transaction", default=None)
 
 
@@ -96,7 +97,10 @@ class Warehouse:
                 return load.commit(session, writer)
 
     def history(self, zone: str, site: str | None, span: range, portable: bool = False) -> History:
-        """Every version of a zone's series and a site's own. A portable one needs no files."""
+        """Every version of a zone's series and a site's own.
+
+        With `portable`, the prices by the second are included when it is pickled for a worker.
+        """
         period = overlapping(span.start * QUARTER_S, span.stop * QUARTER_S)
         with self._session() as session:
             market = series_tables.read_versions(session, "market", zone, span)
@@ -127,7 +131,7 @@ class Warehouse:
     def save_run(
         self, run: Run, journal: Journal, forecasts: Iterable[Issued] = (), replace: bool = False
     ) -> None:
-        """Add to a run, in place of the same records. `replace` first drops all that it held."""
+        """Add records to a run, overwriting equal keys. `replace` first deletes the whole run."""
         rows = runs.RunRows(run, journal, forecasts)
         if not replace:
             with self._session() as session:
@@ -217,7 +221,7 @@ class Warehouse:
             return notices.read(session, site, since)
 
     def add_events(self, events: Iterable[Event]) -> list[Event]:
-        """Gives those that were not stored before."""
+        """Store events, and return those that were not stored before."""
         with self._session() as session:
             return runs.add_events(session, events)
 
@@ -300,7 +304,7 @@ class Warehouse:
             yield session
 
     def _session_after_desks(self) -> AbstractContextManager[Session]:
-        """A daily command has a deadline and needs several turns, so it takes them all first."""
+        """Wait for running daily commands first: they have a deadline, and need the lock often."""
         for run_lock in self.private.glob("run-*.lock"):
             await_release(run_lock, DESK_PRIORITY_S)
         return self._session()
@@ -315,7 +319,7 @@ class Warehouse:
             yield session
 
     def _create(self) -> None:
-        """The published file holds every table, so it also serves as a backup."""
+        """Create the working database, restoring it from the published file if there is one."""
         _log_of(self.working).unlink(missing_ok=True)
         with replacing(self.working) as draft:
             if self.database.exists():
@@ -326,7 +330,7 @@ class Warehouse:
     def _snapshot(self, target: Path) -> None:
         with self._lock("write"):
             with self._transaction():
-                pass  # closing folds in whatever log a killed writer left
+                pass  # closing checkpoints any write-ahead log that a killed writer left
             shutil.copyfile(self.working, target)
             if _log_of(self.working).exists():
                 shutil.copyfile(_log_of(self.working), _log_of(target))

@@ -1,4 +1,4 @@
-"""How commands talk: results on stdout; progress, warnings and errors on stderr."""
+"""Commands' output: results on stdout, and progress, warnings and errors on stderr."""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence

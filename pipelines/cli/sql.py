@@ -79,7 +79,7 @@ def _write_csv(names: list[str], rows: Rows) -> None:
 
 
 def _write_table(names: list[str], rows: Rows) -> None:
-    """Text stands left up to the last text column, and the figures after it stand right."""
+    """Columns up to the last text column are aligned left, and the figures after it right."""
     texts = [i for i in range(len(names)) if any(isinstance(row[i], str | list) for row in rows)]
     cells = [[_shown(name, value) for name, value in zip(names, row, strict=True)] for row in rows]
     table([_shown("", name) for name in names], cells, left=max(texts, default=-1) + 1)

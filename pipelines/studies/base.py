@@ -33,7 +33,7 @@ class StudyContext:
 
     site: "Site"
     history: Callable[["Site", range], "History"]
-    executor: Executor | None = None  # None works in this process
+    executor: Executor | None = None  # None runs the work in this process
     quick: bool = False  # a shortened form, for a first look and for tests
     on_progress: Callable[[int, int], None] = lambda done, total: None
 

@@ -1,4 +1,4 @@
-"""What a study cannot do without."""
+"""Reading the series that a study needs, with a clear error for a gap."""
 
 import numpy as np
 

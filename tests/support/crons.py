@@ -1,4 +1,4 @@
-"""When cron lines fire, by each orchestrator's own reckoning."""
+"""When cron lines fire, as computed by each orchestrator's own library."""
 
 import asyncio
 

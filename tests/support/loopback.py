@@ -28,10 +28,11 @@ class Answer:
 
 
 class Server:
-    """Use it in `with`. Subclasses give `answer`, and the `variable` that points flexdesk here.
+    """A server to use in a `with` block.
 
-    Each of `faults` is used once, before any true answer: an `Answer`, or a function that spoils
-    the true one. `outage` answers every request while it is set.
+    Subclasses define `answer`, and `variable`: the environment variable that points flexdesk here.
+    Each of `faults` is used once, before any true answer. It is an `Answer`, or a function that
+    damages the true one. While `outage` is set, it is the answer to every request.
     """
 
     variable = ""

@@ -20,7 +20,7 @@ HOUR_S = 3600
 
 
 class Publisher(Server):
-    """`clock` gives the present moment. A value shows once its series' timetable publishes it."""
+    """A mock data service. It serves a value once `clock()` has passed its publication time."""
 
     def __init__(self, batches=(), clock=lambda: FOREVER):
         super().__init__()
@@ -35,12 +35,12 @@ class Publisher(Server):
                 self.values[key] = both[~both.index.duplicated(keep="last")].sort_index()
 
     def withhold(self, start, end):
-        """Lose every value between two moments."""
+        """Remove every value between two moments."""
         for key, rows in self.values.items():
             self.values[key] = rows[(rows.index < start) | (rows.index >= end)]
 
     def table(self, zone, names, start, end, step):
-        """A column a series, and a row for each moment at which one of them is published."""
+        """One column for each series, and one row for each time that has a published value."""
         columns = {}
         for name in (name for name in names if (zone, name) in self.values):
             rows = self.values[zone, name].loc[start : end - 1]

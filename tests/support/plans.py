@@ -23,7 +23,7 @@ def hourly(usual, **others):
 
 
 def hours_problem(site, prices):
-    """What is left in a store at the end is worth nothing."""
+    """A plan in hourly steps, in which energy left in storage at the end has no value."""
     span = range(START, START + 4 * len(prices))
     steps, prices = Steps.over(span), np.array(prices, dtype=float)
     auction = stepwise_auction("day_ahead/", steps)

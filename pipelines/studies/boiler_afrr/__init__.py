@@ -26,8 +26,8 @@ PERIODS = {
     "28 March to 1 April 2025, prices by the second": (date(2025, 3, 28), date(2025, 4, 1)),
     "6 to 19 March 2025, quarter-hour data": (date(2025, 3, 6), date(2025, 3, 19)),
 }
-WEIGHTS, HORIZONS_H = (1, 30, 100), (1, 2, 12)  # beside her own 10, and 6 hours
-_HER_SHIFT = 2  # quarters; she delays the moving average by 25 minutes
+WEIGHTS, HORIZONS_H = (1, 30, 100), (1, 2, 12)  # compared with the paper's weight of 10 and 6 hours
+_HER_SHIFT = 2  # quarters; the paper delays the moving average by 25 minutes
 
 GATE_TRUE = "moving average, gate-true"
 ACTUAL, LAID_AHEAD = "actual prices (oracle)", "moving average as published (oracle)"
@@ -35,7 +35,7 @@ LOOK_AHEAD_NOTICE = Label(
     LabelKind.ORACLE, "the columns marked so saw future prices, as the published runs did."
 )
 
-# Her Table 5, for DK1 in March 2025: the MAE and RMSE for each of WINDOWS_H.
+# The paper's Table 5, for DK1 in March 2025: the MAE and RMSE for each of WINDOWS_H.
 TABLE_5 = {
     "up": {
         "mae": (59.23, 85.94, 93.47, 101.92, 103.62, 106.00),
@@ -46,7 +46,8 @@ TABLE_5 = {
         "rmse": (150.33, 173.19, 177.44, 179.05, 182.36, 183.16),
     },
 }
-# Her two weeks of March, by day: MWh and EUR up, then down. Then the drop in cost in per cent.
+# The paper's two weeks of March. Table 7: MWh and EUR a day, up and then down. Table 8: the cost
+# without and with aFRR, and the saving in per cent.
 _TABLE_7 = {ACTUAL: (13.04, 3522.46, 11.08, 682.01), LAID_AHEAD: (8.25, 1848.49, 6.448, 183.65)}
 _TABLE_8 = {ACTUAL: (63867.46, 21962.60, 65.61), LAID_AHEAD: (63867.46, 43305.52, 32.03)}
 
@@ -55,7 +56,7 @@ _TABLE_8 = {ACTUAL: (63867.46, 21962.60, 65.61), LAID_AHEAD: (63867.46, 43305.52
 class Case:
     strategy: str = "fixed-price"
     settings: Mapping[str, float] = field(default_factory=dict)
-    sight: str = ""  # ACTUAL or LAID_AHEAD, which also bid as late as the replay allows
+    sight: str = ""  # the look-ahead, if any: ACTUAL or LAID_AHEAD. Both also bid with no lead time
 
 
 def _variants(quick: bool) -> dict[str, Case]:
@@ -74,7 +75,7 @@ def _variants(quick: bool) -> dict[str, Case]:
 
 
 def _foreseen(truth: Known, site: Site, sight: str, _: Known, way: str, span: range) -> Floats:
-    """The true outcomes, or their moving average laid along the whole horizon."""
+    """A forecast with look-ahead: the true outcomes, or a moving average that includes them."""
     window, shift = (
         (1, 0) if sight == ACTUAL else (round(4 * site.fixed_price.window_h), _HER_SHIFT)
     )
@@ -98,7 +99,7 @@ def _replay(site: Site, history: History, first: date, last: date, variant: Case
 @dataclass(frozen=True)
 class _Result:
     summary: Summary
-    cost_at_spot_eur: float  # her view: every set-point bought at the spot price
+    cost_at_spot_eur: float  # as the paper counts: every set-point bought at the spot price
     deviation_mwh: float
 
     @classmethod

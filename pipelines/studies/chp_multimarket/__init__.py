@@ -1,4 +1,4 @@
-"""Burman 2026: a CHP in the Swedish reserve markets, with known prices and gate by gate."""
+"""Burman 2026: a CHP in the Swedish reserve markets, with perfect foresight and as a backtest."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -41,7 +41,8 @@ NOTICES = {
         "his view has one blended FCR price where he had one for each of the two auctions.",
     ),
 }
-_IMBALANCE_SPREAD_EUR = 100  # for the odd quarter without a price, so that whole months compare
+# For quarters without an imbalance price, so that every day can be settled.
+_IMBALANCE_SPREAD_EUR = 100
 _LEDGER_NAMES = {"day_ahead": "spot", "fuel": "production"}
 
 
@@ -77,7 +78,7 @@ def _his_view(site: Site, history: History, name: str, span: range, is_whole: bo
 
 
 def _additions(month: Month, name: str, is_whole: bool) -> Iterator[Figure]:
-    """Tables 4.4 and 4.5. His figures are for whole months, and go beside no others."""
+    """Tables 4.4 and 4.5. The paper's figures are only shown beside a whole month of ours."""
 
     def worth(choices: list[Reserves]) -> list[float]:
         return [month.solve(reserves, Terms()).profit_eur for reserves in choices]

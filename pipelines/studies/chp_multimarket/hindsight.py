@@ -1,4 +1,4 @@
-"""Burman's view: a month in one piece, at known prices, with his values of a bid (Table 3.2)."""
+"""Burman's model: a month solved at once, with known prices and the bid values of Table 3.2."""
 
 from dataclasses import dataclass, replace
 
@@ -32,7 +32,7 @@ ITEMS = ("spot", "capacity", "mFRR energy", "balancing gain", "production", "ram
 class Terms:
     cost_change_eur: float = 0.0
     activation_share: float = 0.1
-    down_price_is_income: bool = True  # as he has it; in the market, the provider pays that price
+    down_price_is_income: bool = True  # as in the paper; in the market, the provider pays it
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Month:
         self.reserves = [_name(product) for product in products]
 
     def _capacity_price(self, product: Product) -> Floats:
-        """By step. Zero wherever nothing can be sold."""
+        """The capacity price in each step, or zero where nothing can be sold."""
         price, volume = (
             self.truth.read(product.rule.series(product.direction, quantity), self.span)
             for quantity in ("price", "volume")
@@ -91,7 +91,7 @@ class Month:
         return self._steps.mean(np.nan_to_num(price) * on_sale)
 
     def _activation_value(self, product: Product, terms: Terms, fuel_eur: Floats) -> Floats:
-        """Per MW and hour, of a share that is activated for an hour in each direction."""
+        """EUR per MW and hour, if `activation_share` of the award runs in each direction."""
         chp, value = find_chp(self.site)[1], np.zeros(len(self.span))
         for direction in () if product.energy else product.directions:
             sign = 1 if direction == UP else -1
@@ -103,7 +103,7 @@ class Month:
         return terms.activation_share * self._steps.mean(value)
 
     def _response(self, product: Product, terms: Terms) -> ExpectedActivation:
-        if product.energy is None:  # its activation is valued in its price
+        if product.energy is None:  # its activation value is added to its capacity price
             return ExpectedActivation(*np.zeros((2, 1, len(self.span))))
         market, direction = product.energy.market, product.direction
         price, share = activation_outcomes(self.truth, market, direction, self.span)

@@ -1,4 +1,4 @@
-"""The figures of Burman 2026 that ours stand beside."""
+"""The published figures of Burman 2026, for comparison with ours."""
 
 # Table 4.4: the order in which reserves are added.
 ORDER = {

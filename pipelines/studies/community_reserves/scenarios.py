@@ -28,7 +28,7 @@ VARIATION_NOTICE = Label(
 
 @dataclass(frozen=True)
 class Pools:
-    """Real days, parted by odd and even weeks, so that few seen days have an unseen neighbour."""
+    """Real days, split into odd and even weeks so that few test days adjoin a training day."""
 
     seen: dict[date, Realisation]
     unseen: dict[date, Realisation]
@@ -59,7 +59,7 @@ class Pools:
 
 
 def _draw(days: Sequence[Realisation], count: int, rng: np.random.Generator) -> list[Realisation]:
-    """No day comes twice before all have come once, and a longer draw extends a shorter one."""
+    """Draw days without replacement until all are used. A longer draw extends a shorter one."""
     order = rng.permutation(len(days))
     return [_varied(days[order[index % len(days)]], rng) for index in range(count)]
 

@@ -52,9 +52,9 @@ def run(context: StudyContext) -> Findings:
 def _train(
     context: StudyContext, site: Site, history: History, store: MemoryModelStore, notes: set[Label]
 ) -> Policy:
-    """Done before the replays, so that ADMM has every worker. The replay finds it in `store`."""
+    """Train before the replays, so that ADMM can use every worker. They find it in `store`."""
     trainer = MfrrHistory(site, SiteForecaster(site.forecast, store), notes, context.executor)
-    return trainer.plan(history.latest(), TEST[0])[0]  # it looks no further than TRAINING
+    return trainer.plan(history.latest(), TEST[0])[0]  # it reads only the TRAINING period
 
 
 def _require_prices(history: History, site: Site, periods: tuple[tuple[date, date], ...]) -> None:

@@ -70,7 +70,7 @@ class ReservationOracle(MfrrLookback):
         model = self._free = self._free or ReservationModel(
             self.fleet, rule, penalty, free_calls=True
         )
-        # A day with a gap cannot be settled, so what stands in the gap reaches no figure.
+        # Zero can fill the gaps, because a day with a gap is not settled and enters no figure.
         paths = {name: np.nan_to_num(self._truth.read(name, span)) for name in SERIES}
         prices = model.price_day(paths, span)
         night = self._truth.read("imbalance_price", range(span.stop, span.stop + _NIGHT_QUARTERS))

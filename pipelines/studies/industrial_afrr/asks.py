@@ -31,7 +31,7 @@ def previous_mean(known: Known, rule: Rule, bid: Bid, whole_day: bool = False) -
 
 
 class _AsksPreviousMean(CoOptimised):
-    """Offers the same MW. Where there is no previous mean, it keeps its own price."""
+    """Bids the same MW at the previous day's mean price, or at its own where that is unknown."""
 
     def bid(self, situation: Situation, day: date, gate: str) -> Choice:
         choice = super().bid(situation, day, gate)
@@ -52,7 +52,7 @@ def replay_asking_previous_mean(site: Site, history: History, first: date, last:
 def one_mw_in_every_block(
     site: Site, history: History, first: date, last: date
 ) -> dict[str, tuple[float, float]]:
-    """The prices alone, with no plant: each rule's income in EUR, and its share of bids won."""
+    """Compare the pricing rules without a plant: each one's income in EUR and share of bids won."""
     forecaster, truth = SiteForecaster(site.forecast), history.latest()
     cleared: dict[str, list[Bid]] = {CHOSEN: [], BLOCK_MEAN: [], DAY_MEAN: []}
     for day in each_day(first, last):

@@ -32,7 +32,7 @@ MOST_MW = 6  # prequalified
 SURCHARGE, DISCOUNT = 0.2, 0.1  # on the day's mean price, in use case 1
 _GAP = 1e-4
 
-Costs = dict[str, float]  # EUR by item, with income negative as he prints it
+Costs = dict[str, float]  # EUR by item, with income negative as in the paper
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class BlockBid:
 
 
 class _CyclicPlanner(Planner):
-    """The site model, with his conditions added."""
+    """The site model, with the paper's cyclic storage level and limits on bids."""
 
     def template(self, shape: Shape) -> Template:
         model = build_model(self.site, shape)
