@@ -60,7 +60,7 @@ def with_invented_intraday(history: History, first: date, last: date) -> History
 
 
 def measure(data: Path, name: str, case: Case) -> None:
-    """Backtest one case. The co-optimised run goes first, so its time includes the forecast fits."""
+    """Backtest one case. The co-optimised run goes first, so its time includes the fitting."""
     site = example_site(case.example, case.changes)
     history, journals, times = stored_history(data, site.zone), {}, {}
     if case.invents_intraday:

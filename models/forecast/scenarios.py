@@ -129,7 +129,7 @@ class ScenarioMaker:
         return lags
 
     def _ranked(self, names: list[str], lags: Ints) -> tuple[Ints, Floats]:
-        """The past days on which the first series has forecast errors, and each day's mean error."""
+        """The past days on which the first series has forecast errors, and their mean on each."""
         model = self._models.of(PRICE if PRICE in names else names[0])
         if isinstance(model, CapacityModel):
             return lags, read_earlier(self._known, model.series, self._span, lags).mean(axis=1)

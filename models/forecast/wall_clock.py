@@ -77,7 +77,7 @@ def hourly(grid: Floats) -> Floats:
 
 
 def fill_gaps(grid: Floats) -> Floats:
-    """Fill each gap from the same time on the latest earlier day, or else on the first later one."""
+    """Fill each gap from the same time on the latest earlier day, else on the first later one."""
     missing = np.isnan(grid)
     if not missing.any() or missing.all():
         return grid
