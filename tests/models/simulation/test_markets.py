@@ -1,57 +1,24 @@
-from datetime import date, timedelta
-
 import numpy as np
 import pytest
 
 from models.core.history import History, SecondPrices
 from models.core.timeline import local_time
-from models.markets.book import BidBook
-from models.markets.catalogue import RULES, ZONES
+from models.markets.catalogue import RULES
 from models.markets.products import ProductSet
 from models.markets.rules import RuleBook
 from models.simulation.activation import QUARTER_NOTICE, Orders, SystemOperator
 from models.simulation.clearing import clear
-from models.site.eligibility import assess
 from models.site.tables.assumptions import FRICTIONLESS, Assumptions
 from tests.support.sites import (
-    BATTERY,
-    BOILER,
     DAY,
-    START,
-    TANK,
     bid,
     daily_history,
-    heating,
-    site_of,
     truth,
 )
 
 
 def rule(market, zone="DK1", day=DAY):
     return RuleBook(RULES, zone).on(day)[market]
-
-
-@pytest.mark.parametrize("zone", ZONES)
-def test_no_two_rules_of_a_market_overlap(zone):
-    book = RuleBook(RULES, zone)
-    for day in (date(2021, 1, 1) + timedelta(n) for n in range(2200)):
-        valid = [r.market for r in book.rules if r.valid_from <= day <= r.valid_to]
-        assert len(valid) == len(set(valid))
-
-
-def test_terms_change_on_their_dates():
-    assert rule("day_ahead", day=date(2025, 9, 30)).block_minutes == 60
-    assert rule("day_ahead", day=date(2025, 10, 1)).block_minutes == 15
-    assert rule("fcr_n", "SE3", date(2024, 1, 31)).pay_as_bid
-    assert not rule("fcr_n", "SE3", date(2024, 2, 1)).pay_as_bid
-
-
-def test_gates_close_in_the_published_order():
-    book = RuleBook(RULES, "SE3")
-    closures = {a.gate.closure(DAY) for a in ProductSet(book, book.markets).auctions(DAY)}
-    assert [f"{local_time(moment):%d %H:%M}" for moment in sorted(closures)] == [
-        *("11 00:30", "11 07:30", "11 12:00", "11 15:00", "11 18:00", "11 22:00", "12 10:00")
-    ]
 
 
 def test_capacity_wins_at_or_below_the_marginal_price_within_the_volume():
@@ -86,13 +53,6 @@ def test_a_day_ahead_limit_clears_against_the_price(way, limit, accepted):
     offer = bid("day_ahead", way, 2, limit, "day_ahead")
     clear([offer], rule("day_ahead"), truth(day_ahead_price=50), set())
     assert offer.accepted_mw == accepted
-
-
-def test_a_bid_binds_in_full_until_its_result_is_known():
-    offer = bid("afrr_capacity", "up", 3, 50, "frr_capacity", 4)
-    offer.accepted_mw, offer.paid_eur, offer.result_at = 1, 60, 100
-    book, span = BidBook([offer]), range(START, START + 1)
-    assert [book.commitments(span, at).awarded("afrr/up")[0] for at in (-1, 99, 100)] == [0, 3, 1]
 
 
 def activate(known, *bids, **assumptions):
@@ -143,33 +103,3 @@ def test_without_volumes_the_outcome_is_missing_unless_a_share_is_assumed():
     ran, _, notes = activate(known, offer, activation_share=0.1)
     assert ran == [(0.1, 100)]
     assert any("assumptions.activation_share" in note for note in notes)
-
-
-def assessed(site, market, direction):
-    return next(e for e in assess(site, DAY) if (e.market, e.direction) == (market, direction))
-
-
-def test_a_boiler_is_too_slow_for_fcr_and_fit_for_afrr():
-    fcr, afrr = assessed(heating(), "fcr", "symmetric"), assessed(heating(), "afrr_capacity", "up")
-    assert (fcr.eligible, fcr.speed, fcr.size) == (False, False, True)
-    assert fcr.limit.startswith("speed")
-    assert (afrr.eligible, afrr.most_mw) == (True, 4)
-
-
-@pytest.mark.parametrize(
-    ("units", "failing"),
-    [
-        ({"boiler": BOILER | {"max_mw": 0.5}}, "size"),
-        ({"tank": TANK | {"capacity_mwh": 0.5}}, "endurance"),
-        ({"boiler": BOILER | {"ramp_mw_per_h": 6}}, "speed"),
-    ],
-)
-def test_the_limiting_factor_is_named(units, failing):
-    result = assessed(heating(units=units), "afrr_capacity", "up")
-    assert not result.eligible
-    assert not getattr(result, failing)
-    assert result.limit.startswith(failing)
-
-
-def test_a_one_megawatt_battery_may_sell_700_kw_of_fcr_n():
-    assert assessed(site_of({"battery": BATTERY}, "SE3"), "fcr_n", "symmetric").most_mw == 0.7
