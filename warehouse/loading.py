@@ -3,13 +3,13 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from datetime import time
+from datetime import UTC, datetime, time
 
 import numpy as np
 import pandas as pd
 
 from models.core.errors import InputError
-from models.core.timeline import QUARTER_S, to_datetime
+from models.core.timeline import QUARTER_S, to_datetime, to_moment
 from warehouse.batch import Batch, Loaded, LoadReport, is_real, source_rank
 from warehouse.intervals import coarsen, local_days, split
 from warehouse.quality.checks import Check
@@ -21,7 +21,7 @@ from warehouse.series_tables import KINDS, drop_demo_data, merge, with_known_at
 from warehouse.session import Session
 
 _ZONE = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}")  # it becomes part of a file name
-_PLAUSIBLE = (pd.Timestamp("1990-01-01", tz="UTC"), pd.Timestamp("2200-01-01", tz="UTC"))
+_PLAUSIBLE = tuple(to_moment(datetime(year, 1, 1, tzinfo=UTC)) for year in (1990, 2200))
 
 
 def parts_of(batch: Batch) -> Iterator[Part]:
@@ -51,9 +51,9 @@ def _tidy(rows: pd.DataFrame) -> pd.DataFrame:
         times = pd.DatetimeIndex(rows[name])
         if times.tz is None:
             raise InputError(f"'{name}' has no time zone.")
-        if len(odd := times[(times < _PLAUSIBLE[0]) | (times > _PLAUSIBLE[1])]):
+        columns[name] = moments = times.as_unit("s").asi8
+        if len(odd := times[(moments < _PLAUSIBLE[0]) | (moments > _PLAUSIBLE[1])]):
             raise InputError(f"The time {odd[0].isoformat()} cannot be right. Check the dates.")
-        columns[name] = times.as_unit("s").asi8
     line = rows["line"].to_numpy(dtype=float, na_value=np.nan) if "line" in rows else np.nan
     return pd.DataFrame(columns).assign(line=line)
 

@@ -55,5 +55,8 @@ def changes(compared: pd.DataFrame) -> pd.DataFrame:
 
 
 def count_outcomes(compared: pd.DataFrame) -> dict[str, int]:
-    counts = np.bincount(compared.groupby("row")["outcome"].max(), minlength=len(Effect))
+    outcomes = compared["outcome"]
+    if not (np.diff(compared["row"]) > 0).all():  # some intervals have several slots
+        outcomes = outcomes.groupby(compared["row"].to_numpy()).max()
+    counts = np.bincount(outcomes, minlength=len(Effect))
     return {outcome.name.lower(): int(counts[outcome]) for outcome in Effect}

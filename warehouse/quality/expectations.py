@@ -14,7 +14,7 @@ from typing import Any
 
 os.environ["GX_ANALYTICS_ENABLED"] = "false"  # read when the library is imported
 _SHOW_WARNING, _COLLECTING = warnings.showwarning, gc.isenabled()
-gc.disable()  # collecting garbage among the library's many new classes is a third of its import
+gc.disable()  # collecting garbage among the library's many new classes only slows its import
 try:
     import great_expectations as gx
 finally:
@@ -25,6 +25,7 @@ import numpy as np
 import pandas as pd
 from great_expectations.data_context.types import base
 from great_expectations.exceptions import ExpectationNotFoundError
+from great_expectations.execution_engine import pandas_execution_engine
 from great_expectations.expectations.registry import (
     get_expectation_impl,
     list_registered_expectation_implementations,
@@ -76,6 +77,17 @@ def _batch_definition() -> Any:
     return source.add_dataframe_asset("rows").add_batch_definition_whole_dataframe("all")
 
 
+@contextmanager
+def _without_fingerprints() -> Iterator[None]:
+    """Hashing each table, for a fingerprint that nothing reads, takes longer than validating it."""
+    settings = vars(pandas_execution_engine)
+    usual, settings["HASH_THRESHOLD"] = settings.get("HASH_THRESHOLD"), 0
+    try:
+        yield
+    finally:
+        settings["HASH_THRESHOLD"] = usual
+
+
 def _built(expectation: Expectation) -> Any:
     """The library's object for an expectation."""
     try:
@@ -92,7 +104,7 @@ def validate(table: pd.DataFrame, expectations: Sequence[Expectation]) -> Ints:
 
     An expectation of a whole column, such as of its mean, fails at every position or at none.
     """
-    with _ONE_AT_A_TIME:
+    with _ONE_AT_A_TIME, _without_fingerprints():
         batch = _batch_definition().get_batch({"dataframe": table.reset_index(drop=True)})
         suite = gx.ExpectationSuite("series", expectations=[_built(each) for each in expectations])
         results: Sequence[Any] = batch.validate(suite, result_format=_WITH_FAILING_ROWS).results

@@ -95,7 +95,7 @@ class Audit:
         from warehouse.quality import expectations
 
         try:
-            return expectations.validate(table if check.place else _used(table, suite), suite)
+            return expectations.validate(table, suite)
         except expectations.ExpectationError as error:
             if check.place:
                 raise InputError(f"{check.place}: {error}") from None
@@ -141,12 +141,6 @@ class Audit:
 
 def _unchecked(error: InputError, _: Series) -> str:
     return f"kept unchecked: {error}"
-
-
-def _used(table: pd.DataFrame, suite: list[Expectation]) -> pd.DataFrame:
-    """The library hashes every column that it is given, so give it only those that it reads."""
-    names = [name for each in suite for key, name in each.arguments.items() if "column" in key]
-    return table[pd.unique(np.hstack(names))]
 
 
 def _first_place(failed: pd.DataFrame) -> str:
