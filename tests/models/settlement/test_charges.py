@@ -194,6 +194,7 @@ def test_a_peak_on_an_incomplete_day_is_named_with_its_amount():
     assert any("3,818 EUR of peak charges arose on 2025-11-12" in note for note in notes)
 
 
+@pytest.mark.slow
 def test_a_replay_over_the_end_of_a_month_gives_the_bill_and_says_how_it_treats_the_months():
     first, last = date(2024, 3, 30), date(2024, 4, 2)  # Easter, and the clocks go forward
     charges = [

@@ -1,0 +1,132 @@
+"""The whole desk under grid charges, on days that repeat, so that its forecasts are exact."""
+
+from datetime import date, timedelta
+
+import pytest
+
+from models.core.timeline import QUARTER_S, day_span
+from models.markets.rules import DOWN, SYMMETRIC, UP
+from models.planning.peak_target import PeakTargets
+from pipelines.replay.engine import Replay
+from pipelines.replay.summary import replay, summarise
+from tests.support import audit
+from tests.support.sites import BATTERY, BOILER, TOWN, daily_history, site_of
+
+FIRST = date(2025, 12, 1)  # a Monday
+START = day_span(FIRST).start
+SHORT_SIGHT = {"horizon_h": 6, "overnight_h": 3, "scenarios": 1, "hourly_steps": True}
+OIL = {"type": "fuel_boiler", "max_mw": 4, "fuel_eur_per_mwh": 80, "efficiency": 1}
+BOILERS = {"boiler": BOILER, "oil": OIL, "town": TOWN}
+
+
+def site_with(units, *charges, zone="DK1", grid=None, **keys):
+    grid = {"charges": [{"name": "fee"} | charge for charge in charges], **(grid or {})}
+    return site_of(units, zone, grid=grid, desk=SHORT_SIGHT, **keys)
+
+
+def peak(rate, **keys):
+    return {"on": "peak", "eur_per_mw_month": rate, **keys}
+
+
+def prices(zone="DK1", **series):
+    return daily_history(zone, FIRST, **({"day_ahead_price": 50, "imbalance_price": 50} | series))
+
+
+def until(site, history, hours):
+    """The first hours of the month's first day."""
+    run = Replay(site, history)
+    run.bid(FIRST)
+    run.advance((START + 4 * hours - 1) * QUARTER_S)
+    return run.take()
+
+
+@pytest.mark.slow
+def test_a_battery_is_kept_for_the_peak_and_not_sold_at_the_dear_hour_before_it():
+    works = {"type": "electric_demand", "daily_mw": [2] * 3 + [3] * 2 + [2] * 19}
+    site = site_with({"battery": BATTERY | {"initial_share": 1}, "works": works}, peak(8000))
+    history = prices(day_ahead_price=[50, 50, 120] + [50] * 21)
+    journal = replay(site, history, FIRST, FIRST)
+    # The two high hours need 2 MWh above the others, which the 22 others must recharge.
+    assert 2 <= summarise(journal).by_item_eur["tariff"] / -8000 <= 2 + 2 / 24 + 0.02
+    audit.assert_ledger(site, journal, history.latest())
+
+
+@pytest.mark.parametrize(("rate", "mw"), [(8000, 2), (17_000, 2), (30_000, 0)])
+def test_the_target_weighs_the_charge_against_the_whole_month(rate, mw):
+    # Against oil, a MW of the electric boiler saves 30 EUR in each of December's 744 hours.
+    targets = PeakTargets(site_with(BOILERS, peak(rate)), None)
+    assert targets.on(prices().as_of(START * QUARTER_S), FIRST) == pytest.approx([mw])
+
+
+def test_the_target_rests_only_on_what_was_known_before_its_week():
+    site, history = site_with(BOILERS, peak(8000)), prices(day_ahead_price=[40] * 12 + [90] * 12)
+    changed = audit.scrambled(history, day_span(FIRST - timedelta(4)).start * QUARTER_S)
+    for day in (FIRST, FIRST + timedelta(6)):
+        assert PeakTargets(site, None).on(changed.latest(), day) == pytest.approx([2])
+
+
+def test_the_desk_is_not_timid_on_the_first_of_the_month():
+    journal = until(site_with(BOILERS, peak(8000)), prices(), hours=2)
+    assert [delivery.metered_mw for delivery in journal.deliveries] == pytest.approx([2] * 8)
+
+
+def down_bids(*charges):
+    """Power is dear, so oil heats the town. Down activation replaces up to 2 MW of it."""
+    site = site_with(BOILERS, *charges, markets=["mfrr_energy"])
+    history = prices(
+        day_ahead_price=100,
+        mfrr_up_energy_volume=0,
+        mfrr_up_energy_price=100,
+        mfrr_down_energy_volume=50,
+        mfrr_down_energy_price=45,
+    )
+    journal = until(site, history, hours=1)
+    return journal, [b for b in journal.bids if b.direction == DOWN and b.span.start == START + 4]
+
+
+@pytest.mark.parametrize(("activated", "asked"), [(None, 65), (0.85, 79.15), (20, 60)])
+def test_a_down_bid_carries_the_rate_of_activated_energy(activated, asked):
+    fee = {"on": "import", "eur_per_mwh": 15, "activated_eur_per_mwh": activated}
+    _, bids = down_bids(fee)
+    assert [bid.price_eur for bid in bids] == pytest.approx([asked] * max(len(bids), 1), abs=0.02)
+
+
+@pytest.mark.parametrize("minutes", [15, 60])
+def test_a_down_bid_that_would_set_a_peak_asks_for_its_cost(minutes):
+    journal, bids = down_bids(peak(2000, peak_minutes=minutes))
+    # A higher peak would also be of some use in the hours after it.
+    assert bids and all(bid.price_eur < -1500 for bid in bids)
+    assert max(delivery.metered_mw for delivery in journal.deliveries) == pytest.approx(0)
+
+
+@pytest.mark.slow
+def test_down_bids_are_free_where_activation_pays_no_peak_charge():
+    journal, bids = down_bids(peak(2000, activated_eur_per_mw_month=0))
+    assert max(bid.price_eur for bid in bids) == pytest.approx(80, abs=0.02)
+    assert max(delivery.metered_mw for delivery in journal.deliveries) == pytest.approx(2)
+
+
+def fcr_sold(*charges, grid=None):
+    """The MW that a 4 MW battery sells for 10:00, by direction."""
+    markets = {"fcr_n": 30, "fcr_d_up": 10, "fcr_d_down": 10}
+    battery = {"battery": BATTERY | {"power_mw": 4, "capacity_mwh": 16}}
+    site = site_with(battery, *charges, zone="SE3", grid=grid, markets=list(markets))
+    auctions = ("early", "late")
+    series = {f"{m}_capacity_price_{a}": eur for m, eur in markets.items() for a in auctions}
+    run = Replay(site, prices("SE3", **series))
+    run.bid(FIRST)
+    bids = [bid for bid in run.take().bids if START + 40 in bid.span]
+    return {
+        way: sum(bid.accepted_mw for bid in bids if bid.direction == way)
+        for way in (UP, DOWN, SYMMETRIC)
+    }
+
+
+def test_the_reserve_cap_counts_the_mw_sold_and_not_their_headroom():
+    sold = fcr_sold(grid={"max_reserve_mw": 1.5})
+    assert [sold[way] + sold[SYMMETRIC] for way in (UP, DOWN)] == pytest.approx([1.5, 1.5])
+
+
+@pytest.mark.slow
+def test_a_reserve_that_follows_the_frequency_is_not_sold_into_a_dear_peak():
+    assert fcr_sold(peak(15_000))[SYMMETRIC] < 1 < 2 < fcr_sold()[SYMMETRIC]
