@@ -17,7 +17,8 @@ _SPAN = days_span(date(2020, 1, 1), date(2026, 1, 3))
 def stored_history(data: Path, zone: str, *, seconds: bool = False) -> History:
     """The zone's CSV files, and the site series that were measured in it."""
     folder = data / zone.lower()
-    files = sorted([*folder.glob("*.csv"), *(folder.glob("*seconds.parquet") if seconds else ())])
+    both_zones = (data / "dk1").glob("*seconds.parquet") if seconds else ()
+    files = sorted([*folder.glob("*.csv"), *both_zones])
     batches = [batch for path in files for batch in read_path(path)]
     if zone in _SITE_FILES:
         batches += read_path(data / "sites" / _SITE_FILES[zone], site=SITE)

@@ -47,6 +47,11 @@ class Series:
     sparse: bool = False  # has values only while something is bought, so a gap is no fault
 
 
+def energy_from_seconds(direction: str) -> str:
+    """The series of aFRR energy summed from the MW by the second, to check published volumes."""
+    return f"afrr_{direction}_energy_from_seconds"
+
+
 def _auction_series() -> Iterator[Series]:
     for rule in RULES:
         if rule.market == "intraday_auctions":
@@ -69,6 +74,7 @@ def _balancing_series() -> Iterator[Series]:
     yield price
     for direction in DIRECTIONS:
         yield replace(price, name=f"afrr_{direction}_marginal_price", by_second=True, sparse=True)
+        yield replace(volume, name=energy_from_seconds(direction), sparse=True)
         yield replace(price, name=f"fcr_{direction}_energy_price", sparse=True)
         for product in ("afrr", "mfrr"):
             yield replace(price, name=f"{product}_{direction}_energy_price", sparse=True)

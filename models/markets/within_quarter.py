@@ -63,7 +63,7 @@ class QuarterShape:
 
 
 # Fitted on DK1, 27 March to 2 April 2025. The fit on DK2 overstates what DK1's bids earn.
-SHAPE = QuarterShape(0.19, 127, 0.82, 2.15, 0.98, 0.3)
+SHAPE = QuarterShape(0.24, 119.59, 0.82, 2.25, 0.97, 0.42)
 
 
 @dataclass(frozen=True)
