@@ -12,6 +12,7 @@ from models.core.history import SITE_PREFIX, plain_name
 from models.core.timeline import QUARTER_S, day_of, to_moment
 from models.site import Site
 from models.site.eligibility import Eligibility, assess
+from pipelines.replay.afrr_data import activation_findings
 from pipelines.replay.needs import doubts, needed, remedy
 from pipelines.workspace import Workspace
 
@@ -66,6 +67,7 @@ def check(workspace: Workspace, now: int, site_name: str | None = None) -> Check
     checks = [_check_site(site, coverage, today) for site in sites]
     for each in checks:
         each.warnings += [*_unfit_markets(each), *_doubts(workspace, each.site, coverage)]
+        each.warnings += activation_findings(workspace, each.site, coverage)
     failed = findings[findings["failed"] > 0]
     return CheckReport(checks, problems, _misplaced(workspace), coverage, failed)
 

@@ -7,20 +7,23 @@ import pytest
 
 from models.core.history import History, Track
 from models.core.timeline import QUARTER_S, day_of
+from models.simulation.site_history import site_history
 from pipelines.replay.engine import Replay
 from pipelines.replay.world import SimulatedWorld
 from tests.support.charge_audit import assert_grid_bill, grid_bill_eur
 from tests.support.cleared_prices import PriceAudit
 from tests.support.physics import assert_physics as assert_physics
+from tests.support.publication import published_at
 
 _SLACK = 1e-5
 
 
-def scrambled(history, moment, from_quarter=0):
+def scrambled(site, history, moment, from_quarter=0):
     """A history in which everything published after a moment is different."""
     rng, tracks = np.random.default_rng(7), {}
     for name, track in history.tracks.items():
-        later = (track.known_at > moment) & (track.quarters >= from_quarter)
+        later = published_at(site, name, track.quarters) > moment
+        later &= track.quarters >= from_quarter
         changed = track.values * rng.uniform(0.2, 0.9, len(later))
         if "price" in name:
             changed += rng.uniform(5, 80, len(later))
@@ -37,22 +40,32 @@ def offers(journal, until=2**62):
     )
 
 
+def decided(journal, until):
+    """The bids and the set-points up to a moment."""
+    given = [each for each in journal.instructions if each.quarter * QUARTER_S <= until]
+    return offers(journal, until) + sorted(given, key=lambda each: each.quarter)
+
+
+def run_until(site, history, days, strategy, moment, world=None):
+    run = Replay(site, history, strategy, world=world)
+    for day in days:
+        run.bid(day, until=moment)
+    run.advance(moment)
+    return run.take()
+
+
 def rerun_with_another_future(site, history, days, strategy, moment):
     """The plant still feels the quarters before the moment, as its meters would show.
 
     Where only the blend of both FCR auctions is stored, the early one still clears on it.
     """
-    felt = scrambled(history, moment, from_quarter=moment // QUARTER_S)
+    felt = scrambled(site, history, moment, from_quarter=moment // QUARTER_S)
     for name, track in history.tracks.items():
         if name.startswith(("fcr_n_cap", "fcr_d_up_cap", "fcr_d_down_cap")):
             is_blend = name.endswith(("price", "volume")) and f"{name}_early" not in history.tracks
             felt.tracks[name] = track if is_blend else felt.tracks[name]
-    world = SimulatedWorld(site, felt.latest(), set())
-    run = Replay(site, scrambled(history, moment), strategy, world=world)
-    for day in days:
-        run.bid(day, until=moment)
-    run.advance(moment)
-    return run.take()
+    world = SimulatedWorld(site, site_history(site, felt).latest(), set())
+    return run_until(site, scrambled(site, history, moment), days, strategy, moment, world)
 
 
 def recompute_ledger(site, journal, truth):
