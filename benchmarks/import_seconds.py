@@ -61,8 +61,8 @@ def measure(kind: str) -> str:
         process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
         _, status, usage = os.wait4(process.pid, 0)
         wall = time.perf_counter() - began
-        if status or f"Stored {2 * ROWS:,} values" not in process.communicate()[0]:
-            raise SystemExit(f"The import of {kind} did not store a value a second and direction.")
+        if status or f"Stored {2 * (ROWS + ROWS // 900):,} values" not in process.communicate()[0]:
+            raise SystemExit(f"The import of {kind} did not store every price and energy.")
         return (
             f"{kind}: {ROWS:,} rows, {path.stat().st_size / 1e6:.0f} MB, {wall:.1f} s wall, "
             f"{usage.ru_utime + usage.ru_stime:.1f} s CPU, {peak_gb(usage):.2f} GB at most"

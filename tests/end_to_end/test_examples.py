@@ -42,16 +42,16 @@ def rerun_with_another_future(name, strategy, moment):
     [local_moment(FIRST - timedelta(1), time(11, 55)), local_moment(FIRST, time(7, 25))],
     ids=["after the day-ahead gate", "during delivery"],
 )
-def test_what_is_published_later_changes_no_earlier_bid(name, strategy, moment):
-    before = audit.offers(journal_of(name, strategy), moment)
+def test_what_is_published_later_changes_no_earlier_decision(name, strategy, moment):
+    before = audit.decided(journal_of(name, strategy), moment)
     assert before
-    assert audit.offers(rerun_with_another_future(name, strategy, moment), moment) == before
+    assert audit.decided(rerun_with_another_future(name, strategy, moment), moment) == before
 
 
 def test_the_same_check_catches_the_oracle():
     moment = local_moment(FIRST - timedelta(1), time(11, 55))
-    seen = audit.offers(rerun_with_another_future("boiler-dk1", "oracle", moment), moment)
-    assert seen != audit.offers(journal_of("boiler-dk1", "oracle"), moment)
+    seen = audit.decided(rerun_with_another_future("boiler-dk1", "oracle", moment), moment)
+    assert seen != audit.decided(journal_of("boiler-dk1", "oracle"), moment)
 
 
 @every_case

@@ -48,11 +48,11 @@ def test_it_sells_reserve_and_passes_the_audit(traded):
     audit.assert_valid_bids(site, journal)
 
 
-def test_what_is_published_later_changes_no_earlier_bid(traded):
+def test_what_is_published_later_changes_no_earlier_decision(traded):
     _, site, history, day, journal = traded
     moment = local_moment(day - timedelta(1), time(11, 55))
     other = audit.rerun_with_another_future(site, history, [day], "co-optimised", moment)
-    assert audit.offers(other, moment) == audit.offers(journal, moment) != []
+    assert audit.decided(other, moment) == audit.decided(journal, moment) != []
 
 
 def test_the_daily_commands_equal_the_backtest(traded, capsys):

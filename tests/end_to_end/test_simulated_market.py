@@ -5,6 +5,7 @@ from functools import cache
 
 import pytest
 
+from benchmarks.stored_history import stored_history
 from models.core.history import History, Track
 from models.core.timeline import local_moment
 from models.settlement.resettle import resettle
@@ -83,7 +84,9 @@ def test_the_same_decisions_are_settled_again_at_other_impacts():
 
 @pytest.mark.slow
 @pytest.mark.real_data
-def test_a_large_site_earns_less_for_each_mw_and_a_tiny_one_moves_nothing(dk1):
+def test_a_large_site_earns_less_for_each_mw_and_a_tiny_one_moves_nothing(data_dir):
+    dk1 = stored_history(data_dir, "DK1")
+
     def per_mw(mw, **keys):
         journal = replay(battery(mw, **keys), dk1, DAY - timedelta(2), DAY)
         return summarise(journal).net_eur / mw

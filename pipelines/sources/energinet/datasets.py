@@ -8,16 +8,18 @@ import numpy as np
 import pandas as pd
 
 from models.core.errors import InputError
-from models.core.timeline import MARKET_TIMEZONE, QUARTER_H, QUARTER_S, Ints, local_moment
+from models.core.timeline import MARKET_TIMEZONE, QUARTER_H, QUARTER_S, Floats, Ints, local_moment
 from models.markets.rules import DIRECTIONS
+from models.markets.series import energy_from_seconds
 from pipelines.sources.energinet import capacity as capacity
-from pipelines.sources.reading import FALLBACK, Rows
+from pipelines.sources.reading import FALLBACK, NO_TIME, Rows, repeated
 from pipelines.sources.tables.intervals import HOUR_S, hourly_or_quarterly, usual_step
 from pipelines.sources.tables.sheet import Sheet
 from pipelines.sources.tables.table import key_of
 
 UTC_COLUMNS = ("TimeUTC", "HourUTC", "TimeMsUTC", "ActivationTime")
 _LOCAL_COLUMNS = ("TimeDK", "HourDK", "TimeMsDK")
+_WHOLE_QUARTER_S = 0.98 * QUARTER_S
 _FORECASTS = {
     "offshorewind": "wind_offshore_forecast",
     "onshorewind": "wind_onshore_forecast",
@@ -118,6 +120,22 @@ def _seconds(sheet: Sheet, rows: Rows) -> None:
     for d, active in zip(DIRECTIONS, (power > 0, power < 0), strict=True):
         known = keep & ~np.isnan(power) & ~(active & np.isnan(price))
         sheet.add(f"afrr_{d}_marginal_price", rows, np.where(active, price, np.nan), known)
+    _quarter_energy(sheet, rows, power, keep & ~np.isnan(power))
+
+
+def _quarter_energy(sheet: Sheet, rows: Rows, power_mw: Floats, usable: np.ndarray) -> None:
+    """The MWh of each whole quarter, by which `check` tells the unit of the published volumes."""
+    assert rows.zone is not None
+    for code, zone in enumerate(rows.zone.categories):
+        index = np.flatnonzero(usable & (rows.zone.codes == code) & (rows.start != NO_TIME))
+        place, quarters = pd.factorize(rows.start[index] // QUARTER_S)
+        held_s = rows.end[index] - rows.start[index]
+        covered_s, start = np.bincount(place, held_s), quarters * QUARTER_S
+        whole = Rows(repeated(zone, len(start)), start, start + QUARTER_S)
+        for direction, sign in zip(DIRECTIONS, (1, -1), strict=True):
+            mws = np.bincount(place, held_s * np.maximum(sign * power_mw[index], 0))
+            energy = mws / covered_s * QUARTER_H
+            sheet.add(energy_from_seconds(direction), whole, energy, covered_s >= _WHOLE_QUARTER_S)
 
 
 def _held_to_next(sheet: Sheet, rows: Rows) -> tuple[Rows, np.ndarray]:

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from models.core.timeline import QUARTER_S, day_span
+from models.core.timeline import QUARTER_S, day_span, days_span
 from models.markets.catalogue import RULES
 from models.markets.price_impact import (
     SupplyCurve,
@@ -28,8 +28,9 @@ def curve(sign=1, floor=10.0, elasticity=1.0):
 
 def merit_order(direction="up", later_factor=1):
     """mFRR whose premium is 5 + 0.1 V^2, and `later_factor` times that from `DAY` on."""
+    first, last = DAY - timedelta(20), DAY + timedelta(1)
     random = np.random.default_rng(0)
-    volume = random.choice([0, 0.001, 5, 10, 20, 40], 96 * 22)
+    volume = random.choice([0, 0.001, 5, 10, 20, 40], len(days_span(first, last)))
     premium = 5 + 0.1 * volume**2
     premium[-2 * 96 :] *= later_factor
     series = {
@@ -37,12 +38,7 @@ def merit_order(direction="up", later_factor=1):
         f"mfrr_{direction}_energy_volume": volume,
         f"mfrr_{direction}_energy_price": 50 + (premium if direction == "up" else -premium),
     }
-    last = DAY + timedelta(1)
-    sized = {
-        name: lambda span, v=values: np.resize(np.flip(v), len(span))[::-1]
-        for name, values in series.items()
-    }
-    return history_of(last - timedelta(21), last, sized)
+    return history_of(first, last, series)
 
 
 def test_a_fourth_of_the_volume_takes_a_fourth_of_the_height_over_the_floor():
