@@ -72,18 +72,24 @@ class Desk:
         strategy: str = DEFAULT_STRATEGY,
         run: str | None = None,
         changes: Mapping[str, Any] | None = None,
+        baseline: bool = True,
     ) -> pd.DataFrame:
         """Trade the days from `first` through `last`. Gives the run's rows of `daily_pnl`.
 
-        `changes` overrides dotted keys of the site file, as `--set` does.
+        `changes` overrides dotted keys of the site file, as `--set` does. With `baseline`, the
+        days are also traded day-ahead only, and `attrs["figures"]` holds the saving.
         """
         chosen = self._workspace.site(site, changes)
-        report = backtest(self._workspace, chosen, _day(first), _day(last), strategy, run)
+        report = backtest(
+            self._workspace, chosen, _day(first), _day(last), strategy, run, baseline=baseline
+        )
         self._workspace.warehouse.publish()
         if unsettled := len(report.summary.incomplete_days):
             warn(f"Days not settled: {unsettled}. Their amounts are NaN.", stacklevel=2)
         days = self.table("daily_pnl", run=report.run, site=site)
         days.attrs["assumptions"] = report.labels
+        days.attrs["figures"] = report.metadata()
+        days.attrs["warnings"] = report.figures.warnings if report.figures else []
         return days
 
     def table(self, name: str, /, **equal: Any) -> pd.DataFrame:

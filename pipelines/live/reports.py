@@ -8,16 +8,13 @@ from models.core.records import LEVEL
 from models.core.timeline import QUARTER_S, day_of
 from models.markets.book import ROLLING
 from models.markets.rules import BUY, DIRECTIONS, SELL, Rule
-from models.markets.series import own_series
 from models.site import Site
 from models.trading import reported
 from models.units.storage import Storage
-from pipelines.live.table import InboxTable
+from pipelines.live.readings import Value, readings_of
+from pipelines.live.table import CLOCK_SLACK_S, InboxTable, quarters_of
+from pipelines.sources.measures import is_bare_unit
 from pipelines.workspace.clock import shown
-
-Value = tuple[str, int, float]  # series, quarter and value
-_CLOCK_SLACK_S = 120  # a level read this soon after a quarter's end still counts as its end
-_LONGEST_S = 26 * 3600
 
 
 def values_of(table: InboxTable, site: Site, now: int) -> list[Value]:
@@ -26,10 +23,10 @@ def values_of(table: InboxTable, site: Site, now: int) -> list[Value]:
         found = _awards(table, site)
     elif "energy_mwh" in table:
         found = _activations(table, site, now)
-    elif "unit" in table:
+    elif "unit" in table and not _holds_units_of_measure(table, site):
         found = _levels(table, site, now)
     else:
-        found = _readings(table, site, now)
+        return readings_of(table, site, now)
     values: dict[tuple[str, int], float] = {}
     for row, (series, quarter, value) in found:
         if not isnan(value) and values.setdefault((series, quarter), value) != value:
@@ -37,18 +34,17 @@ def values_of(table: InboxTable, site: Site, now: int) -> list[Value]:
     return [(*key, value) for key, value in values.items()]
 
 
+def _holds_units_of_measure(table: InboxTable, site: Site) -> bool:
+    """A column `unit` names the site's units in a file of levels, and `kWh` in one of readings."""
+    return any(is_bare_unit(word) and word not in site.units for word in set(table.words("unit")))
+
+
 def _spans(table: InboxTable, now: int | None = None) -> list[range]:
     """Each row's quarters, which must be over by `now`. Without an `end`, it is one quarter."""
     starts = table.moments("start")
     ends = table.moments("end") if "end" in table else starts + QUARTER_S
-    spans = []
-    for row, (start, end) in enumerate(zip(starts.tolist(), ends.tolist(), strict=True)):
-        if start % QUARTER_S or end % QUARTER_S or not 0 < end - start <= _LONGEST_S:
-            raise table.error(row, "the period must be whole quarter-hours, a day at most.")
-        if now is not None and end > now + _CLOCK_SLACK_S:
-            raise table.error(row, f"{shown(end)} has not come yet. Check the time zone.")
-        spans.append(range(start // QUARTER_S, end // QUARTER_S))
-    return spans
+    periods = enumerate(zip(starts.tolist(), ends.tolist(), strict=True))
+    return [quarters_of(table.place(row), start, end, now) for row, (start, end) in periods]
 
 
 def _one_of(table: InboxTable, row: int, kind: str, word: str, valid: Iterable[str]) -> str:
@@ -127,9 +123,9 @@ def _levels(table: InboxTable, site: Site, now: int) -> Iterator[tuple[int, Valu
     columns = {key: table.numbers(key) for key in keys}
     for row in sorted(range(len(table)), key=times.__getitem__):
         name = _one_of(table, row, "unit", units[row], states)
-        if times[row] > now + _CLOCK_SLACK_S:
+        if times[row] > now + CLOCK_SLACK_S:
             raise table.error(row, f"{shown(times[row])} has not come yet. Check the time zone.")
-        quarter, unit = (times[row] - _CLOCK_SLACK_S - 1) // QUARTER_S, site.units[name]
+        quarter, unit = (times[row] - CLOCK_SLACK_S - 1) // QUARTER_S, site.units[name]
         for key in (key for key in states[name] if not isnan(columns[key][row])):
             value = float(columns[key][row])
             if key == LEVEL and isinstance(unit, Storage) and not _can_hold(unit, value):
@@ -143,13 +139,3 @@ def _levels(table: InboxTable, site: Site, now: int) -> Iterator[tuple[int, Valu
 def _can_hold(unit: Storage, level_mwh: float) -> bool:
     """Sensors overshoot a little."""
     return 0 <= level_mwh <= 1.1 * unit.capacity_mwh
-
-
-def _readings(table: InboxTable, site: Site, now: int) -> Iterator[tuple[int, Value]]:
-    names = [reported.METERED, reported.UNSERVED, *site.own_series]
-    table.require(("start",), ("end", *names))
-    spans = _spans(table, now)
-    for name in names:
-        for row, (span, value) in enumerate(zip(spans, table.numbers(name), strict=True)):
-            share = 1 / len(span) if own_series(name).is_energy else 1
-            yield from ((row, (name, quarter, float(value) * share)) for quarter in span)

@@ -51,13 +51,14 @@ def files_in(path: Path) -> list[Path]:
     ]
 
 
-def read_file(path: Path, options: Options) -> list[Reading]:
+def read_file(path: Path, options: Options, origin: str | None = None) -> list[Reading]:
+    """`origin` is what messages call the file, if not by its path."""
     try:
         stream = path.open("rb")
     except OSError as error:
         raise InputError(f"Cannot open {path}: {error.strerror}. Check its rights.") from None
     with stream:
-        return read_streams(str(path), [stream], options)
+        return read_streams(origin or str(path), [stream], options)
 
 
 def read_streams(origin: str, streams: Iterable[IO[bytes]], options: Options) -> list[Reading]:

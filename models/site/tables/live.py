@@ -10,6 +10,23 @@ CodingScheme = Literal["A01", "A10", "NSE"]
 _PRINTABLE = r"^[ -~]+$"
 
 
+class Readings(SiteTable):
+    """How to read a meter's export in the inbox. The keys are the flags of `flexdesk import`."""
+
+    timezone: str | None = Field(None, description="For times without an offset.")
+    column: dict[str, str] = Field({}, description="Series by the heading of their column.")
+    time: str | None = Field(None, description="The time column, where that is in doubt.")
+    stamps: Literal["start", "end"] | None = Field(
+        None, description="Which end of its interval a time marks."
+    )
+    unit: str | None = Field(None, description="Such as `kWh`, where the file names none.")
+    cumulative: bool = Field(False, description="The values are meter readings.")
+    dates: Literal["day-first", "month-first", "year-first"] | None = Field(
+        None, description="For dates such as 01/02/25."
+    )
+    decimal: Literal["point", "comma"] | None = Field(None, description="For 1.234.")
+
+
 class Live(SiteTable):
     """Limits for the daily commands, in either mode, and the names on the documents sent out."""
 
@@ -43,3 +60,4 @@ class Live(SiteTable):
         "UNSET", max_length=60, pattern=_PRINTABLE, description="The site's code at the operator."
     )
     resource_scheme: CodingScheme = Field("A01", description="As `sender_scheme`.")
+    readings: Readings = Readings()

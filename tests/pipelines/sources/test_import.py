@@ -1,6 +1,12 @@
+import shutil
+from pathlib import Path
+
 import pytest
 
+from pipelines.api import Desk
 from pipelines.steps.init import init
+from pipelines.steps.rebuild import rebuild
+from pipelines.workspace import Workspace
 from tests.support.files import command, lines, market_data
 
 
@@ -92,3 +98,71 @@ def test_bulk_is_loaded_in_pieces_and_loses_nothing(workspace, tmp_path, capsys,
 def test_a_folder_around_the_workspace_does_not_bring_its_archive(workspace, folder, capsys):
     command(capsys, workspace, "import", folder)
     assert "from 1 file(s)" in command(capsys, workspace, "import", folder.parent)[1]
+
+
+CASES = Path(__file__).parent / "tables" / "cases"
+WORKS = ("--site", "works", "--timezone", "Europe/Copenhagen")
+
+
+@pytest.fixture
+def works(workspace):
+    shutil.copy(CASES / "works.toml", workspace.home / "sites")
+    return workspace
+
+
+def site_data(workspace):
+    workspace.warehouse.publish()
+    rows = workspace.warehouse.table("site_data").sort_values("start_utc")
+    return list(zip(rows["series"], rows["start_utc"], rows["value"], strict=True))
+
+
+def test_a_loggers_error_codes_are_quarantined(works, capsys):
+    status, text = command(capsys, works, "import", CASES / "historian_sentinel.csv", *WORKS)
+    assert (status, "Quarantined" in text) == (0, True)
+    assert [value for *_, value in site_data(works)] == [1.5, 2.5]
+
+
+def test_storing_nothing_fails_and_repeating_does_not(works, tmp_path, capsys):
+    file = tmp_path / "prices.csv"
+    file.write_text(prices(1e9, 2e9))
+    status, text = command(capsys, works, "import", file)
+    assert (status, "None of the values was stored" in text) == (2, True)
+    assert len(works.warehouse.table("quarantine")) == 2
+    file.write_text(lines("HourUTC,PriceArea,CO2Emission", "2025-01-01T00:00,DK1,80"))
+    assert command(capsys, works, "import", file)[0] == 2
+    for _ in range(2):
+        assert command(capsys, works, "import", CASES / "eloverblik.csv", *WORKS)[0] == 0
+
+
+def test_a_dry_run_shows_the_reading_and_stores_nothing(works, capsys):
+    status, text = command(capsys, works, "import", CASES / "eloverblik.csv", *WORKS, "--dry-run")
+    assert (status, "'Mængde' in kWh into load_mw" in text) == (0, True)
+    assert "2025-01-15 00:00  2025-01-15 04:00     4  0.1005  0.2505   0.4005" in text
+    assert works.warehouse.coverage().empty and not list(works.raw.iterdir())
+
+
+def test_a_column_that_no_file_has_is_refused(works, capsys):
+    arguments = (CASES / "date_and_time.csv", *WORKS, "--column", "Wärme=heat_mw")
+    status, text = command(capsys, works, "import", *arguments)
+    assert (status, "'Wärme', which no file has" in text) == (2, True)
+    assert works.warehouse.coverage().empty
+
+
+def test_a_rebuild_repeats_the_flags_and_the_series_of_that_time(works, tmp_path, capsys):
+    flags = ("--cumulative", "--unit", "kWh", "--column", "load_mw=other_mw")
+    command(capsys, works, "import", CASES / "cumulative.csv", *WORKS, *flags)
+    command(capsys, works, "import", CASES / "eloverblik.csv", *WORKS)
+    copy = Workspace(tmp_path / "copy").create()
+    shutil.copytree(works.raw, copy.raw, dirs_exist_ok=True)
+    rebuild(copy)
+    assert sorted(site_data(copy)) == sorted(site_data(works))
+    assert sorted(site_data(copy))[-1][::2] == ("other_mw", pytest.approx(0.0015))
+
+
+def test_the_notebook_takes_the_same_flags(works):
+    desk, options = Desk(works.home), {"site": "works", "timezone": "Europe/Copenhagen"}
+    file = CASES / "cumulative.csv"
+    preview = desk.import_files(file, dry_run=True, cumulative=True, **options)
+    assert tuple(preview.loc[0, ["series", "rows", "mean"]]) == ("load_mw", 23, 1.5)
+    with pytest.warns(UserWarning, match="--cumulative"):
+        desk.import_files(file, column={"load_mw": "load_mw"}, **options)

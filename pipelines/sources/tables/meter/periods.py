@@ -85,7 +85,14 @@ class Timing:
 
     @property
     def _fixed_step_s(self) -> int | None:
-        return self.sheet.options.plain_step_s if self.sheet.is_plain else None
+        """The length of a row without an end, unless three or more are hourly or finer."""
+        step_s = self.sheet.options.plain_step_s
+        if step_s is None or not self.sheet.is_plain:
+            return None
+        shown = len(np.unique(self._stamps.wall)) > 2 and (
+            self.step == HOUR_S or self.step < step_s
+        )
+        return None if shown else step_s
 
     def _lengths(self, start: Ints, groups: np.ndarray) -> Ints | None:
         fixed = self._fixed_step_s
