@@ -20,6 +20,8 @@ from tests.support.services import loopback_services
 from tests.support.serving import browser_page, is_alive, serving, wait_for
 
 ASSETS = (
+    "daily_pnl",
+    "revenue_by_market",
     "raw_archive",
     "market_data",
     "forecasts",
