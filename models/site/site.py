@@ -3,11 +3,10 @@
 from collections.abc import Callable, Mapping
 from datetime import date
 from functools import cached_property
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import (
-    BaseModel,
     Field,
     PrivateAttr,
     SerializeAsAny,
@@ -16,7 +15,7 @@ from pydantic import (
     field_validator,
 )
 
-from models.core.errors import InputError, suggest
+from models.core.errors import suggest
 from models.core.keys import SiteTable
 from models.core.records import PlantState
 from models.core.timeline import Floats
@@ -32,11 +31,10 @@ from models.site.tables.grid import Grid
 from models.site.tables.live import Live
 from models.site.tables.reservation import Reservation
 from models.site.tables.uncertainty import Uncertainty
-from models.units import unit_types
+from models.site.validation import Mistakes
 from models.units.base import AVAILABLE, Equipment, Profile, Unit
 from models.units.demand import HeatDemand
 
-Model = TypeVar("Model", bound=BaseModel)
 _FIXED_TERMS = ("market", "kind", "stem", "zones", "directions")
 
 
@@ -67,6 +65,7 @@ class Site(SiteTable):
 
     # Every unit of the file in its order, with those that are disabled and so not in `units`.
     _declared: dict[str, Unit] = PrivateAttr(default_factory=dict)
+    _declared_members: dict[str, tuple[str, ...]] = PrivateAttr(default_factory=dict)
 
     @field_validator("grid")
     @classmethod
@@ -130,6 +129,9 @@ class Site(SiteTable):
             for name in self._declared | units
             if name in units
         }
+        if self.disabled_units and self._declared_members:
+            members = {name: list(owned) for name, owned in self._declared_members.items()}
+            document["community"]["members"] = members
         return document
 
     def changed(self, **keys: Any) -> "Site":
@@ -150,106 +152,101 @@ class Site(SiteTable):
 
 
 def parse_site(name: str, document: Mapping[str, Any]) -> Site:
-    """Check a site file's content. Raises `InputError` with the key, the cause and a remedy."""
-    _refuse_unknown_keys(document, set(Site.model_fields) - {"name"}, "")
-    tables = document.get("units")
+    """Check a site file's content. Raises one `InputError` that lists every mistake."""
+    mistakes = Mistakes(Site)
+    keys = mistakes.known_keys(document, set(Site.model_fields) - {"name"}, "")
+    tables = keys.get("units")
     if not isinstance(tables, Mapping) or not tables:
-        raise InputError("The site has no units. Add a table such as [units.boiler].")
-    declared = {key: _parse_unit(f"units.{key}", table) for key, table in tables.items()}
-    units = {key: unit for key, unit in declared.items() if unit.enabled}
-    if not units:
-        raise InputError("Every unit has 'enabled = false'. Enable at least one.")
-    site = _validate(Site, {**document, "name": name, "units": units}, "")
-    site._declared = declared
-    _check_markets(site)
-    _check_rule_changes(site)
-    site.community.check(units)
-    site.uncertainty.check(site.desk.scenarios)
-    forecast_series = {"day_ahead_price", *site.own_series}
-    _refuse_unknown_keys(site.forecast.imported, forecast_series, "forecast.imported.")
-    heated = [key for key, unit in units.items() if isinstance(unit, HeatDemand)]
-    if heated and not any(unit.heat_limit_mw() for unit in units.values()):
-        raise InputError(
+        mistakes.add("The site has no units. Add a table such as [units.boiler].")
+        tables = {}
+    parsed = {key: mistakes.unit(f"units.{key}", table) for key, table in tables.items()}
+    declared = {key: unit for key, unit in parsed.items() if unit}
+    keys |= {"name": name, "units": {key: unit for key, unit in declared.items() if unit.enabled}}
+    site = mistakes.table(Site, keys, "") or _valid_part(keys)
+    site._declared, site._declared_members = declared, site.community.members
+    if isinstance(keys.get("zone"), str):
+        _check_markets(site, mistakes)
+    if len(declared) == len(tables) > 0:
+        _check_units(site, mistakes)
+    with mistakes.collecting():
+        site.uncertainty.check(site.desk.scenarios)
+    with mistakes.collecting():
+        site.community.check(_owned_units(site, tables))
+    mistakes.raise_any()
+    return _without_disabled_members(site)
+
+
+def _valid_part(keys: Mapping[str, Any]) -> Site:
+    """The site without its faulty tables, so that the rest of a faulty file can be checked."""
+    try:
+        return Site.model_validate(keys)
+    except ValidationError as error:
+        faulty = {problem["loc"][0] for problem in error.errors() if problem["loc"]}
+    return Site.model_validate({"zone": ""} | {k: v for k, v in keys.items() if k not in faulty})
+
+
+def _owned_units(site: Site, tables: Mapping[str, Any]) -> list[str]:
+    """The units that need an owner. A disabled one may have one, and need not."""
+    listed = {unit for owned in site.community.members.values() for unit in owned}
+    return [name for name in tables if name in listed or name not in site.disabled_units]
+
+
+def _without_disabled_members(site: Site) -> Site:
+    if not site.disabled_units or not site.community.members:
+        return site
+    members = {
+        member: enabled
+        for member, owned in site.community.members.items()
+        if (enabled := tuple(unit for unit in owned if unit in site.units))
+    }
+    community = site.community.model_copy(update={"members": members})
+    return site.model_copy(update={"community": community})
+
+
+def _check_units(site: Site, mistakes: Mistakes) -> None:
+    if not site.units:
+        mistakes.add("Every unit has 'enabled = false'. Enable at least one.")
+    unread = [series for unit in site.disabled_units.values() for series in unit.own_series()]
+    forecast = {"day_ahead_price", *site.own_series, *unread}
+    mistakes.known_keys(site.forecast.imported, forecast, "forecast.imported.")
+    heated = [key for key, unit in site.units.items() if isinstance(unit, HeatDemand)]
+    if heated and not any(unit.heat_limit_mw() for unit in site.units.values()):
+        mistakes.add(
             f"Nothing makes heat for 'units.{heated[0]}'. Add a boiler, a heat pump or a CHP."
         )
-    return site
 
 
-def _parse_unit(place: str, table: Any) -> Unit:
-    types = unit_types()
-    if not isinstance(table, Mapping):
-        raise InputError(f"'{place}' must be a table, written [{place}].")
-    if "type" not in table:
-        raise InputError(f"'{place}' has no 'type'. Choose from: {', '.join(types)}.")
-    kind = str(table["type"])
-    if kind not in types:
-        raise InputError(f"Unknown unit type '{kind}' in '{place}.type'. {suggest(kind, types)}")
-    return _validate(types[kind], table, f"{place}.")
-
-
-def _refuse_unknown_keys(table: Mapping[str, Any], valid: set[str], prefix: str) -> None:
-    for key in table:
-        if key not in valid:
-            hint = suggest(key, valid)
-            if (mega := key.replace("_kw", "_mw")) in valid:
-                verb = "Multiply" if "_per_kw" in key else "Divide"
-                hint = f"Did you mean '{mega}'? {verb} the value by 1,000."
-            elif prefix and key in ("zone", "markets", "prequalified", "mode", "seed"):
-                hint = f"Move '{key}' to the top of the file, before the first table."
-            raise InputError(f"Unknown key '{prefix}{key}'. {hint}")
-
-
-def _validate(model: type[Model], table: Mapping[str, Any], prefix: str) -> Model:
-    _refuse_unknown_keys(table, set(model.model_fields), prefix)
-    for key, value in table.items():
-        inner = model.model_fields[key].annotation
-        if isinstance(value, Mapping) and isinstance(inner, type) and issubclass(inner, BaseModel):
-            _validate(inner, value, f"{prefix}{key}.")
-    try:
-        return model.model_validate(table)
-    except ValidationError as error:
-        problem = error.errors()[0]
-    place = (prefix + ".".join(p for p in map(str, problem["loc"]) if p.isidentifier())).rstrip(".")
-    if problem["type"] == "missing":
-        raise InputError(f"The key '{place}' is missing. Add it.")
-    cause = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-    if problem["type"] == "less_than_equal" and problem["ctx"]["le"] == 1:
-        cause += ", so write 0.95 for 95 %"
-    given = "" if isinstance(problem["input"], Mapping) else f" is {problem['input']!r}"
-    raise InputError(f"'{place}'{given}: {cause.replace('valid tuple', 'list')}.")
-
-
-def _check_markets(site: Site) -> None:
-    if site.zone not in ZONES:
-        lowered = [zone.lower() for zone in ZONES]
-        hint = f"Write '{site.zone.upper()}'." if site.zone.lower() in lowered else ""
-        raise InputError(
-            f"No market rules for 'zone' '{site.zone}'. {hint or suggest(site.zone, ZONES)}"
-        )
+def _check_markets(site: Site, mistakes: Mistakes) -> None:
     for market in site.markets:
         if market not in MARKETS:
-            raise InputError(f"Unknown market '{market}' in 'markets'. {suggest(market, MARKETS)}")
-    offered = RuleBook(RULES, site.zone).markets
+            mistakes.add(f"Unknown market '{market}' in 'markets'. {suggest(market, MARKETS)}")
+    zone = site.zone.upper()
+    if site.zone not in ZONES:
+        hint = f"Write '{zone}'." if zone in ZONES else f"Choose from: {', '.join(ZONES)}."
+        mistakes.add(f"No market rules for 'zone' '{site.zone}'. {hint}")
+    if zone not in ZONES:
+        return
+    book = RuleBook(RULES, zone)
     for market in site.markets:
-        if market not in offered:
-            raise InputError(
-                f"'markets' names '{market}', which {site.zone} does not have. "
-                f"It has: {', '.join(offered)}."
+        if market in MARKETS and market not in book.markets:
+            mistakes.add(
+                f"'markets' names '{market}', which {zone} does not have. "
+                f"It has: {', '.join(book.markets)}."
             )
-    reserves = reserve_names(RuleBook(RULES, site.zone).rules)
+    reserves = reserve_names(book.rules)
     for name in site.prequalified or ():
         if name not in reserves:
-            raise InputError(
-                f"'prequalified' names '{name}', which is no reserve of {site.zone}. "
+            mistakes.add(
+                f"'prequalified' names '{name}', which is no reserve of {zone}. "
                 f"Choose from: {', '.join(reserves)}."
             )
+    _check_rule_changes(site, book, mistakes)
 
 
-def _check_rule_changes(site: Site) -> None:
-    book = RuleBook(RULES, site.zone)
-    _refuse_unknown_keys(site.rules, set(book.markets), "rules.")
+def _check_rule_changes(site: Site, book: RuleBook, mistakes: Mistakes) -> None:
+    changed = mistakes.known_keys(site.rules, book.markets, "rules.")
     for rule in book.rules:
-        if changes := site.rules.get(rule.market):
-            prefix = f"rules.{rule.market}."
-            _refuse_unknown_keys(changes, set(Rule.model_fields) - set(_FIXED_TERMS), prefix)
-            _validate(Rule, rule.model_dump() | changes, prefix)
+        if changes := changed.get(rule.market):
+            prefix, terms = f"rules.{rule.market}.", set(Rule.model_fields) - set(_FIXED_TERMS)
+            changes = mistakes.known_keys(changes, terms, prefix)
+            mistakes.table(Rule, rule.model_dump() | changes, prefix)

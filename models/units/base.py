@@ -232,6 +232,18 @@ class FlexibleUnit(Equipment):
         limit = self.swing_mw()
         return limit if self.max_reserve_mw is None else min(limit, self.max_reserve_mw)
 
+    def band_mw(self, direction: str) -> float:
+        """How far all activation together may take it from its set-point."""
+        return self.swing_mw()
+
+    def lasting_reserve_mw(
+        self, profile: Profile, hours: float, directions: Sequence[str]
+    ) -> float:
+        """The most reserve that its own store bears for some hours, at a day's best moment."""
+        moments = range(0, min(map(len, profile.values()), default=1), 4)
+        conditions = ({key: float(values[q]) for key, values in profile.items()} for q in moments)
+        return max(self.lasting_swing_mw(now, hours) for now in conditions) / len(directions)
+
     def lasting_swing_mw(self, now: Conditions, hours: float) -> float:
         """The part of its swing that its own store bears for some hours, both ways added up."""
         if type(self).lasting_range is Unit.lasting_range:

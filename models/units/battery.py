@@ -65,6 +65,19 @@ class Battery(Storage, FlexibleUnit):
         """The MWh of level lost when a MWh is drawn and a MWh is fed in."""
         return 1 / self.discharge_efficiency - self.charge_efficiency
 
+    def _level_per_mwh(self, direction: str) -> float:
+        """The MWh of level, or of room, that a plan keeps for each MWh of reserve."""
+        margin = 1 + _LOSS_MARGIN * self._round_trip_loss
+        return margin * (
+            1 / self.discharge_efficiency if direction == UP else self.charge_efficiency
+        )
+
+    def lasting_reserve_mw(
+        self, profile: Profile, hours: float, directions: Sequence[str]
+    ) -> float:
+        mwh = (self.max_mwh - self.min_mwh) / sum(map(self._level_per_mwh, directions))
+        return min(mwh, self._left_today_mwh({}) if UP in directions else mwh) / hours
+
     def profile(self, span: range, read: Callable[[str], Floats]) -> Profile:
         if self.max_cycles_per_day is None:
             return {}
@@ -195,8 +208,7 @@ class Battery(Storage, FlexibleUnit):
         if steps.lengths[0] > 1:
             start = block.start_level
             checks.append((0, start + block.most_below, start - block.most_above))
-        margin = 1 + _LOSS_MARGIN * self._round_trip_loss
-        out, into = margin / self.discharge_efficiency, margin * self.charge_efficiency
+        out, into = self._level_per_mwh(UP), self._level_per_mwh(DOWN)
         require(block, "can_deliver", (low - out * up[t] >= self.min_mwh for t, low, _ in checks))
         require(
             block, "can_absorb", (high + into * down[t] <= self.max_mwh for t, _, high in checks)

@@ -103,7 +103,7 @@ class Chp(Converter, FuelledUnit):
         return super().ramps or self.min_mw > 0 or self.ramp_cost_share > 0
 
     def band_mw(self, direction: str) -> float:
-        """How far activation may take it from its set-point."""
+        """Unless `max_reserve_mw` says otherwise, a quarter-hour's ramp."""
         band = self.max_reserve_mw
         if band is None:
             band = self.ramp_mw_per_h * QUARTER_H if self.ramp_mw_per_h else self.swing_mw()
@@ -112,7 +112,7 @@ class Chp(Converter, FuelledUnit):
         return band
 
     def swing_mw(self) -> float:
-        return self.max_mw + self.max_consumption_mw
+        return self.max_mw - self.min_mw + self.max_consumption_mw
 
     def power_range(self, profile: Profile) -> tuple[Floats, Floats]:
         return -self.most_mw(profile), self.max_consumption_mw * availability(profile)
@@ -182,7 +182,7 @@ class Chp(Converter, FuelledUnit):
         require(block, "can_add", (setpoint[t] + up[t] <= highest[t] for t in steps.index))
         require(block, "can_shed", (setpoint[t] - down[t] >= lowest[t] for t in steps.index))
         for direction, held in reserve.power_mw.items():
-            if (band := self.band_mw(direction)) < self.swing_mw() - self.min_mw:
+            if (band := self.band_mw(direction)) < self.swing_mw():
                 require(block, f"band_{direction}", (mw <= band for mw in held))
 
     def _limit_switch_steps(self, block: Block, steps: Steps) -> None:

@@ -1,6 +1,6 @@
 """Demand that can wait, or run early, within a daily window."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -72,6 +72,14 @@ class ShiftableLoad(Demand, FlexibleUnit):
 
     def swing_mw(self) -> float:
         return 2 * self.shift_mw
+
+    def lasting_reserve_mw(
+        self, profile: Profile, hours: float, directions: Sequence[str]
+    ) -> float:
+        """It can run above its demand for as long as the demand that was put off lasts."""
+        cut = self._most_cut(profile)
+        movable_mwh = QUARTER_H * cut.sum() + self.early_mwh
+        return float(min(cut.max() + self.shift_mw, movable_mwh / hours)) / len(directions)
 
     def _most_cut(self, now: Profile | Conditions) -> Floats:
         return np.minimum(self.flexible_share * now[DEMAND], self._most_added(now))
