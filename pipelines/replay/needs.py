@@ -12,6 +12,7 @@ from models.markets.catalogue import SWEDEN
 from models.markets.regulation import DIRECTION_SERIES, has_no_feed
 from models.markets.series import SERIES
 from models.site import Site
+from models.site.doubts import series_doubts
 from models.units.demand import DEMAND, HeatDemand
 from models.units.pv import Pv
 
@@ -89,7 +90,12 @@ def _first_day_after_long_gap(history: History, name: str, first: date, last: da
 
 def doubts(site: Site, history: History, span: range) -> list[str]:
     """What would make a run's figures meaningless, though nothing is missing."""
-    return [*_misfit_sizes(site, history, span), *_late_corrections(site, history, span)]
+    truth = history.latest()
+    return [
+        *_misfit_sizes(site, history, span),
+        *series_doubts(site, lambda series: truth.read(site_series(series), span)),
+        *_late_corrections(site, history, span),
+    ]
 
 
 def _late_corrections(site: Site, history: History, span: range) -> Iterator[str]:

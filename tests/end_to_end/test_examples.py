@@ -62,7 +62,8 @@ def test_the_ledger_can_be_recomputed_to_the_cent(name, strategy):
 
 @every_case
 def test_balances_and_limits_hold(name, strategy):
-    audit.assert_physics(setting(name)[0], journal_of(name, strategy))
+    site, history = setting(name)
+    audit.assert_physics(site, journal_of(name, strategy), history.latest())
 
 
 @every_case

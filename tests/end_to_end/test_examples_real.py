@@ -44,7 +44,7 @@ def test_it_sells_reserve_and_passes_the_audit(traded):
     _, site, history, _, journal = traded
     assert any(delivery.reserves for delivery in journal.deliveries)
     audit.assert_ledger(site, journal, history.latest())
-    audit.assert_physics(site, journal)
+    audit.assert_physics(site, journal, history.latest())
     audit.assert_valid_bids(site, journal)
 
 
