@@ -36,7 +36,7 @@ def _by_member(site: Site, by_unit: Mapping[str, float]) -> Floats:
 
 
 def _tariff_saved(site: Site, delivery: Delivery) -> Floats:
-    """The tariffs on power that went from member to member: half to givers, half to takers."""
+    """The tariffs on power that went from member to member: half each to producers and users."""
     mw = _by_member(site, {flow.unit: flow.power_mw for flow in delivery.flows})
     taken, given = np.maximum(mw, 0), np.maximum(-mw, 0)
     if not (passed_mw := min(taken.sum(), given.sum())):

@@ -27,7 +27,7 @@ from models.trading.energy_bids import energy_bids, obliged_mw
 from models.trading.strategy import Choice, Situation
 
 ENERGY, CAPACITY = "afrr_energy", "afrr_capacity"
-_LONGEST_SILENCE = 96  # quarters; older outcomes say nothing of the next ones
+_LONGEST_SILENCE = 96  # quarters without published activation, after which none is expected
 
 # From what is known, a direction and a span, to each quarter's share and revenue per MW.
 Estimate = Callable[[Known, str, range], Floats]

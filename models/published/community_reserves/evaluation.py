@@ -80,7 +80,7 @@ def _try(
 
 
 def _cost_of_delivering(day: ReserveDay, program: Program) -> float | None:
-    """The least cost of leaving nothing short and breaking no limit. None if no way is found."""
+    """The least cost without a reserve shortfall or a broken limit. None if none is found."""
     lacking = np.zeros(len(program.cost))
     lacking[day.shortfalls.columns] = 1
     for name in _BREACHES:
@@ -93,7 +93,7 @@ def _cost_of_delivering(day: ReserveDay, program: Program) -> float | None:
 
 
 def _solve(day: ReserveDay, program: Program) -> Solution:
-    """The slow search takes over where the quick one meets a dead end or loses its precision."""
+    """Fix the batteries' directions greedily. If that fails, solve the full integer program."""
     try:
         return solve_one_way(Solver(program, day.site.desk.time_limit_s))
     except SolverError:

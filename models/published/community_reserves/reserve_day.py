@@ -41,7 +41,7 @@ class ReserveDay:
 
     def __init__(self, site: Site, day: date) -> None:
         self.site, self.day, self.span = site, day, day_span(day)
-        self._planner = Planner(site, SiteForecaster(site.forecast), set())  # never asked
+        self._planner = Planner(site, SiteForecaster(site.forecast), set())  # scenarios are given
         self.products = tuple(p for p in self._planner.product_set.products(day) if p.capacity)
         finest = min((product.rule.block_minutes for product in self.products), default=60)
         self.steps = Steps.over(self.span, self.span if finest < 60 else range(0))
@@ -110,7 +110,7 @@ class ReserveDay:
         return asks
 
     def program(self, realisation: Realisation, asks: Mapping[str, Floats]) -> Program:
-        """One scenario. A bid that loses in it earns nothing and binds nothing."""
+        """One scenario. A bid that is not accepted in it earns nothing and holds no reserve."""
         scenario, state, idle = realisation.scenario, self.site.initial_state(), self._idle
         scenario_set = ScenarioSet(self.span, scenario.spot_eur, idle, [scenario])
         (data,) = self._planner.data(

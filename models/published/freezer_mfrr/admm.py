@@ -1,7 +1,8 @@
 """Two-stage programs with integers: in one piece when small, by ADMM over scenarios when large.
 
-Each scenario is solved alone, with a price on its copy of the shared decisions and a pull towards
-their mean. HiGHS solves no integer program with a square in it, so the pull is piecewise linear.
+Each scenario is solved alone, with a dual price on its copy of the shared decisions and a quadratic
+penalty, of weight rho, on that copy's distance from the mean of all. HiGHS solves no quadratic
+integer program, so the penalty is piecewise linear.
 With integers ADMM is a heuristic. Its answer is therefore the best proposal that has been solved
 in every scenario, and its gap is measured against a true lower bound.
 """
@@ -23,9 +24,9 @@ from models.optimisation.solver import Solution, Solver, SolverError
 Result = TypeVar("Result")
 
 LARGE_FROM_INTEGERS = 600  # over all scenarios
-# Where the pull equals the square, in units of the scenarios' first disagreement.
+# The penalty's breakpoints, as multiples of the spread between the scenarios' own optima.
 _KNOTS = np.array([0, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1, 2])
-_FIRST_PULL, _PULL_GROWTH = 0.1, 1.7
+_FIRST_RHO, _RHO_GROWTH = 0.1, 1.7
 _AGREED = 1e-3
 _MOST_MOVES = 4
 
@@ -85,26 +86,26 @@ def solve_by_admm(
     programs: Sequence[Program], shared: Ints, effort: SolveLimits, executor: Executor | None = None
 ) -> Consensus:
     search = _Search(programs, shared, effort, executor)
-    copies = search.wishes
+    copies = search.own_optima
     search.propose(copies)
     spread = np.ptp(copies, axis=0)
     unit = np.where(spread > 1e-9, spread, np.maximum(np.abs(copies[0]), 1))
-    # The pull is sized by what having to agree costs, so it needs no tuning to a site.
+    # Rho is scaled to the first gap between cost and bound, so it needs no tuning to a site.
     regret = search.cost - search.bound if np.isfinite(search.cost) else abs(search.bound)
-    pull = _FIRST_PULL * max(regret, 1e-6) / max(float((copies / unit).var(axis=0).sum()), 1e-9)
-    prices, rounds = np.zeros_like(copies), 0
+    rho = _FIRST_RHO * max(regret, 1e-6) / max(float((copies / unit).var(axis=0).sum()), 1e-9)
+    duals, rounds = np.zeros_like(copies), 0
     while rounds < effort.rounds and not search.is_proven:
         centre = copies.mean(axis=0)
         if np.abs((copies - centre) / unit).max() < _AGREED:
             break
-        prices += pull * (copies - centre) / unit**2
+        duals += rho * (copies - centre) / unit**2
         tasks = [
-            partial(_solve_pulled, program, shared, price, centre, unit, pull, effort)
-            for program, price in zip(programs, prices, strict=True)
+            partial(_solve_penalised, program, shared, price, centre, unit, rho, effort)
+            for program, price in zip(programs, duals, strict=True)
         ]
         copies = np.array(_run(tasks, executor))
         search.propose(copies)
-        rounds, pull = rounds + 1, pull * _PULL_GROWTH
+        rounds, rho = rounds + 1, rho * _RHO_GROWTH
     search.explore()
     search.polish()
     if search.best is None:
@@ -124,7 +125,7 @@ class _Search:
         executor: Executor | None,
     ) -> None:
         alone = _run([partial(_solve, program, effort) for program in programs], executor)
-        self.wishes = np.array([solution.values[shared] for solution in alone])
+        self.own_optima = np.array([solution.values[shared] for solution in alone])
         self._least = np.array([each.cost - each.gap * abs(each.cost) for each in alone])
         self.bound = float(self._least.mean())
         self.best: Floats | None = None
@@ -141,11 +142,11 @@ class _Search:
         return self.best is not None and self.cost - self.bound <= self._effort.gap * abs(self.cost)
 
     def propose(self, copies: Floats) -> None:
-        """Try the mean of the scenarios' copies, then the copy of the one that it hurts most."""
+        """Try the mean of the copies, then the copy of the scenario with the most regret."""
         regrets = self._try(copies.mean(axis=0)) - self._least
         if not self.is_proven:
             self._try(copies[np.argmax(regrets)])
-        if self.best is None:  # promising the least is what all are likeliest to keep
+        if self.best is None:  # the smallest bids are the likeliest to be feasible in all
             self._try(copies.min(axis=0))
 
     def explore(self) -> None:
@@ -154,12 +155,14 @@ class _Search:
         One descent starts at the best proposal, and one with its other columns at their lowest.
         """
         if (best := self.best) is not None and self._whole.any():
-            self._descend(np.where(self._whole, best, self.wishes.min(axis=0)))
+            self._descend(np.where(self._whole, best, self.own_optima.min(axis=0)))
             self._descend(best)
 
     def _descend(self, here: Floats) -> None:
-        """Move one integer at a time to its floor or to an extreme wish, while that pays."""
-        least, most = self.wishes.min(axis=0), self.wishes.max(axis=0)
+        """Move one integer at a time, while that pays: to its lower bound, or to the lowest or
+        highest value that it has in any scenario's own optimum.
+        """
+        least, most = self.own_optima.min(axis=0), self.own_optima.max(axis=0)
         targets = np.where(np.isfinite(self._lower), self._lower, least), least, most
         for _ in range(_MOST_MOVES):
             if self.is_proven:
@@ -202,7 +205,7 @@ class _Search:
 
 
 def with_pull(program: Program, shared: Ints, centre: Floats, unit: Floats, pull: float) -> Program:
-    """Add pull / 2 x ((x - centre) / unit)², as chords between the knots and straight beyond."""
+    """Add ADMM's penalty, pull / 2 x ((x - centre) / unit)², in linear pieces. `pull` is rho."""
     widths = np.append(np.diff(_KNOTS), np.inf)
     slopes = pull / 2 * np.append(_KNOTS[:-1] + _KNOTS[1:], 2 * _KNOTS[-1])
     count, width = len(shared), len(program.cost)
@@ -231,7 +234,7 @@ def _solve(program: Program, effort: SolveLimits) -> Solution:
     return Solver(program, effort.time_limit_s, effort.gap).solve()
 
 
-def _solve_pulled(
+def _solve_penalised(
     program: Program,
     shared: Ints,
     price: Floats,

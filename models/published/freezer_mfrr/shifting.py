@@ -14,7 +14,7 @@ from models.units.freezer.temperatures import CLOCK, HOURS, temperature_inputs, 
 from models.units.freezer.unit import Freezer
 
 _BACK_TO_NORMAL_C = 0.02  # the air still settles after a rebound, so zero cannot be held exactly
-_SMALLEST_CUT = 0.1  # of the baseline; a token cut must not put a rebound off
+_SMALLEST_CUT = 0.1  # of the baseline; or a tiny cut could postpone a rebound
 
 
 @dataclass(frozen=True)

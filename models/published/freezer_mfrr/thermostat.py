@@ -64,7 +64,7 @@ class Thermostat:
     ) -> Instruction:
         """Run some MW above the baseline, corrected for any drift from the planned warmth.
 
-        Warmth that a rebound is about to remove is no drift.
+        Warming that a pending rebound will remove does not count as drift.
         """
         fleet, state, clock = self.fleet, situation.state[self.unit], clock_of(situation.start)
         drift = float(fleet.mixed_c(fleet.deviation_c(state, clock))) - warmth_c - state[OWED]
