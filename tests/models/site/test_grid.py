@@ -12,6 +12,7 @@ from benchmarks import peak_charge
 from models.core.errors import InputError
 from models.core.timeline import day_span
 from models.site import parse_site
+from pipelines.examples import example_site
 from tests.support.sites import BATTERY, site_of
 
 PAGE = Path(__file__).parents[3] / "docs" / "grid-charges.md"
@@ -78,6 +79,11 @@ def test_a_site_keeps_its_charges_and_holidays_when_it_is_stored_changed_or_sent
 def test_the_danish_block_gives_the_published_rates(day, hour, dkk):
     grid = site_of({"battery": BATTERY}, "DK1", grid=block("Denmark")).grid
     assert import_rate(grid, day, hour) == pytest.approx(dkk / 7.46, abs=0.015)
+
+
+def test_the_heating_plant_example_has_the_danish_block():
+    danish = site_of({"battery": BATTERY}, "DK1", grid=block("Denmark")).grid
+    assert example_site("heating-plant-dk1").grid.charges == danish.charges
 
 
 def test_the_swedish_block_gives_the_published_rates_and_is_the_benchmarks():
