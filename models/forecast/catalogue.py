@@ -88,7 +88,9 @@ class SeriesModels:
 
     def _make(self, series: str) -> Model:
         settings, is_own = self._settings, series.startswith(SITE_PREFIX)
-        schedule = DAILY if describe(series).timing in ("auction", "day_before") else RUNNING
+        # A unit's series arrives quarter by quarter, even if its name calls it a forecast.
+        is_daily = not is_own and describe(series).timing in ("auction", "day_before")
+        schedule = DAILY if is_daily else RUNNING
         name = settings.site if is_own else settings.other
         model: Model
         if series == PRICE:

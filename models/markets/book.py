@@ -38,7 +38,7 @@ class Commitments:
 
 
 def _outcome(bid: Bid, moment: int) -> tuple[float, float]:
-    """The MW that a bid binds, and their price, as known at a moment."""
+    """The MW that a bid commits the site to, and their price, as known at a moment."""
     if bid.accepted_mw is None or bid.result_at is None or bid.result_at > moment:
         return bid.quantity_mw, bid.price_eur or 0.0
     return bid.accepted_mw, bid.paid_eur or 0.0
@@ -49,7 +49,8 @@ class BidBook:
         self._daily: dict[date, list[Bid]] = defaultdict(list)
         self._rolling: dict[int, list[Bid]] = defaultdict(list)
         self._traded_at: dict[date, int] = {}
-        self._news: dict[date, list[int]] = defaultdict(list)  # when a day's commitments changed
+        # The moments at which a day's commitments changed. Each starts a version in the cache.
+        self._changed_at: dict[date, list[int]] = defaultdict(list)
         self._cache: dict[date, dict[int, Commitments]] = defaultdict(dict)
         self.add(sorted(bids, key=lambda bid: (bid.submitted_at, bid.key)))
 
@@ -73,8 +74,8 @@ class BidBook:
     def _note(self, day: date, *moments: int | None) -> None:
         self._cache.pop(day, None)
         for moment in moments:
-            if moment is not None and moment not in self._news[day]:
-                insort(self._news[day], moment)
+            if moment is not None and moment not in self._changed_at[day]:
+                insort(self._changed_at[day], moment)
 
     @property
     def traded_days(self) -> list[date]:
@@ -122,10 +123,10 @@ class BidBook:
         )
 
     def _day(self, day: date, moment: int) -> Commitments:
-        edition = bisect_right(self._news[day], moment)
-        if edition not in self._cache[day]:
-            self._cache[day][edition] = self._add_up(day, moment)
-        return self._cache[day][edition]
+        version = bisect_right(self._changed_at[day], moment)
+        if version not in self._cache[day]:
+            self._cache[day][version] = self._add_up(day, moment)
+        return self._cache[day][version]
 
     def _add_up(self, day: date, moment: int) -> Commitments:
         span = day_span(day)

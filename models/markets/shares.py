@@ -10,7 +10,7 @@ from models.markets.rules import DOWN, SYMMETRIC, UP
 
 
 def afrr_share(own_mwh: Floats, opposite_mwh: Floats) -> Floats:
-    """An approximation of the part of a quarter in which aFRR ran in one direction."""
+    """The `flat` estimate of the part of a quarter in which aFRR ran in one direction."""
     return own_mwh / (own_mwh + opposite_mwh + 1)
 
 
@@ -42,7 +42,7 @@ def activation_outcomes(
 
 
 def passes(direction: str, price: Floats, bid_price: Floats | float) -> np.ndarray:
-    """Whether a marginal price calls on a bid."""
+    """Whether a bid is activated at a marginal price."""
     return price >= bid_price if direction == UP else price <= bid_price
 
 

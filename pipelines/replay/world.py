@@ -43,7 +43,7 @@ class World(Protocol):
 class SimulatedWorld:
     """Plays the markets and the plant on what really happened."""
 
-    is_real = False  # a real market's prices already hold the site's impact and the spread
+    is_real = False  # if true, settlement adds no price impact or spread: real prices contain both
 
     def __init__(self, site: Site, truth: Known, notes: set[Label]) -> None:
         self._site, self._truth, self._notes = site, truth, notes

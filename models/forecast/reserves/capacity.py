@@ -13,37 +13,38 @@ from models.forecast.wall_clock import DAY
 from models.markets.series import SERIES, first_known
 
 OUTCOMES = 50
-_PLACES = np.searchsorted(LEVELS, (np.arange(OUTCOMES) + 0.5) / OUTCOMES - 1e-9)
+_OUTCOME_LEVELS = np.searchsorted(LEVELS, (np.arange(OUTCOMES) + 0.5) / OUTCOMES - 1e-9)
 _PURCHASE_HALF_LIFE_DAYS = 4
 _CEILING = 1.5  # times the highest price of the history
 _KNEE_EUR = 2.0
 
 
-def _squeeze(price: Floats) -> Floats:
+def _transform(price: Floats) -> Floats:
+    """Nearly linear below the knee and logarithmic above it, so that spikes do not dominate."""
     return np.arcsinh(price / _KNEE_EUR)
 
 
-def _restore(squeezed: Floats, ahead: Projection) -> Floats:
+def _to_price(transformed: Floats, ahead: Projection) -> Floats:
     ceiling = np.nanmax(ahead.grid) + np.log(_CEILING)
-    return _KNEE_EUR * np.sinh(np.clip(squeezed, 0, ceiling))
+    return _KNEE_EUR * np.sinh(np.clip(transformed, 0, ceiling))
 
 
 class CapacityModel:
     def __init__(self, series: str, model: str, refit_days: int) -> None:
         self.series = series
         self._volume = series.replace("_price", "_volume").replace("_mean", "").replace("_min", "")
-        self._prices = OwnPast(series, model, DAILY, refit_days, self._squeezed_prices)
+        self._prices = OwnPast(series, model, DAILY, refit_days, self._transformed_prices)
 
     def outcomes(self, known: Known, span: range) -> Outcomes:
         ahead, chance = self._project(known, span)
-        price = self._by_block(_restore(ahead.quantiles(_PLACES), ahead), ahead, span)
+        price = self._by_block(_to_price(ahead.quantiles(_OUTCOME_LEVELS), ahead), ahead, span)
         result, bought = self._results(known, span)
         published = ~np.isnan(result)
         share = np.tile(np.where(published, bought, chance), (OUTCOMES, 1))
         return Outcomes(span, ahead.model, np.where(published, result, price), share, ahead.notes)
 
     def forecast(self, known: Known, span: range) -> Forecast:
-        """The price counts as zero where nothing is bought, and the point is the median."""
+        """The point forecast is the median. The price counts as zero where nothing is bought."""
         outcomes = self.outcomes(known, span)
         chance = np.maximum(outcomes.share[0], 1e-9)
         place = OUTCOMES * (np.array(QUANTILES)[:, None] - (1 - chance)) / chance
@@ -54,10 +55,10 @@ class CapacityModel:
         return Forecast(self.series, span, outcomes.model, median, quantiles, outcomes.notes)
 
     def paths(self, known: Known, span: range, draw: Draw) -> Floats:
-        """Prices of scenarios. Something is bought where it was on the day that each follows."""
+        """Each scenario's prices. It follows a past day, and is zero where that day bought none."""
         ahead, chance = self._project(known, span)
-        squeezed = ahead.point + draw.errors(ahead.errors(draw.lags))
-        price = self._by_block(_restore(squeezed, ahead), ahead, span)
+        transformed = ahead.point + draw.errors(ahead.errors(draw.lags))
+        price = self._by_block(_to_price(transformed, ahead), ahead, span)
         days = range(wall_clock.today(known) - HISTORY_DAYS, wall_clock.today(known) + 3)
         places = wall_clock.positions(span) - DAY * (days.start + draw.lags[:, None])
         then = self._result_days(known, days)[1].ravel().take(places, mode="clip")
@@ -94,15 +95,15 @@ class CapacityModel:
             bought = np.where(np.isnan(bought) & out[:, None], 0.0, bought)
         return price, bought
 
-    def _squeezed_prices(self, known: Known, days: range) -> Floats:
-        """An hour without a purchase says nothing of the price, so it takes the last that did."""
+    def _transformed_prices(self, known: Known, days: range) -> Floats:
+        """An hour without a purchase has no real price, so it takes that of an earlier day."""
         price, bought = self._result_days(known, days)
         paid = wall_clock.fill_gaps(np.where(bought == 1, price, np.nan))
-        return _squeeze(np.where(np.isnan(bought), np.nan, np.nan_to_num(paid)))
+        return _transform(np.where(np.isnan(bought), np.nan, np.nan_to_num(paid)))
 
     @staticmethod
     def _by_block(price: Floats, ahead: Projection, span: range) -> Floats:
-        """One price for each of the auction's periods, whose length shows in the last week."""
+        """Average over each of the auction's periods. The last week's prices show their length."""
         last = (ahead.origin - 1) // DAY + 1
         recent = ahead.grid[max(last - 7, 0) : last]
         varies = np.flatnonzero((np.abs(np.diff(recent, axis=1)) > 0).any(axis=0)) + 1

@@ -1,7 +1,8 @@
 """Balancing energy as a histogram: how much of a quarter runs in each band of prices.
 
-The forecast mixes the histograms of several views of the past. The weights depend on the lead, and
-are those that would have forecast the curve of activated share against bid price best.
+The forecast is a weighted mix of seven past histograms, called views: those of the last quarter,
+hour, four hours and day, of recent days, of the same hour, and of quarters with a like spot price.
+The weights depend on the lead time. They minimise the past error in activated share by bid price.
 """
 
 from dataclasses import dataclass
@@ -85,7 +86,7 @@ class Mixture:
 
 
 def _shares(sums: Floats, default: Floats, default_quarters: float = 1e-6) -> Floats:
-    """From sums of masses to their mean, drawn towards a default where quarters are few."""
+    """The mean histogram of summed quarters, shrunk towards a default where they are few."""
     return (sums[..., :-1] + default_quarters * default) / (sums[..., -1:] + default_quarters)
 
 
@@ -113,7 +114,7 @@ def _fit_bands(sign: int, price: Floats, share: Floats, spot: Floats) -> Bands:
 
 
 def _before_each_day(sums: Floats, view: str) -> Floats:
-    """For each day, and for the day after the last, the fading sum of all days before it."""
+    """For each day, and the one after the last, the exponentially weighted sum of earlier days."""
     ages = np.arange(len(sums) + 1)[:, None] - np.arange(len(sums)) - 1
     weights = np.where(ages >= 0, 0.5 ** (np.abs(ages) / _HALF_LIVES_DAYS[view]), 0)
     return np.tensordot(weights, sums, 1)
