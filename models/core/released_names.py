@@ -77,9 +77,16 @@ MOVED: dict[str, str] = {
     "models.intraday.fixed_price_model": "models.published.boiler_afrr.fixed_price_model",
     "models.intraday.heat_value": "models.planning.storage_value.dynamic_program",
     "models.intraday.heat_value:Fence": "models.planning.storage_value.dynamic_program:SoftBound",
+    "models.intraday.heat_value:HeatValues": (
+        "models.planning.storage_value.dynamic_program:StorageValues"
+    ),
+    "models.intraday.heat_value:TankProblem": (
+        "models.planning.storage_value.dynamic_program:StorageProblem"
+    ),
     "models.intraday.pending": "models.trading.pending",
-    "models.intraday.tank": "models.planning.storage_value.tank",
-    "models.intraday.tank_controller": "models.trading.tank_controller",
+    "models.intraday.tank": "models.published.boiler_afrr.heated_tank",
+    "models.intraday.tank_controller": "models.trading.controller",
+    "models.intraday.tank_controller:RENEW_QUARTERS": "models.trading.renewal:RENEW_QUARTERS",
     "models.live": "",
     "models.live.guard": "models.trading.guard",
     "models.live.lateness": "models.trading.lateness",
@@ -228,13 +235,13 @@ RENAMED_MEMBERS: dict[str, dict[str, str]] = {
     },
     "models.planning.scenarios:ScenarioBuilder": {"outlook": "build"},
     "models.planning.site_model:Shape": {"lots": "auctions"},
-    "models.planning.storage_value.dynamic_program:TankProblem": {
+    "models.planning.storage_value.dynamic_program:StorageProblem": {
         "fences_before": "soft_bounds_before",
         "fences_after": "soft_bounds_after",
     },
-    "models.planning.storage_value.tank:HeatedTank": {"corridor": "safe_levels"},
-    "models.planning.storage_value.tank:HeatedTank.demand_mw": {"outlook": "scenario_set"},
-    "models.planning.storage_value.tank:HeatedTank.problem": {"outlook": "scenario_set"},
+    "models.published.boiler_afrr.heated_tank:HeatedTank": {"corridor": "safe_levels"},
+    "models.published.boiler_afrr.heated_tank:HeatedTank.demand_mw": {"outlook": "scenario_set"},
+    "models.published.boiler_afrr.heated_tank:HeatedTank.problem": {"outlook": "scenario_set"},
     "models.published.boiler_afrr.fixed_price:FixedPriceBidding": {"menu": "product_set"},
     "models.published.freezer_mfrr.thermostat:Thermostat": {"menu": "product_set"},
     "models.trading.capacity_bids:merge_bid_steps": {"rungs": "bid_steps"},

@@ -100,6 +100,11 @@ class Solver:
         """The best solution when integers may take any value within their bounds."""
         return self._solve_with(self._integers[:0])
 
+    def least_cost(self) -> float:
+        """The cost of `solve_relaxed`, which is quicker to get without the solution."""
+        self._run(self._integers[:0])
+        return float(self.highs.getObjectiveValue())
+
     def pin_integers(self, solution: Solution) -> None:
         """Keep a solution's on and off states, so that relaxed solves stay feasible in fact."""
         columns = np.flatnonzero(self.program.kinds == INTEGER)
@@ -110,6 +115,14 @@ class Solver:
         self.set_bounds(columns, self.program.lower[columns], self.program.upper[columns])
 
     def _solve_with(self, integers: Ints) -> Solution:
+        proven, highs = self._run(integers), self.highs
+        gap = highs.getInfo().mip_gap if len(integers) else 0.0
+        return Solution(
+            np.array(highs.getSolution().col_value), highs.getObjectiveValue(), gap, proven
+        )
+
+    def _run(self, integers: Ints) -> bool:
+        """Whether the optimum is proven. Raises `SolverError` if there is no usable solution."""
         highs = self.highs
         for columns, kind in ((self._integers, 0), (integers, 1)):
             if len(columns):
@@ -127,15 +140,13 @@ class Solver:
             # Other code has started HiGHS's one thread pool with another size, so share that.
             highs.setOptionValue("threads", 0)
             highs.run()
-        status, info = highs.getModelStatus(), highs.getInfo()
-        proven = status == highspy.HighsModelStatus.kOptimal
-        found = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
-        if not proven and not (len(integers) and found):
-            raise SolverError(f"The solver ended with: {highs.modelStatusToString(status)}.")
-        gap = info.mip_gap if len(integers) else 0.0
-        return Solution(
-            np.array(highs.getSolution().col_value), info.objective_function_value, gap, proven
-        )
+        status = highs.getModelStatus()
+        if status == highspy.HighsModelStatus.kOptimal:
+            return True
+        feasible = int(highspy.SolutionStatus.kSolutionStatusFeasible)
+        if len(integers) and highs.getInfo().primal_solution_status == feasible:
+            return False
+        raise SolverError(f"The solver ended with: {highs.modelStatusToString(status)}.")
 
     def _unroundable(self, values: Floats) -> Ints:
         """The lazy binaries that break a row both at 0 and at 1."""

@@ -6,7 +6,9 @@ affine maps, and `fill` is a handful of sparse products.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +20,7 @@ from models.optimisation.program import CONTINUOUS, INTEGER, LAZY_BINARY, Progra
 Key = tuple[str, str]  # a block's owner and a component's name
 Values = Mapping[Key, Floats | float]
 Affine = dict[int, float]  # weights by input; input 0 is the constant 1
+_TIE_BREAK_EUR = 1e-4  # far above the solver's tolerance, and far below a cent
 _FREE = -1  # stands for "no decision" among a row's terms
 
 
@@ -107,8 +110,20 @@ class Template:
         self._kinds = np.array([_kind(variable) for variable in decisions], dtype=np.int8)
         return {id(variable): i for i, variable in enumerate(decisions)}, input_of
 
-    def fill(self, values: Values) -> Program:
-        """The program for one set of data. Every input needs a value; spare values are ignored."""
+    @cached_property
+    def _tie_breaks(self) -> Floats:
+        """A tiny cost for each column, drawn from its name, whatever other columns exist."""
+        costs = np.zeros(len(self._lower))
+        for key, columns in self.columns.items():
+            draws = np.random.default_rng(crc32("/".join(key).encode())).random(len(columns))
+            costs[columns] = _TIE_BREAK_EUR * (1 + draws)
+        return costs
+
+    def fill(self, values: Values, *, break_ties: bool = False) -> Program:
+        """The program for one set of data. Every input needs a value; spare values are ignored.
+
+        With `break_ties` the optimum is unique, so it does not depend on the solver's path.
+        """
         inputs = np.ones(self._width)
         for key, place in self.inputs.items():
             inputs[place] = values[key]
@@ -124,6 +139,8 @@ class Template:
             (coefficients, self._rows.columns, self._rows.pointers), (len(row_lower), len(lower))
         )
         cost = self._cost @ inputs
+        if break_ties:
+            cost[1:] += self._tie_breaks
         return Program(cost[1:], cost[0], lower, upper, self._kinds, matrix, row_lower, row_upper)
 
 

@@ -76,7 +76,7 @@ def _with_margin(terms: Uncertainty, template: Template, shape: Shape, data: Dat
     """Awards and new bids each bind a little more than their own MW."""
     factor = 1 + terms.margin_share
     keys = [(product_owner(product), "committed") for product in shape.products]
-    program = template.fill(data | {key: factor * data[key] for key in keys})
+    program = template.fill(data | {key: factor * data[key] for key in keys}, break_ties=True)
     for auction in shape.auctions:
         if auction.product and terms.margin_share:
             program = program.scaled(template.columns[auction.owner, "mw"], factor)

@@ -32,20 +32,21 @@ def _nearest(program: Program, values: Floats) -> tuple[Ints, Floats, NDArray[np
     return lazy, np.argmin(breaches, axis=0).astype(float), np.min(breaches, axis=0) > _NEGLIGIBLE
 
 
-def solve_one_way(solver: Solver, *, whole: bool = True) -> Solution:
+def solve_one_way(solver: Solver, *, whole: bool = True, start: Solution | None = None) -> Solution:
     """Settle the steps that need it, and re-solve until none does. `whole`: other integers too."""
     solve = partial(solver.solve, with_lazy=False) if whole else solver.solve_relaxed
-    return _settled(solver, solve(), solve)
+    return _settled(solver, start or solve(), solve)
 
 
 def _settled(solver: Solver, solution: Solution, solve: Callable[[], Solution]) -> Solution:
-    while True:
+    while (solver.program.kinds == LAZY_BINARY).any():
         lazy, nearest, stuck = _nearest(solver.program, solution.values)
         stuck &= solver.lower[lazy] < solver.upper[lazy]
         if not stuck.any():
-            return solution
+            break
         solver.fix(lazy[stuck], nearest[stuck])
         solution = solve()
+    return solution
 
 
 class OneWaySolver(Solver):

@@ -1,6 +1,6 @@
 """The site model, filled with a scenario set and the site's commitments and ready to solve."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,9 +11,11 @@ from models.core.timeline import QUARTER_H, Floats, Ints
 from models.forecast.interface import Forecaster
 from models.markets.book import Commitments
 from models.markets.products import Product, ProductSet
+from models.optimisation.diving import dive
 from models.optimisation.program import Program, stack
 from models.optimisation.solver import Solution, Solver
 from models.optimisation.template import Key, Template
+from models.planning.endurance import beyond_h_inputs
 from models.planning.grid import grid_inputs
 from models.planning.heat import cover_inputs
 from models.planning.reserves import holder_owner, product_owner
@@ -23,6 +25,8 @@ from models.site import Site
 from models.site.access import may_offer
 from models.site.tables.desk import DeskSettings
 from models.units.base import EnergyValues, Profile
+from models.units.demand import DEMAND, HeatDemand
+from models.units.heat_dump import HeatDump
 
 Data = dict[Key, Floats | float]
 
@@ -39,11 +43,39 @@ def shortfall_price(desk: DeskSettings, product: Product, commitments: Commitmen
     return forfeit + desk.shortfall_penalty_eur_per_mw_h
 
 
-def energy_values(site: Site, spot_eur: Floats, span: range) -> EnergyValues:
-    """Stored energy replaces a purchase at the mean price of the horizon's last day."""
+def energy_values(
+    site: Site, spot_eur: Floats, span: range, profiles: Mapping[str, Profile] | None = None
+) -> EnergyValues:
+    """What stored energy replaces on a day like the horizon's last.
+
+    Power replaces a purchase at the mean price. Heat replaces that of the marginal unit: the
+    dearest one that is needed, in merit order, to meet the mean demand.
+    """
     power = float((spot_eur + site.grid.tariffs(span)[0])[-96:].mean())
-    costs = [c for unit in site.units.values() if (c := unit.heat_cost(power)) is not None]
-    return EnergyValues(power, min(costs, default=0.0))
+    if profiles is None:
+        costs = [c for unit in site.units.values() if (c := unit.heat_cost(power)) is not None]
+        return EnergyValues(power, min(costs, default=0.0))
+    demand_mw, offers, heat = 0.0, [], 0.0
+    for name, unit in site.units.items():
+        last_day = {key: values[-96:] for key, values in profiles[name].items()}
+        if isinstance(unit, HeatDemand):
+            demand_mw += float(last_day[DEMAND].mean())
+        elif (offer := unit.heat_offer(last_day, np.full(len(span[-96:]), power))) and offer[
+            0
+        ].any():
+            offers.append((float(np.average(offer[1], weights=offer[0])), float(offer[0].mean())))
+    for cost, most_mw in sorted(offers):
+        heat, demand_mw = cost, demand_mw - most_mw
+        if demand_mw < 0:
+            break
+    can_dump = any(isinstance(unit, HeatDump) for unit in site.units.values())
+    return EnergyValues(power, max(heat, 0.0) if can_dump else heat)
+
+
+def cover_data(data: Data, products: Sequence[Product]) -> Data:
+    """The heat network's inputs that follow from the products' endurance."""
+    endurance = {product: data[product_owner(product), "endurance_h"] for product in products}
+    return {(SITE, key): hours for key, hours in cover_inputs(endurance).items()}
 
 
 def power_range(site: Site, profiles: Mapping[str, Profile], length: int) -> tuple[Floats, Floats]:
@@ -70,6 +102,26 @@ class Problem:
     def read(self, solution: Solution, owner: str, name: str, scenario: int = 0) -> Floats:
         return solution.values[self.columns(owner, name, scenario)]
 
+    def on_off(self, scenario: int = 0) -> dict[str, Ints]:
+        """The columns that switch each committed unit, by the unit's owner."""
+        owners = (owner for owner, name in self.template.columns if name == "on")
+        return {owner: self.columns(owner, "on", scenario) for owner in owners}
+
+    def keep_commitment(self, on: Mapping[str, Floats]) -> None:
+        """Fix each unit on or off by step, in all scenarios, as far as its state allows that."""
+        for scenario in range(len(self.places)):
+            for owner, columns in self.on_off(scenario).items():
+                lower, upper = self.solver.lower[columns], self.solver.upper[columns]
+                self.solver.fix(columns, np.clip(on[owner], lower, upper))
+
+    def settle_commitment(self, gap: float) -> Solution:
+        """Solve with whole on/off states, found by rounding, and leave them fixed."""
+        each = (self.on_off(scenario).values() for scenario in range(len(self.places)))
+        return dive(self.solver, gap, [columns for units in each for columns in units])
+
+    def commitment(self, solution: Solution) -> dict[str, Floats]:
+        return {owner: np.round(solution.values[on]) for owner, on in self.on_off().items()}
+
     def holdings(self, product: Product, unit: str) -> Ints | None:
         """The columns of what a unit holds, by level and step. None if it cannot hold any."""
         key = (holder_owner(product, unit), "mw")
@@ -92,11 +144,11 @@ class Planner:
             self._templates[shape] = Template(build_model(self.site, shape))
         return self._templates[shape]
 
-    def problem(self, shape: Shape, scenarios: list[Data]) -> Problem:
+    def problem(self, shape: Shape, scenarios: list[Data], *, break_ties: bool = False) -> Problem:
         template = self.template(shape)
         shared = [template.columns[auction.owner, "mw"] for auction in shape.auctions]
         program, places = stack(
-            [template.fill(data) for data in scenarios],
+            [template.fill(data, break_ties=break_ties) for data in scenarios],
             np.concatenate([*shared, np.empty(0, dtype=np.int64)]),
         )
         return Problem(shape, template, places, self.solver(program))
@@ -105,7 +157,12 @@ class Planner:
         return Solver(program, self.site.desk.time_limit_s, self.site.desk.optimality_gap)
 
     def data(
-        self, shape: Shape, scenario_set: ScenarioSet, commitments: Commitments, state: PlantState
+        self,
+        shape: Shape,
+        scenario_set: ScenarioSet,
+        commitments: Commitments,
+        state: PlantState,
+        end_values: EnergyValues | None = None,
     ) -> list[Data]:
         """Each scenario's inputs except auction prices. The scenarios may start earlier."""
         span, steps = commitments.span, shape.steps
@@ -129,8 +186,8 @@ class Planner:
                 is_open[auction.periods[0].start : auction.periods[-1].stop] = 0
         for product in shape.products:
             common |= self._terms(shape, product, commitments)
-        endurance = {p: common[product_owner(p), "endurance_h"] for p in shape.products}
-        common |= {(SITE, key): hours for key, hours in cover_inputs(endurance).items()}
+        common |= cover_data(common, shape.products)
+        common |= beyond_h_inputs(shape.products, commitments, steps)
         filled = []
         for scenario, by_unit, (low, high) in zip(
             scenario_set.scenarios, profiles, ranges, strict=True
@@ -140,7 +197,7 @@ class Planner:
             data |= {(SITE, key): value for key, value in grid.items()}
             data[SITE, "open_low"] = is_open * steps.mean(low)
             data[SITE, "open_high"] = is_open * steps.mean(high)
-            values = energy_values(self.site, scenario.spot_eur[at], span)
+            values = end_values or energy_values(self.site, scenario.spot_eur[at], span, by_unit)
             for name, unit in self.site.units.items():
                 inputs = unit.inputs(state.get(name, {}), by_unit[name], steps, values)
                 data |= {(unit_owner(name), key): value for key, value in inputs.items()}

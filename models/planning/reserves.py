@@ -13,6 +13,7 @@ from models.markets.products import Product
 from models.markets.rules import DIRECTIONS, DOWN, SYMMETRIC
 from models.optimisation.algebra import Block, Expr, data, decision, part, require
 from models.optimisation.steps import Steps
+from models.planning.endurance import declare_beyond_h
 from models.site import Site
 from models.site.tables.assumptions import assumed_share
 from models.units.base import ReserveAllocation
@@ -53,9 +54,12 @@ class Reserves:
         products: Sequence[Product],
         sold: Mapping[Product, Sequence[Expr]],
         bid_steps: Mapping[Product, int],
+        priced_steps: int | None = None,
     ) -> None:
+        self._priced = steps.index[:priced_steps]
         self._model, self._site, self._steps, self._bid_steps = model, site, steps, bid_steps
         self.cost: Expr = 0
+        self._beyond_h = declare_beyond_h(model, steps) if products else {}
         self._shortest_h = min(
             (max(p.rule.endurance_h or 0, QUARTER_H) for p in products), default=0
         )
@@ -81,6 +85,7 @@ class Reserves:
             self._activated[unit],
             self._shortest_h,
             self._throughput[unit],
+            self._beyond_h,
         )
 
     def power_mw(self, direction: str) -> list[Expr]:
@@ -96,7 +101,14 @@ class Reserves:
         return self._called[direction]
 
     def _add_product(self, product: Product, sold: Sequence[Expr]) -> None:
-        """held + shortfall = committed + newly sold + free energy bids."""
+        """The product's balance in each step, all in MW.
+
+            sum over units of held + shortfall = committed + newly sold + free
+            shortfall <= committed,  free <= room
+
+        `free` is energy bids beyond the awards. A shortfall costs `shortfall_price` EUR per MW and
+        hour, and nothing may be newly sold that cannot be held.
+        """
         block, index = part(self._model, product_owner(product)), self._steps.index
         cells = range(len(levels(product)) * len(index))  # level by level
         block.expected_activation, block.activation_revenue = data(cells), data(cells)
@@ -129,12 +141,22 @@ class Reserves:
     ) -> tuple[list[Expr], Expr]:
         """One unit's part. Returns the MW that it holds by step, and its share of the probe.
 
+            held = sum over levels of mw + probe                                 [MW]
+            activated = sum over levels of expected_activation x mw              [MW]
+            power to keep free = headroom factor x held                          [MW]
+            energy to keep free = endurance_h x held                             [MWh]
+            revenue = hours x sum over levels of activation_revenue x mw         [EUR]
+
         The probe is an activation that the controller forces, to learn what it would cost.
         """
         block, steps = part(self._model, holder_owner(product, unit)), self._steps
         count, bid_step = len(steps.index), self._bid_steps.get(product)
         block.mw = decision(range(len(levels(product)) * count), high=limit_mw)
         cells = [[level * count + t for level in levels(product)] for t in steps.index]
+        for t in steps.index[len(self._priced) :]:
+            for cell in cells[t][1:]:
+                block.mw[cell].setub(0)
+            cells[t] = cells[t][:1]
         held = [sum(block.mw[cell] for cell in cells[t]) for t in steps.index]
         activated, probe = self._activated[unit], 0
         if bid_step is not None:
@@ -148,14 +170,12 @@ class Reserves:
             expected = sum(terms.expected_activation[c] * block.mw[c] for c in cells[t])
             activated[t] = activated[t] + expected
             in_play = sum(block.mw[c] for c in cells[t][1 if product.energy else 0 :])
-            self._add_calls(product, t, expected, in_play)
+            # Bids that are already placed reach the peak charges through the grid's state.
+            self._add_calls(product, t, expected, in_play if t >= (bid_step or 0) else 0)
             self.cost -= hours * sum(terms.activation_revenue[c] * block.mw[c] for c in cells[t])
             if product.direction == SYMMETRIC:
                 self._throughput[unit][t] = self._throughput[unit][t] + terms.throughput * held[t]
             needed = terms.endurance_h[t] * held[t]
-            if bid_step is not None and t <= bid_step:
-                # Every earlier bid may yet run in full.
-                needed += QUARTER_H * sum(held[:t])
             for direction in DIRECTIONS:
                 power, energy = self._power[unit, direction], self._energy[unit, direction]
                 if factor := product.headroom(direction):

@@ -10,9 +10,11 @@ from models.core.history import Known, site_series
 from models.core.labels import Label, LabelKind
 from models.core.timeline import QUARTER_S, Floats
 from models.forecast.interface import QUANTILES, Forecast, Forecaster, Outcomes
+from models.markets.price_impact import SupplyCurves
 from models.markets.products import Product
 from models.markets.rules import UP
 from models.markets.shares import share_series
+from models.planning.market_depth import MarketDepth
 from models.planning.reserves import LEVEL_REACH
 from models.site import Site
 from models.site.tables.assumptions import assumed_share
@@ -30,6 +32,12 @@ class ExpectedActivation:
     activation_revenue: Floats
     outcomes: Outcomes | None = None  # only where energy bids can be forecast
     throughput: float = 0.0  # the share that runs both ways within a quarter
+    depth: MarketDepth | None = None  # how the site's own bids move the outcomes' prices
+    spot_eur: Floats | None = None  # from which `depth` measures premiums
+
+    def margin_eur(self, spot_eur: Floats) -> Floats:
+        """The revenue beyond what the activated energy is worth at the spot price."""
+        return self.activation_revenue + self.expected_activation * spot_eur
 
 
 @dataclass(frozen=True)
@@ -48,10 +56,11 @@ class ScenarioSet:
 
 
 class ScenarioBuilder:
-    """Turns forecasts into outlooks for one site, and notes what they had to do without."""
+    """Turns forecasts into scenarios for one site, and notes what they had to do without."""
 
     def __init__(self, site: Site, forecaster: Forecaster, notes: set[Label]) -> None:
         self.site, self.forecaster, self.notes = site, forecaster, notes
+        self._curves = SupplyCurves()
 
     def mean(self, known: Known, series: str, span: range) -> Floats:
         forecast = self.forecaster.forecast(known, series, span)
@@ -66,8 +75,13 @@ class ScenarioBuilder:
         count: int = 1,
         *,
         selling: bool = False,
+        stressed: bool = False,
     ) -> ScenarioSet:
-        """While `selling` capacity, the first and last scenarios are stress tests."""
+        """The first scenario has the most up activation and the least down, the last the reverse.
+
+        While `selling` capacity, these two also have a cold and a mild day. With `stressed`, a
+        single scenario becomes such a pair too, wherever activation could fill or empty a store.
+        """
         site = self.site
         names = ["day_ahead_price", *map(site_series, site.own_series)]
         forecasts = {name: self.forecaster.forecast(known, name, span) for name in names}
@@ -79,9 +93,21 @@ class ScenarioBuilder:
         error = np.zeros(len(span))
         for name, high in self._heat_demands(span, forecasts, 0.95).items():
             error += np.maximum(high[DEMAND] - expected.profiles[name][DEMAND], 0)
+        spread = site.desk.capacity_spread if selling else site.desk.activation_spread
+        if (
+            count == 1
+            and stressed
+            and spread
+            and site.initial_state()
+            and any(r.outcomes for r in responses.values())
+        ):
+            tilted = (
+                {k: _tilted(r, tilt, 0 * spot) for k, r in responses.items()}
+                for tilt in (-spread, spread)
+            )
+            return ScenarioSet(span, spot, error, [replace(expected, responses=r) for r in tilted])
         if count == 1:
             return ScenarioSet(span, spot, error, [expected])
-        spread = site.desk.capacity_spread if selling else site.desk.activation_spread
         scenarios = self._draw(known, span, names, expected, spread * np.linspace(-1, 1, count))
         # The day that empties the tank is cold as well, and the one that fills it is mild.
         for index, quantile in ((0, 0.9), (-1, 0.1)) if selling else ():
@@ -144,7 +170,17 @@ class ScenarioBuilder:
             nothing = np.zeros((len(LEVEL_REACH), len(span)))
             return ExpectedActivation(nothing, nothing)
         self.notes.update(outcomes.notes)
-        return bid_response(outcomes, product.direction)
+        curve = self._curves.get(
+            known.earlier(span.start * QUARTER_S), product.energy.market, product.direction
+        )
+        depth = MarketDepth(curve, self.site.assumptions.price_impact)
+        if depth.scale:
+            self.notes.update(curve.notes)
+        price, share = depth.captured(
+            outcomes.price, outcomes.share, spot, usual_bid_mw(self.site, product)
+        )
+        response = bid_response(replace(outcomes, price=price, share=share), product.direction)
+        return replace(response, outcomes=outcomes, depth=depth, spot_eur=spot)
 
     def _automatic_response(
         self, known: Known, product: Product, span: range, spot: Floats
@@ -173,6 +209,18 @@ class ScenarioBuilder:
         )
 
 
+def most_bid_mw(site: Site, product: Product) -> float:
+    """The most of a product that the units and the grid's limit on reserves allow."""
+    units_mw = sum(unit.reserve_limit_mw(product.rule) for unit in site.units.values())
+    return units_mw if site.grid.max_reserve_mw is None else min(units_mw, site.grid.max_reserve_mw)
+
+
+def usual_bid_mw(site: Site, product: Product) -> float:
+    """The size at which a plan judges a bid's price impact. Up and down share the units' range."""
+    swing_mw = sum(u.swing_mw() for u in site.units.values() if u.reserve_limit_mw(product.rule))
+    return min(most_bid_mw(site, product), swing_mw / 2)
+
+
 def _regulating_premium(known: Known, direction: str, past: range) -> float:
     """The mean of the regulating price less the spot price. Zero where nothing is known."""
     price = known.read(f"mfrr_{direction}_energy_price", past)
@@ -197,9 +245,8 @@ def _tilted(response: ExpectedActivation, tilt: float, spot_change: Floats) -> E
     """A day with more down and less up activation (or the reverse), at another price level."""
     scale = 1 + tilt * np.sign(response.expected_activation) if response.outcomes else 1.0
     activation_revenue = response.activation_revenue - response.expected_activation * spot_change
-    return ExpectedActivation(
-        scale * response.expected_activation,
-        scale * activation_revenue,
-        response.outcomes,
-        response.throughput,
+    return replace(
+        response,
+        expected_activation=scale * response.expected_activation,
+        activation_revenue=scale * activation_revenue,
     )

@@ -23,13 +23,21 @@ from models.optimisation.steps import Steps
 from models.planning.grid import connect_grid
 from models.planning.heat import balance_heat, cover_heat_swings
 from models.planning.reserves import Reserves
+from models.planning.storage_value.pools import pools_of, value_end_level
 from models.site import Site
+from models.units.commitment import CommittedUnit
 
 SITE = "site"
+IMPACT_SEGMENTS = 4
 
 
 def unit_owner(name: str) -> str:
     return f"unit/{name}"
+
+
+def has_commitment(site: Site) -> bool:
+    """Whether any unit must be switched on and off."""
+    return any(isinstance(unit, CommittedUnit) and unit.min_mw for unit in site.units.values())
 
 
 @dataclass(frozen=True)
@@ -39,6 +47,7 @@ class PlannedAuction:
     key: str
     periods: tuple[range, ...]  # of steps
     product: Product | None = None
+    moves_price: bool = False  # whether each further MW sold lowers the price of all
 
     @property
     def owner(self) -> str:
@@ -52,16 +61,18 @@ class Shape:
     auctions: tuple[PlannedAuction, ...] = ()
     # For the controller: each product that is bid now, with the step that it is bid for.
     bid_steps: tuple[tuple[Product, int], ...] = ()
+    priced_steps: int | None = None  # only in so many first steps can energy bids be activated
+    values_pools: bool = False  # whether the stores' last levels are valued by `storage_value`
 
 
 def build_model(site: Site, shape: Shape) -> Block:
     model, steps = new_model(), shape.steps
     bought, sold, auction_cost = _add_auctions(model, shape)
-    reserves = Reserves(model, site, steps, shape.products, sold, dict(shape.bid_steps))
-    ports = [
-        unit.build(part(model, unit_owner(name)), steps, reserves.reserve(name))
-        for name, unit in site.units.items()
-    ]
+    reserves = Reserves(
+        model, site, steps, shape.products, sold, dict(shape.bid_steps), shape.priced_steps
+    )
+    blocks = {name: part(model, unit_owner(name)) for name in site.units}
+    ports = [unit.build(blocks[n], steps, reserves.reserve(n)) for n, unit in site.units.items()]
     block = part(model, SITE)
     power = [sum(p.power[t] for p in ports if p.power) for t in steps.index]
     costs = [auction_cost, reserves.cost, *(p.cost for p in ports)]
@@ -69,6 +80,9 @@ def build_model(site: Site, shape: Shape) -> Block:
     costs += [grid_cost, _balance_power(block, steps, metered, bought, reserves)]
     if any(p.heat for p in ports):
         costs += [balance_heat(block, steps, ports), cover_heat_swings(block, steps, ports)]
+    for pool in pools_of(site) if shape.values_pools else ():
+        level = pool.level_mwh(blocks, steps.index[-1])
+        costs.append(-value_end_level(part(model, pool.owner), pool, level))
     minimise(model, sum(costs))
     return model
 
@@ -76,7 +90,10 @@ def build_model(site: Site, shape: Shape) -> Block:
 def _add_auctions(
     model: Block, shape: Shape
 ) -> tuple[list[list[Expr]], dict[Product, list[Expr]], Expr]:
-    """Returns the MW bought in each energy auction, the MW sold by product, and the cost."""
+    """Returns the MW bought in each energy auction, the MW sold by product, and the cost.
+
+    cost = hours x price x MW bought, or -hours x price x MW sold, in EUR
+    """
     steps, cost = shape.steps, 0
     bought: list[list[Expr]] = []
     sold: dict[Product, list[Expr]] = defaultdict(lambda: [0] * len(steps.index))
@@ -92,7 +109,29 @@ def _add_auctions(
             cost += (-hours if auction.product else hours) * block.price[index] * block.mw[index]
             for t in period:
                 by_step[t] = by_step[t] + block.mw[index]
+        if auction.moves_price:
+            cost += _price_impact(block, auction, steps)
     return bought, sold, cost
+
+
+def _price_impact(block: Block, auction: PlannedAuction, steps: Steps) -> Expr:
+    """The revenue that a sale loses by lowering the price, as a convex, piecewise linear cost.
+
+        mw = sum over k of segment[k],  segment[k] <= segment_mw        [MW]
+        cost = hours x sum over k of lost_eur[k] x segment[k]           [EUR]
+
+    `lost_eur`, in EUR per MW and hour, rises with k.
+    """
+    count, cost = len(auction.periods), 0
+    cells = range(IMPACT_SEGMENTS * count)  # segment by segment
+    block.segment, block.lost_eur, block.segment_mw = decision(cells), data(cells), data()
+    require(block, "segment_size", (block.segment[c] <= block.segment_mw for c in cells[:-count]))
+    totals = (sum(block.segment[c] for c in cells[p::count]) == block.mw[p] for p in range(count))
+    require(block, "segments", totals)
+    for cell in cells:
+        hours = sum(steps.hours[t] for t in auction.periods[cell % count])
+        cost += hours * block.lost_eur[cell] * block.segment[cell]
+    return cost
 
 
 def _balance_power(
@@ -102,9 +141,13 @@ def _balance_power(
     bought: Sequence[Sequence[Expr]],
     reserves: Reserves,
 ) -> Expr:
-    """metered = position + new trades + activation + imbalance, which is always a cost.
+    """The balance at the meter in each step, all in MW. Returns its cost in EUR.
 
-    `open_trade` stands for a day-ahead auction that is too far off to be an auction.
+        metered = position + new trades + open_trade + expected activation + short - long
+        cost = hours x (spot x open_trade + short_price x short - long_price x long)
+
+    `short` and `long` are imbalance, which is always a cost. `open_trade` stands for a day-ahead
+    auction that is too far off to be modelled period by period.
     """
     index = steps.index
     block.position, block.spot, block.lowest, block.highest = (

@@ -8,6 +8,7 @@ import numpy as np
 
 from models.core.timeline import Floats, Ints
 from models.forecast.interface import Outcomes
+from models.markets.price_impact import capacity_price_factor
 from models.markets.rules import Auction, Rule
 from models.optimisation.solver import Solution, Solver
 from models.trading.pay_as_bid import best_ladder
@@ -28,6 +29,17 @@ class CapacityAuction:
     periods: tuple[range, ...]  # of quarters
     outcomes: Outcomes
     holding_cost_eur: float = 0.0
+    procured_mw: float = np.inf  # the market's expected size
+    price_impact: float = 0.0
+
+    def price_factor(self, sold_mw: Floats | float) -> Floats:
+        """The cleared price over the forecast one, once the site has sold so much."""
+        return capacity_price_factor(sold_mw, self.procured_mw, self.price_impact)
+
+    def lost_shares(self, segment_mw: float, segments: int) -> Floats:
+        """By how much the marginal revenue of each further segment falls short of the price."""
+        sold: Floats = np.linspace(0, segment_mw * segments, segments + 1)
+        return np.maximum.accumulate(1 - np.diff(sold * self.price_factor(sold)) / segment_mw)
 
     def _by_period(self, values: Floats) -> Floats:
         return values[:, [period.start - self.outcomes.span.start for period in self.periods]]
@@ -103,6 +115,10 @@ def _bid_steps(sale: CapacityAuction, multiples: Floats, added_mw: Floats) -> li
         ]
         if rule.pay_as_bid:
             bid_steps = best_ladder(rule, bid_steps, partial(sale.best_ask, period))
+        # So far these are limits on the forecast price, but a bid must pass the cleared one.
+        factors = sale.price_factor(np.cumsum([mw for _, mw in bid_steps]))
+        asks = np.maximum.accumulate(factors * [price for price, _ in bid_steps]).tolist()
+        bid_steps = [(ask, mw) for ask, (_, mw) in zip(asks, bid_steps, strict=True)]
         cents = [
             (min(np.floor(100 * p + 1e-6) / 100, rule.price_limit_eur), mw) for p, mw in bid_steps
         ]

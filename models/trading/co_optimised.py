@@ -4,18 +4,15 @@ from collections.abc import Mapping
 from datetime import date
 
 from models.core.labels import Label, LabelKind
-from models.core.timeline import day_of
 from models.forecast.interface import Forecaster
 from models.markets.products import ProductSet
 from models.optimisation.solver import SolverError
 from models.planning.planner import Planner
-from models.planning.storage_value.tank import HeatedTank
 from models.site import Site
 from models.trading.controller import Controller
 from models.trading.fallback import safe_bids, safe_control
 from models.trading.gate import GatePlan
 from models.trading.strategy import Choice, Situation
-from models.trading.tank_controller import TankController
 from models.units.storage import Storage
 
 FALLBACK_NOTICE = Label(
@@ -41,8 +38,6 @@ class CoOptimised:
         self.planner = Planner(site, forecaster, notes)
         self.product_set = self.planner.product_set
         self._controller = Controller(self.planner)
-        system = HeatedTank.of(site) if site.desk.use_storage_solver else None
-        self._tank_controller = system and TankController(self.planner, system)
 
     def bid(self, situation: Situation, day: date, gate: str) -> Choice:
         plan = GatePlan(self.planner, situation, day, gate)
@@ -53,14 +48,8 @@ class CoOptimised:
             return Choice(safe_bids(plan), status="fallback", note=str(error))
 
     def control(self, situation: Situation, due: Mapping[str, int]) -> Choice:
-        all_bid = all(
-            product.energy for product in self.product_set.products(day_of(situation.start))
-        )
-        controller = (
-            self._tank_controller if self._tank_controller and all_bid else self._controller
-        )
         try:
-            choice = controller.control(situation, due)
+            choice = self._controller.control(situation, due)
         except SolverError as error:
             return fall_back(self.planner, self.product_set, situation, due, error)
         for name, unit in self.site.units.items():

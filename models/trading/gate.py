@@ -1,7 +1,7 @@
 """One daily gate: plan with earlier results fixed and later auctions in view, then bid."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -11,15 +11,17 @@ from models.core.errors import MissingDataError
 from models.core.records import Bid
 from models.core.timeline import QUARTER_H, Floats, clock_quarters, day_span
 from models.forecast.interface import Outcomes
+from models.markets.price_impact import expected_procured_mw
 from models.markets.products import product_key
 from models.markets.rules import BUY, DAY_AHEAD, SELL, Auction
-from models.optimisation.solver import Solution
+from models.optimisation.solver import Solution, SolverError
 from models.optimisation.steps import Steps
 from models.planning.diagnosis import unmet_limit
 from models.planning.gate_problem import BidTerms, gate_problem
 from models.planning.past_days import with_past_activation
-from models.planning.planner import Planner, Problem
-from models.planning.site_model import PlannedAuction, Shape
+from models.planning.planner import Data, Planner, Problem
+from models.planning.scenarios import most_bid_mw
+from models.planning.site_model import IMPACT_SEGMENTS, PlannedAuction, Shape, has_commitment
 from models.simulation.clearing import blend_notice, blended_series
 from models.site.access import left_out_notice, may_offer, require_recent_prices
 from models.trading.capacity_bids import BidStep, CapacityAuction, supply_curves
@@ -42,14 +44,16 @@ class OpenAuction:
 class GatePlan:
     """The joint plan for one delivery day, as seen from one gate."""
 
-    def __init__(self, planner: Planner, situation: Situation, day: date, gate: str) -> None:
+    def __init__(
+        self, planner: Planner, situation: Situation, day: date, gate: str, *, hourly: bool = False
+    ) -> None:
         self.planner, self.situation, self.day, self.gate = planner, situation, day, gate
         site = planner.site
         self.span = range(situation.start, day_span(day).stop + 4 * site.desk.overnight_h)
         self.commitments = situation.book.commitments(self.span, situation.moment)
         auctions = planner.product_set.auctions(day)
         auctions = auctions[[auction.gate.name for auction in auctions].index(gate) :]
-        self.steps = Steps.over(self.span, self._fine_quarters(auctions))
+        self.steps = Steps.over(self.span, range(0) if hourly else self._fine_quarters(auctions))
         self.openings = [opening for a in auctions if (opening := self._open(a))]
         self.closing = [opening for opening in self.openings if opening.auction.gate.name == gate]
 
@@ -95,6 +99,8 @@ class GatePlan:
                 periods,
                 self._capacity_outcomes(auction),
                 self.planner.site.desk.holding_cost_eur_per_mw_h,
+                expected_procured_mw(self.situation.known, auction),
+                self.planner.site.assumptions.price_impact,
             )
         except MissingDataError:
             if rule.market == DAY_AHEAD:
@@ -105,7 +111,11 @@ class GatePlan:
         product = next(p for p in self.planner.product_set.products(self.day) if p.key == key)
         kept = (1 - self.planner.site.aggregator.revenue_share) * sale.margin()
         return OpenAuction(
-            auction, periods, PlannedAuction(auction.key, in_steps, product), kept, sale
+            auction,
+            periods,
+            PlannedAuction(auction.key, in_steps, product, sale.price_impact > 0),
+            kept,
+            sale,
         )
 
     def _capacity_outcomes(self, auction: Auction) -> Outcomes:
@@ -120,17 +130,19 @@ class GatePlan:
         planner.notes.update(outcomes.notes)
         return outcomes
 
-    def problem(self, scenarios: int) -> Problem:
+    def problem(self, scenarios: int, *, stressed: bool = False) -> Problem:
         planner, products = self.planner, self.planner.product_set.products(self.day)
         shape = Shape(self.steps, products, tuple(opening.planned for opening in self.openings))
         known, selling = self.situation.known, any(opening.sale for opening in self.closing)
         scenario_set = planner.scenario_builder.build(
-            known, self.span, products, scenarios, selling=selling
+            known, self.span, products, scenarios, selling=selling, stressed=stressed
         )
         scenario_set = with_past_activation(
             planner.site, known, scenario_set, products, planner.notes
         )
         data = planner.data(shape, scenario_set, self.commitments, self.situation.state)
+        impact = {key: value for o in self.openings for key, value in self._impact(o).items()}
+        data = [each | impact for each in data]
         bid_terms = [
             BidTerms(
                 o.planned,
@@ -142,6 +154,20 @@ class GatePlan:
             for o in self.openings
         ]
         return gate_problem(planner, shape, bid_terms, data)
+
+    def _impact(self, opening: OpenAuction) -> Data:
+        """What each further segment of a capacity sale takes off the price of the whole."""
+        sale, planned, site = opening.sale, opening.planned, self.planner.site
+        if not (sale and planned.product and planned.moves_price):
+            return {}
+        most_mw = min(most_bid_mw(site, planned.product), sale.procured_mw)
+        segment_mw = max(most_mw, sale.auction.rule.step_mw) / IMPACT_SEGMENTS
+        price = (1 - site.aggregator.revenue_share) * sale.expected_price()
+        lost = np.outer(sale.lost_shares(segment_mw, IMPACT_SEGMENTS), price)
+        return {
+            (planned.owner, "segment_mw"): segment_mw,
+            (planned.owner, "lost_eur"): lost.ravel(),
+        }
 
     def _barred(self, opening: OpenAuction) -> NDArray[np.bool_]:
         """The periods that the site may not offer, or in which a MW held would earn nothing."""
@@ -155,13 +181,33 @@ class GatePlan:
     def choose(self, scenarios: int) -> Choice:
         if not self.closing:
             return Choice(status="skipped", note="No bid: the auction has no prices to go by.")
-        problem = self.problem(scenarios)
-        solution = problem.solver.solve()
+        problem = self.problem(scenarios, stressed=True)
+        solution = self._solve(problem)
         note = unmet_limit(self.planner.site, problem, solution)
         if note:
             self.planner.notes.add(note)
         bids = self._capacity_bids(problem, solution) + self._energy_bids(problem, solution)
         return Choice(bids, None, solution.status, solution.gap, note)
+
+    def _solve(self, problem: Problem) -> Solution:
+        """Commitment is settled first, on the mean forecast in whole hours, where that is quick."""
+        if not has_commitment(self.planner.site):
+            return problem.solver.solve()
+        gap = self.planner.site.desk.optimality_gap
+        hourly = GatePlan(self.planner, self.situation, self.day, self.gate, hourly=True)
+        small = hourly.problem(1)
+        rounded = small.settle_commitment(gap)
+        hours = [hourly.steps.containing(start) for start in self.steps.starts]
+        problem.keep_commitment({o: on[hours] for o, on in small.commitment(rounded).items()})
+        try:
+            solution = problem.solver.solve()
+        except SolverError:
+            problem.solver.release_integers()
+            rounded = problem.settle_commitment(gap)
+            solution = problem.solver.solve()
+        return replace(
+            solution, gap=solution.gap + rounded.gap, proven=solution.proven and rounded.proven
+        )
 
     def _capacity_bids(self, problem: Problem, solution: Solution) -> list[Bid]:
         selling = [opening for opening in self.closing if opening.sale]

@@ -1,6 +1,9 @@
 """Energy bids that are placed and not yet delivered."""
 
+import numpy as np
+
 from models.markets.products import Product
+from models.markets.rules import UP
 from models.markets.shares import passes
 from models.planning.scenarios import ExpectedActivation
 from models.trading.strategy import Situation
@@ -15,10 +18,24 @@ def pending_mw(
     if bids and outcomes is not None:
         index = quarter - outcomes.span.start
         price, share = outcomes.price[:, index], outcomes.share[:, index]
-        for bid in bids:
-            running = share @ passes(product.direction, price, bid.price_eur or 0.0)
-            expected += bid.quantity_mw * float(running) / len(share)
+        total_mw, ran_mw = 0.0, np.zeros(len(price))
+        for bid in sorted(bids, key=lambda bid: bid.step):
+            total_mw, limit = total_mw + bid.quantity_mw, bid.price_eur or 0.0
+            if response.depth and response.spot_eur is not None:
+                most_mw = response.depth.most_mw(price, response.spot_eur[index], limit)
+            else:
+                most_mw = total_mw * passes(product.direction, price, limit)
+            ran_mw = np.maximum(ran_mw, np.minimum(total_mw, most_mw))
+        expected = float(share @ ran_mw) / len(share)
     return sum(bid.quantity_mw for bid in bids), expected
+
+
+def live_mw(situation: Situation, product: Product, quarter: int) -> float:
+    """The MW bid for a quarter that are not priced out of the market."""
+    assert product.energy is not None
+    bids = situation.book.energy_bids(product.key, quarter, situation.moment)
+    limit = product.energy.price_limit_eur * (1 if product.direction == UP else -1)
+    return sum(bid.quantity_mw for bid in bids if bid.price_eur != limit)
 
 
 def running_share(response: ExpectedActivation, quarter: int) -> float:

@@ -49,7 +49,9 @@ def _build(
         notes.add(foresight.NOTICE)
         model = activation_model(site)
         seer = foresight.Foresight(history.latest(), forecaster, model.assumed_share, model)
-        certain = site.changed(uncertainty={}).amended("desk", scenarios=1)
+        certain = site.changed(uncertainty={}).amended(
+            "desk", scenarios=1, activation_spread=0, capacity_spread=0
+        )
         return CoOptimised(certain, seer, notes)
     if name not in _HONEST:
         raise InputError(f"Unknown strategy '{name}'. {suggest(name, STRATEGIES)}")

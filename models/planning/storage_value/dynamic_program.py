@@ -1,10 +1,10 @@
-"""The marginal value of stored heat, for one heater on one tank, by dynamic programming.
+"""The marginal value of stored energy, by stochastic dynamic programming.
 
 The value of a level is concave, so the recursion can run on its slope alone. An option to add up
 to `a` MWh at a price `p` turns the slope `v(x)` into `clip(p, v(x + a), v(x))`, and an option to
-take some out does the mirror image. Energy bids and imbalance are both such options.
+take some out does the mirror image. Energy bids, fuel boilers and imbalance are all such options.
 
-Everything here is in MWh of heat and EUR per MWh of heat.
+Energy is in MWh and prices are in EUR/MWh, both measured in the store.
 """
 
 from dataclasses import dataclass
@@ -18,8 +18,8 @@ from models.core.timeline import Floats
 class Option:
     """A choice, made once its outcome is seen, to move the level by up to `reach_mwh`.
 
-    Both arrays have a row for each equally likely outcome and a column for each quarter. The reach
-    is positive for adding heat.
+    Both arrays have a row for each equally likely outcome and a column for each step. The reach
+    is positive for adding energy.
     """
 
     price: Floats
@@ -28,7 +28,7 @@ class Option:
 
 @dataclass(frozen=True)
 class SoftBound:
-    """A cost for each MWh by which the level is beyond an edge, in each quarter."""
+    """A cost for each MWh by which the level is beyond an edge, in each step."""
 
     edge_mwh: Floats
     price: Floats
@@ -36,11 +36,11 @@ class SoftBound:
 
 
 @dataclass(frozen=True)
-class TankProblem:
-    """Within a quarter: the planned flow, then corrections, then activation."""
+class StorageProblem:
+    """Within a step: the planned flow, then corrections, then activation."""
 
     levels: Floats  # cell midpoints, evenly spaced, with one beyond each limit
-    kept: float  # share of the level left after a quarter
+    kept: Floats | float  # share of the level left after each step
     inflow_mwh: Floats
     corrections: tuple[Option, ...]
     soft_bounds_before: tuple[SoftBound, ...]  # on the level before activation
@@ -50,8 +50,8 @@ class TankProblem:
 
 
 @dataclass(frozen=True)
-class HeatValues:
-    """Slopes by quarter and level."""
+class StorageValues:
+    """Slopes by step and level."""
 
     levels: Floats
     at_start: Floats
@@ -59,55 +59,51 @@ class HeatValues:
     at_end: Floats
 
     def level_worth(self, quarter: int, price: float) -> float:
-        """The level, before activation, up to which heat is worth at least a price."""
+        """The level, before activation, up to which energy is worth at least a price."""
         slopes = self.before_activation[quarter]
         return float(np.interp(-price, -slopes, self.levels, left=-np.inf, right=np.inf))
 
 
-def solve_values(problem: TankProblem) -> HeatValues:
+def solve_values(problem: StorageProblem) -> StorageValues:
     levels, count = problem.levels, len(problem.inflow_mwh)
     at_start, before, at_end = (np.empty((count, len(levels))) for _ in range(3))
     penalty_before = _soft_bound_slopes(levels, problem.soft_bounds_before, count)
     penalty_after = _soft_bound_slopes(levels, problem.soft_bounds_after, count)
-    activations = [_by_quarter(option) for option in problem.activations]
-    corrections = [_by_quarter(option) for option in problem.corrections]
-    slope = problem.end_value
+    activations, corrections = (
+        _by_step(problem.activations, count),
+        _by_step(problem.corrections, count),
+    )
+    slope, kept = problem.end_value, np.broadcast_to(problem.kept, count)
     for t in reversed(range(count)):
         at_end[t] = slope = slope + penalty_after[t]
-        for option in activations:
-            slope = _with_option(levels, slope, *option[t])
+        for option in activations[t]:
+            slope = _with_option(levels, slope, *option)
         before[t] = slope = slope + penalty_before[t]
-        for option in corrections:
-            slope = _with_option(levels, slope, *option[t])
-        reached = problem.kept * levels + problem.inflow_mwh[t]
-        at_start[t] = slope = problem.kept * np.interp(reached, levels, slope)
-    return HeatValues(levels, at_start, before, at_end)
+        for option in corrections[t]:
+            slope = _with_option(levels, slope, *option)
+        reached = kept[t] * levels + problem.inflow_mwh[t]
+        at_start[t] = slope = kept[t] * np.interp(reached, levels, slope)
+    return StorageValues(levels, at_start, before, at_end)
 
 
-def _by_quarter(option: Option) -> list[tuple[Floats, Floats, int]]:
-    """Each quarter's prices and reaches as columns, without the outcomes that offer nothing."""
-    outcomes = len(option.price)
-    return [
-        (price[useful, None], reach[useful, None], outcomes)
-        for price, reach, useful in zip(
-            option.price.T, option.reach_mwh.T, option.reach_mwh.T != 0, strict=True
-        )
-    ]
+def _by_step(options: tuple[Option, ...], count: int) -> list[list[tuple[Floats, Floats, bool]]]:
+    """For each step, the options that reach anywhere: prices, reaches, and whether they add."""
+    steps: list[list[tuple[Floats, Floats, bool]]] = [[] for _ in range(count)]
+    for option in options:
+        price, reach = option.price.T[:, :, None], option.reach_mwh.T[:, :, None]
+        total = option.reach_mwh.sum(axis=0)
+        for t in np.flatnonzero(total).tolist():
+            steps[t].append((price[t], reach[t], total[t] > 0))
+    return steps
 
 
-def _with_option(
-    levels: Floats, slope: Floats, price: Floats, reach: Floats, outcomes: int
-) -> Floats:
-    if not len(price):
-        return slope
+def _with_option(levels: Floats, slope: Floats, price: Floats, reach: Floats, adds: bool) -> Floats:
     moved = np.interp(levels + reach, levels, slope)
-    if reach[0, 0] > 0:
+    if adds:
         taken = np.minimum(np.maximum(price, moved), slope)
     else:
         taken = np.maximum(np.minimum(price, moved), slope)
-    if outcomes == 1:
-        return taken[0]
-    return (taken.sum(axis=0) + (outcomes - len(price)) * slope) / outcomes
+    return taken[0] if len(taken) == 1 else taken.sum(axis=0) / len(taken)
 
 
 def _soft_bound_slopes(levels: Floats, soft_bounds: tuple[SoftBound, ...], count: int) -> Floats:

@@ -19,8 +19,8 @@ from models.markets.shares import activation_outcomes, passes
 from models.optimisation.solver import SolverError
 from models.optimisation.template import Template
 from models.planning.planner import Data
-from models.planning.storage_value.tank import HeatedTank
 from models.published.boiler_afrr.fixed_price_model import OWNER, build_fixed_price_model
+from models.published.boiler_afrr.heated_tank import HeatedTank
 from models.site import Site
 from models.trading.co_optimised import CoOptimised, fall_back
 from models.trading.energy_bids import energy_bids, obliged_mw

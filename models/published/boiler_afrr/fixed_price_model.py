@@ -18,7 +18,7 @@ from models.optimisation.algebra import (
     require,
     whole,
 )
-from models.planning.storage_value.tank import HeatedTank
+from models.published.boiler_afrr.heated_tank import HeatedTank
 from models.site.tables.assumptions import UNSERVED_EUR_PER_MWH
 
 OWNER = ""  # every component sits on the model itself

@@ -25,19 +25,21 @@ class DeskSettings(SiteTable):
     horizon_h: int = Field(24, ge=3, le=36, description="How far the controller looks ahead.")
     price_steps: int = Field(4, ge=1, le=20, description="Most prices in a quarter's energy bid.")
     imbalance_penalty_eur_per_mwh: Positive = Field(
-        100, description="How much worse than the spot price a plan takes imbalance to be."
+        300, description="How much worse than the spot price a plan takes imbalance to be."
     )
     shortfall_penalty_eur_per_mw_h: NonNegative = Field(
-        1000, description="What a plan adds to the market's penalty for undeliverable capacity."
+        5000, description="What a plan adds to the market's penalty for undeliverable capacity."
     )
     demand_margin_h: NonNegative = Field(
         2, description="Hours of a bad heat forecast (its 95th percentile) that storage can absorb."
     )
     activation_spread: Share = Field(
-        0.5, description="How far scenarios tilt the expected activation up and down."
+        1,
+        description="How far scenarios tilt the expected activation up and down. At 1, "
+        "positions rely on no activation at all.",
     )
     sure_activation_share: Share = Field(
-        0.1, description="Share of an up award that the storage solver counts on being activated."
+        0, description="Share of an up award that the storage solver counts on being activated."
     )
     capacity_spread: Share = Field(
         1, description="The same when selling capacity. At 1, awards rely on no activation at all."

@@ -15,7 +15,7 @@ from models.optimisation.template import Template, fix_inputs
 from models.planning.planner import Planner
 from models.planning.site_model import SITE, Shape, build_model, unit_owner
 from models.planning.storage_value.dynamic_program import solve_values
-from models.planning.storage_value.tank import HeatedTank
+from models.published.boiler_afrr.heated_tank import HeatedTank
 from models.trading.foresight import Foresight
 from tests.support.sites import AFRR, BATTERY, BOILER, DAY, START, TANK, daily_history, heating
 

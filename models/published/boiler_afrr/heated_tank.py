@@ -1,4 +1,4 @@
-"""A site of one electric heater, one tank and heat demand, stated as a `TankProblem`."""
+"""A site of one electric heater, one tank and heat demand, stated as a `StorageProblem`."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from models.markets.rules import DOWN, UP
 from models.planning.penalties import MARGIN_EUR_PER_MWH_H
 from models.planning.planner import energy_values, imbalance_prices, shortfall_price
 from models.planning.scenarios import ScenarioSet
-from models.planning.storage_value.dynamic_program import Option, SoftBound, TankProblem
+from models.planning.storage_value.dynamic_program import Option, SoftBound, StorageProblem
 from models.planning.storage_value.safe_levels import SafeLevels
 from models.site import Site
 from models.site.tables.assumptions import UNSERVED_EUR_PER_MWH
@@ -92,7 +92,7 @@ class HeatedTank:
         scenario_set: ScenarioSet,
         commitments: Commitments,
         cells: int = CELLS,
-    ) -> TankProblem:
+    ) -> StorageProblem:
         """The traded quarters of `commitments`. The later ones value what is left."""
         tank, ratio, count = self.tank, self.heater.heat_ratio, len(commitments.span)
         setpoint, awards = self.setpoints(products, commitments), self.awards(products, commitments)
@@ -108,7 +108,7 @@ class HeatedTank:
                 reach = self.mwh_per_mw * offered * outcomes.share[:, :count]
                 price = (outcomes.price[:, :count] + tariff) / ratio
                 activations.append(Option(price, -reach if product.direction == UP else reach))
-        return TankProblem(
+        return StorageProblem(
             levels=levels,
             kept=tank.kept(QUARTER_H),
             inflow_mwh=self.mwh_per_mw * setpoint
@@ -154,7 +154,7 @@ class HeatedTank:
         return tuple(options)
 
     def safe_levels(
-        self, problem: TankProblem, awards: Mapping[str, Floats], setpoint: Floats
+        self, problem: StorageProblem, awards: Mapping[str, Floats], setpoint: Floats
     ) -> SafeLevels:
         """Where the tank must stay, if imbalance may use all the headroom that is not sold."""
         tank = self.tank

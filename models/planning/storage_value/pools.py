@@ -1,0 +1,113 @@
+"""A site's stores, added up by what they hold, and their value at the end of a plan."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.core.timeline import Floats
+from models.optimisation.algebra import Block, Expr, data, decision, require
+from models.site import Site
+from models.units.battery import Battery
+from models.units.heat_storage import HeatStorage
+from models.units.storage import Storage
+
+HEAT, POWER, CYCLES = "heat", "power", "cycles"
+_LONGEST_DAY_H = 25
+CELLS = 64  # between a pool's lowest and highest level
+
+
+@dataclass(frozen=True)
+class Pool:
+    """All tanks of a site, or all its batteries, seen as one store."""
+
+    carrier: str
+    stores: Mapping[str, Storage]
+
+    @property
+    def owner(self) -> str:
+        return f"pool/{self.carrier}"
+
+    @property
+    def min_mwh(self) -> float:
+        return sum(store.min_mwh for store in self.stores.values())
+
+    @property
+    def max_mwh(self) -> float:
+        return sum(store.max_mwh for store in self.stores.values())
+
+    @property
+    def cell_mwh(self) -> float:
+        return (self.max_mwh - self.min_mwh) / CELLS
+
+    @property
+    def levels_mwh(self) -> Floats:
+        """The middle of each cell, with one more cell beyond each limit."""
+        return self.min_mwh + self.cell_mwh * (np.arange(-1, CELLS + 1) + 0.5)
+
+    def kept(self, hours: float) -> float:
+        """The share of the level that is left after some hours."""
+        kept_mwh = sum(store.kept(hours) * store.max_mwh for store in self.stores.values())
+        return kept_mwh / self.max_mwh
+
+    def level_mwh(self, blocks: Mapping[str, Block], step: int) -> Expr:
+        """Its level at the end of a step, given the units' blocks in the site model."""
+        stores = (blocks[name] for name in self.stores)
+        return sum(b.inside[step] + b.above[step] - b.below[step] for b in stores)
+
+
+@dataclass(frozen=True)
+class CycleBudget(Pool):
+    """The MWh that batteries may still discharge today, as a store that each midnight refills."""
+
+    @property
+    def daily_mwh(self) -> float:
+        return sum(_daily_limit_mwh(store) for store in self.stores.values())
+
+    @property
+    def min_mwh(self) -> float:
+        return 0.0
+
+    @property
+    def max_mwh(self) -> float:
+        """A little above the budget, so that a full one is not valued as if it overflowed."""
+        return 1.1 * self.daily_mwh
+
+    def level_mwh(self, blocks: Mapping[str, Block], step: int) -> Expr:
+        return self.daily_mwh - sum(blocks[name].counted[step] for name in self.stores)
+
+
+def _daily_limit_mwh(store: Storage) -> float:
+    """Zero where there is no limit, or one beyond what the battery could discharge in a day."""
+    if not isinstance(store, Battery) or store.max_cycles_per_day is None:
+        return 0.0
+    limit = store.max_cycles_per_day * store.capacity_mwh
+    return limit if limit < _LONGEST_DAY_H * store.power_mw else 0.0
+
+
+def pools_of(site: Site) -> list[Pool]:
+    stores: dict[str, dict[str, Storage]] = {}
+    for name, unit in site.units.items():
+        if isinstance(unit, Storage):
+            stores.setdefault(HEAT if isinstance(unit, HeatStorage) else POWER, {})[name] = unit
+    limited = {name: s for name, s in stores.get(POWER, {}).items() if _daily_limit_mwh(s)}
+    pools = [Pool(carrier, members) for carrier, members in stores.items()]
+    return [*pools, CycleBudget(CYCLES, limited)] if limited else pools
+
+
+def value_end_level(block: Block, pool: Pool, level_mwh: Expr) -> Expr:
+    """The worth of the pool's last level in EUR, as a concave, piecewise linear function.
+
+        level = min_mwh + sum of filled[c] - below + above                      [MWh]
+        worth = sum of slope[c] x filled[c] - slope[0] x below + slope[-1] x above
+
+    `slope` is in EUR/MWh and never rises with the level, so the cells fill from the bottom.
+    """
+    cells = range(1, CELLS + 1)
+    block.slope = data(range(CELLS + 2))
+    block.filled = decision(cells, high=pool.cell_mwh)
+    block.below, block.above = decision(None), decision(None)
+    filled = sum(block.filled.values())
+    require(block, "level", [level_mwh == pool.min_mwh + filled - block.below + block.above])
+    inside = sum(block.slope[cell] * block.filled[cell] for cell in cells)
+    return inside - block.slope[0] * block.below + block.slope[CELLS + 1] * block.above

@@ -1,0 +1,211 @@
+"""Balancing energy bids from the controller's model: how many MW, and at what prices.
+
+Bids that are already placed have no outcome yet. The model holds them at one of four activation
+shares, in the place of the price levels. Set-points take them as expected. A new bid counts on no
+activation in the opposite direction, and takes those in its own direction to run in full when its
+volume is set, and as is likely when it is priced.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from models.core.records import Bid
+from models.core.timeline import QUARTER_H, QUARTER_S
+from models.markets.products import Product
+from models.markets.rules import UP
+from models.optimisation.solver import Solution, SolverError
+from models.planning.planner import Data, Problem, cover_data
+from models.planning.reserves import product_owner
+from models.planning.scenarios import ScenarioSet
+from models.planning.site_model import SITE, Shape
+from models.site import Site
+from models.trading.capacity_bids import BidStep
+from models.trading.energy_bids import covering_mw, energy_bids, step_sizes
+from models.trading.pending import live_mw, pending_mw, running_share
+from models.trading.strategy import Situation
+
+EXPECTED, LIKELY, IN_FULL, NOT_AT_ALL = range(4)
+# Activation comes in spells, so when a new bid runs, those before it have more likely run too.
+_LIKELY_WEIGHT = 0.5
+# Makes the plan offer MW that cost nothing to hold, even where no activation is expected.
+_OFFER_BONUS_EUR_PER_MW_H = 0.01
+_TERMS = (
+    "committed",
+    "room",
+    "endurance_h",
+    "shortfall_price",
+    "expected_activation",
+    "activation_revenue",
+)
+
+
+def bid_step_of(situation: Situation, product: Product, due: Mapping[str, int]) -> int | None:
+    """The last step whose gate closes before the next dispatch. None if there is none."""
+    if product.energy is None:
+        return None
+    closing = situation.moment // QUARTER_S + product.energy.lead_quarters
+    step = due.get(product.energy.market, closing) - situation.start
+    return step if step >= 0 else None
+
+
+class EnergyBidder:
+    """One dispatch's energy bids. Creating it writes the placed bids into the model's `data`."""
+
+    def __init__(
+        self,
+        site: Site,
+        situation: Situation,
+        scenario_set: ScenarioSet,
+        shape: Shape,
+        due: Mapping[str, int],
+        data: Data,
+    ) -> None:
+        self._site, self._situation, self._shape, self._data = site, situation, shape, data
+        self._responses = scenario_set.scenarios[0].responses
+        self._due = {p: step for p, step in shape.bid_steps if p.energy and p.energy.market in due}
+        self._closed = {p: step + (p not in self._due) for p, step in shape.bid_steps}
+        self._awards = {p: np.asarray(data[product_owner(p), "committed"]) for p in self._closed}
+        for product in shape.products:
+            if product.energy:
+                data |= self._terms(product)
+        data |= cover_data(data, shape.products)
+
+    def _terms(self, product: Product) -> Data:
+        assert product.energy is not None
+        owner, situation = product_owner(product), self._situation
+        response = self._responses[product.key]
+        terms = {name: np.array(self._data[owner, name], dtype=float) for name in _TERMS}
+        count, sign = len(terms["room"]), -1 if product.direction == UP else 1
+        shares, revenue = (terms[name].reshape(-1, count) for name in _TERMS[-2:])
+        # No expected margin may pay for the imbalance that would make room for a larger bid.
+        most = self._site.desk.imbalance_penalty_eur_per_mwh / 2
+        np.minimum(revenue, most - shares * self._data[SITE, "spot"], out=revenue)
+        near = self._shape.priced_steps
+        terms["room"][near:] = 0
+        lasting = product.endurance_h(range(situation.start, situation.start + count))
+        awarded = terms["committed"].copy()
+        terms["endurance_h"][:near] = np.where(awarded > 0, lasting, QUARTER_H)[:near]
+        for step in range(self._closed.get(product, 0)):
+            quarter = situation.start + step
+            placed, expected = pending_mw(situation, product, response, quarter)
+            if (free := placed - awarded[step]) > 1e-6:
+                # No later bid, however promising, may take the place of one that stands.
+                terms["shortfall_price"][step] = max(
+                    terms["shortfall_price"][step], product.energy.price_limit_eur
+                )
+                terms["committed"][step] = placed
+                terms["endurance_h"][step] = (
+                    awarded[step] * lasting[step] + free * QUARTER_H
+                ) / placed
+            terms["room"][step] = revenue[:, step] = shares[:, step] = 0
+            if placed:
+                full = max(live_mw(situation, product, quarter), expected)
+                likely = expected + _LIKELY_WEIGHT * (full - expected)
+                shares[: IN_FULL + 1, step] = sign * np.array([expected, likely, full]) / placed
+        probe = 0.0
+        if product in self._due:
+            step = self._due[product]
+            revenue[:, step] += _OFFER_BONUS_EUR_PER_MW_H
+            probe = sign * running_share(response, situation.start + step)
+        return {
+            (owner, name): v for name, v in (terms | {"probe_expected_activation": probe}).items()
+        }
+
+    def expect_pending(self, problem: Problem) -> None:
+        """Prepare the problem for the set-points."""
+        self._holdings = {
+            product: np.array(found)
+            for product in self._closed
+            if (
+                found := [
+                    c for u in self._site.units if (c := problem.holdings(product, u)) is not None
+                ]
+            )
+        }
+        self._pending_at(problem, EXPECTED)
+
+    def _pending_at(self, problem: Problem, level: int, direction: str | None = None) -> None:
+        """Hold the placed bids at one activation share. Those against `direction` do not run."""
+        solver, columns, upper = problem.solver, [], []
+        for product, holdings in self._holdings.items():
+            own = level if direction in (None, product.direction) else NOT_AT_ALL
+            closed = holdings[:, :, : self._closed[product]]
+            most = np.zeros(closed.shape)
+            most[:, own] = solver.program.upper[closed[:, own]]
+            columns.append(closed.ravel())
+            upper.append(most.ravel())
+        if columns:
+            solver.set_bounds(np.concatenate(columns), 0.0, np.concatenate(upper))
+
+    def bids(self, problem: Problem, solution: Solution) -> list[Bid]:
+        """Offer what the plan holds. What an award obliges beyond that is priced out."""
+        for product, holdings in self._holdings.items():
+            problem.solver.fix(holdings[:, 1:, self._closed[product] :].ravel(), 0.0)
+        bids = []
+        for product, step in self._due.items():
+            assert product.energy is not None
+            steps: list[BidStep] = []
+            if product in self._holdings:
+                held = solution.values[self._holdings[product][:, :, step]].sum()
+                if total := product.energy.round_down(held):
+                    steps = self._steps(problem, solution, product, step, total)
+                    problem.solver.fix(problem.columns(product_owner(product), "probe"), 0.0)
+            obliged = covering_mw(product.energy, float(self._awards[product][step]))
+            quarter = self._situation.start + step
+            bids += energy_bids(self._situation, product, quarter, steps, obliged)
+        return bids
+
+    def _steps(
+        self, problem: Problem, solution: Solution, product: Product, step: int, planned_mw: float
+    ) -> list[BidStep]:
+        """Each step is priced at what its activation would cost the rest of the plan."""
+        assert product.energy is not None
+        solver, owner = problem.solver, product_owner(product)
+        probe, free = problem.columns(owner, "probe"), problem.columns(owner, "free")[[step]]
+        mwh_per_mw = -float(self._data[owner, "probe_expected_activation"]) * QUARTER_H
+        steps: list[BidStep] = []
+        try:
+            total = product.energy.round_down(self._firm_mw(problem, solution, product, planned_mw))
+            solver.fix(free, max(total - self._awards[product][step], 0.0))
+            if not total:
+                return []
+            self._pending_at(problem, LIKELY, product.direction)
+            solver.fix(probe, 0.0)
+            cost, probed = solver.least_cost(), 0.0
+            for mw in step_sizes(product.energy, total, self._site.desk.price_steps):
+                probed += mw
+                solver.fix(probe, probed)
+                before, cost = cost, solver.least_cost()
+                steps.append(((cost - before) / (mw * mwh_per_mw), mw))
+        except SolverError:
+            # The MW that could not be priced are not offered.
+            solver.fix(free, max(sum(mw for _, mw in steps) - self._awards[product][step], 0.0))
+        if steps and (depth := self._responses[product.key].depth):
+            spot = float(np.asarray(self._data[SITE, "spot"])[step])
+            return list(zip(depth.bid_prices(steps, spot), (mw for _, mw in steps), strict=True))
+        return steps
+
+    def _firm_mw(
+        self, problem: Problem, solution: Solution, product: Product, planned_mw: float
+    ) -> float:
+        """What stays deliverable if every placed bid runs in full.
+
+        That may take no more imbalance, and no more shortfall, than the plan has anyway.
+        """
+        assert product.energy is not None
+        solver, probe = problem.solver, problem.columns(product_owner(product), "probe")
+        imbalance = problem.columns(SITE, "short" if product.direction == UP else "long")
+        shortfalls = (problem.columns(product_owner(p), "shortfall") for p in self._shape.products)
+        slack, step = np.concatenate([imbalance, *shortfalls]), self._due[product]
+        # Headroom that only imbalance would create is not offered.
+        owed_mw = min(planned_mw, self._awards[product][step])
+        solver.set_bounds(probe, 0.0, max(planned_mw - solution.values[imbalance[step]], owed_mw))
+        solver.set_bounds(slack, 0.0, np.maximum(solution.values[slack], 0) + 1e-6)
+        solver.set_costs(probe, np.full(1, -product.energy.price_limit_eur * QUARTER_H))
+        self._pending_at(problem, IN_FULL, product.direction)
+        try:
+            return float(solver.solve_relaxed().values[probe[0]])
+        finally:
+            solver.set_costs(probe, np.zeros(1))
+            solver.set_bounds(slack, 0.0, solver.program.upper[slack])
