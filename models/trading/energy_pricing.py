@@ -11,7 +11,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from models.core.records import Bid
-from models.core.timeline import QUARTER_H, QUARTER_S
+from models.core.timeline import QUARTER_H, QUARTER_S, Floats
 from models.markets.products import Product
 from models.markets.rules import UP
 from models.optimisation.solver import Solution, SolverError
@@ -66,6 +66,7 @@ class EnergyBidder:
         self._due = {p: step for p, step in shape.bid_steps if p.energy and p.energy.market in due}
         self._closed = {p: step + (p not in self._due) for p, step in shape.bid_steps}
         self._awards = {p: np.asarray(data[product_owner(p), "committed"]) for p in self._closed}
+        self._priced_out: dict[Product, Floats] = {}  # MW of awards and bids that will not run
         for product in shape.products:
             if product.energy:
                 data |= self._terms(product)
@@ -86,6 +87,7 @@ class EnergyBidder:
         lasting = product.endurance_h(range(situation.start, situation.start + count))
         awarded = terms["committed"].copy()
         terms["endurance_h"][:near] = np.where(awarded > 0, lasting, QUARTER_H)[:near]
+        priced_out = self._priced_out[product] = awarded.copy()
         for step in range(self._closed.get(product, 0)):
             quarter = situation.start + step
             placed, expected = pending_mw(situation, product, response, quarter)
@@ -101,6 +103,7 @@ class EnergyBidder:
             terms["room"][step] = revenue[:, step] = shares[:, step] = 0
             if placed:
                 full = max(live_mw(situation, product, quarter), expected)
+                priced_out[step] = max(terms["committed"][step] - full, 0.0)
                 likely = expected + _LIKELY_WEIGHT * (full - expected)
                 shares[: IN_FULL + 1, step] = sign * np.array([expected, likely, full]) / placed
         probe = 0.0
@@ -191,7 +194,8 @@ class EnergyBidder:
     ) -> float:
         """What stays deliverable if every placed bid runs in full.
 
-        That may take no more imbalance, and no more shortfall, than the plan has anyway.
+        That may take no more imbalance, and no more shortfall, than the plan has anyway, and no
+        shortfall at all in bids that may run.
         """
         assert product.energy is not None
         solver, probe = problem.solver, problem.columns(product_owner(product), "probe")
@@ -202,6 +206,10 @@ class EnergyBidder:
         owed_mw = min(planned_mw, self._awards[product][step])
         solver.set_bounds(probe, 0.0, max(planned_mw - solution.values[imbalance[step]], owed_mw))
         solver.set_bounds(slack, 0.0, np.maximum(solution.values[slack], 0) + 1e-6)
+        for rival, most_mw in self._priced_out.items():
+            if rival.direction == product.direction:
+                columns = problem.columns(product_owner(rival), "shortfall")
+                solver.set_bounds(columns, 0.0, np.minimum(solver.upper[columns], most_mw))
         solver.set_costs(probe, np.full(1, -product.energy.price_limit_eur * QUARTER_H))
         self._pending_at(problem, IN_FULL, product.direction)
         try:
