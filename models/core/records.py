@@ -9,6 +9,7 @@ from models.core.timeline import QUARTER_H
 # The state variables of each unit that has any: {"tank": {"level_mwh": 30.0}}.
 PlantState = dict[str, dict[str, float]]
 LEVEL = "level_mwh"  # the state of every tank and battery
+DISPATCH = "dispatch"  # the event of a `Decision` on a quarter's set-points
 
 
 @dataclass(slots=True)

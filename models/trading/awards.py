@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from math import ceil
 
 from models.core.notices import Outage
 from models.core.records import Bid
@@ -10,7 +11,6 @@ from models.core.timeline import day_of
 from models.markets.products import Product, ProductSet
 from models.markets.rules import DIRECTIONS, Rule
 from models.site import Site
-from models.trading.energy_bids import covering_mw
 from models.trading.outages import governing
 
 TOLERANCE_MW = 1e-6
@@ -89,3 +89,10 @@ def _possible_mw(
         if rival.rule.response_s <= rule.response_s
     )
     return min(awards[product] * min(range_mw / needed_mw, 1), limit_mw)
+
+
+def covering_mw(rule: Rule, awarded_mw: float) -> float:
+    """The smallest valid energy bid that covers an award."""
+    if awarded_mw <= 0:
+        return 0.0
+    return float(max(ceil(awarded_mw / rule.step_mw - 1e-6) * rule.step_mw, rule.min_mw))

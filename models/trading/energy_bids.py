@@ -8,6 +8,7 @@ from models.core.records import Bid
 from models.markets.book import ROLLING
 from models.markets.products import Product
 from models.markets.rules import UP, Rule
+from models.trading.awards import covering_mw
 from models.trading.capacity_bids import BidStep, merge_bid_steps
 from models.trading.strategy import Situation
 
@@ -24,12 +25,6 @@ def obliged_mw(situation: Situation, product: Product, quarter: int) -> float:
     assert product.energy is not None
     commitments = situation.book.commitments(range(quarter, quarter + 1), situation.moment)
     return covering_mw(product.energy, float(commitments.awarded(product.key)[0]))
-
-
-def covering_mw(rule: Rule, awarded_mw: float) -> float:
-    if awarded_mw <= 0:
-        return 0.0
-    return max(float(np.ceil(awarded_mw / rule.step_mw - 1e-6)) * rule.step_mw, rule.min_mw)
 
 
 def energy_bids(

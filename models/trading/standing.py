@@ -14,8 +14,7 @@ from models.core.timeline import day_of
 from models.markets.book import ROLLING
 from models.markets.rules import BUY, DIRECTIONS, SELL, UP, Rule
 from models.site import Site
-from models.trading.awards import TOLERANCE_MW, Obligation
-from models.trading.energy_bids import covering_mw
+from models.trading.awards import TOLERANCE_MW, Obligation, covering_mw
 from models.trading.outages import governing
 
 WITHDRAWN = "withdrawn"

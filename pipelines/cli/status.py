@@ -105,6 +105,8 @@ def _show_site(site: "SiteStatus", now: int) -> None:
         else:
             size = f" of {store.capacity_mwh:g}" if store.capacity_mwh else ""
             say(f"Storage '{store.unit}': {store.level_mwh:.4g}{size} MWh at {shown(store.at)}.")
+    for outage in site.outages:
+        say(f"Outage: {outage}")
     say(f"Late data: {' '.join(site.late_data) or 'none.'}")
     _show_month(site)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 from models.core.errors import InputError
 from models.core.history import SITE_PREFIX, Known, plain_name
@@ -12,8 +12,10 @@ from models.markets.regulation import has_no_feed
 from models.markets.rules import DAY_AHEAD
 from models.site import Site
 from models.trading.lateness import common_series, edges, rule_series
+from pipelines.live.binding import outstanding_days
 from pipelines.live.overview import GateStatus
-from pipelines.workspace import Workspace
+from pipelines.live.sent_log import read_json
+from pipelines.workspace import LIVE_RUN, Workspace
 from pipelines.workspace.clock import shown
 from warehouse.quality.checks import STAGES
 from warehouse.results import Event
@@ -100,9 +102,23 @@ def late_dispatch(site: Site, journal: Journal, last: int | None, now: int) -> l
     return [f"Nothing is dispatched from {shown(waiting * QUARTER_S)} on. Is `serve` running?"]
 
 
-def unsent_alarms(workspace: Workspace) -> list[str]:
-    backlog = workspace.waiting / "alarms.json"
-    return [f"The webhook has not taken the alarms in {backlog}."] if backlog.exists() else []
+def abandoned_runs(workspace: Workspace, now: int) -> list[str]:
+    """Nothing is dispatched for a site whose file was deleted or renamed, but its bids bind."""
+    runs = workspace.warehouse.runs(LIVE_RUN)
+    gone = sorted(set(runs.loc[runs["mode"] == "live", "site"]) - set(workspace.site_names()))
+    return [
+        f"'{name}' has live bids up to {days[-1]}, but no site file. Put the file back."
+        for name in gone
+        if (days := outstanding_days(workspace, name, now))
+    ]
+
+
+def unsent_alarms(workspace: Workspace, now: int) -> list[str]:
+    backlog, due = workspace.waiting / "alarms.json", to_datetime(now - _GRACE_S)
+    with suppress(FileNotFoundError):  # they were posted just now
+        if any(datetime.fromisoformat(each["at"]) <= due for each in read_json(backlog, [])):
+            return [f"The webhook has not taken the alarms in {backlog}."]
+    return []
 
 
 def open_alarms(workspace: Workspace, now: int) -> list[Event]:

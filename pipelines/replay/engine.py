@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from models.core.errors import InputError, suggest
 from models.core.history import History
 from models.core.labels import Label
-from models.core.records import Bid, Decision, Delivery, Journal, PlantState, Statement
+from models.core.records import DISPATCH, Bid, Decision, Delivery, Journal, PlantState, Statement
 from models.core.timeline import FOREVER, QUARTER_S, day_of, day_span, days_span, each_day
 from models.forecast.forecaster import ModelStore, SiteForecaster
 from models.markets.book import ROLLING, BidBook
@@ -25,7 +25,6 @@ from pipelines.replay.strategies import make_strategy
 from pipelines.replay.strategy_names import DEFAULT_STRATEGY
 from pipelines.replay.world import SimulatedWorld, World
 
-DISPATCH = "dispatch"
 _LONGEST_LEAD = 16  # quarters before a day at which its first rolling bids may be due
 
 

@@ -12,8 +12,10 @@ from models.core.timeline import QUARTER_S, day_of
 from models.site import Site
 from models.trading.reported import stale_telemetry
 from pipelines.live import health, overview
+from pipelines.live.binding import bound_site
 from pipelines.live.gate_queue import GateQueue
 from pipelines.live.overview import GateStatus, Holding, StorageLevel
+from pipelines.live.risks import open_risks
 from pipelines.workspace import LIVE_RUN, Workspace
 from warehouse.results import Event
 
@@ -38,6 +40,7 @@ class SiteStatus:
     position: list[Holding]
     awards: list[Holding]
     storage: list[StorageLevel]
+    outages: list[str]  # in force, or still to come
     late_data: list[str]
     month: MonthResult
     labels: list[Label]
@@ -62,8 +65,10 @@ def status(workspace: Workspace, now: int, site_name: str | None = None) -> Stat
     names = workspace.require().site_names()
     if site_name is not None and site_name not in names:
         workspace.site(site_name)  # raises the error that suggests a name
-    found = Status(now, problems=health.unsent_alarms(workspace))
+    found = Status(now, problems=health.unsent_alarms(workspace, now))
     with workspace.warehouse.one_transaction():
+        if site_name is None:
+            found.problems.extend(health.abandoned_runs(workspace, now))
         for name in [site_name] if site_name else names:
             try:
                 site = workspace.site(name)
@@ -78,12 +83,18 @@ def status(workspace: Workspace, now: int, site_name: str | None = None) -> Stat
 
 def _site_status(workspace: Workspace, site: Site, now: int) -> SiteStatus:
     warehouse, today = workspace.warehouse, day_of(now // QUARTER_S)
+    binding = bound_site(workspace, site, now)
+    site = binding.site
     journal = warehouse.journal(LIVE_RUN, site.name, today)
     progress = warehouse.progress(LIVE_RUN, site.name, today.replace(day=1), today - timedelta(1))
     stored = health.recent_history(workspace, site, now)
     queued = GateQueue(workspace, site.name).read()
     gates = overview.daily_gates(site, journal, queued, today)
-    late_data, problems = health.overdue_at(site, stored, now), []
+    late_data, risks = (
+        health.overdue_at(site, stored, now),
+        open_risks(workspace, site, now, journal),
+    )
+    problems = [*filter(None, [binding.conflict]), *risks.awards]
     # A paper site that has never traded is only kept for backtests.
     has_traded = bool(journal.decisions or queued or progress.last_dispatch)
     if has_traded or site.mode == "live":
@@ -102,6 +113,7 @@ def _site_status(workspace: Workspace, site: Site, now: int) -> SiteStatus:
         position=[each for each in held if each.is_energy],
         awards=[each for each in held if not each.is_energy],
         storage=overview.storage_levels(site, journal, stored, now),
+        outages=risks.outages,
         late_data=late_data,
         month=_month_result(today, progress.net_eur),
         labels=sorted(map(Label.of, journal.assumptions)),

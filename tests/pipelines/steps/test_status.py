@@ -9,8 +9,10 @@ import pandas as pd
 import pytest
 
 from models.core.labels import Label, LabelKind
+from models.core.notices import Notices, Outage
 from models.core.records import Bid, Decision, Delivery, Entry, Journal, Statement
 from models.core.timeline import QUARTER_S, day_span, to_datetime
+from pipelines.live.alarms import queue_alarms
 from pipelines.steps.status import status
 from pipelines.workspace import Workspace
 from tests.support.workspaces import DAY, SITE, Feed, at, copy_of, load, new_workspace
@@ -45,8 +47,9 @@ def journal():
         bid("afrr_capacity", "down", HOUR, 3, 2, 77),
         bid("afrr_capacity", "down", HOUR, 5, 5, 77, step=1, status="rejected"),
         bid("afrr_capacity", "up", day_span(MORROW)[:4], 3, 3, 9, result_at=NOW + 60),
-        bid("afrr_energy", "down", HOUR[:1], 2, 1, -40, gate="rolling"),
     ]
+    for way, mw, span in (("down", 2, HOUR), ("up", 3, day_span(MORROW)[:4])):
+        bids += [bid("afrr_energy", way, range(q, q + 1), mw, 1, 9, gate="rolling") for q in span]
     decisions = [gate("day_ahead", day) for day in (*past, DAY)]
     decisions += [gate("frr_capacity", day) for day in (DAY, MORROW)]
     decisions += [Decision("dispatch", PRESENT, 0), Decision("afrr_energy", PRESENT + 2, 0)]
@@ -136,6 +139,8 @@ def test_a_desk_that_is_down_is_found_without_any_alarm(healthy):
 def test_a_paper_desk_may_trail_the_clock_and_shows_its_simulated_level(desk):
     path = desk.site_path(SITE)
     path.write_text(path.read_text().replace('mode = "live"\n', ""))
+    assert 'Set mode = "live" again' in problems(desk, "2025-10-26T09:05")
+    desk.warehouse.save_run(Run("live", desk.site(SITE), "desk", "paper"), journal(), replace=True)
     [site] = status(desk, at("2025-10-26T10:30")).sites
     assert (site.problems, site.storage[0].level_mwh) == ([], 12)
     assert "Nothing is dispatched" in problems(desk, "2025-10-26T20:00")
@@ -152,6 +157,29 @@ def test_only_a_recent_error_of_the_site_needs_a_person(desk, ask):
     warned = raised(1, "warning", SITE)
     assert warned.status == 0 and "warning!" in warned.out
     assert raised(1, "error", None).status == 1
+
+
+def test_an_outage_puts_the_awards_at_risk_until_the_unit_is_back(desk, ask):
+    desk.warehouse.add_notices(SITE, Notices([Outage("boiler", NOW, None, 0, NOW, NOW, "Leak.")]))
+    done = ask(desk)
+    assert done.status == 1 and "Outage: 'boiler' is out" in done.out
+    assert "2 MW of the afrr_capacity down award from 2025-10-26 09:00" in done.out
+    back = Outage("boiler", PRESENT * QUARTER_S, None, 1, NOW + 1, NOW)
+    desk.warehouse.add_notices(SITE, Notices([back]))
+    assert not problems(desk, "2025-10-26T09:06")
+
+
+def test_live_bids_without_a_site_file_need_a_person(desk, ask):
+    desk.site_path(SITE).unlink()
+    done = ask(desk)
+    assert done.status == 1 and "live bids up to 2025-10-27, but no site file" in done.out
+
+
+def test_alarms_that_stay_in_the_webhooks_queue_need_a_person(desk, monkeypatch):
+    monkeypatch.setenv("FLEXDESK_WEBHOOK_URL", "never called")
+    queue_alarms(desk, [Event(to_datetime(NOW), "warning", "x", "Late.", SITE)])
+    assert not status(desk, NOW + 10).needs_attention
+    assert "webhook has not taken" in status(desk, NOW + 300).problems[0]
 
 
 def test_a_broken_site_file_is_a_problem_and_the_others_are_still_shown(desk, ask):
