@@ -219,6 +219,12 @@ MOVED: dict[str, str] = {
 RENAMED_MEMBERS: dict[str, dict[str, str]] = {
     "assets.partitions:key_of": {"appointment": "scheduled_run"},
     "assets.schedules:request_for": {"appointment": "scheduled_run"},
+    "models.forecast.day_ahead.cases:Cases.usual_days": {"squeezed_past": "transformed_past"},
+    "models.forecast.day_ahead.cases:Scale": {
+        "squeeze": "transform",
+        "restore": "inverse_transform",
+    },
+    "models.forecast.day_ahead.cases:Scale.inverse_transform": {"squeezed": "transformed"},
     "models.forecast.site.derived:OverSpot.__init__": {"rhythm": "schedule"},
     "models.forecast.site.own_past:OwnPast.__init__": {"rhythm": "schedule"},
     "models.forecast.site.pattern:fit_pattern": {"rhythm": "schedule"},

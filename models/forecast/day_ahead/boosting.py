@@ -26,7 +26,7 @@ _SETTINGS = {
 
 def _features(cases: Cases, scale: Scale, spread: Floats) -> Floats:
     """One row for each day and hour."""
-    past = scale.squeeze(cases.past)
+    past = scale.transform(cases.past)
     last, week = past[:, 0], past[:, :7].mean(axis=1)
     usual, usual_before = cases.usual_days(past)
     surprise = last - usual_before
@@ -52,7 +52,7 @@ def _features(cases: Cases, scale: Scale, spread: Floats) -> Floats:
         past[:, 1].mean(axis=1),
         np.where(cases.holiday[:, 0], 6, cases.weekday),
         np.where(cases.holiday[:, 1], 0, cases.weekday),
-        scale.squeeze(np.zeros(len(cases))),
+        scale.transform(np.zeros(len(cases))),
     ]
     for days in np.moveaxis(cases.inputs / spread[:, None, None], 1, 0):
         changes = [days[:, 0] - days[:, 1], days[:, 0] - days[:, 1:].mean(axis=1)]
@@ -135,14 +135,14 @@ def sum_trees(arrays: Arrays, x: Floats) -> Floats:
 
 def _fit(cases: Cases, prices: Floats) -> Arrays:
     scale, spread = cases.scale(1), input_spread(cases)
-    trees = _grow_trees(_features(cases, scale, spread), scale.squeeze(prices).ravel())
+    trees = _grow_trees(_features(cases, scale, spread), scale.transform(prices).ravel())
     return trees | {"spread": spread}
 
 
 def _predict(arrays: Arrays, cases: Cases) -> Floats:
     scale = cases.scale(1)
-    squeezed = sum_trees(arrays, _features(cases, scale, arrays["spread"]))
-    return scale.restore(squeezed.reshape(-1, 24))
+    transformed = sum_trees(arrays, _features(cases, scale, arrays["spread"]))
+    return scale.inverse_transform(transformed.reshape(-1, 24))
 
 
 BOOSTING = Learner("boosting", 2, _fit, _predict)

@@ -37,7 +37,7 @@ class Cases:
         deviation = np.abs(recent - recent.mean(axis=(1, 2), keepdims=True)).mean(axis=(1, 2))
         return np.maximum(1.25 * deviation, _SMALLEST_SPREAD_EUR)
 
-    def usual_days(self, squeezed_past: Floats) -> tuple[Floats, Floats]:
+    def usual_days(self, transformed_past: Floats) -> tuple[Floats, Floats]:
         """The recent mean of days like the delivery day, and of days like the one before it.
 
         Days are of two kinds: working days, and weekends or holidays.
@@ -46,7 +46,7 @@ class Cases:
         weekend = (self.weekday[:, None] - 1 - ages) % 7 >= 5
         resting = np.column_stack([self.weekday >= 5, weekend[:, 0]]) | (self.holiday > 0)
         weights = (weekend[:, None] == resting[:, :, None]) * 0.5 ** (ages / 14)
-        usual = weights @ squeezed_past / weights.sum(axis=2, keepdims=True)
+        usual = weights @ transformed_past / weights.sum(axis=2, keepdims=True)
         return usual[:, 0], usual[:, 1]
 
     def scale(self, level_days: int) -> "Scale":
@@ -61,11 +61,11 @@ class Scale:
     centre: Floats
     spread: Floats
 
-    def squeeze(self, prices: Floats) -> Floats:
+    def transform(self, prices: Floats) -> Floats:
         return np.arcsinh((prices.T - self.centre) / self.spread).T
 
-    def restore(self, squeezed: Floats) -> Floats:
-        return (np.sinh(np.clip(squeezed, -5, 5)).T * self.spread + self.centre).T
+    def inverse_transform(self, transformed: Floats) -> Floats:
+        return (np.sinh(np.clip(transformed, -5, 5)).T * self.spread + self.centre).T
 
 
 @dataclass(frozen=True)

@@ -24,11 +24,11 @@ def lasso_path(
     moments = x.T @ y / len(x)
     sparse, dual = np.zeros_like(moments), np.zeros_like(moments)
     for penalty in penalties:
-        stiffness = 10 * penalty
-        inverse = (basis / (eigenvalues + stiffness)) @ basis.T
-        ridge, pull, limit = inverse @ moments, stiffness * inverse, penalty / stiffness
+        rho = 10 * penalty
+        inverse = (basis / (eigenvalues + rho)) @ basis.T
+        ridge, proximal, limit = inverse @ moments, rho * inverse, penalty / rho
         for _ in range(steps):
-            dense = ridge + pull @ (sparse - dual)
+            dense = ridge + proximal @ (sparse - dual)
             merged = _RELAXATION * dense + (1 - _RELAXATION) * sparse + dual
             dual = np.clip(merged, -limit, limit)
             sparse = merged - dual

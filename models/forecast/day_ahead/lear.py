@@ -33,15 +33,15 @@ def _design(window: _Window, cases: Cases, scale: Scale, spread: Floats) -> Floa
     prices += [past[:, :7].mean(axis=1), past.mean(axis=1), past[:, 6::7].mean(axis=1)]
     prices.append(np.column_stack([last.min(axis=1), last.max(axis=1), last.mean(axis=1)]))
     prices.append(past[:, :7].max(axis=1))
-    squeezed = scale.squeeze(past)
+    transformed = scale.transform(past)
     inputs = cases.inputs[:, :, _INPUT_LAGS]
     if window.level_days:
         inputs = inputs - cases.inputs[:, :, 1:].mean(axis=(2, 3), keepdims=True)
     return np.hstack(
         [
-            scale.squeeze(np.hstack(prices)),
-            np.median(squeezed[:, :14], axis=1),
-            *cases.usual_days(squeezed),
+            scale.transform(np.hstack(prices)),
+            np.median(transformed[:, :14], axis=1),
+            *cases.usual_days(transformed),
             (0.7 * inputs / spread[:, None, None]).reshape(len(cases), -1),
             1.5 * np.eye(7)[cases.weekday],
             3 * cases.holiday,
@@ -74,7 +74,7 @@ def _fit(cases: Cases, prices: Floats) -> Arrays:
         recent, target = cases[-window.days :], prices[-window.days :]
         fixed = _centre_and_spread(target)
         scale = _scale(window, recent, fixed)
-        x, y = _design(window, recent, scale, arrays["spread"]), scale.squeeze(target)
+        x, y = _design(window, recent, scale, arrays["spread"]), scale.transform(target)
         weights = 0.5 ** (np.arange(len(x))[::-1] / window.half_life_days)
         # A first fit finds the outlying days, which get less weight in the second.
         slopes, intercept = _lasso(x, y, weights, _PENALTIES[1:2])
@@ -90,7 +90,9 @@ def _predict(arrays: Arrays, cases: Cases) -> Floats:
     for index, window in enumerate(_WINDOWS):
         scale = _scale(window, cases, arrays[f"fixed_{index}"])
         x = _design(window, cases, scale, arrays["spread"])
-        total += scale.restore(x @ arrays[f"slopes_{index}"] + arrays[f"intercept_{index}"])
+        total += scale.inverse_transform(
+            x @ arrays[f"slopes_{index}"] + arrays[f"intercept_{index}"]
+        )
     return total / len(_WINDOWS)
 
 

@@ -21,7 +21,7 @@ _NOW = 24 * PAST_DAYS
 def _timeline(cases: Cases, day: Floats) -> Floats:
     """Each case's hourly prices in the order of time, ending with the delivery day."""
     past = cases.past[:, ::-1].reshape(len(cases), -1)
-    return cases.scale(7).squeeze(np.hstack([past, day]))
+    return cases.scale(7).transform(np.hstack([past, day]))
 
 
 def _outside(cases: Cases, spread: Floats) -> Floats:
@@ -67,7 +67,7 @@ def _predict(arrays: Arrays, cases: Cases) -> Floats:
         x = np.hstack([line[:, _NOW + hour - _LAGS_H], outside[:, hour]])
         hidden = np.tanh(x @ arrays["hidden"] + arrays["hidden_bias"])
         line[:, _NOW + hour] = (hidden @ arrays["output"] + arrays["output_bias"])[:, 0]
-    return cases.scale(7).restore(line[:, _NOW:])
+    return cases.scale(7).inverse_transform(line[:, _NOW:])
 
 
 NARX = Learner("narx", 1, _fit, _predict)
