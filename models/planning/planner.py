@@ -29,6 +29,7 @@ from models.units.demand import DEMAND, HeatDemand
 from models.units.heat_dump import HeatDump
 
 Data = dict[Key, Floats | float]
+_BREACHES = ("unserved_heat", "vented_heat", "beyond_import", "beyond_export")
 
 
 def imbalance_prices(desk: DeskSettings, spot_eur: Floats) -> tuple[Floats, Floats]:
@@ -101,6 +102,13 @@ class Problem:
 
     def read(self, solution: Solution, owner: str, name: str, scenario: int = 0) -> Floats:
         return solution.values[self.columns(owner, name, scenario)]
+
+    def breaches(self) -> Ints:
+        """The columns that are above zero where the plan fails a demand, a limit or an award."""
+        keys = [(SITE, name) for name in _BREACHES]
+        keys += [(product_owner(product), "shortfall") for product in self.shape.products]
+        found = (self.columns(*key) for key in keys if key in self.template.columns)
+        return np.concatenate([np.empty(0, dtype=np.int64), *found])
 
     def on_off(self, scenario: int = 0) -> dict[str, Ints]:
         """The columns that switch each committed unit, by the unit's owner."""

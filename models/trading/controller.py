@@ -10,7 +10,7 @@ from math import ceil
 import numpy as np
 
 from models.core.records import Instruction
-from models.core.timeline import QUARTER_H, Floats, Ints, day_of
+from models.core.timeline import QUARTER_H, Floats, day_of
 from models.markets.book import Commitments
 from models.optimisation.solver import Solution, SolverError
 from models.optimisation.steps import Steps
@@ -30,7 +30,6 @@ from models.units.storage import Storage
 _SLOW_QUARTERS = 12
 _DELAY_EUR_PER_MWH = 0.01  # a quarter: among equal corrections, the latest may prove needless
 _EVEN_FILLING_EUR_PER_MWH = np.array([0.01, -0.01])  # keeps a pool's stores about equally full
-_BREACHES = ("unserved_heat", "vented_heat", "beyond_import", "beyond_export")
 
 
 class Controller:
@@ -122,7 +121,7 @@ class Controller:
         problem.keep_commitment({owner: on[planned] for owner, on in renewal.commitment.items()})
         try:
             solution = solver.solve_relaxed()
-            if solution.values[_slack_columns(problem)].max(initial=0) < 1e-6:
+            if solution.values[problem.breaches()].max(initial=0) < 1e-6:
                 return solution
         except SolverError:
             pass
@@ -191,10 +190,3 @@ def _memory_quarters(site: Site, unit: Unit) -> int:
         (isinstance(unit, CommittedUnit) and unit.min_mw > 0)
         or (isinstance(unit, RampingUnit) and unit.ramp_cost_eur_per_mw > 0)
     )
-
-
-def _slack_columns(problem: Problem) -> Ints:
-    keys = [(SITE, name) for name in _BREACHES]
-    keys += [(product_owner(product), "shortfall") for product in problem.shape.products]
-    found = (problem.columns(*key) for key in keys if key in problem.template.columns)
-    return np.concatenate([np.empty(0, dtype=np.int64), *found])

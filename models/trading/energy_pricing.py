@@ -194,14 +194,13 @@ class EnergyBidder:
     ) -> float:
         """What stays deliverable if every placed bid runs in full.
 
-        That may take no more imbalance, and no more shortfall, than the plan has anyway, and no
+        That may take no more imbalance, and no further breach, than the plan has anyway, and no
         shortfall at all in bids that may run.
         """
         assert product.energy is not None
         solver, probe = problem.solver, problem.columns(product_owner(product), "probe")
         imbalance = problem.columns(SITE, "short" if product.direction == UP else "long")
-        shortfalls = (problem.columns(product_owner(p), "shortfall") for p in self._shape.products)
-        slack, step = np.concatenate([imbalance, *shortfalls]), self._due[product]
+        slack, step = np.concatenate([imbalance, problem.breaches()]), self._due[product]
         # Headroom that only imbalance would create is not offered.
         owed_mw = min(planned_mw, self._awards[product][step])
         solver.set_bounds(probe, 0.0, max(planned_mw - solution.values[imbalance[step]], owed_mw))
