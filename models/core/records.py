@@ -10,6 +10,7 @@ from models.core.timeline import QUARTER_H
 PlantState = dict[str, dict[str, float]]
 LEVEL = "level_mwh"  # the state of every tank and battery
 DISPATCH = "dispatch"  # the event of a `Decision` on a quarter's set-points
+MISSED, DEGRADED = "missed", "degraded"  # two of a `Decision`'s statuses
 
 
 @dataclass(slots=True)

@@ -7,7 +7,7 @@ from math import nan
 
 from models.core.history import plain_name
 from models.core.notices import Outage
-from models.core.records import Instruction
+from models.core.records import DEGRADED, MISSED, Instruction
 from models.core.timeline import QUARTER_H, QUARTER_S, day_of, local_time
 from models.markets.rules import DAY_AHEAD
 from models.site import Site
@@ -17,8 +17,6 @@ from models.trading.lateness import SeriesEnd, common_series, edges, rule_series
 from models.trading.outages import known_outages
 from models.trading.standing import is_open, within_outages
 from models.trading.strategy import Choice, Situation, Strategy
-
-MISSED, DEGRADED = "missed", "degraded"
 
 
 class Guard:

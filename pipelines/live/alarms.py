@@ -10,10 +10,9 @@ from typing import Any, Literal
 
 from filelock import FileLock
 
-from models.core.records import DISPATCH, Decision, Journal
+from models.core.records import DEGRADED, DISPATCH, MISSED, Decision, Journal
 from models.core.timeline import QUARTER_S, day_of, to_datetime
 from models.site import Site
-from models.trading.guard import DEGRADED, MISSED
 from pipelines.live.sent_log import read_json, write_json
 from pipelines.workspace import LIVE_RUN, Workspace
 from pipelines.workspace.clock import shown

@@ -8,7 +8,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from models.core.history import Known, site_series
-from models.core.records import LEVEL, Bid, Journal
+from models.core.records import LEVEL, MISSED, Bid, Journal
 from models.core.timeline import QUARTER_H, QUARTER_S, day_of, each_day
 from models.markets.book import ROLLING
 from models.markets.products import ProductSet
@@ -61,9 +61,7 @@ def daily_gates(
     """Every daily gate for delivery from today on, in the order in which they close."""
     product_set = ProductSet(site.rule_book, site.markets)
     states = dict.fromkeys(queued, "queued")
-    states |= {
-        (day_of(d.quarter), d.event): "bid" for d in journal.decisions if d.status != "missed"
-    }
+    states |= {(day_of(d.quarter), d.event): "bid" for d in journal.decisions if d.status != MISSED}
     gates = {
         (day, auction.gate.name): auction.gate
         for day in each_day(today, today + timedelta(_MOST_DAYS_AHEAD))
@@ -90,7 +88,7 @@ def next_gates(
     for gate in daily:
         if gate.closes_at > now:
             first.setdefault(gate.gate, gate)
-    taken = {(d.event, d.quarter) for d in journal.decisions if d.status != "missed"}
+    taken = {(d.event, d.quarter) for d in journal.decisions if d.status != MISSED}
     for rule in ProductSet(site.rule_book, site.markets).rolling(day_of(now // QUARTER_S)):
         quarter = (now + 60 * rule.lead_minutes) // QUARTER_S + 1
         first[rule.market] = GateStatus(
