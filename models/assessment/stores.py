@@ -56,12 +56,15 @@ def _power_prices(site: Site, truth: Known, span: range) -> Floats:
 
 
 def _recharge_cost(unit: Unit, span: range, power_eur: Floats) -> float:
-    """The mean power price in the hours in which the unit may draw."""
+    """The mean power price in the hours in which the unit may draw.
+
+    For a battery, losses put the cost of refilling above that price and the income from emptying
+    as far below it.
+    """
     if isinstance(unit, ShiftableLoad):
         hours_open = (clock_quarters(span) // 4 - unit.from_hour) % 24
         power_eur = power_eur[hours_open < ((unit.to_hour - unit.from_hour) % 24 or 24)]
-    price = float(power_eur.mean()) if len(power_eur) else np.nan
-    return price / unit.charge_efficiency if isinstance(unit, Battery) else price
+    return float(power_eur.mean()) if len(power_eur) else np.nan
 
 
 def _marginal_heat_cost(site: Site, truth: Known, day: date, power_eur: Floats) -> float:

@@ -45,6 +45,7 @@ def bars(
     names: Sequence[str],
     series: Mapping[str, Iterable[float]],
     ranges: np.ndarray | None = None,
+    digits: int | None = None,
 ) -> Chart:
     """A row for each name, with its figures at the right. One series is coloured by its sign.
 
@@ -60,7 +61,8 @@ def bars(
     if ranges is not None:
         traces[0]["error_x"] = _whiskers(traces[0]["x"], ranges)
     largest = max(abs(x or 0) for each in values.values() for x in each)
-    digits = 0 if largest >= 100 else 1 if largest >= 10 else 2
+    if digits is None:
+        digits = 0 if largest >= 100 else 1 if largest >= 10 else 2
     figures = [[number(x, digits) for x in row] for row in zip(*values.values(), strict=True)]
     beside = {"xref": "paper", "x": 1, "xanchor": "left", "align": "left", "showarrow": False}
     labels = [label(name, _LABEL_WIDTH) for name in names]

@@ -51,6 +51,8 @@ def _store_table(stores: pd.DataFrame) -> Table:
         "cycles_per_day": "Cycles a day",
     }
     figures = stores.set_index("unit")[list(columns)].astype(float).dropna(axis=1, how="all")
+    if stores["cycles_per_day"].count() == 1:  # its card says it all
+        del figures["cycles_per_day"]
     levels = figures.filter(regex="(start|end)_mwh")
     digits = 2 if levels.abs().max(axis=None) >= 1 else 4
     rows = [

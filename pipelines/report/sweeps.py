@@ -1,6 +1,7 @@
 """A sweep: each variant's gain over the first, and whether its investment pays."""
 
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,7 +11,7 @@ from models.assessment.run import NO_GRID_CHARGE
 from models.core.labels import LabelKind
 from pipelines.report.blocks import Block, Bullets, Chapter, Section, Table, Text
 from pipelines.report.charts import bars
-from pipelines.report.wording import NOTHING, caveats, counted, number, of_kind
+from pipelines.report.wording import caveats, counted, number, of_kind
 from warehouse.store import Warehouse
 
 GAIN_GUIDE = (
@@ -19,28 +20,39 @@ GAIN_GUIDE = (
     "gain a year, without interest, upkeep or tax."
 )
 _NOTICEABLE_MWH = 0.001
+_UNITS = {"_eur_per_mwh": "EUR/MWh", "_eur_per_mw": "EUR/MW", "_mwh": "MWh", "_mw": "MW"}
 
 
 def sweep_chapter(warehouse: Warehouse, sweep: str, site: str, points: pd.DataFrame) -> Chapter:
-    settings = [json.loads(text) for text in points["settings"]]
-    keys = list(dict.fromkeys(key for each in settings for key in each))
-    values = [[setting_text(each.get(key, NOTHING)) for key in keys] for each in settings]
-    points = points.assign(name=[" / ".join(row) or site for row in values])
+    points = points.assign(name=[_variant_name(text) or site for text in points["settings"]])
     notes = warehouse.labels(list(points["run"]), site)
     warnings = [*caveats(notes), *of_kind(notes, LabelKind.ORACLE)]
     warnings += [*_faults(warehouse, site, points), *sweep_warnings(points)]
     warnings += [note for note in notes if note == NO_GRID_CHARGE]
     blocks: list[Block] = [Text(text, "warning") for text in warnings]
-    title = " / ".join(keys)
     if len(compared := gains(points)):
-        blocks += _investment(points, compared, title)
+        blocks += [*_gains(points, compared), *_paybacks(compared), Text(GAIN_GUIDE, "aside")]
     elif len(settled := points.dropna(subset="net_eur")) > 1:
-        blocks += _plain_gain(settled, title)
-    blocks.append(_totals(points, title))
+        blocks += _plain_gain(settled)
+    blocks.append(_totals(points))
     blocks += [Text(text, "warning") for text in risks_of_best(warehouse, points)]
     sections = [Section("", blocks), Section("Assumptions", [Bullets(notes)] if notes else [])]
     subtitle = f"A sweep of {site}, over {counted(points['days'].max(), 'day')}"
     return Chapter(sweep, subtitle, sections)
+
+
+def _variant_name(settings: str) -> str:
+    """Such as "reserve price scale 0.5, with tank" or "tank capacity 60 MWh"."""
+    parts = []
+    for key, value in json.loads(settings).items():
+        name = key.removeprefix("units.").removeprefix("assumptions.")
+        if name.endswith(".enabled"):
+            parts.append(f"{'with' if value else 'without'} {name.removesuffix('.enabled')}")
+            continue
+        ending = next((ending for ending in _UNITS if name.endswith(ending)), "")
+        words = re.sub(r"[._]", " ", name.removesuffix(ending))
+        parts.append(f"{words} {setting_text(value)} {_UNITS.get(ending, '')}".rstrip())
+    return ", ".join(parts)
 
 
 def setting_text(value: Any) -> str:
@@ -68,7 +80,7 @@ def risks_of_best(warehouse: Warehouse, points: pd.DataFrame) -> Iterator[str]:
     """The warnings of each site's best variant, which is the one that may be built."""
     for best in points[points["rank"] == 1].drop_duplicates("site").itertuples():
         for warnings in warehouse.table("run_risks", run=best.run, site=best.site)["warnings"]:
-            yield from (f"The best variant, {best.name}: {warning}" for warning in warnings)
+            yield from (f"For the best variant, '{best.name}': {warning}" for warning in warnings)
 
 
 def payback_text(point: Any) -> tuple[str, str]:
@@ -98,47 +110,46 @@ def _faults(warehouse: Warehouse, site: str, points: pd.DataFrame) -> Iterator[s
         )
 
 
-def _investment(points: pd.DataFrame, compared: pd.DataFrame, title: str) -> Iterator[Block]:
+def _gains(points: pd.DataFrame, compared: pd.DataFrame) -> Iterator[Block]:
     references = points.set_index("run").loc[compared["reference"].unique(), "name"]
-    over = references.iloc[0] if len(references) == 1 else "the first variant of its scenario"
+    over = f"'{references.iloc[0]}'" if len(references) == 1 else "the first in each scenario"
     ranges = compared[["gain_low_eur_per_year", "gain_high_eur_per_year"]].to_numpy(float)
-    yield bars(
-        f"Gain a year over {over}, EUR, by {title}",
-        list(compared["name"]),
-        {"Gain": compared["gain_eur_per_year"]},
-        ranges,
-    )
+    gain = {"Gain": compared["gain_eur_per_year"]}
+    yield bars(f"Gain a year over {over}, EUR", list(compared["name"]), gain, ranges)
+    rows = [
+        [
+            point.name,
+            number(point.gain_eur_per_year),
+            " to ".join(dict.fromkeys(map(number, ends))),
+            number(point.standard_error_eur_per_year),
+        ]
+        for point, ends in zip(compared.itertuples(), ranges, strict=True)
+    ]
+    yield Table(["Variant", "Gain a year, EUR", "Range", "Standard error"], rows)
+
+
+def _paybacks(compared: pd.DataFrame) -> Iterator[Block]:
     if len(paying := compared.dropna(subset="payback_years")):
         ranges = paying[["payback_low_years", "payback_high_years"]].to_numpy(float)
-        yield bars(
-            "Payback, years", list(paying["name"]), {"Years": paying["payback_years"]}, ranges
-        )
-    invests = compared["extra_investment_eur"].fillna(0).any()
-    headings = [title, "Gain a year, EUR", "Range", "Standard error"]
-    headings += ["Extra investment, EUR", "Payback, years", "Range"] * bool(invests)
-    rows = [_investment_row(point)[: len(headings)] for point in compared.itertuples()]
-    yield Table(headings, rows)
-    yield Text(GAIN_GUIDE, "aside")
-
-
-def _investment_row(point: Any) -> list[str]:
-    ends = map(number, (point.gain_low_eur_per_year, point.gain_high_eur_per_year))
-    return [
-        *(point.name, number(point.gain_eur_per_year), " to ".join(dict.fromkeys(ends))),
-        *map(number, (point.standard_error_eur_per_year, point.extra_investment_eur)),
-        *(text or NOTHING for text in payback_text(point)),
+        years = {"Years": paying["payback_years"].round(1)}
+        yield bars("Payback, years", list(paying["name"]), years, ranges, digits=1)
+    rows = [
+        [point.name, number(point.extra_investment_eur), *payback_text(point)]
+        for point in compared[compared["extra_investment_eur"] > 0].itertuples()
     ]
+    if rows:
+        yield Table(["Variant", "Extra investment, EUR", "Payback, years", "Range"], rows)
 
 
-def _plain_gain(settled: pd.DataFrame, title: str) -> Iterator[Block]:
+def _plain_gain(settled: pd.DataFrame) -> Iterator[Block]:
     """For a sweep that has no adjusted gains: an older one, or one whose first variant failed."""
     gain = settled["net_eur"] - settled["net_eur"].iloc[0]
     first = settled["name"].iloc[0]
-    yield bars(f"Gain over {first}, EUR, by {title}", list(settled["name"]), {"Gain": gain})
+    yield bars(f"Gain over '{first}', EUR", list(settled["name"]), {"Gain": gain})
     yield Text("This gain puts no value on what is left in stores and backlogs.", "aside")
 
 
-def _totals(points: pd.DataFrame, title: str) -> Table:
+def _totals(points: pd.DataFrame) -> Table:
     columns = {
         "rank": "Rank",
         "adjusted_net_eur": "Net with stores, EUR",
@@ -148,4 +159,4 @@ def _totals(points: pd.DataFrame, title: str) -> Table:
     }
     figures = points.set_index("name")[list(columns)].dropna(axis=1, how="all")
     rows = [[name, *map(number, amounts)] for name, *amounts in figures.itertuples()]
-    return Table([title, *(columns[name] for name in figures)], rows)
+    return Table(["Variant", *(columns[name] for name in figures)], rows)

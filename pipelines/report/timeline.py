@@ -34,6 +34,7 @@ def timeline(subject: Subject, most_days: int) -> Section:
         "Power drawn from the grid, MW": list(grid.power()),
         "Capacity sold, MW (down below zero)": list(grid.capacity()),
         "Energy bids and activation, MW (down below zero)": list(grid.energy()),
+        "Heat made, MW": list(grid.heat()),
         "Storage level, MWh": list(grid.storage()),
         "Temperature, °C": list(grid.temperatures()),
     }
@@ -142,6 +143,16 @@ class _Grid:
             activated = self._at(self._subject.dispatch, f"activated_{way}_mwh") * 3600 / QUARTER_S
             if np.nansum(activated):
                 yield f"Activated {way}", sign * activated, _style(colour, 1, filled=True)
+
+    def heat(self) -> Iterator[Line]:
+        """Stacked by unit. A single unit's heat would only repeat its power."""
+        flows, stores = self._subject.table("unit_flows"), self._subject.table("storage_levels")
+        made = flows[(flows["heat_mw"] > 1e-6) & ~flows["unit"].isin(stores["unit"])]
+        units = made.groupby("unit")["heat_mw"].sum().sort_values(ascending=False).index
+        for unit, colour in zip(units if len(units) > 1 else [], cycle(COLOURS)):
+            heat = np.nan_to_num(self._at(made[made["unit"] == unit], "heat_mw"))
+            stacked = _style(colour, 0) | {"stackgroup": "heat", "fillcolor": colour}
+            yield str(unit), np.where(self._idle, np.nan, heat), stacked
 
     def storage(self) -> Iterator[Line]:
         units = self._subject.table("storage_levels").groupby("unit")

@@ -21,6 +21,8 @@ _JOINED = {"FCR n": "FCR-N", "FCR d": "FCR-D", "day ahead": "day-ahead"}
 _ITEMS = {
     "day_ahead": "Day-ahead energy",
     "non_delivery": "Non-delivery penalties",
+    "ramping": "Starts and ramping",
+    "wear": "Wear and running costs",
     "tariff": "Grid tariffs",
     "unserved": "Unserved demand",
     "aggregator": "Aggregator's fee",

@@ -9,7 +9,7 @@ WITH energy AS (
 markets AS (
     SELECT run, site, max(share) AS market_share,
         string_agg(
-            format('{} of {} {}', per_cent(share), market, direction)
+            format('{} of {} {}', per_cent(share), market_name(market), direction)
                 || coalesce(format(' ({} while it took part)', per_cent(share_while_active)), ''),
             ', ' ORDER BY share DESC, market, direction
         ) FILTER (share > 0.1 OR share_while_active > 0.25) AS large_shares

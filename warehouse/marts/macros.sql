@@ -24,6 +24,9 @@ CREATE OR REPLACE TEMP MACRO whole_sum(amount, counted) AS
 
 CREATE OR REPLACE TEMP MACRO per_cent(share) AS format('{:,.0f} %', 100 * share::DOUBLE);
 
+CREATE OR REPLACE TEMP MACRO market_name(market) AS
+    replace(replace(replace(replace(market, 'frr', 'FRR'), 'fcr', 'FCR'), 'ffr', 'FFR'), '_', ' ');
+
 CREATE OR REPLACE TEMP MACRO sentences(candidates) AS
     [sentence FOR sentence IN candidates IF sentence IS NOT NULL];
 
