@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from models.assessment.run import NO_GRID_CHARGE
@@ -74,6 +75,19 @@ def sweep_warnings(points: pd.DataFrame) -> Iterator[str]:
             f"The gain is within two standard errors of zero for {'; '.join(unsure)}. "
             "It may be chance: try a longer period."
         )
+    if valued := list(compared.loc[_rests_on_stores(points, compared), "name"]):
+        yield (
+            f"For {'; '.join(valued)}, the worth put on what is left in stores changes the gain by "
+            "over a quarter. That worth is an estimate, and a store is filled or emptied only "
+            "once, not in every such period. Try a longer one."
+        )
+
+
+def _rests_on_stores(points: pd.DataFrame, compared: pd.DataFrame) -> pd.Series:
+    net = points.set_index(["site", "run"])["net_eur"]
+    reference_net = net[list(zip(compared["site"], compared["reference"], strict=True))].to_numpy()
+    stored = compared["gain_eur"] - (compared["net_eur"] - reference_net)
+    return stored.abs() > np.maximum(0.25 * compared["gain_eur"].abs(), 0.01)
 
 
 def risks_of_best(warehouse: Warehouse, points: pd.DataFrame) -> Iterator[str]:

@@ -12,6 +12,7 @@ from models.assessment.exposure import MarketShare
 from models.assessment.run import AssessedDay, Assessment, StoreChange
 from models.core.records import Delivery, Entry
 from models.core.timeline import day_span
+from pipelines.report.sweeps import sweep_warnings
 from tests.support.samples import DAY, SPAN, journal_of, run
 from warehouse.mart_scripts import MARTS
 from warehouse.results import BUILT_IN_BASELINE, Baseline, Saving, SweepPoint
@@ -134,4 +135,7 @@ def test_a_sweep_gives_the_yearly_gain_and_payback_of_each_variant(store):
     assert drained.gain_eur == -20 and np.isnan(drained.payback_years)
     assert peaky.gain_eur_per_year == -30 * 12
     assert "extrapolation from 2 days, 2025-06-10 to 2025-06-11" in large.note
+    points = store.table("sweep_results", sweep="s")
+    warnings = list(sweep_warnings(points.assign(name=points.run)))
+    assert warnings[0] == large.note and warnings[-1].startswith("For drained, the worth")
     assert large.is_extrapolated and not results.is_extrapolated["year"]
