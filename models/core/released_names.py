@@ -194,6 +194,7 @@ MOVED: dict[str, str] = {
     "pipelines.sources.layouts.sheet": "pipelines.sources.tables.sheet",
     "pipelines.sources.layouts.sweden": "pipelines.sources.svenska_kraftnat.exports",
     "pipelines.spreadsheets": "pipelines.workspace.spreadsheets",
+    "pipelines.report.experiments:sweep_chapter": "pipelines.report.sweeps:sweep_chapter",
     "pipelines.steps.alarms": "pipelines.live.alarms",
     "pipelines.steps.backtest:BacktestReport": "pipelines.replay.backtest:BacktestReport",
     "pipelines.steps.backtest:Job": "pipelines.replay.backtest:Job",
