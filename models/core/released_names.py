@@ -213,6 +213,7 @@ MOVED: dict[str, str] = {
     "pipelines.timetable": "pipelines.scheduling.timetable",
     "pipelines.timetable:Appointment": "pipelines.scheduling.timetable:ScheduledRun",
     "pipelines.workspace": "pipelines.workspace.folder",
+    "warehouse.publishing:MARTS": "warehouse.mart_scripts:MARTS",
     "warehouse.session:LOCK_PATIENCE_S": "warehouse.session:LOCK_TIMEOUT_S",
 }
 

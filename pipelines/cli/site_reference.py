@@ -1,4 +1,4 @@
-"""The reference page of the site file: `python -m pipelines.site_reference > docs/site-file.md`."""
+"""The site file's reference: `python -m pipelines.cli.site_reference > docs/site-file.md`."""
 
 import inspect
 import json
@@ -24,7 +24,7 @@ unknown key is an error. `flexdesk check NAME` validates a file, and `flexdesk b
 changes for one run, as in `--set units.tank.capacity_mwh=90` or `--set 'markets=[]'`.
 
 This page is generated from the fields of the models. After changing one, run
-`python -m pipelines.site_reference > docs/site-file.md`.
+`python -m pipelines.cli.site_reference > docs/site-file.md`.
 """
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 

@@ -21,7 +21,7 @@ from tests.support.desks import SITE, boiler_workspace
 from tests.support.loopback import Answer
 from tests.support.rehearsal import assert_equal_to_backtest, period, thinned
 from tests.support.services import loopback_services, point_at, set_clock
-from warehouse import publishing
+from warehouse import mart_scripts
 from warehouse.dictionary import descriptions
 
 DAY = date(2025, 10, 26)
@@ -191,7 +191,7 @@ def test_the_marts_lineage_has_every_asset_that_their_sql_reads(prepared):
     graph = Desk(prepared).repository.asset_graph
     names = {key.path[0] for key in graph.get_all_asset_keys()}
     for mart in MARTS:
-        [script] = publishing.MARTS.glob(f"[0-9][0-9]_{mart}.sql")
+        script = mart_scripts.marts()[mart]
         read = names & set(re.findall(r"(?:FROM|JOIN) (\w+)", script.read_text()))
         upstream = dg.AssetSelection.assets(mart).upstream(include_self=False).resolve(graph)
         assert read and read <= {key.path[0] for key in upstream}, mart

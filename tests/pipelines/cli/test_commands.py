@@ -205,4 +205,6 @@ def test_the_demo_keeps_out_of_a_workspace_that_holds_the_users_own_work(empty):
 
 def test_the_site_file_reference_is_up_to_date():
     page = (ROOT / "docs" / "site-file.md").read_text(encoding="utf-8")
-    assert page == site_reference.page(), "python -m pipelines.site_reference > docs/site-file.md"
+    assert page == site_reference.page(), (
+        "python -m pipelines.cli.site_reference > docs/site-file.md"
+    )
