@@ -70,6 +70,15 @@ def cold_dispatch(workspace: Workspace, quarter: int) -> tuple[float, float]:
     return written - began, sum(after[:2]) - sum(before[:2])
 
 
+def time_status(workspace: Workspace) -> None:
+    clock = {"FLEXDESK_NOW": to_datetime(day_span(LAST).start * QUARTER_S).isoformat()}
+    command = (*FLEXDESK, "status", "--home", str(workspace.home))
+    with timed("Status"):
+        done = subprocess.run(command, env=os.environ | clock, capture_output=True, text=True)
+    if SITE not in done.stdout:
+        raise RuntimeError(done.stderr)
+
+
 def show(what: str, timings: list[tuple[float, float]]) -> None:
     wall, cpu = zip(*timings, strict=True)
     print(
@@ -111,6 +120,7 @@ def main() -> None:
         one = stock(workspace)
         cold_dispatch(workspace, next(quarters))  # refits, as `forecast` does on the timetable
         show("Cold dispatch", [cold_dispatch(workspace, next(quarters)) for _ in range(REPEATS)])
+        time_status(workspace)
         with timed("Publish"):
             workspace.warehouse.publish()
         show("While a year's backtest computes", while_computing(workspace, quarters))
