@@ -21,7 +21,7 @@ from pipelines.examples import synthetic
 from pipelines.replay.engine import Replay
 from pipelines.replay.summary import complete_days, summarise
 
-DAYS = (date(2024, 11, 1), date(2024, 11, 30))
+DAYS = (date(2024, 12, 1), date(2024, 12, 31))
 # The Swedish block of docs/grid-charges.md.
 ENERGY_CHARGES = [
     {"name": "network, energy", "on": "import", "eur_per_mwh": 3.55},

@@ -2,8 +2,10 @@
 
 from datetime import date, timedelta
 
+import numpy as np
 import pytest
 
+from models.core.history import History, Track
 from models.core.timeline import QUARTER_S, day_span
 from models.markets.rules import DOWN, SYMMETRIC, UP
 from models.planning.peak_target import PeakTargets
@@ -59,10 +61,13 @@ def test_the_target_weighs_the_charge_against_the_whole_month(rate, mw):
 
 
 def test_the_target_rests_only_on_what_was_known_before_its_week():
-    site, history = site_with(BOILERS, peak(8000)), prices(day_ahead_price=[40] * 12 + [90] * 12)
-    changed = audit.scrambled(history, day_span(FIRST - timedelta(4)).start * QUARTER_S)
-    for day in (FIRST, FIRST + timedelta(6)):
-        assert PeakTargets(site, None).on(changed.latest(), day) == pytest.approx([2])
+    site, history = site_with(BOILERS, peak(8000)), prices()
+    cut, track = day_span(FIRST - timedelta(4)).start * QUARTER_S, history.tracks["day_ahead_price"]
+    dear_later = np.where(track.quarters * QUARTER_S >= cut, 500.0, track.values)
+    changed = History("DK1", {"day_ahead_price": Track(track.quarters, dear_later, track.known_at)})
+    targets = PeakTargets(site, None)
+    assert targets.on(changed.latest(), FIRST + timedelta(6)) == pytest.approx([2])
+    assert targets.on(changed.latest(), FIRST + timedelta(7)) == pytest.approx([0])
 
 
 def test_the_desk_is_not_timid_on_the_first_of_the_month():
