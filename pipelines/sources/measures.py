@@ -1,6 +1,7 @@
 """Units of measure as files write them, and the factors between them."""
 
 import re
+import unicodedata
 
 POWER, ENERGY = "power", "energy"
 # The units that can be converted: each one's quantity, and its size in MW, MWh or the like.
@@ -21,7 +22,7 @@ UNITS: dict[str, tuple[str, float]] = {
     "EUR/MWh": ("price", 1),
 }
 _SPELLINGS = {unit.lower(): unit for unit in UNITS} | {
-    **dict.fromkeys(("c", "degc", "ºc", "celsius"), "°C"),
+    **dict.fromkeys(("c", "degc", "celsius"), "°C"),
     **dict.fromkeys(("pct", "percent", "procent", "prozent"), "%"),
     **dict.fromkeys(("€/mwh", "eur_per_mwh"), "EUR/MWh"),
     **{"kwh/h": "kW", "mwh/h": "MW", "mj/s": "MW", "watt": "W"},
@@ -39,12 +40,19 @@ _UNIT = re.compile(
     rf"(?![^\W\d_])|{_LETTER}",
     re.IGNORECASE,
 )
+_SPLIT_PREFIX = re.compile(r"(?<![^\W_])([kmg])[ _.-](?=w[ _]?h?(?![^\W_]))", re.IGNORECASE)
 _CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?=(?:[kK]Wh?|Kwh?|MWh?|Wh)$)")  # as in `EnergyKWh`
+
+
+def _tidied(text: str) -> str:
+    """A prefix that was split off, as in `k Wh`, would leave a unit a thousand times too small."""
+    text = _SPLIT_PREFIX.sub(r"\1", unicodedata.normalize("NFKC", text).strip())
+    return re.sub(r"(?i)(?<=w)[ *·]h(?![^\W_])", "h", text)
 
 
 def find_unit(text: str) -> str | None:
     """The unit that a heading or cell names. One that is not in `UNITS` is given as written."""
-    text = _CAMEL_CASE.sub(" ", text.strip())
+    text = _CAMEL_CASE.sub(" ", _tidied(text))
     found = list(_UNIT.finditer(text))
     if not found:
         return None
@@ -54,7 +62,7 @@ def find_unit(text: str) -> str | None:
 
 
 def is_bare_unit(text: str) -> bool:
-    return bool(_UNIT.fullmatch(text.strip(" ()[]")))
+    return bool(_UNIT.fullmatch(_tidied(text).strip(" ()[]")))
 
 
 def quantity_of(unit: str) -> str:

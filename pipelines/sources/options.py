@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta, timezone, tzinfo
+from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
 from models.core.errors import InputError
@@ -68,10 +69,15 @@ class Options:
         return bool(self.site or self.column or self.time)
 
 
+@cache
+def _timezone_names() -> dict[str, str]:
+    return {name.lower(): name for name in available_timezones()}
+
+
 def _timezone_name(text: str) -> str:
     if fixed := _FIXED_OFFSET.fullmatch(text.strip()):
         return f"UTC{int(fixed[1]):+}"
-    names = {name.lower(): name for name in available_timezones()}
+    names = _timezone_names()
     if text.strip().lower() not in names:
         raise InputError(
             f"{text!r} is not a time zone. Write it like Europe/Copenhagen, UTC or UTC+1."

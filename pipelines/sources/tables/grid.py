@@ -82,10 +82,15 @@ def _read_rows_under_headings(table: CellTable, preamble: list[list[str]], heade
 
 
 def regular_table(
-    origin: str, headings: list[str], cells: pa.Table, preamble: list[list[str]], delimiter: str
+    origin: str,
+    headings: list[str],
+    cells: pa.Table,
+    header: int,
+    delimiter: str,
+    preamble: Sequence[list[str]] = (),
 ) -> CellTable:
     """The same as `build_table`, for rows that are known to be as wide as the headings."""
-    first = len(preamble) + 2
+    first = header + 2
     lines: np.ndarray = np.arange(first, first + len(cells), dtype=np.int32)
     body = _Body(cells.columns, lines, np.broadcast_to(len(headings), len(cells)))
     body = body.without(np.logical_and.reduce([c.is_null().to_numpy() for c in body.columns]))
@@ -98,7 +103,7 @@ def _table(
     body: _Body,
     overflow: list[int],
     delimiter: str,
-    preamble: list[list[str]],
+    preamble: Sequence[list[str]],
 ) -> CellTable:
     place = "line" if delimiter else "row"
     body, notes, units = _without_extras(body, headings, place)

@@ -164,7 +164,10 @@ def _midnights(texts: list[str], dates: str | None) -> tuple[Floats, Mask]:
         month_faults == day_faults and dates == "month-first"
     )
     dotted = all("." in text for text in texts)  # nobody who writes dots puts the month first
-    settled = day_faults != month_faults or dates is not None or dotted
+    # Nor does Denmark's 01-05-2025, which shows when it makes the days follow each other.
+    dashed = all("-" in text for text in texts) and len(texts) > 1
+    dashed &= bool(np.ptp(by_day) == DAY_S * (len(texts) - 1))
+    settled = day_faults != month_faults or dates is not None or dotted or dashed
     doubtful = (abs(by_day - by_month) > 0) & (not settled)
     return by_month if month_first else by_day, doubtful
 

@@ -90,7 +90,12 @@ def read_text(
                 f"{origin} is cut short, or is not the {encoding.removesuffix('-sig').upper()} "
                 "that it begins as. Save it again as UTF-8."
             ) from None
-    return _read(origin, stream, head, "cp1252", is_header, by_content)
+    # One stray byte does not make a code page of a text that is otherwise UTF-8.
+    letters = head.decode("utf-8", "replace")
+    is_utf8 = len(re.findall("[\xa0-\ufffc]", letters)) > letters.count("\ufffd")
+    return _read(
+        origin, stream, head, "utf-8" if is_utf8 else "cp1252", is_header, by_content, "replace"
+    )
 
 
 def _read(
@@ -100,6 +105,7 @@ def _read(
     encoding: str,
     is_header: HeaderTest,
     by_content: bool,
+    errors: str = "strict",
 ) -> CellTable | None:
     top = list(io.StringIO(head.decode(encoding, "replace"), newline=None))
     dialect = find_table(top, is_header, by_content)
@@ -110,7 +116,6 @@ def _read(
         _check_ending(table, _last_line(stream, head, encoding), table.lines[-1])
         return table
     stream.seek(0)
-    errors = "replace" if encoding == "cp1252" else "strict"
     text = io.TextIOWrapper(stream, encoding, errors)
     rows = _Rows(origin, _unwrapped(text) if wrapped else text, found[0])
     try:
@@ -172,7 +177,9 @@ def _read_bulk(
         limits.check_size(origin, "rows or more", sum(map(len, blocks)), limits.MAX_ROWS)
     cells = pa.concat_tables(blocks)
     preamble = [next(split_rows([line], delimiter, False), []) for line in top[:header]]
-    return regular_table(origin, headings, cells, preamble, delimiter) if len(cells) else None
+    return (
+        regular_table(origin, headings, cells, header, delimiter, preamble) if len(cells) else None
+    )
 
 
 def _cells(content: bytes, width: int, delimiter: str, skipped: int) -> pa.Table:

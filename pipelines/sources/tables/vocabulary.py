@@ -23,7 +23,7 @@ TIME = (
 TIME_OF_READING = r"(mess|ablese|ablesungs)zeitpunkt|avlasning|aflaesning"  # so an interval's end
 CALENDAR = (
     r"^(year|jahr|ar|aar|month|monat|manad|maned|week|woche|vecka|uge|day|dag|tag|hour|stunde|timme"
-    r"|time|minute?|index|row|unnamed \d+|\w*intervall?|resolution|duration|dauer)$"
+    r"|time|minute?|index|row|unnamed \d+|\w*intervall?|time ms|epoch|resolution|duration|dauer)$"
 )
 IDENTIFIER = (
     r"\b(id|nr|no|number|ean|gsrn|serial|tag|tagname|entity|sensor|channel|kanal|name)\b"
@@ -31,7 +31,7 @@ IDENTIFIER = (
     r"|anlaggning|anlage|meter|maler|matare|metering point)$"
 )
 UNIT = r"\b(units?|uom|currency|valuta|wa?e?hrung)\b|(enhed|enhet|einheit)\b"
-STATUS = r"status|qualit|kvalitet|\bflags?\b|ersatzwert|messart"
+STATUS = r"status|qualit|kvalitet|\bflags?\b|ersatzwert|messart|validity"
 NO_MEASUREMENT = (
     r"^(bad|missing|invalid|no data|not available|mangler|manglende|ikke tilg|saknas|saknat|saknad"
     r"|ogiltig)|\b(fehlt|fehlend\w*|ungu?e?ltig\w*|kein\w* (wert|daten|messwert))\b"

@@ -1,11 +1,13 @@
 """A table's columns of values, with what the file says about each: unit, kind and status."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from models.core.errors import InputError
 from models.core.timeline import Floats
 from pipelines.sources.measures import find_unit, is_bare_unit
 from pipelines.sources.reading import Mask
@@ -24,6 +26,8 @@ from pipelines.sources.tables.vocabulary import (
     UNIT,
     says,
 )
+
+_AMOUNT = r"(^|[\s(])\d[\d.,]{0,11}(e0)? ?[kKmM]?[wW]"
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,47 +92,55 @@ class Channel:
                 return production and not consumption
         return False
 
-    @cached_property
-    def unit_column(self) -> str | None:
-        """The nearest column of units to its right, or else to its left."""
-        table = self.table
-        return self._nearest(
-            [
-                heading
-                for heading in table.headings.values()
-                if (cells := set(table.sample(heading)))
-                and (all(map(is_bare_unit, cells)) or says(UNIT, heading))
-                and all(map(find_unit, cells))
-            ]
-        )
+    def unit_column(self, is_wanted: Callable[[str], object] = bool) -> str | None:
+        """The nearest column of units, to its right or else its left, with one that is wanted."""
+        found = []
+        for heading in self.table.headings.values():
+            cells = set(self.table.sample(heading))
+            holds_units = says(UNIT, heading) or all(map(is_bare_unit, cells))
+            if holds_units and any(is_wanted(unit) for unit in map(find_unit, cells) if unit):
+                found.append(heading)
+        return self._nearest(found)
 
     @cached_property
     def stated_unit(self) -> str | None:
         """The unit that the file gives for this column: in its cells, a row or its heading."""
         table, key = self.table, key_of(self.heading)
         in_cells = {re.sub(r"^[-+\d.,\s]*(e[-+]?\d+)?", "", c) for c in table.sample(self.heading)}
-        if (
-            "%" in in_cells
-        ):  # `read_numbers` makes shares of these, unless the heading is in percent
+        if "%" in in_cells:  # `read_numbers` makes shares of them, unless the heading has `%`
             return "%" if self.heading.strip(" )]").lower().endswith(("pct", "%")) else "share"
-        texts = [*filter(is_bare_unit, sorted(in_cells)), table.units.get(key, "")]
+        if len(units := set(map(find_unit, filter(is_bare_unit, in_cells)))) > 1:
+            raise InputError(
+                f"{table.origin} mixes {' and '.join(sorted(map(str, units)))} in {self.name!r}. "
+                "Give all rows in one unit."
+            )
+        texts = [*filter(None, units), table.units.get(key, "")]
         texts += [] if self.is_series_name else [self.heading, self.label]
-        texts += [cell for cell in reversed(self.above) if is_bare_unit(cell)]
         return next(filter(None, map(find_unit, texts)), None)
 
-    def unit_above_table(self, labelled: bool) -> str | None:
-        """The one unit that the account details name: as `Unit: kWh`, or else in any way."""
-        rows = [" ".join(row) for row in self.table.preamble]
-        rows = [row for row in rows if says(UNIT, row) or not labelled]
-        amount = r"\d[\s)]*[kKmM]?[wW]"  # such as the fuse's `50 kW`, which is not the table's unit
-        units = {find_unit(row) for row in rows if not re.search(amount, row)} - {None}
-        return units.pop() if len(units) == 1 else None
+    def units_above(self, explicit: bool) -> set[str]:
+        """The units in the account details, other than those of amounts such as a fuse's `50 kW`.
+
+        An `explicit` one stands alone above this column, or else on a line such as `Unit: kWh`.
+        """
+        named = [
+            (says(UNIT, " ".join(row)), cell, unit)
+            for row in self.table.preamble
+            for before, cell in zip(["", *row], row, strict=False)
+            if (unit := find_unit(cell)) and not re.search(_AMOUNT, f"{before} {cell}")
+        ]
+        if not explicit:
+            return {unit for *_, unit in named}
+        own = {unit for _, cell, unit in named if is_bare_unit(cell) and cell in self.above}
+        return own or {unit for is_labelled, _, unit in named if is_labelled}
 
     @property
     def likely_unit(self) -> str | None:
         """For telling columns apart, before any is chosen."""
-        in_column = self.table.sample(self.unit_column)[0] if self.unit_column else ""
-        return self.stated_unit or find_unit(self.heading) or find_unit(in_column)
+        heading = self.unit_column()
+        texts = [self.heading, *(self.table.sample(heading)[:1] if heading else [])]
+        texts += filter(is_bare_unit, self.above)
+        return self.stated_unit or next(filter(None, map(find_unit, texts)), None)
 
     def unmeasured(self) -> Mask:
         """The rows whose status says that their figure is no measurement."""

@@ -127,19 +127,21 @@ def _only_choice(sheet: Sheet, channels: list[Channel]) -> Channel | None:
     if sheet.is_plain and any(_names_other_series(channel) for channel in channels):
         return None
     channels = _finest([channel for channel in channels if _fits(channel, series)])
+    if says(PRODUCTION, series):
+        channels = [c for c in channels if c.is_production or not says(CONSUMPTION, c.name)]
+    elif says(CONSUMPTION, series):
+        channels = [channel for channel in channels if not channel.is_production]
     cumulative = sheet.options.cumulative
     channels = _preferring(channels, lambda channel: channel.is_meter_reading == cumulative)
     if len(channels) > 1:
         channels = _without_copies(_preferring(channels, lambda c: np.nan_to_num(c.values).any()))
-    if len(channels) != 1:
-        return None
-    is_load = says(CONSUMPTION, series) and not says(PRODUCTION, series)
-    return None if is_load and channels[0].is_production else channels[0]
+    return channels[0] if len(channels) == 1 else None
 
 
 def _names_other_series(channel: Channel) -> bool:
     """`boiler_mw` is a series of its own, while `power_kw` could be any."""
-    return channel.is_series_name and bool(re.sub(GENERIC, "", words_of(channel.name)).strip())
+    specific = re.sub(GENERIC, "", words_of(channel.name)).strip()
+    return channel.name == series_name(channel.name) and bool(specific)
 
 
 def _preferring(channels: list[Channel], test: Callable[[Channel], object]) -> list[Channel]:

@@ -19,34 +19,48 @@ from pipelines.sources.tables.table import key_of, series_name
 
 
 def unit_of(channel: Channel, series: Series) -> tuple[str, Floats | float]:
-    """The unit of a column's values, and what brings each row to it where the rows differ."""
-    sheet, target = channel.timing.sheet, series.unit
-    is_own_name = series_name(channel.name) == series.name or (
-        key_of(channel.name) == key_of(series.name)
-    )
-    unit: str | None = channel.stated_unit
-    factors: Floats | float = 1
-    if unit is None and channel.unit_column:
-        unit, factors = _from_column(channel, channel.unit_column, target, is_own_name)
-    if unit is None:
-        unit = _if_related(channel.unit_above_table(labelled=True), target)
-    flag = find_unit(sheet.options.unit or "")
+    """The unit of a column's values, and what brings each row to it where the rows differ.
+
+    What the file states comes first, then `--unit`, then the ending of a heading such as `load_kw`.
+    """
+    origin, target = channel.table.origin, series.unit
+    is_own_name = key_of(series_name(channel.name)) == key_of(series.name)
+    unit, factors = _stated(channel, target, is_own_name)
+    flag = find_unit(channel.timing.sheet.options.unit or "")
     if unit and flag and flag != unit and _if_related(flag, target):
         raise InputError(
-            f"{sheet.table.origin} gives {channel.name!r} in {unit}, not {flag}. Leave out --unit."
+            f"{origin} gives {channel.name!r} in {unit}, not {flag}. Leave out --unit."
         )
     if unit is None and is_own_name:
         unit = _if_related(flag, target) or target
-    unit = unit or flag or find_unit(channel.name) or channel.unit_above_table(labelled=False)
+    unit = unit or flag or find_unit(channel.name) or _only(channel.units_above(False), target)
     if not target and (unit is None or is_own_name):
         return "", 1
     if unit is None:
         raise InputError(
-            f"{sheet.table.origin} does not give the unit of {channel.name!r}. Name it, as in "
+            f"{origin} does not give the unit of {channel.name!r}. Name it, as in "
             "--unit kWh for each interval's energy or --unit kW for its mean power."
         )
     _require_convertible(channel, unit, series)
     return unit, factors
+
+
+def _stated(channel: Channel, target: str, is_own_name: bool) -> tuple[str | None, Floats | float]:
+    if channel.stated_unit:
+        return channel.stated_unit, 1
+    heading = channel.unit_column(lambda unit: _if_related(unit, target))
+    if heading is None and not is_own_name:
+        heading = channel.unit_column()
+    elif heading is None and quantity_of(target) in (POWER, ENERGY):
+        heading = channel.unit_column(lambda unit: quantity_of(unit) == "other")  # such as kvarh
+    if heading:
+        return _from_column(channel, heading)
+    return _only(channel.units_above(explicit=True), target), 1
+
+
+def _only(units: set[str], target: str) -> str | None:
+    related = [unit for unit in units if _if_related(unit, target)]
+    return related[0] if len(related) == 1 else None
 
 
 def _if_related(unit: str | None, target: str) -> str | None:
@@ -55,20 +69,15 @@ def _if_related(unit: str | None, target: str) -> str | None:
     return unit if target and (len(quantities) == 1 or quantities == {POWER, ENERGY}) else None
 
 
-def _from_column(
-    channel: Channel, heading: str, target: str, is_own_name: bool
-) -> tuple[str | None, Floats | float]:
+def _from_column(channel: Channel, heading: str) -> tuple[str, Floats]:
     cells, index = channel.table.distinct(heading)
     units = [find_unit(cell) or cell for cell in cells.to_pylist()]
-    unit = next(filter(None, units))
-    if is_own_name and not any(_if_related(each, target) for each in units):
-        alone = quantity_of(unit) == "other" and quantity_of(target) in (POWER, ENERGY)
-        return (unit if alone else None), 1
+    unit = next(filter(None, map(find_unit, units)))
     channel.timing.sheet.use(heading)
     convertible = [each in UNITS and quantity_of(each) == quantity_of(unit) for each in units]
     odd = np.array([each not in ("", unit) for each in units]) & ~np.array(convertible)
     if odd.any():
-        problem = f"differs from the {unit} of other rows. Give all rows in one unit."
+        problem = f"is not the {unit} of other rows. Give all rows in one unit."
         raise channel.table.error(heading, odd[index], problem)
     return unit, np.array([scale(each, unit) for each in units])[index]
 

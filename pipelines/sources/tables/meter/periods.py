@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
+from functools import cached_property
 
 import numpy as np
 
@@ -41,10 +42,13 @@ class Timing:
             dict.fromkeys(self.first.headings + (self.last or self.first).headings)
         )
         self._clock = stated_clock(sheet, self.first) or sheet.options.clock
-        self._stamps = snapped(sheet, wall_times(sheet, self.first))
         sheet.use(*self.headings)
 
-    @property
+    @cached_property
+    def _stamps(self) -> Stamps:
+        return snapped(self.sheet, wall_times(self.sheet, self.first))
+
+    @cached_property
     def step(self) -> float:
         return usual_step(np.unique(self._stamps.wall)) or np.inf
 
@@ -120,7 +124,10 @@ class Timing:
         step = min(self.step, QUARTER_S)
         if len(wall) < 3 or self._fixed_step_s:
             return False
-        return bool(step < 1 or HOUR_S % step or (wall % np.gcd(int(step), 900) > 0).mean() > 0.02)
+        if step < 1 or HOUR_S % step:
+            return True
+        off_grid = np.count_nonzero(wall % np.gcd(int(step), QUARTER_S))
+        return bool(off_grid > max(2, len(wall) / 20))
 
     def _side(self) -> str:
         """Which end of its interval the only time marks."""
@@ -131,25 +138,29 @@ class Timing:
         if self.first.side == "end" or self.step > HOUR_S:
             return self.first.side or "start"
         opens, closes = self._day_edges()
+        if self.first.side != "start":
+            return self._side_by_days(opens, closes)
+        if opens == self.step and closes == 0:
+            self.sheet.reading.warn(
+                f"Its days run from {int(opens) // 3600:02}:{int(opens) // 60 % 60:02} to 00:00, "
+                f"so the times in {listed(self.headings)} look like end stamps. They were taken as "
+                "starts: if they are ends, import it again with --stamps end --replace."
+            )
+        return "start"
+
+    def _side_by_days(self, opens: float, closes: float) -> str:
+        """Exports hold whole days: from 00:00 if stamped with starts, and to 00:00 if with ends."""
         named = listed(self.headings)
-        if self.first.side == "start":
-            if opens == self.step and closes == 0:
-                self.sheet.reading.note(
-                    f"Its days run from {int(opens) // 3600:02}:{int(opens) // 60 % 60:02} to 00:00"
-                    f", so the times in {named} look like end stamps. They were taken as starts: "
-                    "if they are ends, import it again with --stamps end --replace."
-                )
-            return "start"
-        if opens == 0:
+        if opens == 0 and closes != 0:
             return "start"
         if (opens == self.step and closes == 0) or says(TIME_OF_READING, " ".join(self.headings)):
             return "end"
-        if opens == self.step and closes != DAY_S - self.step:
-            raise InputError(
-                f"{self.sheet.table.origin} begins one interval after midnight, so the times in "
-                f"{named} may be ends. Add --stamps end or --stamps start."
-            )
         if closes != DAY_S - self.step:
+            if opens == self.step:
+                raise InputError(
+                    f"{self.sheet.table.origin} begins one interval after midnight, so the times "
+                    f"in {named} may be ends. Add --stamps end or --stamps start."
+                )
             self.sheet.reading.note(
                 f"Nothing shows which end of its interval a time in {named} marks. It was taken "
                 "as the start: if it is the end, import it again with --stamps end --replace."

@@ -7,6 +7,7 @@ from typing import Literal
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pipelines.sources.measures import find_unit
 from pipelines.sources.tables.table import CellTable, key_of
 from pipelines.sources.tables.vocabulary import (
     DATED_CELL,
@@ -75,7 +76,7 @@ def _most(pattern: str | re.Pattern[str], cells: list[str]) -> bool:
 
 
 def _kind(heading: str, sample: list[str]) -> Kind | None:
-    named = says(TIME, heading)
+    named = says(TIME, heading) and not find_unit(heading)
     if _most(DATED_CELL, sample):
         timed = [cell for cell in sample if re.search(r"\d,?[ T_]+(kl\.? ?|at )?\d\d?\b", cell)]
         return "date" if all(re.fullmatch(_MIDNIGHT, cell) for cell in timed) else "stamp"
@@ -84,7 +85,12 @@ def _kind(heading: str, sample: list[str]) -> Kind | None:
         return "date" if days else "stamp"
     if _most(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[A-Za-z.]{1,4}|[-+][\d:]+)?", sample):
         return "clock"
-    if says(_COUNTED, heading) and len(set(sample)) > 1 and _most(r"\d\d?|100", sample):
+    if (
+        not find_unit(heading)
+        and says(_COUNTED, heading)
+        and len(set(sample)) > 1
+        and _most(r"\d\d?|100", sample)
+    ):
         return "count"
     spelt_as_time = _most(r"\d\d\.(00|15|30|45)(\.00)?|0[.,]\d{5,}(e0)?|0[.,](25|5|75)|0", sample)
     return "clock" if named and spelt_as_time and len(set(sample)) > 1 else None

@@ -101,7 +101,12 @@ def snapped(sheet: Sheet, stamps: Stamps) -> Stamps:
 
 def exclusive(start: Stamps, end: Stamps, is_date: bool) -> Stamps:
     """An end written as the interval's last minute or day, such as 00:14, becomes 00:15."""
-    if is_date and (end.wall == start.wall).all():
+    if is_date and ((end.wall == start.wall).all() or _follows_a_day_later(start, end)):
         return Stamps(end.wall + DAY_S, end.offset)
     last_minute = (start.wall % _INCLUSIVE_STEP_S == 0) & ((end.wall + 60) % _INCLUSIVE_STEP_S == 0)
     return Stamps(end.wall + 60 * last_minute, end.offset) if last_minute.mean() > 0.9 else end
+
+
+def _follows_a_day_later(start: Stamps, end: Stamps) -> bool:
+    starts, ends = np.unique(start.wall)[1:], np.unique(end.wall)[:-1]
+    return len(starts) > 0 and np.array_equal(starts, ends + DAY_S)
