@@ -18,7 +18,6 @@ from models.forecast.interface import Forecaster
 from models.markets.book import Commitments
 from models.markets.products import Product, ProductSet
 from models.markets.rules import DIRECTIONS, DOWN, UP
-from models.optimisation.diving import dive
 from models.optimisation.program import Program
 from models.optimisation.solver import Solution, Solver, SolverError
 from models.optimisation.steps import Steps
@@ -62,7 +61,7 @@ class Schedule:
 
 
 class _TimedSolver(Solver):
-    """A dive is many solves. This one limits their time together."""
+    """Settling on and off states takes many solves. This solver limits their time together."""
 
     def __init__(self, program: Program, time_limit_s: float, gap: float) -> None:
         super().__init__(program, time_limit_s, gap)
@@ -155,11 +154,12 @@ class Scheduler:
         idle = {product.key: ExpectedActivation(nothing, nothing) for product in products}
         forecast = replace(forecast, scenarios=[replace(forecast.scenarios[0], responses=idle)])
         shape = Shape(Steps((1,) * len(span)), tuple(products))
-        problem = self._planner.problem(
-            shape, self._planner.data(shape, forecast, commitments, state)
+        data = self._planner.data(shape, forecast, commitments, state)
+        problem = self._planner.problem(shape, data, break_ties=True)
+        problem.solver = _TimedSolver(
+            problem.solver.program, desk.time_limit_s, desk.optimality_gap
         )
-        solver = _TimedSolver(problem.solver.program, desk.time_limit_s, desk.optimality_gap)
-        solution = dive(solver, desk.optimality_gap)
+        solution = problem.settle_commitment(desk.optimality_gap)
         planned = {quarter: Instruction(quarter, np.nan, {}) for quarter in span}
 
         def reader(unit: str) -> Callable[[str], Floats]:

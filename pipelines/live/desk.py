@@ -11,7 +11,7 @@ from pathlib import Path
 from models.core.history import plain_name
 from models.core.labels import Label, LabelKind
 from models.core.records import Bid, Decision, Instruction, Journal
-from models.core.timeline import FOREVER, QUARTER_S, day_of, day_span, days_span, each_day
+from models.core.timeline import FOREVER, QUARTER_S, day_of, days_span, each_day
 from models.markets.book import ROLLING
 from models.markets.products import ProductSet
 from models.markets.rules import Gate
@@ -24,6 +24,7 @@ from models.trading.standing import is_open
 from pipelines.live import inbox, outbox
 from pipelines.live.alarms import alarm, alarms_of, queue_alarms, raise_alarms
 from pipelines.live.cover import change_alarms, cover_awards
+from pipelines.live.decision_files import bids_of, closure, is_of, write_bids
 from pipelines.live.deviations import meter_alarms, unreported_alarms
 from pipelines.live.gate_queue import GateKey, GateQueue
 from pipelines.live.live_run import LIVE, DeskReport, bound_run
@@ -229,22 +230,10 @@ class DeskCall:
 
     def _truthful(self, decision: Decision, bids: list[Bid]) -> Decision:
         """A round of energy bids that came after its gate was missed, whatever the plan was."""
-        is_late = self.is_live and decision.status != MISSED and not self._is_open(decision)
-        if is_late and decision.event != DISPATCH and not any(is_of(b, decision) for b in bids):
-            return replace(decision, status=MISSED)
-        return decision
-
-    def _is_open(self, decision: Decision) -> bool:
-        return is_open(self._closure(decision), self.clock())
-
-    def _closure(self, decision: Decision) -> int:
-        """Until when a decision's files are of use."""
-        day = day_of(decision.quarter)
-        gate = next((g for g in self.replay.gates(day) if g.name == decision.event), None)
-        rule = self.site.rule_book.on(day).get(decision.event)
-        if gate or not rule:
-            return gate.closure(day) if gate else (decision.quarter + 1) * QUARTER_S
-        return rule.rolling_closure(decision.quarter)
+        if not self.is_live or decision.event == DISPATCH or bids_of(decision, bids):
+            return decision
+        in_time = is_open(closure(self.site, decision), self.clock())
+        return decision if in_time else replace(decision, status=MISSED)
 
     def announce(self, journal: Journal, asked: list[Decision]) -> DeskReport:
         """Write the outbox, and report on the decisions that the caller asked about.
@@ -253,14 +242,14 @@ class DeskCall:
         """
         report, fresh = self.report, set(self._new.decisions)
         for decision in dict.fromkeys([*self._unwritten, *self._new.decisions, *asked]):
-            too_late = self.is_live and self._closure(decision) <= self.clock()
-            bids = [bid for bid in journal.bids if is_of(bid, decision)]
+            too_late = self.is_live and closure(self.site, decision) <= self.clock()
+            bids = bids_of(decision, journal.bids)
             orders = [i for i in journal.instructions if i.quarter == decision.quarter]
             orders = orders if decision.event == DISPATCH else []
             if decision.status != MISSED and not too_late:
                 report.files += self._write(decision, bids, orders, decision in fresh)
             if decision in asked:
-                report.bids += [bid for bid in bids if bid.stands or bid.gate != ROLLING]
+                report.bids += bids
                 report.instructions += orders
         report.decisions = asked
         noteworthy = replace(self._new, decisions=list(dict.fromkeys(self._new.decisions + asked)))
@@ -277,13 +266,10 @@ class DeskCall:
     ) -> list[Path]:
         if orders:
             return self._plant_files.write_setpoints(decision, orders[0], fresh)
-        # A round's withdrawn bids have had a file of their own.
-        bids = [bid for bid in bids if bid.stands or bid.gate != ROLLING]
-        needed = fresh or decision in self._unwritten or all(b.status == "submitted" for b in bids)
-        workspace, site = self._workspace, self.site
-        files = outbox.write(workspace, site, decision, bids, [], fresh) if needed else []
+        is_new = fresh or decision in self._unwritten
+        files = write_bids(self._workspace, self.site, decision, bids, is_new)
         if self.is_live:
-            self._open_bids.tick_off(outbox.bid_file(workspace, site, decision))
+            self._open_bids.tick_off(outbox.bid_file(self._workspace, self.site, decision))
         return files
 
     def schedule(self) -> None:
@@ -298,12 +284,6 @@ class DeskCall:
         elif self.is_live and self._last >= self.today and (self._dispatching or files.is_outdated):
             report.files += files.write_schedule(self.now, None, degraded=False)
         self.alarms += files.alarms
-
-
-def is_of(bid: Bid, decision: Decision) -> bool:
-    if bid.gate == ROLLING:
-        return (bid.market, bid.span.start) == (decision.event, decision.quarter)
-    return bid.gate == decision.event and bid.span.start in day_span(day_of(decision.quarter))
 
 
 def closed_gate(day: date, gate: Gate) -> str:

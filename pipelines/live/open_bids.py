@@ -145,7 +145,9 @@ class OpenBids:
         return None
 
     def _undo(self, file: PendingFile) -> None:
+        """A dispatch's bid that has been withdrawn since took the earlier version with it."""
         stored = (key for key in file.earlier if key in self.stored)
+        stored = (key for key in stored if self.stored[key].stands or not file.event)
         self._save([file.earlier[key] or withdrawn(self.stored[key], UNSENT) for key in stored])
 
     def _save(self, bids: Sequence[Bid]) -> None:

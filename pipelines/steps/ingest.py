@@ -12,6 +12,7 @@ from models.core.timeline import each_day, to_datetime
 from models.markets.catalogue import MARKETS, ZONES
 from models.site import Site
 from pipelines.live.alarms import raise_alarms
+from pipelines.live.binding import markets_in_use
 from pipelines.sources.archive import Archive, ArchiveEntry
 from pipelines.sources.connect import Client, connect
 from pipelines.sources.feeds import FEEDS, KEY_VARIABLE, Feed, Request
@@ -126,6 +127,8 @@ class _Run:
             sites = [] if zones else self._readable_sites()
         for site in sites:
             wanted.setdefault(site.zone, set()).update(site.markets)
+            zone, in_use = markets_in_use(self._workspace, site, self._period.now)
+            wanted.setdefault(zone, set()).update(in_use)
         return wanted
 
     def _readable_sites(self) -> list[Site]:
