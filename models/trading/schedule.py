@@ -22,6 +22,7 @@ from models.optimisation.program import Program
 from models.optimisation.solver import Solution, Solver, SolverError
 from models.optimisation.steps import Steps
 from models.planning.planner import Planner
+from models.planning.reserves import levels
 from models.planning.scenarios import ExpectedActivation, ScenarioSet
 from models.planning.site_model import Shape, unit_owner
 from models.simulation.operation import Operation
@@ -138,8 +139,7 @@ class Scheduler:
                 ]
                 if (mw := np.maximum(commitments.awarded(key), offered)).any():
                     held[key], pay[key] = mw, mw * commitments.pay_rate(key)
-                    # Without its energy market, a product is held but never priced or bid.
-                    products[key] = Product(product.direction, product.rule, None, free_bids=False)
+                    products[key] = product
         return replace(commitments, awards_mw=held, pay_eur_per_h=pay), list(products.values())
 
     def _solve(
@@ -150,10 +150,10 @@ class Scheduler:
         state: PlantState,
     ) -> dict[int, Instruction]:
         span, desk = commitments.span, self.site.desk
-        nothing = np.zeros((1, len(span)))
-        idle = {product.key: ExpectedActivation(nothing, nothing) for product in products}
+        zeros = {product.key: np.zeros((len(levels(product)), len(span))) for product in products}
+        idle = {key: ExpectedActivation(nothing, nothing) for key, nothing in zeros.items()}
         forecast = replace(forecast, scenarios=[replace(forecast.scenarios[0], responses=idle)])
-        shape = Shape(Steps((1,) * len(span)), tuple(products))
+        shape = Shape(Steps((1,) * len(span)), tuple(products), priced_steps=0)
         data = self._planner.data(shape, forecast, commitments, state)
         problem = self._planner.problem(shape, data, break_ties=True)
         problem.solver = _TimedSolver(
@@ -166,7 +166,7 @@ class Scheduler:
             return lambda variable: problem.read(solution, unit_owner(unit), variable)
 
         for name, unit in self.site.units.items():
-            if (controls := unit.planned_control(reader(name), nothing[0])) is not None:
+            if (controls := unit.planned_control(reader(name), np.zeros(len(span)))) is not None:
                 for quarter, control in zip(span, controls, strict=True):
                     planned[quarter].controls[name] = float(control)
             for product in products:

@@ -43,8 +43,9 @@ def award(direction, mw):
     return won("afrr_capacity", direction, mw, "frr_capacity", range(LATE + 4, LATE + 8))
 
 
-def test_the_schedule_starts_with_the_instruction_and_leaves_the_position_to_hold_an_award():
-    _, situation, scheduler = desk(heating(markets=AFRR, **QUICK), award("down", 3))
+@pytest.mark.parametrize("market", ["afrr_capacity", "mfrr_capacity"])
+def test_the_schedule_starts_with_the_instruction_and_leaves_the_position_to_hold_an_award(market):
+    _, situation, scheduler = desk(heating(**QUICK), replace(award("down", 3), market=market))
     first = scheduler.describe(situation, Instruction(LATE, 3.0, {"boiler": 3.0}))
     plans = scheduler.schedule(situation, first).quarters
     assert [plan.instruction.quarter for plan in plans] == list(range(LATE, START + 96))
