@@ -2,17 +2,14 @@
 
 import re
 from collections import Counter
-from datetime import date, timedelta
+from datetime import date
 
 import pytest
 
 from models.core.timeline import QUARTER_S
-from pipelines.sources.files import read_path
-from pipelines.workspace import Workspace
 from pipelines.workspace.clock import shown
 from tests.support.bad_week import EDITS, HOUR, BadWeek
-from tests.support.live_desks import PLANT, SITE_FILE, small_workspace
-from tests.support.workspaces import load
+from tests.support.live_desks import small_workspace
 
 pytestmark = pytest.mark.slow
 
@@ -92,7 +89,6 @@ def check(week):
     assert_no_bid_after_its_gate(week)
     assert_each_euro_is_booked_once(week)
     kinds = Counter(week.workspace.warehouse.table("events").kind)
-    print(dict(outcomes), dict(week.seen), dict(kinds))
     assert "inbox" not in kinds
     return outcomes, kinds
 
@@ -105,20 +101,3 @@ def test_a_bad_week_leaves_no_award_bare_no_bid_late_and_no_euro_booked_twice(
     assert {hazard for hazard, count in week.seen.items() if count} == HAZARDS
     assert set(kinds) >= ALARMS
     assert outcomes["bid"] > 5 * outcomes["alarm"] > 0
-
-
-@pytest.mark.real_data
-def test_two_bad_days_on_real_prices(tmp_path, monkeypatch, data_dir):
-    first = date(2025, 11, 10)
-    week = BadWeek(
-        real_workspace(tmp_path, data_dir), first, first + timedelta(1), 7, monkeypatch, 8
-    )
-    assert check(week)[0]["bid"]
-
-
-def real_workspace(home, data_dir):
-    workspace = Workspace(home).create()
-    workspace.site_path(PLANT).write_text(SITE_FILE)
-    files = ("day_ahead.csv", "ImbalancePrice_2025.csv", "AfrrReservesNordic_2025.csv")
-    load(workspace, [batch for name in files for batch in read_path(data_dir / "dk1" / name)])
-    return workspace

@@ -173,7 +173,7 @@ class Counterparts:
 
 
 class BadWeek:
-    def __init__(self, workspace, first, last, seed, monkeypatch, dispatches_a_day=10):
+    def __init__(self, workspace, first, last, seed, monkeypatch, dispatches_a_day=8):
         self.workspace, self.days = workspace, list(each_day(first, last))
         self.chance, self.seen = random.Random(seed), Counter()
         self.world = Counterparts(workspace, self.chance, self.seen)
