@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.core.records import LEVEL, Instruction, PlantState
+from models.core.records import LEVEL, Instruction, PlantState, Reserve
 from models.core.timeline import FOREVER, Floats, day_of, day_span
 from models.forecast.interface import Forecaster
 from models.markets.book import Commitments
@@ -26,7 +26,7 @@ from models.planning.reserves import levels
 from models.planning.scenarios import ExpectedActivation, ScenarioSet
 from models.planning.site_model import Shape, unit_owner
 from models.simulation.operation import Operation
-from models.simulation.plant import run_quarter
+from models.simulation.plant import Award, run_quarter
 from models.site import Site
 from models.trading.strategy import Situation
 from models.units.base import Conditions
@@ -53,6 +53,7 @@ class QuarterPlan:
     units: dict[str, UnitPlan]
     state: PlantState  # at the quarter's end
     unserved_mwh: float
+    reserves: tuple[Reserve, ...]  # what is to be held, and how much of it the plant could deliver
 
 
 @dataclass
@@ -198,7 +199,9 @@ class Scheduler:
         index = instruction.quarter - commitments.span.start
         held = {product: float(commitments.awarded(product.key)[index]) for product in products}
         reserves = _by_direction(instruction.reserves or _shared_out(operation, held))
-        after = run_quarter(self.site, operation.state, now, instruction.controls)
+        span = range(instruction.quarter, instruction.quarter + 1)
+        awards = [Award(p, mw, float(p.endurance_h(span)[0]), mw) for p, mw in held.items() if mw]
+        after = run_quarter(self.site, operation.state, now, instruction.controls, (), awards)
         units = {
             name: UnitPlan(
                 *(operation.unit_power_mw(name), operation.unit_heat_mw(name)),
@@ -209,7 +212,9 @@ class Scheduler:
         }
         position_mw = float(commitments.position_mw[index])
         state = operation.state | after.state
-        return QuarterPlan(instruction, position_mw, units, state, after.unserved_mwh)
+        return QuarterPlan(
+            instruction, position_mw, units, state, after.unserved_mwh, after.reserves
+        )
 
 
 def _conditions(forecast: ScenarioSet, quarter: int) -> dict[str, Conditions]:

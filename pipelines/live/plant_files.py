@@ -9,7 +9,7 @@ from models.core.notices import Notices
 from models.core.records import Decision, Instruction
 from models.core.timeline import QUARTER_S, day_of, day_span
 from models.site import Site
-from models.trading.outages import known_outages, with_outages
+from models.trading.outages import governing, known_outages, with_outages
 from models.trading.schedule import QuarterPlan, Schedule, Scheduler
 from models.trading.strategy import Situation
 from pipelines.live import outbox
@@ -17,9 +17,11 @@ from pipelines.live.alarms import alarm
 from pipelines.live.sent_log import read_json, write_json
 from pipelines.replay.engine import Replay
 from pipelines.workspace import Workspace
+from pipelines.workspace.clock import shown
 from warehouse.results import Event
 
 _KEPT_QUARTERS = 3 * 96  # before the newest schedule, for quarters that are still to be caught up
+_TOLERANCE_MW = 1e-3
 
 
 class PlantFiles:
@@ -68,11 +70,29 @@ class PlantFiles:
         if not (plans := schedule.quarters):
             return []
         self.alarms += schedule_alarms(self._site, schedule, self._now)
+        self.alarms += self._unmet_alarms(schedule)
         degraded = degraded or bool(schedule.fault)
         outbox.write_schedule(self._site, path, plans, self._notices, degraded)
         if self._is_live:
             self._remember([plan.instruction for plan in plans])
         return [path]
+
+    def _unmet_alarms(self, schedule: Schedule) -> Iterator[Event]:
+        """Unlike the test of the units' power, the plant model also sees heat and stored energy."""
+        outages, first = self._notices.outages, schedule.quarters[0].instruction.quarter
+        found = {
+            (held.market, held.direction, day_of(quarter), outage.unit, outage.declared_at)
+            for quarter, plan in enumerate(schedule.quarters, first)
+            for held in plan.reserves
+            if held.deliverable_mw < held.awarded_mw - _TOLERANCE_MW
+            for outage in governing(outages, quarter) or governing(outages, first)
+        }
+        for market, direction, day, unit, declared_at in sorted(found):
+            message = (
+                f"The plant cannot deliver all the {market} {direction} sold for {day}, after the "
+                f"outage of '{unit}' that was declared at {shown(declared_at)}."
+            )
+            yield alarm(self._site, self._now, "award_at_risk", message)
 
     def _remember(self, orders: list[Instruction]) -> None:
         past = range(orders[0].quarter - _KEPT_QUARTERS, orders[0].quarter)

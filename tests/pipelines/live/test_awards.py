@@ -162,6 +162,11 @@ def test_an_outage_withdraws_replans_and_warns_until_the_unit_is_back(awarded, s
     assert not open_risks(awarded, site, START).outages
 
 
+def test_an_outage_of_the_tank_puts_the_boilers_award_at_risk(awarded, site):
+    report = declare_outage(awarded, site, DUE, "tank")
+    assert "cannot deliver all the afrr_capacity down" in messages(report, "award_at_risk")
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -201,7 +201,8 @@ def answer(workspace, sent, code):
 @pytest.mark.parametrize(("code", "status"), [("A01", "acknowledged"), ("A02", "rejected")])
 def test_an_acknowledgement_sets_the_status_of_its_documents_bids(desk, code, status):
     report = answer(desk, document(tick(desk, MIDNIGHT)), code)
-    statuses = {(b.submitted_at > MIDNIGHT, b.status) for b in journal(desk).bids}
+    # A rejected bid that an award obliges is placed again at once, and so is a newer one.
+    statuses = {(b.submitted_at == MIDNIGHT + 20, b.status) for b in journal(desk).bids}
     assert statuses == {(True, status), (False, "submitted")}
     assert ("rejected" in {alarm.kind for alarm in report.alarms}) == (status == "rejected")
 
@@ -227,7 +228,7 @@ def test_a_withdrawal_repeats_the_bid_ids_with_zero_quantity(desk, tmp_path):
     assert taken_back.findtext("{*}mRID") != sent.findtext("{*}mRID")
     assert {each.text for each in taken_back.iter("{*}quantity.quantity")} == {"0"}
     answer(desk, sent, "A01")
-    assert {b.status for b in journal(desk).bids if b.market == "afrr_energy"} == {"withdrawn"}
+    assert {b.status for b in journal(desk).bids if b.gate_closure > MIDNIGHT} == {"withdrawn"}
 
 
 def test_going_live_keeps_the_paper_forecasts_and_an_older_run_called_paper(workspace):

@@ -115,7 +115,7 @@ def test_fifty_kills_leave_the_old_state_or_the_new_and_the_next_run_completes(
         finish(start(workspace, *command))
         assert (stored(workspace), published(workspace)) == states[1]
     assert stored(workspace)[0].bids == reference.bids
-    files = [path for path in workspace.outbox.rglob("*.csv") if "setpoints" not in path.name]
+    files = [path for path in workspace.outbox.rglob("*.csv") if "bid_id" in path.read_text()]
     ids = [row["bid_id"] for path in files for row in rows_of(path)]
     assert len(ids) == len(set(ids)) > 0
 
