@@ -118,6 +118,7 @@ class Scheduler:
                 position_mw = float(commitments.position_mw[quarter - span.start])
                 operation = self._following(position_mw, state, now)
             operation.close_heat_balance()
+            operation.keep_grid_limits()
             steered = wanted.controls if wanted else _steered(self.site, operation, first)
             controls = {name: operation.controls[name] for name in steered}
             order = Instruction(
