@@ -18,7 +18,7 @@ _LOOK_BACK, _LOOK_AHEAD = 60 * _DAY, 3 * _DAY
 
 @dataclass(frozen=True)
 class SeriesEnd:
-    """Where a series stops."""
+    """The end of a series' stored values."""
 
     series: str
     quarter: int  # the first one after its newest value
@@ -89,9 +89,9 @@ def paper_limit(
         if edge.due >= now - longest_wait_s:
             limits.append((edge.due - 1, edge.series))
             quarters = range(edge.quarter, now // QUARTER_S + 1)
-            blind = next((quarter for quarter in quarters if is_traded(day_of(quarter))), None)
-            if blind is not None:
-                limits.append((blind * QUARTER_S - 1, edge.series))
+            unknown = next((quarter for quarter in quarters if is_traded(day_of(quarter))), None)
+            if unknown is not None:  # the first traded quarter that cannot be simulated yet
+                limits.append((unknown * QUARTER_S - 1, edge.series))
     return min(limits)
 
 

@@ -88,7 +88,7 @@ def stale_telemetry(site: Site, truth: Known, now: int) -> str:
 
 
 def with_reported_prices(history: History, auctions: Iterable[Auction]) -> History:
-    """Let an award's reported price outrank the published one, for settlement alone."""
+    """Use an award's reported price in place of the published one, in settlement only."""
     tracks = dict(history.tracks)
     for auction in auctions:
         for direction in [auction.direction] if auction.direction else ["buy", "sell"]:

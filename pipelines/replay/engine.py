@@ -1,4 +1,4 @@
-"""The desk and its world on one clock. A backtest and the daily commands both run through here."""
+"""Runs gates, dispatches and deliveries in time order, for backtests and the daily commands."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable

@@ -95,7 +95,7 @@ class _ReportedOperator(SystemOperator):
 
 
 class LiveWorld(SimulatedWorld):
-    """Reports outrank the plant model, which only fills in what nobody measures.
+    """Uses what is reported, and the plant model only for what nobody measures.
 
     A quarter without a meter reading has a NaN there. It carries the estimated state forward,
     and is not to be stored.

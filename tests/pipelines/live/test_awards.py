@@ -76,6 +76,7 @@ def test_an_overdue_result_counts_as_won_and_raises_an_alarm_at_delivery(small, 
     assert "afrr_capacity for 2025-10-26" in messages(read_inbox(small, site, START), "unreported")
 
 
+@pytest.mark.slow
 def test_a_withdrawal_by_hand_lasts_until_the_next_dispatch(awarded, site):
     report = withdraw(awarded, site, DUE - 1000)
     assert "3 MW of the afrr_capacity down award" in messages(report, "no_energy_bid")
@@ -85,6 +86,7 @@ def test_a_withdrawal_by_hand_lasts_until_the_next_dispatch(awarded, site):
     assert standing(awarded) == [3] * 4
 
 
+@pytest.mark.slow
 def test_a_bid_that_a_crash_kept_from_the_outbox_gives_way_to_the_standing_one(
     awarded, site, monkeypatch
 ):
@@ -112,6 +114,7 @@ def test_a_paper_site_that_leaves_its_markets_and_shrinks_still_owes_its_award(s
     assert markets_in_use(small, edited, start) == ("DK1", {"day_ahead", *site.markets})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edit", [{"zone": "DK2"}, {"mode": "paper"}])
 def test_a_run_keeps_its_zone_and_mode_while_bids_are_outstanding(awarded, edit):
     report = tick(awarded, DUE, **edit)
