@@ -103,10 +103,12 @@ class Problem:
     def read(self, solution: Solution, owner: str, name: str, scenario: int = 0) -> Floats:
         return solution.values[self.columns(owner, name, scenario)]
 
-    def breaches(self) -> Ints:
+    def breaches(self, *, of_awards: bool = True) -> Ints:
         """The columns that are above zero where the plan fails a demand, a limit or an award."""
         keys = [(SITE, name) for name in _BREACHES]
-        keys += [(product_owner(product), "shortfall") for product in self.shape.products]
+        keys += [
+            (product_owner(product), "shortfall") for product in self.shape.products if of_awards
+        ]
         found = (self.columns(*key) for key in keys if key in self.template.columns)
         return np.concatenate([np.empty(0, dtype=np.int64), *found])
 

@@ -200,15 +200,19 @@ class EnergyBidder:
         assert product.energy is not None
         solver, probe = problem.solver, problem.columns(product_owner(product), "probe")
         imbalance = problem.columns(SITE, "short" if product.direction == UP else "long")
-        slack, step = np.concatenate([imbalance, problem.breaches()]), self._due[product]
+        slack, step = (
+            np.concatenate([imbalance, problem.breaches(of_awards=False)]),
+            self._due[product],
+        )
         # Headroom that only imbalance would create is not offered.
         owed_mw = min(planned_mw, self._awards[product][step])
         solver.set_bounds(probe, 0.0, max(planned_mw - solution.values[imbalance[step]], owed_mw))
         solver.set_bounds(slack, 0.0, np.maximum(solution.values[slack], 0) + 1e-6)
-        for rival, most_mw in self._priced_out.items():
+        for rival, closed in self._closed.items():
             if rival.direction == product.direction:
-                columns = problem.columns(product_owner(rival), "shortfall")
-                solver.set_bounds(columns, 0.0, np.minimum(solver.upper[columns], most_mw))
+                columns = problem.columns(product_owner(rival), "shortfall")[:closed]
+                solver.set_bounds(columns, 0.0, self._priced_out[rival][:closed])
+                slack = np.concatenate([slack, columns])
         solver.set_costs(probe, np.full(1, -product.energy.price_limit_eur * QUARTER_H))
         self._pending_at(problem, IN_FULL, product.direction)
         try:

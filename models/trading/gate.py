@@ -20,14 +20,16 @@ from models.planning.diagnosis import unmet_limit
 from models.planning.gate_problem import BidTerms, gate_problem
 from models.planning.past_days import with_past_activation
 from models.planning.planner import Data, Planner, Problem
-from models.planning.scenarios import most_bid_mw
-from models.planning.site_model import IMPACT_SEGMENTS, PlannedAuction, Shape, has_commitment
+from models.planning.scenarios import ScenarioSet, most_bid_mw
+from models.planning.site_model import IMPACT_SEGMENTS, SITE, PlannedAuction, Shape, has_commitment
 from models.simulation.clearing import blend_notice, blended_series
 from models.site.access import left_out_notice, may_offer, require_recent_prices
 from models.trading.capacity_bids import BidStep, CapacityAuction, supply_curves
 from models.trading.limit_prices import price_curves
 from models.trading.rounding import round_energy
 from models.trading.strategy import Choice, Situation
+
+_STRESS_WEIGHT = 3  # one over the chance of each stress scenario, at the default of three
 
 
 @dataclass(frozen=True)
@@ -142,7 +144,7 @@ class GatePlan:
         )
         data = planner.data(shape, scenario_set, self.commitments, self.situation.state)
         impact = {key: value for o in self.openings for key, value in self._impact(o).items()}
-        data = [each | impact for each in data]
+        data = [each | impact | self._firm_balance(scenario_set, each) for each in data]
         bid_terms = [
             BidTerms(
                 o.planned,
@@ -154,6 +156,20 @@ class GatePlan:
             for o in self.openings
         ]
         return gate_problem(planner, shape, bid_terms, data)
+
+    def _firm_balance(self, scenario_set: ScenarioSet, data: Data) -> Data:
+        """Let imbalance weigh in full in the scenario that lacks activation, not by its chance.
+
+        Otherwise the other scenarios' revenue would pay for a position that counts on activation.
+        """
+        scenarios = scenario_set.scenarios
+        if not any(response.outcomes for response in scenarios[0].responses.values()):
+            return {}
+        more = (
+            min(len(scenarios), _STRESS_WEIGHT) - 1
+        ) * self.planner.site.desk.imbalance_penalty_eur_per_mwh
+        short, long = (SITE, "short_price"), (SITE, "long_price")
+        return {short: data[short] + more, long: data[long] - more}
 
     def _impact(self, opening: OpenAuction) -> Data:
         """What each further segment of a capacity sale takes off the price of the whole."""
