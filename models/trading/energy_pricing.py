@@ -79,9 +79,11 @@ class EnergyBidder:
         terms = {name: np.array(self._data[owner, name], dtype=float) for name in _TERMS}
         count, sign = len(terms["room"]), -1 if product.direction == UP else 1
         shares, revenue = (terms[name].reshape(-1, count) for name in _TERMS[-2:])
-        # No expected margin may pay for the imbalance that would make room for a larger bid.
-        most = self._site.desk.imbalance_penalty_eur_per_mwh / 2
-        np.minimum(revenue, most - shares * self._data[SITE, "spot"], out=revenue)
+        # Bids yet to be placed earn their margin, so that they compete for headroom. But no store
+        # counts on their energy, and no margin may pay for imbalance that would make room for them.
+        margin = revenue + shares * self._data[SITE, "spot"]
+        revenue[:] = np.clip(margin, 0, self._site.desk.imbalance_penalty_eur_per_mwh / 2)
+        shares[:] = 0
         near = self._shape.priced_steps
         terms["room"][near:] = 0
         lasting = product.endurance_h(range(situation.start, situation.start + count))
@@ -100,7 +102,7 @@ class EnergyBidder:
                 terms["endurance_h"][step] = (
                     awarded[step] * lasting[step] + free * QUARTER_H
                 ) / placed
-            terms["room"][step] = revenue[:, step] = shares[:, step] = 0
+            terms["room"][step] = revenue[:, step] = 0
             if placed:
                 full = max(live_mw(situation, product, quarter), expected)
                 priced_out[step] = max(terms["committed"][step] - full, 0.0)
