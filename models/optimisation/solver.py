@@ -140,6 +140,11 @@ class Solver:
             # Other code has started HiGHS's one thread pool with another size, so share that.
             highs.setOptionValue("threads", 0)
             highs.run()
+        if highs.getModelStatus() == highspy.HighsModelStatus.kUnknown:
+            # The simplex method has lost its accuracy. A cold start through presolve regains it.
+            highs.clearSolver()
+            highs.setOptionValue("presolve", "on")
+            highs.run()
         status = highs.getModelStatus()
         if status == highspy.HighsModelStatus.kOptimal:
             return True
