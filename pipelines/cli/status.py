@@ -1,5 +1,6 @@
 """`flexdesk status`"""
 
+import gc
 import json
 from dataclasses import asdict
 from datetime import date
@@ -32,9 +33,13 @@ def status(
     home: Home = None,
 ) -> None:
     """Show the desk at a glance. Exits 1 if it needs a person."""
+    # Importing is most of the command's time, and garbage collection a fifth of that.
+    gc.disable()
     from pipelines.steps import status as step
     from pipelines.workspace import clock
 
+    gc.freeze()
+    gc.enable()
     found = step.status(open_workspace(home), clock.now(), site)
     if format is StatusFormat.JSON:
         document = {"needs_attention": found.needs_attention} | asdict(found)
