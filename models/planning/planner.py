@@ -253,6 +253,9 @@ class Planner:
             data[owner, "activation_revenue"] = steps.mean(
                 response.activation_revenue[:, at]
             ).ravel()
+            lost = response.lost_margin
+            data[owner, "lost_margin"] = 0.0 if lost is None else steps.mean(lost[:, at]).ravel()
+            data[owner, "segment_mw"] = response.segment_mw
             may_bid = product.free_bids and response.outcomes is not None
             data[owner, "room"] = (
                 steps.mean(may_offer(self.site, product, span)) * most_mw * may_bid

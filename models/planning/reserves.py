@@ -20,6 +20,7 @@ from models.units.base import ReserveAllocation
 
 # The part of all activation that each level takes, best prices first.
 LEVEL_REACH = (0.0, 0.25, 0.6, 1.0)
+VOLUME_SEGMENTS = 3  # of an energy bid, each of which earns less than the one before
 # Activation that follows an award runs about this many times its mean in a month's worst hour.
 _WORST_OVER_MEAN = 5
 
@@ -56,7 +57,8 @@ class Reserves:
         bid_steps: Mapping[Product, int],
         priced_steps: int | None = None,
     ) -> None:
-        self._priced = steps.index[:priced_steps]
+        self._priced, self._sizes_bids = steps.index[:priced_steps], priced_steps is None
+        self._in_play: dict[Product, list[Expr]] = {p: [0] * len(steps.index) for p in products}
         self._model, self._site, self._steps, self._bid_steps = model, site, steps, bid_steps
         self.cost: Expr = 0
         self._beyond_h = declare_beyond_h(model, steps) if products else {}
@@ -131,10 +133,29 @@ class Reserves:
         if product in self._bid_steps:
             block.probe = decision(None, high=0)
             require(block, "probed", [sum(probe for _, probe in holders.values()) == block.probe])
+        if product.energy and self._sizes_bids:
+            self._lower_margin_with_volume(product, block)
         self.cost += sum(
             hours * block.shortfall_price[t] * block.shortfall[t]
             for t, hours in enumerate(self._steps.hours)
         )
+
+    def _lower_margin_with_volume(self, product: Product, block: Block) -> None:
+        """A large bid is activated less and paid less. For k = 1, 2, ...:
+
+        beyond[k] >= MW at the price levels above 0 - k x segment_mw        [MW]
+        cost = hours x lost_margin[k] x beyond[k]                           [EUR]
+        """
+        count, in_play = len(self._steps.index), self._in_play[product]
+        cells = range((VOLUME_SEGMENTS - 1) * count)  # segment by segment
+        block.beyond, block.lost_margin, block.segment_mw = decision(cells), data(cells), data()
+        rows = (
+            block.beyond[c] >= in_play[c % count] - (c // count + 1) * block.segment_mw
+            for c in cells
+        )
+        require(block, "volume", rows)
+        hours = self._steps.hours
+        self.cost += sum(hours[c % count] * block.lost_margin[c] * block.beyond[c] for c in cells)
 
     def _add_holder(
         self, product: Product, terms: Block, unit: str, limit_mw: float
@@ -170,6 +191,7 @@ class Reserves:
             expected = sum(terms.expected_activation[c] * block.mw[c] for c in cells[t])
             activated[t] = activated[t] + expected
             in_play = sum(block.mw[c] for c in cells[t][1 if product.energy else 0 :])
+            self._in_play[product][t] = self._in_play[product][t] + in_play
             # Bids that are already placed reach the peak charges through the grid's state.
             self._add_calls(product, t, expected, in_play if t >= (bid_step or 0) else 0)
             self.cost -= hours * sum(terms.activation_revenue[c] * block.mw[c] for c in cells[t])

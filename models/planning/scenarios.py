@@ -15,7 +15,7 @@ from models.markets.products import Product
 from models.markets.rules import UP
 from models.markets.shares import share_series
 from models.planning.market_depth import MarketDepth
-from models.planning.reserves import LEVEL_REACH
+from models.planning.reserves import LEVEL_REACH, VOLUME_SEGMENTS
 from models.site import Site
 from models.site.tables.assumptions import assumed_share
 from models.units.base import Profile
@@ -34,6 +34,9 @@ class ExpectedActivation:
     throughput: float = 0.0  # the share that runs both ways within a quarter
     depth: MarketDepth | None = None  # how the site's own bids move the outcomes' prices
     spot_eur: Floats | None = None  # from which `depth` measures premiums
+    # Each further `segment_mw` offered earns this much less, in EUR per MW and hour by quarter.
+    lost_margin: Floats | None = None
+    segment_mw: float = 0.0
 
     def margin_eur(self, spot_eur: Floats) -> Floats:
         """The revenue beyond what the activated energy is worth at the spot price."""
@@ -76,11 +79,13 @@ class ScenarioBuilder:
         *,
         selling: bool = False,
         stressed: bool = False,
+        sizing: bool = False,
     ) -> ScenarioSet:
         """The first scenario has the most up activation and the least down, the last the reverse.
 
         While `selling` capacity, these two also have a cold and a mild day. With `stressed`, a
         single scenario becomes such a pair too, wherever activation could fill or empty a store.
+        `sizing` is for a plan that chooses how much headroom to keep for energy bids.
         """
         site = self.site
         names = ["day_ahead_price", *map(site_series, site.own_series)]
@@ -88,7 +93,7 @@ class ScenarioBuilder:
         self.notes.update(note for forecast in forecasts.values() for note in forecast.notes)
         means = {name: forecast.mean for name, forecast in forecasts.items()}
         spot = means["day_ahead_price"]
-        responses = {p.key: self._response(known, p, span, spot) for p in products}
+        responses = {p.key: self._response(known, p, span, spot, sizing) for p in products}
         expected = Scenario(spot, self._profiles(span, means), responses)
         error = np.zeros(len(span))
         for name, high in self._heat_demands(span, forecasts, 0.95).items():
@@ -151,7 +156,7 @@ class ScenarioBuilder:
         return scenarios
 
     def _response(
-        self, known: Known, product: Product, span: range, spot: Floats
+        self, known: Known, product: Product, span: range, spot: Floats, sizing: bool
     ) -> ExpectedActivation:
         if product.energy is None:
             return self._automatic_response(known, product, span, spot)
@@ -176,11 +181,20 @@ class ScenarioBuilder:
         depth = MarketDepth(curve, self.site.assumptions.price_impact)
         if depth.scale:
             self.notes.update(curve.notes)
-        price, share = depth.captured(
-            outcomes.price, outcomes.share, spot, usual_bid_mw(self.site, product)
-        )
-        response = bid_response(replace(outcomes, price=price, share=share), product.direction)
-        return replace(response, outcomes=outcomes, depth=depth, spot_eur=spot)
+
+        def of_size(offered_mw: float) -> ExpectedActivation:
+            price, share = depth.captured(outcomes.price, outcomes.share, spot, offered_mw)
+            response = bid_response(replace(outcomes, price=price, share=share), product.direction)
+            return replace(response, outcomes=outcomes, depth=depth, spot_eur=spot)
+
+        if not sizing:
+            return of_size(usual_bid_mw(self.site, product))
+        segment_mw = most_bid_mw(self.site, product) / VOLUME_SEGMENTS
+        sizes = [of_size(count * segment_mw) for count in range(1, VOLUME_SEGMENTS + 1)]
+        totals = [(n + 1) * each.margin_eur(spot).max(axis=0) for n, each in enumerate(sizes)]
+        marginal = np.diff(totals, axis=0, prepend=0)
+        lost = np.maximum(-np.diff(marginal, axis=0), 0)
+        return replace(sizes[0], lost_margin=lost, segment_mw=segment_mw)
 
     def _automatic_response(
         self, known: Known, product: Product, span: range, spot: Floats
@@ -249,4 +263,7 @@ def _tilted(response: ExpectedActivation, tilt: float, spot_change: Floats) -> E
         response,
         expected_activation=scale * response.expected_activation,
         activation_revenue=scale * activation_revenue,
+        lost_margin=None
+        if response.lost_margin is None
+        else np.broadcast_to(scale, response.expected_activation.shape)[-1] * response.lost_margin,
     )

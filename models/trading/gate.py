@@ -137,7 +137,7 @@ class GatePlan:
         shape = Shape(self.steps, products, tuple(opening.planned for opening in self.openings))
         known, selling = self.situation.known, any(opening.sale for opening in self.closing)
         scenario_set = planner.scenario_builder.build(
-            known, self.span, products, scenarios, selling=selling, stressed=stressed
+            known, self.span, products, scenarios, selling=selling, stressed=stressed, sizing=True
         )
         scenario_set = with_past_activation(
             planner.site, known, scenario_set, products, planner.notes
