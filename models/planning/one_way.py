@@ -29,7 +29,9 @@ def _nearest(program: Program, values: Floats) -> tuple[Ints, Floats, NDArray[np
         rows = program.matrix @ trial
         beyond = np.maximum(program.row_lower - rows, rows - program.row_upper)
         breaches.append(touches @ np.maximum(beyond, 0))
-    return lazy, np.argmin(breaches, axis=0).astype(float), np.min(breaches, axis=0) > _NEGLIGIBLE
+    # Rounded, so that a step with equal flows both ways is not settled by the solver's last digits.
+    nearest = np.argmin(np.round(breaches, 6), axis=0).astype(float)
+    return lazy, nearest, np.min(breaches, axis=0) > _NEGLIGIBLE
 
 
 def solve_one_way(solver: Solver, *, whole: bool = True, start: Solution | None = None) -> Solution:

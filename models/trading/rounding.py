@@ -50,7 +50,7 @@ def round_energy(solver: Solver, solution: Solution, columns: Ints, rule: Rule) 
     planned, carried = solution.values[columns] / step, 0.0
     whole = np.round(planned)
     for index in np.flatnonzero(np.abs(planned - whole) > _WHOLE):
-        whole[index] = np.round(planned[index] + carried)
+        whole[index] = np.round(round(planned[index] + carried, 6))
         carried += planned[index] - whole[index]
     rounded = np.round(whole * step, 6)
     return np.where(np.abs(rounded) < rule.min_mw - 1e-9, 0.0, rounded)
@@ -67,6 +67,6 @@ def _better(solver: Solver, columns: Ints, first: Floats, second: Floats) -> Sol
             failure = error
     if not found:
         raise failure
-    best = min(found, key=lambda solution: solution.cost)
+    best = min(found, key=lambda solution: round(solution.cost - found[0].cost, 6))
     solver.fix(columns, best.values[columns])
     return best
