@@ -72,7 +72,7 @@ def test_the_saving_comes_with_its_range_and_its_adjustment(runs):
 def test_each_high_figure_gets_a_warning_and_a_calm_run_gets_none(runs):
     strained, calm = (runs.figures(name, "plant") for name in ("strained", "calm"))
     parts = ("40 % of aFRR energy up", "Imbalance is 6", "2.5 full cycles", "brought 60 %")
-    parts += ("adjusted saving", "Under two weeks")
+    parts += ("adjusted saving", "under two weeks")
     assert len(strained.warnings) == len(parts)
     for part, warning in zip(parts, strained.warnings, strict=True):
         assert part in warning
@@ -87,6 +87,16 @@ def test_the_built_in_baseline_adds_no_row_where_a_stored_one_serves(runs):
     assert "Repeat the backtest" in old.warnings[0] and "switched off" in paired.warnings[0]
     assert list(runs.table("backtest_savings", site="other").saving_eur) == [8]
     assert set(runs.table("daily_pnl").run) == {"strained", "calm", "paired", "base", "old"}
+
+
+def test_energy_moved_from_one_day_to_another_adds_nothing_to_the_standard_error(store):
+    own = assessment((-90, 110, 10))
+    days = (replace(day, stored_eur=10 - day.net_eur) for day in own.days)
+    baseline = Baseline(journal_of(0, 0, 0).statements, assessment((0, 0, 0)))
+    shifting = replace(run("desk"), assessment=replace(own, days=tuple(days)), baseline=baseline)
+    store.save_run(shifting, journal_of(-90, 110, 10), replace=True)
+    saving = store.figures("desk", "plant").saving
+    assert (saving.saving_eur, saving.standard_error_eur) == (30, 0)
 
 
 @pytest.mark.parametrize("correlation", [0, 0.6])

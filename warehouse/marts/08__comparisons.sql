@@ -28,12 +28,14 @@ daily AS (
     SELECT pairs.*, theirs.day AS baseline_day, ours.net_eur, theirs.net_eur AS baseline_net_eur,
         ours.net_eur - theirs.net_eur AS saving,
         saving IS NOT NULL AS counted,
-        lag(saving IGNORE NULLS) OVER (
+        ours.stored_eur - theirs.stored_eur AS stored,
+        -- Filling a store on one day and emptying it on the next makes the sum no less certain.
+        saving + coalesce(stored, 0) AS adjusted,
+        lag(adjusted IGNORE NULLS) OVER (
             PARTITION BY pairs.run, pairs.site, baseline, pairs.is_built_in ORDER BY ours.day
         ) AS previous,
         ours.no_impact_net_eur - theirs.no_impact_net_eur AS no_impact,
         ours.double_impact_net_eur - theirs.double_impact_net_eur AS double_impact,
-        ours.stored_eur - theirs.stored_eur AS stored,
         ours.best_quarters_eur AS best
     FROM pairs
     JOIN run_days ours ON ours.run = pairs.run AND ours.site = pairs.site
@@ -50,7 +52,7 @@ sums AS (
         fsum(saving) AS saving_eur,
         whole_sum(no_impact, counted) AS no_impact_eur,
         whole_sum(double_impact, counted) AS double_impact_eur,
-        standard_error(saving, previous) AS standard_error_eur,
+        standard_error(adjusted, previous) AS standard_error_eur,
         whole_sum(stored, counted) AS stored_eur,
         whole_sum(best, counted) AS best_eur
     FROM daily
@@ -77,8 +79,9 @@ SELECT run, site, baseline, same_plant, days, days_left_out, net_eur, baseline_n
         END,
         CASE
             WHEN days BETWEEN 1 AND 13 THEN
-                'Under two weeks say little about other days, and the standard error is rough too.'
-            WHEN abs(saving_eur) < 2 * standard_error_eur THEN
+                'A run of under two weeks says little about other days. Its standard error is '
+                || 'rough too.'
+            WHEN abs(coalesce(adjusted_saving_eur, saving_eur)) < 2 * standard_error_eur THEN
                 'The saving is within two standard errors of zero, so it may be chance.'
         END
     ]) AS warnings,
