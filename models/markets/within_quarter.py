@@ -84,8 +84,13 @@ class ActivationModel:
     detail: ActivationDetail = "within_quarter"
     shape: QuarterShape = SHAPE
 
-    def levels(self, known: Known, market: str, direction: str, span: range) -> PriceLevels:
-        """mFRR has one price a quarter and is ordered ahead, so it has one level and no lag."""
+    def levels(
+        self, known: Known, market: str, direction: str, span: range, spot: Floats | None = None
+    ) -> PriceLevels:
+        """mFRR has one price a quarter and is ordered ahead, so it has one level and no lag.
+
+        `spot` replaces the day-ahead prices that `known` has.
+        """
         price, share = activation_outcomes(known, market, direction, span, self.assumed_share)
         product = market.removesuffix("_energy")
         volume = known.read(f"{product}_{direction}_energy_volume", span)
@@ -94,7 +99,8 @@ class ActivationModel:
         opposite = known.read(f"afrr_{DOWN if direction == UP else UP}_energy_volume", span)
         measured = ~np.isnan(volume + share)
         active = np.where(measured, self.shape.active_share(volume, opposite), share)
-        prices = self.shape.prices(direction, price, known.read("day_ahead_price", span))
+        spot = known.read("day_ahead_price", span) if spot is None else spot
+        prices = self.shape.prices(direction, price, spot)
         return PriceLevels(
             np.where(measured, prices, price),
             np.where(measured, self.shape.delivered_share(active, self.response_s), share),

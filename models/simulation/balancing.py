@@ -58,15 +58,16 @@ class BalancingMarket:
         bids = sorted(bids, key=lambda bid: (sign * (bid.price_eur or 0.0), bid.step))
         limits = np.array([[bid.price_eur or 0.0] for bid in bids])
         volume = self._truth.value(rule.series(direction, "volume"), quarter)
+        spot = self._spot_at_delivery(quarter)
         demand = self._by_second(bids[0], limits, volume) if use_seconds else None
-        demand = demand or self._by_quarter(bids[0], volume)
+        demand = demand or self._by_quarter(bids[0], volume, spot)
         if demand is None:
             return None
         if not demand.shares.any() or not passes(direction, demand.prices, limits[0]).any():
             return []
         self._notes.add(impact_notice(self._impact))
         scale = self._impact if priced_at is None else priced_at
-        mw, prices = self._clear(bids, limits, demand, scale)
+        mw, prices = self._clear(bids, limits, demand, spot, scale)
         energies = mw * demand.shares * QUARTER_H
         activations, left_mwh = [], inf if isnan(volume) else volume
         for bid, energy, price in zip(bids, energies, prices, strict=True):
@@ -78,8 +79,13 @@ class BalancingMarket:
                 )
         return activations
 
+    def _spot_at_delivery(self, quarter: int) -> float:
+        """The price that the other bidders saw. A later correction cannot move their bids."""
+        spot = self._truth.earlier(quarter * QUARTER_S).value("day_ahead_price", quarter)
+        return self._truth.value("day_ahead_price", quarter) if isnan(spot) else spot
+
     def _clear(
-        self, bids: Sequence[Bid], limits: Floats, demand: _Demand, priced_at: float
+        self, bids: Sequence[Bid], limits: Floats, demand: _Demand, spot: float, priced_at: float
     ) -> tuple[Floats, Floats]:
         """The MW called and the price paid, by bid and stretch. None is paid worse than it asks."""
         first, prices = bids[0], demand.prices
@@ -89,7 +95,6 @@ class BalancingMarket:
         most_mw = np.where(
             passes(first.direction, prices, limits), inf if uncapped else demand.zone_mw, 0
         )
-        spot = self._truth.value("day_ahead_price", first.span.start)
         if isnan(spot) or not (self._impact or priced_at):
             mw = np.clip(most_mw - cheaper_mw, 0, quantities)
             return mw, np.broadcast_to(prices, mw.shape)
@@ -103,8 +108,9 @@ class BalancingMarket:
         cleared = curve.cleared_price(prices, spot, mw.sum(axis=0), priced_at, zone_mw)
         return mw, (np.maximum if curve.sign > 0 else np.minimum)(cleared, limits)
 
-    def _by_quarter(self, bid: Bid, volume: float) -> _Demand | None:
-        levels = self._model.levels(self._truth, bid.market, bid.direction, bid.span)
+    def _by_quarter(self, bid: Bid, volume: float, spot: float) -> _Demand | None:
+        spots = np.array([spot])
+        levels = self._model.levels(self._truth, bid.market, bid.direction, bid.span, spots)
         if isnan(share := float(levels.share[0])):
             return None
         if isnan(volume):
