@@ -18,6 +18,8 @@ from models.optimisation.steps import Steps
 from models.planning.penalties import BREACH_EUR_PER_MWH, MARGIN_EUR_PER_MWH_H
 from models.units.base import SHORTAGE, SURPLUS, Ports
 
+# Above the usual price of capacity, so that no plan sells the spare heat that demand error needs.
+_MARGIN_EUR_PER_MW_H = 300.0
 _MARGIN_H = 1.0  # the time in which firm cover makes up the margin, where no reserve sets one
 
 
@@ -49,24 +51,17 @@ def cover_inputs(endurance_h: Mapping[Product, Floats | float]) -> dict[str, Flo
 
 
 def cover_heat_swings(block: Block, steps: Steps, ports: Sequence[Ports]) -> Expr:
-    """Keep cover for full activation, and a margin for demand error. Returns the margin's penalty.
+    """Keep cover for full activation and for demand error. Returns the penalty on the margins.
 
-    The margin is soft: a plan may use `intrusion` MWh of it, up to all of it, at a price.
+    There are two margins for demand error: `margin_mwh` in the stores, and `margin_mw` of spare
+    heat where capacity is sold. Both are soft: a plan may use up to all of each, at a price.
     """
-    block.margin_mwh, cost = data(steps.index), 0.0
+    block.margin_mwh, block.margin_mw = data(steps.index), data(steps.index)
     for direction in DIRECTIONS:
         block.add_component(f"longest_{direction}_h", data(steps.index))
         block.add_component(f"shortest_{direction}_h", data(steps.index))
-    for side in (SHORTAGE, SURPLUS):
-        if any(p.heat_cover.get(side) == [] for p in ports):
-            continue
-        intrusion = decision(steps.index)
-        block.add_component(f"{side}_intrusion", intrusion)
-        require(block, f"{side}_margin", (intrusion[t] <= block.margin_mwh[t] for t in steps.index))
-        cost += MARGIN_EUR_PER_MWH_H * sum(h * intrusion[t] for t, h in enumerate(steps.hours))
-        margin = [block.margin_mwh[t] - intrusion[t] for t in steps.index]
-        _Cover(block, steps, ports, side).keep(margin)
-    return cost
+    limited = [s for s in (SHORTAGE, SURPLUS) if all(p.heat_cover.get(s) != [] for p in ports)]
+    return sum(_Cover(block, steps, ports, side).keep() for side in limited)
 
 
 class _Cover:
@@ -80,30 +75,36 @@ class _Cover:
 
     def __init__(self, block: Block, steps: Steps, ports: Sequence[Ports], side: str) -> None:
         self.block, self.index, self.ports, self.side = block, steps.index, ports, side
+        self.hours = steps.hours
+        self.cost: Expr = 0
         self.stores = [p for p in ports if side in p.heat_cover]
         firm = [p for p in ports if side in p.heat_cover_mw and side not in p.heat_cover]
         self.has_firm = bool(firm)
         self.firm_mw = self._total(p.heat_cover_mw[side] for p in firm)
         self.directions = [d for d in DIRECTIONS if any((d, side) in p.heat_swing for p in ports)]
 
-    def keep(self, margin_mwh: Sequence[Expr]) -> None:
+    def keep(self) -> Expr:
+        """Add the rows. Returns the penalty, in EUR, on the margins that are used."""
         if not self.stores:
-            self._keep_without_stores(margin_mwh)
-            return
+            needs = self._beyond_firm_mw()
+            require(self.block, f"{self.side}_mw", (mw <= 0 for need in needs for mw in need))
+            return self.cost
         if self.has_firm:  # as a variable, so that it can be multiplied by a duration
             limits = [[mw] for mw in self.firm_mw]
             self.firm_mw = self._at_most(f"{self.side}_firm", limits, always=True)
         stored_mwh = self._stored_mwh()
-        self._keep_energy(stored_mwh, margin_mwh)
+        self._keep_energy(stored_mwh, self._margin("margin_mwh", MARGIN_EUR_PER_MWH_H))
         if self.directions:
             self._keep_power(stored_mwh)
+        return self.cost
 
-    def _keep_without_stores(self, margin_mwh: Sequence[Expr]) -> None:
-        """swing_mw + margin_mwh / 1 h <= firm_mw"""
-        for direction in self.directions or [UP]:
-            beyond = self._beyond_firm_mw(direction)
-            rows = (beyond[t] + margin_mwh[t] / _MARGIN_H <= 0 for t in self.index)
-            require(self.block, f"{self.side}_mw_when_{direction}", rows)
+    def _margin(self, name: str, eur_per_h: float) -> list[Expr]:
+        """What is kept of a margin: all of it, less a part that is used at a price."""
+        whole, used = self.block.component(name), decision(self.index)
+        self.block.add_component(f"{self.side}_{name}_used", used)
+        require(self.block, f"{self.side}_{name}", (used[t] <= whole[t] for t in self.index))
+        self.cost += eur_per_h * sum(hours * used[t] for t, hours in enumerate(self.hours))
+        return [whole[t] - used[t] for t in self.index]
 
     def _keep_energy(self, stored_mwh: list[list[Expr]], margin_mwh: Sequence[Expr]) -> None:
         """swing_mwh + margin_mwh <= stored_mwh + longest_h x firm_mw"""
@@ -118,11 +119,15 @@ class _Cover:
             require(self.block, f"{self.side}_when_{direction}", rows)
 
     def _keep_power(self, stored_mwh: list[list[Expr]]) -> None:
-        """swing_mw - firm_mw <= the stores' spare MW, and <= stored_mwh / shortest_h.
+        """swing_mw + margin_mw - firm_mw <= the stores' spare MW, and <= stored_mwh / shortest_h.
 
         The second row keeps firm cover from being credited for longer than a short reserve lasts.
         """
-        side, needs = self.side, [self._beyond_firm_mw(d) for d in self.directions]
+        side = self.side
+        is_limited = all(side in p.heat_cover_mw for p in self.stores)
+        if not (is_limited or self.has_firm):
+            return
+        needs = self._beyond_firm_mw()
         if self.has_firm:
             asked = decision(self.index)
             self.block.add_component(f"{side}_from_stores", asked)
@@ -132,15 +137,20 @@ class _Cover:
             rows = (hours[t] * asked[t] <= mwh for t in self.index for mwh in stored_mwh[t])
             require(self.block, f"{side}_lasts", rows)
             needs = [list(asked.values())]
-        if all(side in p.heat_cover_mw for p in self.stores):
+        if is_limited:
             spare = self._total(p.heat_cover_mw[side] for p in self.stores)
             rows = (need[t] <= spare[t] for need in needs for t in self.index)
             require(self.block, f"{side}_mw", rows)
 
-    def _beyond_firm_mw(self, direction: str) -> list[Expr]:
-        key = (direction, self.side)
-        swing = self._total(p.heat_swing_mw[key] for p in self.ports if key in p.heat_swing_mw)
-        return [swing[t] - self.firm_mw[t] for t in self.index]
+    def _beyond_firm_mw(self) -> list[list[Expr]]:
+        """swing_mw + margin_mw - firm_mw, by direction. Without a store it may not exceed 0."""
+        if not self.directions:
+            return []
+        margin, needs = self._margin("margin_mw", _MARGIN_EUR_PER_MW_H), []
+        for key in ((direction, self.side) for direction in self.directions):
+            swing = self._total(p.heat_swing_mw[key] for p in self.ports if key in p.heat_swing_mw)
+            needs.append([swing[t] + margin[t] - self.firm_mw[t] for t in self.index])
+        return needs
 
     def _stored_mwh(self) -> list[list[Expr]]:
         """By step, the upper limits on what the stores together can give.

@@ -197,6 +197,10 @@ class Planner:
         for product in shape.products:
             common |= self._terms(shape, product, commitments)
         common |= cover_data(common, shape.products)
+        is_selling = np.full(len(steps.index), any(auction.product for auction in shape.auctions))
+        for product in shape.products:
+            is_selling |= np.asarray(common[product_owner(product), "committed"]) > 0
+        common[SITE, "margin_mw"] = is_selling * steps.mean(scenario_set.heat_error_mw[at])
         common |= beyond_h_inputs(shape.products, commitments, steps)
         filled = []
         for scenario, by_unit, (low, high) in zip(

@@ -11,7 +11,7 @@ from models.planning.site_model import SITE, PlannedAuction, Shape, unit_owner
 from tests.support.sites import DAY, START
 
 
-def sale_problem(site, spot, pay, *, activated=0.0, series=None, margin_mwh=0.0, start=START):
+def sale_problem(site, spot, pay, *, activated=0.0, series=None, error_mw=0.0, start=START):
     """An hour for each price in `spot`. `pay` holds the hourly capacity prices by product key.
 
     `activated` is the share of each MW that is expected to run. Stores end with no value.
@@ -30,7 +30,7 @@ def sale_problem(site, spot, pay, *, activated=0.0, series=None, margin_mwh=0.0,
         responses[product.key] = ExpectedActivation(expected, nothing)
     profiles = site.profiles(span, lambda name: np.repeat(series[name], 4).astype(float))
     changes = {(unit_owner(name), "end_value"): 0.0 for name in site.units}
-    changes[SITE, "margin_mwh"] = margin_mwh
+    changes |= {(SITE, "margin_mw"): error_mw, (SITE, "margin_mwh"): 2 * error_mw}
     shape, scenario = (
         Shape(steps, products, (energy, *prices)),
         Scenario(np.repeat(spot, 4), profiles, responses),

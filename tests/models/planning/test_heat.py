@@ -48,6 +48,12 @@ def test_what_covers_an_hour_of_up_reserve(units, mw):
     assert most_sold_mw(plant(**units), "afrr/up") == pytest.approx(mw)
 
 
+@pytest.mark.parametrize("cover", [{"tank": TANK | {"power_mw": 3}}, {"gas": GAS}])
+def test_spare_heat_that_demand_error_may_need_is_not_sold(cover):
+    problem = sale_problem(plant(**cover), [50], {"afrr/up": 100}, error_mw=0.5)
+    assert problem.read(problem.solver.solve(), "auction/afrr/up", "mw") == pytest.approx([2.5])
+
+
 def test_a_dump_covers_down_reserve_with_all_its_power():
     site = plant(demand=1, dump={"type": "heat_dump", "max_mw": 2})
     assert most_sold_mw(site, "afrr/down") == pytest.approx(2)
