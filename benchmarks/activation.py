@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import least_squares
 
+from benchmarks.reference_sites import reference_site
 from benchmarks.stored_history import stored_history
 from models.core.history import SITE_PREFIX, History
 from models.core.timeline import Floats, days_span
@@ -20,8 +21,7 @@ from models.markets.price_impact import SupplyCurves
 from models.markets.rules import DIRECTIONS
 from models.markets.within_quarter import SHAPE, ActivationModel, QuarterShape
 from models.simulation.approximation import StandingBid, by_quarter, by_second, comparable_quarters
-from models.site import Site, parse_site
-from pipelines.examples import example_site
+from models.site import Site
 from pipelines.replay.strategy_names import BASELINE
 from pipelines.replay.summary import complete_days, replay, summarise
 
@@ -33,21 +33,6 @@ USUAL_MARKUP_EUR = 20
 RESPONSES_S = (0, 300)
 SIZES_MW = (0.01, 10)
 QUARTER_WEIGHT = 3  # of each quarter's error, against that of the sum over all quarters
-BATTERY = {
-    "markets": ["afrr_capacity", "afrr_energy", "mfrr_capacity", "mfrr_energy"],
-    "grid": {"import_limit_mw": 10, "export_limit_mw": 10},
-    "units": {
-        "bess": {
-            "type": "battery",
-            "power_mw": 10,
-            "capacity_mwh": 20,
-            "min_share": 0.05,
-            "max_share": 0.95,
-            "wear_eur_per_mwh": 5,
-            "max_cycles_per_day": 2,
-        }
-    },
-}
 Case = tuple[str, float, float, float]  # direction, response time, MW and markup
 
 
@@ -119,8 +104,8 @@ def savings(histories: dict[str, History]) -> None:
     town = {k: track for k, track in histories["DK1"].tracks.items() if k.startswith(SITE_PREFIX)}
     for zone, history in histories.items():
         history.tracks |= town
-        boiler = example_site("boiler-dk1", {"zone": zone})
-        for site in (boiler, parse_site("battery", BATTERY | {"zone": zone})):
+        for name in ("boiler-dk1", "battery-dk1"):
+            site = reference_site(name).changed(zone=zone)
             quarters, seconds = saving_ratio(site, history)
             print(
                 f"{site.name} in {zone}: {quarters:,.0f} EUR on quarters, "

@@ -10,7 +10,10 @@ from pipelines.sources.files import read_path
 from warehouse.store import Warehouse
 
 SITE = "benchmark"
-_SITE_FILES = {"DK1": "district_heat.csv", "DK2": "households_2021.csv"}
+_SITE_FILES = {
+    "DK1": ("district_heat.csv", "outdoor_temperature.csv"),
+    "DK2": ("households_2021.csv",),
+}
 _SPAN = days_span(date(2020, 1, 1), date(2026, 1, 3))
 
 
@@ -20,8 +23,8 @@ def stored_history(data: Path, zone: str, *, seconds: bool = False) -> History:
     both_zones = (data / "dk1").glob("*seconds.parquet") if seconds else ()
     files = sorted([*folder.glob("*.csv"), *both_zones])
     batches = [batch for path in files for batch in read_path(path)]
-    if zone in _SITE_FILES:
-        batches += read_path(data / "sites" / _SITE_FILES[zone], site=SITE)
+    for name in _SITE_FILES.get(zone, ()):
+        batches += read_path(data / "sites" / name, site=SITE)
     with tempfile.TemporaryDirectory() as home:
         warehouse = Warehouse(Path(home))
         warehouse.load(batches, datetime(2026, 2, 1, tzinfo=UTC), quick=True)
