@@ -22,7 +22,12 @@ class DeskSettings(SiteTable):
         None, description="From and until, as in [6, 20]. Outside them it trades day-ahead only."
     )
     overnight_h: int = Field(8, ge=0, le=24, description="How far a plan looks past midnight.")
-    horizon_h: int = Field(24, ge=3, le=36, description="How far the controller looks ahead.")
+    horizon_h: int = Field(
+        24,
+        ge=3,
+        le=36,
+        description="How far each dispatch plans for a freezer, a shiftable load or a peak charge.",
+    )
     price_steps: int = Field(4, ge=1, le=20, description="Most prices in a quarter's energy bid.")
     imbalance_penalty_eur_per_mwh: Positive = Field(
         300, description="How much worse than the spot price a plan takes imbalance to be."
@@ -39,10 +44,12 @@ class DeskSettings(SiteTable):
         "positions rely on no activation at all.",
     )
     sure_activation_share: Share = Field(
-        0, description="Share of an up award that the storage solver counts on being activated."
+        0, description="Share of an up award that safe storage levels count on being activated."
     )
     capacity_spread: Share = Field(
-        1, description="The same when selling capacity. At 1, awards rely on no activation at all."
+        1,
+        description="The `activation_spread` when selling capacity. At 1, awards rely on no "
+        "activation at all.",
     )
     holding_cost_eur_per_mw_h: NonNegative = Field(
         2, description="Added to the cost of capacity, for the risk and the options that it binds."
@@ -51,5 +58,7 @@ class DeskSettings(SiteTable):
     time_limit_s: NonNegative = Field(20, description="For each solve. Then the safe plan is used.")
     optimality_gap: Share = Field(0.001, description="Relative gap that ends an integer search.")
     use_storage_solver: bool = Field(
-        True, description="Control a single heater and tank by dynamic programming."
+        True,
+        description="Value stored energy by dynamic programming. Otherwise each dispatch plans "
+        "`horizon_h` ahead, which is slower.",
     )

@@ -86,7 +86,7 @@ def test_a_backtest_succeeds_while_another_process_holds_the_database(flexdesk, 
     [net] = workspace.warehouse.table("daily_pnl", run=f"{SITE}-co-optimised")["net_eur"]
     assert outcome.status == 0 and figure(outcome.out, "^net") == pytest.approx(net, abs=0.005)
     assert "Synthetic" in outcome.out and "from 45 to" in outcome.out
-    assert "capacity" not in outcome.out and "1/1" in outcome.err
+    assert "afrr" not in outcome.out and "2/2" in outcome.err  # the day, and its baseline
 
 
 def test_a_communitys_backtest_shares_its_result_among_the_members(flexdesk, workspace):

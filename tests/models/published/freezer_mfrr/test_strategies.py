@@ -16,7 +16,7 @@ from pipelines.replay.engine import Replay
 from pipelines.replay.summary import replay, summarise
 from tests.support.freezers import DAY, UNIT, Prices, broken_limits, make_site
 
-SITE = make_site({"reservation.scenarios": 3})
+SITE = make_site({"reservation.scenarios": 3, "assumptions.price_impact": 0})
 FLEET, SPAN = SITE.units[UNIT], day_span(DAY)
 RESERVED_MWH = 8 * 3 + 14 * 5  # whole MW by night and by day, but for the defrost window
 PAPERS = ("load-shifting", "mfrr-lookback", "mfrr-history")

@@ -1,0 +1,100 @@
+"""The one controller: what must not change its decisions, and what it must keep."""
+
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from models.optimisation.solver import Solver
+from pipelines.examples import synthetic
+from pipelines.replay.summary import replay, summarise
+from tests.support.physics import assert_physics
+from tests.support.sites import AFRR, BATTERY, DAY, TANK, daily_history, heating, site_of
+
+TWO_PEAKS = [20] * 6 + [120] * 3 + [20] * 8 + [150] * 3 + [20] * 4
+
+
+@pytest.fixture(scope="module")
+def market():
+    return synthetic.history("DK1", DAY - timedelta(30), DAY + timedelta(3))
+
+
+def boiler(**keys):
+    keys = {"forecast": {"day_ahead": "profile"}, "assumptions": {"price_impact": 1}} | keys
+    return heating(markets=AFRR, **keys)
+
+
+@pytest.fixture(scope="module")
+def plain(market):
+    return replay(boiler(), market, DAY, DAY)
+
+
+def offers(journal):
+    return sorted((bid.key, bid.quantity_mw) for bid in journal.bids)
+
+
+def test_keys_that_cannot_bind_leave_a_days_trading_as_it_is(market, plain):
+    site = boiler(
+        units={"tank": TANK | {"power_mw": 12}},
+        desk={"staffed_hours": [0, 24]},
+        grid={"import_limit_mw": 50},
+    )
+    summary, expected = summarise(replay(site, market, DAY, DAY)), summarise(plain)
+    assert expected.by_item_eur["capacity"] > 0
+    assert summary.by_item_eur == pytest.approx(expected.by_item_eur, abs=0.5)
+
+
+def test_the_solvers_path_does_not_change_the_bids(market, plain, monkeypatch):
+    start = Solver.__init__
+
+    def with_primal_simplex(solver, *arguments):
+        start(solver, *arguments)
+        solver.highs.setOptionValue("simplex_strategy", 4)
+        solver.highs.setOptionValue("random_seed", 7)
+
+    monkeypatch.setattr(Solver, "__init__", with_primal_simplex)
+    assert offers(replay(boiler(), market, DAY, DAY)) == offers(plain)
+
+
+def test_a_position_does_not_count_on_activation():
+    """The past weeks were activated upward all day. Today nothing is."""
+    history = daily_history(
+        day_ahead_price=50,
+        imbalance_price=50,
+        afrr_up_energy_price=300,
+        afrr_up_energy_volume=20,
+        afrr_down_energy_price=45,
+        afrr_down_energy_volume=0,
+    )
+    volumes = history.tracks["afrr_up_energy_volume"]
+    today = volumes.quarters >= volumes.quarters[35 * 96] - 96
+    history.tracks["afrr_up_energy_volume"] = type(volumes)(
+        volumes.quarters, np.where(today, 0.0, volumes.values), volumes.known_at
+    )
+    deliveries = replay(heating(markets=["afrr_energy"]), history, DAY, DAY).deliveries
+    assert not any(each.activations for each in deliveries)
+    strayed_mwh = sum(abs(each.metered_mw - each.position_mw) for each in deliveries) / 4
+    assert strayed_mwh < 0.02 * 48
+
+
+def test_a_battery_with_one_cycle_keeps_it_for_the_dearer_peak():
+    site = site_of({"battery": BATTERY | {"max_cycles_per_day": 1, "wear_eur_per_mwh": 1}})
+    history = daily_history(day_ahead_price=TWO_PEAKS, imbalance_price=200)
+    journal = replay(site, history, DAY, DAY)
+    assert_physics(site, journal, history.latest())
+    fed_mwh = np.array([max(-each.metered_mw, 0) for each in journal.deliveries]) / 4
+    assert fed_mwh.sum() == pytest.approx(2)
+    assert fed_mwh[4 * 17 : 4 * 20].sum() == pytest.approx(2)
+
+
+@pytest.mark.parametrize(("start_cost_eur", "starts"), [(10, 2), (5000, 0)])
+def test_a_fuel_boiler_is_started_only_where_the_hours_pay_for_the_start(start_cost_eur, starts):
+    """Its heat costs 60, and power costs 20 but for two peaks. There is no tank."""
+    straw = {"type": "fuel_boiler", "max_mw": 3, "min_mw": 2, "efficiency": 1}
+    straw |= {"fuel_eur_per_mwh": 60, "start_cost_eur": start_cost_eur}
+    site = heating(units={"straw": straw, "tank": TANK | {"enabled": False}})
+    history = daily_history(day_ahead_price=TWO_PEAKS, imbalance_price=200)
+    journal = replay(site, history, DAY, DAY)
+    assert_physics(site, journal, history.latest())
+    on = [each.state["straw"]["on"] for each in journal.deliveries]
+    assert np.count_nonzero(np.diff(on) > 0) == starts
