@@ -11,7 +11,7 @@ from models.markets.rules import DIRECTIONS, DOWN, UP
 from models.simulation.activation import Call
 from models.simulation.operation import NOTICEABLE_MW, Operation
 from models.site import Site
-from models.units.base import Conditions, clip
+from models.units.base import Conditions, RunningCost, clip
 
 # Among the recorded flows: heat that nothing could take, and power beyond the export limit.
 VENTED, SPILLED = "(vented)", "(spilled)"
@@ -82,10 +82,11 @@ def _advance(
     for name, unit in operation.site.units.items():
         state, now = operation.state.get(name, {}), conditions[name]
         setpoint, control = operation.envelopes[name].setpoint, operation.controls[name]
+        more: list[RunningCost] = []
+        if throughput_mw.get(name):  # first, since `advance` resets a day's count of cycles
+            state, more = unit.throughput(state, now, throughput_mw[name])
         remembered, paid = unit.advance(state, now, setpoint, control)
-        if throughput_mw.get(name):
-            remembered, more = unit.throughput(remembered, now, throughput_mw[name])
-            paid = [*paid, *more]
+        paid = [*paid, *more]
         if remembered:
             after[name] = remembered
         costs += [Cost(item, name, amount, price) for item, amount, price in paid if amount * price]

@@ -206,7 +206,7 @@ class Unit(SiteTable):
     def throughput(
         self, state: State, now: Conditions, mw: float
     ) -> tuple[dict[str, float], list[RunningCost]]:
-        """The further effect, after `advance`, of a mean `mw` activated both up and down."""
+        """The effect, besides that of `advance`, of a mean `mw` activated both up and down."""
         return dict(state), []
 
 

@@ -21,8 +21,8 @@ PRODUCTS = {p.key: p for p in ProductSet(heating().rule_book, AFRR).products(DAY
 UP, DOWN = PRODUCTS["afrr/up"], PRODUCTS["afrr/down"]
 
 
-def quarter(site, setpoints, state=None, **options):
-    profiles = site.profiles(range(START, START + 1), None)
+def quarter(site, setpoints, state=None, at=START, **options):
+    profiles = site.profiles(range(at, at + 1), None)
     now = {name: {k: v[0] for k, v in profile.items()} for name, profile in profiles.items()}
     return run_quarter(site, state or site.initial_state(), now, setpoints, **options)
 
@@ -71,6 +71,15 @@ def test_a_battery_without_cycles_left_neither_answers_nor_is_deliverable():
     state = {"b": {"level_mwh": 2, "discharged_today_mwh": 1.9}}
     done = quarter(site, {}, state, calls=[Call(UP, "up", 1, 1)], awards=[Award(UP, 1, 1, 1)])
     assert (done.metered_mw, done.reserves[0].deliverable_mw) == pytest.approx((-0.4, 0.1))
+
+
+def test_a_days_last_quarter_does_not_borrow_the_next_days_cycles():
+    site = site_of({"b": BATTERY | {"max_cycles_per_day": 1, "wear_eur_per_mwh": 5}})
+    state = {"b": {"level_mwh": 1, "discharged_today_mwh": 1.99}}
+    calls = [Call(UP, "up", 0.5, 0.5), Call(DOWN, "down", 0.5, 0.5)]
+    done = quarter(site, {"b": 0.5}, state, at=START + 95, calls=calls)
+    assert sum(cost.quantity for cost in done.costs) == pytest.approx(0.01)
+    assert done.state["b"]["discharged_today_mwh"] == 0
 
 
 def test_the_cheapest_boiler_fills_a_gap_and_the_dearest_gives_way():
