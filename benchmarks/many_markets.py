@@ -17,11 +17,6 @@ from pipelines.replay.summary import complete_days, replay, summarise
 
 DECEMBER = (date(2024, 12, 1), date(2024, 12, 31))
 HALF_YEAR = (date(2024, 6, 1), date(2024, 12, 31))
-NOVEMBER = (date(2025, 11, 1), date(2025, 11, 30))
-IN_DK1 = {
-    "zone": "DK1",
-    "markets": ["afrr_capacity", "afrr_energy", "mfrr_capacity", "mfrr_energy"],
-}
 
 
 @dataclass(frozen=True)
@@ -39,10 +34,6 @@ CASES = {
     "chp": Case("chp-se3", HALF_YEAR),
     "chp-limit-prices": Case("chp-se3", HALF_YEAR, {"desk.limit_prices": True}),
     "battery": Case("battery-se3", HALF_YEAR),
-    "battery-dk1": Case("battery-se3", NOVEMBER, IN_DK1),
-    "battery-dk1-wary": Case(
-        "battery-se3", NOVEMBER, IN_DK1 | {"desk.imbalance_penalty_eur_per_mwh": 300}
-    ),
 }
 
 
