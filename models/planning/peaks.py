@@ -138,7 +138,9 @@ def peak_inputs(
         months.append(next_month(months[-1]))
     month_starts = [day_span(month).start - span.start for month in months]
     pending = np.array([known.get(f"pending/{quarter}", 0.0) for quarter in span])
-    inputs: dict[str, Floats | float] = {"pending_down": steps.most(pending)}
+    # One quarter's bid adds only a fourth of its MW to an hour's mean.
+    by_step = steps.most if any(peak.quarters == 1 for peak in peaks) else steps.mean
+    inputs: dict[str, Floats | float] = {"pending_down": by_step(pending)}
     prices = peak_prices(peaks, np.array([peak.eur_per_mw for peak in peaks]))
     for number, peak in enumerate(peaks):
         starts, stops, weights = metering_intervals(steps, peak.quarters).placed(span.start % 4)

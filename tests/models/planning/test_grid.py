@@ -12,12 +12,13 @@ from models.core.timeline import day_span
 from models.optimisation.steps import Steps
 from models.planning.metering import metering_intervals
 from models.planning.open_loop import open_loop, stepwise_auction
+from models.planning.peaks import GRID, PeakState, peak_inputs
 from models.planning.planner import Planner
 from models.planning.scenarios import Scenario
 from models.planning.site_model import SITE, Shape, unit_owner
 from tests.support.charge_audit import grid_bill_eur
 from tests.support.plans import hours_problem, plan_hours
-from tests.support.sites import BATTERY, BOILER, TOWN, site_of
+from tests.support.sites import BATTERY, BOILER, START, TOWN, heating, site_of
 
 WORKS = {"type": "electric_demand", "daily_mw": [1, 1, 3, 1] + [1] * 20}
 
@@ -117,3 +118,11 @@ def test_a_plan_over_the_end_of_a_month_expects_the_bill_that_the_audit_finds(ch
     energy_eur = bought @ np.repeat(price, steps.lengths) / 4
     bill_eur = sum(grid_bill_eur(site, metered).values())
     assert solution.cost == pytest.approx(energy_eur + bill_eur, abs=0.01)
+
+
+@pytest.mark.parametrize(("minutes", "mw"), [(60, 1.5), (15, 6)])
+def test_a_placed_down_bid_counts_towards_the_peak_only_for_its_own_quarter(minutes, mw):
+    charge = {"name": "peak", "on": "peak", "eur_per_mw_month": 3000, "peak_minutes": minutes}
+    site, span = heating(grid={"charges": [charge]}), range(START, START + 4)
+    state = {GRID: PeakState(pending_mw={START + 1: 6}).entries()}
+    assert peak_inputs(site.grid, span, Steps.over(span), state)["pending_down"] == [mw]
