@@ -41,8 +41,8 @@ def _allowed(field: FieldInfo) -> str:
     words = [word for part in parts if get_origin(part) is Literal for word in get_args(part)]
     bounds = {
         phrase: getattr(part, name)
-        for part in parts
         for name, phrase in _BOUNDS.items()
+        for part in parts
         if isinstance(getattr(part, name, None), int | float)
     }
     if "below" in bounds:
