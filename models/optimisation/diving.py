@@ -14,6 +14,8 @@ from models.optimisation.solver import Solution, Solver, SolverError
 _WHOLE = 1e-6
 # A relaxed unit is switched on wherever it is on by at least this much: nearly all, half, a little.
 _THRESHOLDS = (0.95, 0.5, 0.05)
+_REPAIR_PASSES = 2
+_NOTICEABLE = 1e-3
 
 
 def dive(solver: Solver, gap: float, units: Sequence[Ints] = ()) -> Solution:
@@ -40,6 +42,30 @@ def dive(solver: Solver, gap: float, units: Sequence[Ints] = ()) -> Solution:
         solution = solver.solve(with_lazy=False)
     solver.pin_integers(solution)
     return solution
+
+
+def dive_and_repair(solver: Solver, gap: float, units: Sequence[Ints], penalised: Ints) -> Solution:
+    """Settle the integers as `dive` does, and search on if that raises a `penalised` column.
+
+    A unit that is rounded early can lean on fractions of the others, which they then cannot give.
+    So each unit in turn is settled again, column by column, with all others whole.
+    """
+    bounds = [(solver.lower[columns], solver.upper[columns]) for columns in units]
+    relaxed = solver.solve_relaxed()
+    best = dive(solver, gap, units)
+    for _ in range(_REPAIR_PASSES):
+        if best.values[penalised].sum() <= relaxed.values[penalised].sum() + _NOTICEABLE:
+            break
+        before = best
+        for columns, (lower, upper) in zip(units, bounds, strict=True):
+            solver.set_bounds(columns, lower, upper)
+            if (found := dive(solver, gap)).cost < best.cost - _NOTICEABLE:
+                lost = found.loss_against(relaxed)
+                best = replace(found, gap=lost, proven=lost <= gap)
+            solver.pin_integers(best)
+        if best is before:
+            break
+    return best
 
 
 def _odd(values: Floats) -> NDArray[np.bool_]:

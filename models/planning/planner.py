@@ -11,7 +11,7 @@ from models.core.timeline import QUARTER_H, Floats, Ints
 from models.forecast.interface import Forecaster
 from models.markets.book import Commitments
 from models.markets.products import Product, ProductSet
-from models.optimisation.diving import dive
+from models.optimisation.diving import dive_and_repair
 from models.optimisation.program import Program, stack
 from models.optimisation.solver import Solution, Solver
 from models.optimisation.template import Key, Template
@@ -125,9 +125,14 @@ class Problem:
                 self.solver.fix(columns, np.clip(on[owner], lower, upper))
 
     def settle_commitment(self, gap: float) -> Solution:
-        """Solve with whole on/off states, found by rounding, and leave them fixed."""
+        """Solve with whole on/off states, found by rounding, and leave them fixed.
+
+        A rounding that causes a breach, or raises the month's peak, is searched further.
+        """
         each = (self.on_off(scenario).values() for scenario in range(len(self.places)))
-        return dive(self.solver, gap, [columns for units in each for columns in units])
+        units = [columns for by_unit in each for columns in by_unit]
+        rises = (self.columns(*key) for key in self.template.columns if key[1].endswith("_rise"))
+        return dive_and_repair(self.solver, gap, units, np.concatenate([self.breaches(), *rises]))
 
     def commitment(self, solution: Solution) -> dict[str, Floats]:
         return {owner: np.round(solution.values[on]) for owner, on in self.on_off().items()}

@@ -5,6 +5,7 @@ value of stored energy and as the units' commitment, both from the latest renewa
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from math import ceil
 
 import numpy as np
@@ -119,14 +120,15 @@ class Controller:
             return solver.solve_relaxed()
         planned = [renewal.step_of(start + offset) for offset in problem.shape.steps.starts]
         problem.keep_commitment({owner: on[planned] for owner, on in renewal.commitment.items()})
-        try:
-            solution = solver.solve_relaxed()
-            if solution.values[problem.breaches()].max(initial=0) < 1e-6:
-                return solution
-        except SolverError:
-            pass
+        found = []
+        with suppress(SolverError):
+            found.append(kept := solver.solve_relaxed())
+            if kept.values[problem.breaches()].max(initial=0) < 1e-6:
+                return kept
         solver.release_integers()
-        return problem.settle_commitment(gap)
+        best = min([*found, problem.settle_commitment(gap)], key=lambda each: each.cost)
+        solver.pin_integers(best)
+        return best
 
     def _instruction(
         self, problem: Problem, solution: Solution, data: Data, quarter: int

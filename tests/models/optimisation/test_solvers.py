@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from models.forecast.forecaster import SiteForecaster
 from models.markets.book import Commitments
-from models.optimisation.algebra import data, decision, minimise, new_model, require
+from models.optimisation.algebra import binary, data, decision, minimise, new_model, require
+from models.optimisation.diving import dive, dive_and_repair
 from models.optimisation.solver import Solver, SolverError
 from models.optimisation.steps import Steps
 from models.optimisation.template import Template, fix_inputs
@@ -118,3 +119,17 @@ def test_dynamic_programming_values_heat_as_the_site_model_does(seed, markets):
     between = np.linspace(low, high, 2001)
     slopes = np.interp(between, problem.levels, solve_values(problem).at_start[0])
     assert np.trapezoid(slopes, between) == pytest.approx(costs[0] - costs[1], rel=0.01, abs=1)
+
+
+def test_a_rounding_that_leans_on_a_fraction_of_another_unit_is_repaired():
+    """Of 1.5 MW, `small` gives 1 or nothing, and `large` 4 or nothing. The rest is unserved."""
+    model = new_model()
+    model.small, model.large, model.unserved = binary(range(1)), binary(range(1)), decision(None)
+    require(model, "balance", [model.small[0] + 4 * model.large[0] + model.unserved == 1.5])
+    require(model, "share", [model.small[0] >= 0.02 - model.unserved])  # so it is rounded first
+    minimise(model, 10 * model.small[0] + 4 * model.large[0] + 1000 * model.unserved)
+    template = Template(model)
+    small, large, unserved = (template.columns["", name] for name in ("small", "large", "unserved"))
+    assert dive(Solver(template.fill({}), 5), 0.001, [small, large]).cost == 1500
+    found = dive_and_repair(Solver(template.fill({}), 5), 0.001, [small, large], unserved)
+    assert (found.values[small[0]], found.cost) == (1, 510)
