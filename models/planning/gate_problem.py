@@ -31,7 +31,7 @@ MANY_NOTICE = Label(
 
 @dataclass(frozen=True)
 class BidTerms:
-    """An open auction's auction, and the terms on which the plan may use it."""
+    """An open auction, and the terms on which the plan may use it."""
 
     auction: PlannedAuction
     rule: Rule

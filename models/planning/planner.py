@@ -61,10 +61,10 @@ def energy_values(
         last_day = {key: values[-96:] for key, values in profiles[name].items()}
         if isinstance(unit, HeatDemand):
             demand_mw += float(last_day[DEMAND].mean())
-        elif (offer := unit.heat_offer(last_day, np.full(len(span[-96:]), power))) and offer[
-            0
-        ].any():
-            offers.append((float(np.average(offer[1], weights=offer[0])), float(offer[0].mean())))
+        elif offer := unit.heat_offer(last_day, np.full(len(span[-96:]), power)):
+            mw, eur = offer
+            if mw.any():
+                offers.append((float(np.average(eur, weights=mw)), float(mw.mean())))
     for cost, most_mw in sorted(offers):
         heat, demand_mw = cost, demand_mw - most_mw
         if demand_mw < 0:

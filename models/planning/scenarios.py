@@ -210,10 +210,10 @@ class ScenarioBuilder:
             else:
                 share = float(np.nanmean(recent))
             shares.append(share)
-            own_expected_activation = -share if direction == UP else share
-            expected_activation += own_expected_activation
+            drawn = -share if direction == UP else share
+            expected_activation += drawn
             if product.rule.energy_paid:
-                premium -= own_expected_activation * _regulating_premium(known, direction, past)
+                premium -= drawn * _regulating_premium(known, direction, past)
         throughput = min(shares) if len(shares) > 1 else 0.0
         return ExpectedActivation(
             np.full((1, len(span)), expected_activation),

@@ -22,8 +22,8 @@ from models.optimisation.algebra import (
 from models.optimisation.steps import Steps
 from models.planning.grid import connect_grid
 from models.planning.heat import balance_heat, cover_heat_swings
+from models.planning.pools import pools_of, value_end_level
 from models.planning.reserves import Reserves
-from models.planning.storage_value.pools import pools_of, value_end_level
 from models.site import Site
 from models.units.commitment import CommittedUnit
 
@@ -150,12 +150,8 @@ def _balance_power(
     auction that is too far off to be modelled period by period.
     """
     index = steps.index
-    block.position, block.spot, block.lowest, block.highest = (
-        data(index),
-        data(index),
-        data(),
-        data(),
-    )
+    block.position, block.spot = data(index), data(index)
+    block.lowest, block.highest = data(), data()
     block.open_low, block.open_high = data(index), data(index)
     block.short_price, block.long_price = data(index), data(index)
     block.open_trade = decision(index, low=None)

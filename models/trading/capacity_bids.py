@@ -65,7 +65,7 @@ class CapacityAuction:
 def supply_curves(
     solver: Solver, solution: Solution, sales: Sequence[CapacityAuction], columns: Sequence[Ints]
 ) -> list[list[list[BidStep]]]:
-    """For each sale and period, the bid steps of its bid, cheapest first.
+    """For each sale and period, the steps of its bid curve, cheapest first.
 
     The plan at the expected prices is the anchor. Lower prices may only take MW away from it, and
     higher ones only add, so the site can deliver whichever steps win. A MW is priced between the

@@ -1,6 +1,7 @@
 """Continuous intraday trading: limit orders for the quarter whose gate closes next.
 
-The market is one published price per quarter. An order that passes it trades at that price.
+The market is one published price per quarter. An order trades at that price plus or minus half
+the spread, if that is within its limit.
 """
 
 from dataclasses import dataclass

@@ -41,10 +41,8 @@ class Controller:
 
     def control(self, situation: Situation, due: Mapping[str, int]) -> Choice:
         start, day = situation.start, day_of(max([situation.start, *due.values()]))
-        products, rolling = (
-            self.planner.product_set.products(day),
-            self.planner.product_set.rolling(day),
-        )
+        products = self.planner.product_set.products(day)
+        rolling = self.planner.product_set.rolling(day)
         near = 1 + max((rule.lead_quarters for rule in rolling), default=0)
         continuous = next((r for r in rolling if r.kind == "wholesale"), None)
         renewal = self._renewals.current(situation, products, continuous, near + 1)

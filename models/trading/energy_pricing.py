@@ -11,7 +11,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from models.core.records import Bid
-from models.core.timeline import QUARTER_H, QUARTER_S, Floats
+from models.core.timeline import QUARTER_H, QUARTER_S, Floats, Ints
 from models.markets.products import Product
 from models.markets.rules import UP
 from models.optimisation.solver import Solution, SolverError
@@ -67,6 +67,7 @@ class EnergyBidder:
         self._closed = {p: step + (p not in self._due) for p, step in shape.bid_steps}
         self._awards = {p: np.asarray(data[product_owner(p), "committed"]) for p in self._closed}
         self._priced_out: dict[Product, Floats] = {}  # MW of awards and bids that will not run
+        self._holdings: dict[Product, Ints] = {}  # columns, by unit, activation share and step
         for product in shape.products:
             if product.energy:
                 data |= self._terms(product)
@@ -119,15 +120,10 @@ class EnergyBidder:
 
     def expect_pending(self, problem: Problem) -> None:
         """Prepare the problem for the set-points."""
-        self._holdings = {
-            product: np.array(found)
-            for product in self._closed
-            if (
-                found := [
-                    c for u in self._site.units if (c := problem.holdings(product, u)) is not None
-                ]
-            )
-        }
+        for product in self._closed:
+            by_unit = (problem.holdings(product, unit) for unit in self._site.units)
+            if found := [columns for columns in by_unit if columns is not None]:
+                self._holdings[product] = np.array(found)
         self._pending_at(problem, EXPECTED)
 
     def _pending_at(self, problem: Problem, level: int, direction: str | None = None) -> None:
@@ -202,10 +198,8 @@ class EnergyBidder:
         assert product.energy is not None
         solver, probe = problem.solver, problem.columns(product_owner(product), "probe")
         imbalance = problem.columns(SITE, "short" if product.direction == UP else "long")
-        slack, step = (
-            np.concatenate([imbalance, problem.breaches(of_awards=False)]),
-            self._due[product],
-        )
+        slack = np.concatenate([imbalance, problem.breaches(of_awards=False)])
+        step = self._due[product]
         # Headroom that only imbalance would create is not offered.
         owed_mw = min(planned_mw, self._awards[product][step])
         solver.set_bounds(probe, 0.0, max(planned_mw - solution.values[imbalance[step]], owed_mw))

@@ -165,9 +165,8 @@ class GatePlan:
         scenarios = scenario_set.scenarios
         if not any(response.outcomes for response in scenarios[0].responses.values()):
             return {}
-        more = (
-            min(len(scenarios), _STRESS_WEIGHT) - 1
-        ) * self.planner.site.desk.imbalance_penalty_eur_per_mwh
+        penalty = self.planner.site.desk.imbalance_penalty_eur_per_mwh
+        more = (min(len(scenarios), _STRESS_WEIGHT) - 1) * penalty
         short, long = (SITE, "short_price"), (SITE, "long_price")
         return {short: data[short] + more, long: data[long] - more}
 

@@ -18,9 +18,9 @@ from models.markets.rules import Rule
 from models.optimisation.steps import Steps
 from models.planning.operating_plan import plan_operation
 from models.planning.planner import Planner, energy_values
+from models.planning.pools import pools_of
 from models.planning.scenarios import ScenarioSet
 from models.planning.site_model import has_commitment
-from models.planning.storage_value.pools import pools_of
 from models.planning.storage_value.valuation import IntradayPrices, pool_values
 from models.site.access import is_staffed
 from models.trading.continuous import expected_prices

@@ -87,7 +87,7 @@ def _grow_public_trees(x: Floats, y: Floats) -> Arrays:
 
     model = GradientBoostingRegressor(alpha=0.5, n_estimators=_TREES, **_SETTINGS).fit(x, y)
     nodes = [
-        np.rec.fromarrays(
+        np.rec.fromarrays(  # type: ignore[call-overload]  # NumPy's stubs want `formats` too
             [
                 model.learning_rate * tree.value.ravel(),
                 np.maximum(tree.feature, 0),

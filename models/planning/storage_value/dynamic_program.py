@@ -69,10 +69,8 @@ def solve_values(problem: StorageProblem) -> StorageValues:
     at_start, before, at_end = (np.empty((count, len(levels))) for _ in range(3))
     penalty_before = _soft_bound_slopes(levels, problem.soft_bounds_before, count)
     penalty_after = _soft_bound_slopes(levels, problem.soft_bounds_after, count)
-    activations, corrections = (
-        _by_step(problem.activations, count),
-        _by_step(problem.corrections, count),
-    )
+    activations = _by_step(problem.activations, count)
+    corrections = _by_step(problem.corrections, count)
     slope, kept = problem.end_value, np.broadcast_to(problem.kept, count)
     for t in reversed(range(count)):
         at_end[t] = slope = slope + penalty_after[t]

@@ -9,8 +9,8 @@ from models.core.timeline import Floats
 from models.markets.products import Product
 from models.markets.rules import DOWN, UP
 from models.planning.operating_plan import OperatingPlan
+from models.planning.pools import HEAT, Pool
 from models.planning.site_model import unit_owner
-from models.planning.storage_value.pools import HEAT, Pool
 from models.site import Site
 from models.units.base import AVAILABLE, Profile, Unit
 from models.units.battery import Battery

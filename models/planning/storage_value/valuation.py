@@ -14,6 +14,7 @@ from models.markets.products import Product
 from models.markets.rules import DOWN, UP
 from models.planning.operating_plan import OperatingPlan
 from models.planning.penalties import BREACH_EUR_PER_MWH, MARGIN_EUR_PER_MWH_H
+from models.planning.pools import CELLS, CYCLES, HEAT, POWER, CycleBudget, Pool
 from models.planning.reserves import product_owner
 from models.planning.site_model import SITE, unit_owner
 from models.planning.storage_value.dynamic_program import (
@@ -23,7 +24,6 @@ from models.planning.storage_value.dynamic_program import (
     solve_values,
 )
 from models.planning.storage_value.flexibility import SIGN, Range, flexibility, of_cycle_budget
-from models.planning.storage_value.pools import CELLS, CYCLES, HEAT, POWER, CycleBudget, Pool
 from models.planning.storage_value.safe_levels import SafeLevels
 from models.site import Site
 from models.units.base import EnergyValues
@@ -226,17 +226,10 @@ class _Valuation:
                 spare = sum(unit[DOWN if side < 0 else UP].room_mw for unit in self.unmetered)
                 from_pool = np.maximum(abs(each.ratio) * held - spare, 0)
                 needed = from_pool * energy / held
-                needed += (
-                    np.maximum(side * flow_mw, 0)
-                    * np.maximum(energy / held - self.hours, 0)
-                    * (from_pool > 1e-6)
-                )
-                price = (
-                    self._forfeit(each)
-                    * self.hours
-                    * held
-                    / np.maximum(abs(each.ratio) * energy, 1e-9)
-                )
+                beyond_step_h = np.maximum(energy / held - self.hours, 0)
+                needed += np.maximum(side * flow_mw, 0) * beyond_step_h * (from_pool > 1e-6)
+                forfeit_eur = self._forfeit(each) * self.hours * held
+                price = forfeit_eur / np.maximum(abs(each.ratio) * energy, 1e-9)
                 limit = self.pool.max_mwh if side > 0 else self.pool.min_mwh
                 yield SoftBound(
                     limit - side * (needed + self.margin_mwh), price * (needed > 1e-6), side

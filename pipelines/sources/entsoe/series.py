@@ -125,7 +125,7 @@ def _points(curves: Sequence[Curve], value: str) -> pd.DataFrame:
         for column, field in (("start", "start"), ("value", value), ("quantity", "quantity"))
     }
     revisions = [curve.code("revisionNumber") for curve in curves]
-    by_curve = {
+    by_curve: dict[str, list[int] | list[float]] = {
         "step": [curve.step for curve in curves],
         "line": [curve.line for curve in curves],
         "status": [{_INTERMEDIATE: -1, _FINAL: 1}.get(c.code("docStatus"), 0) for c in curves],

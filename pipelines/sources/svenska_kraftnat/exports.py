@@ -92,7 +92,7 @@ def _one_kind_of_row(rows: Rows, has_values: Mask) -> Mask:
 
 
 def _has_values(columns: Iterable[Floats]) -> Mask:
-    return np.nan_to_num(list(columns)).any(axis=0)
+    return np.asarray(np.nan_to_num(list(columns)).any(axis=0))
 
 
 def _on_days_with(rows: Rows, has_values: Mask) -> Mask:

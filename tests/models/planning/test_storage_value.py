@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from models.planning.pools import pools_of
 from models.planning.storage_value.dynamic_program import Option, StorageProblem, solve_values
-from models.planning.storage_value.pools import pools_of
 from models.planning.storage_value.safe_levels import SafeLevels
 from tests.support.sites import BATTERY, TANK, heating
 
