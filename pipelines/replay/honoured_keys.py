@@ -112,6 +112,7 @@ def left_out(strategy: str, site: Site, traded: Collection[str]) -> list[Label]:
     # Leaving out every market is what the baseline is for.
     if strategy != BASELINE and (dropped := [m for m in site.markets if m not in traded]):
         labels.append(
-            f"the strategy '{strategy}' places no bids of its own choice in {', '.join(dropped)}."
+            f"the strategy '{strategy}' places no bids in {', '.join(dropped)}, beyond any that an "
+            "award obliges."
         )
     return [Label(LabelKind.LEFT_OUT, detail) for detail in labels]

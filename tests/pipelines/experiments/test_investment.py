@@ -20,7 +20,12 @@ horizon_h = 4
 [[grid.charges]]
 name = "<i>Net</i> tariff"
 on = "import"
-eur_per_mwh = 2
+eur_per_mwh = 1.5
+
+[[grid.charges]]
+name = "<i>Net</i> tariff"
+on = "import"
+eur_per_mwh = 0.5
 """
 
 

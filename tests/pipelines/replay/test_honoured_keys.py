@@ -54,7 +54,7 @@ def test_every_strategy_lists_its_keys_and_all_of_them_exist():
         ("mfrr-lookback", {"aggregator.revenue_share": 0.2}, "aggregator.revenue_share"),
         ("load-shifting", {"grid.charges": [NETWORK, PEAK]}, "part: the charge 'power fee'."),
         ("load-shifting", {"units.freezers.available": "up_share"}, "units.freezers.available"),
-        ("load-shifting", {}, "in mfrr_capacity, mfrr_energy."),
+        ("load-shifting", {}, "in mfrr_capacity, mfrr_energy,"),
         ("oracle", {"uncertainty.margin_share": 0.1}, "uncertainty.margin_share"),
         ("co-optimised", {"reservation.lookback_days": 9}, "reservation.lookback_days"),
     ],
@@ -65,7 +65,7 @@ def test_a_key_that_is_left_out_is_named(strategy, changes, named):
 
 def test_fixed_price_names_the_markets_and_tariffs_that_it_drops():
     site = heating(markets=[*AFRR, "mfrr_energy"], grid={"import_tariff_eur_per_mwh": 9})
-    assert "in afrr_capacity, mfrr_energy." in said(site, "fixed-price")
+    assert "in afrr_capacity, mfrr_energy," in said(site, "fixed-price")
     assert "part: grid.import_tariff_eur_per_mwh." in said(site, "fixed-price")
 
 
