@@ -69,7 +69,7 @@ def overdue_at(site: Site, stored: Known, now: int) -> list[str]:
             for edge in found
             if edge.due < now - 3600 * site.live.degraded_after_h
         ]
-    return lines
+    return list(dict.fromkeys(lines))
 
 
 def unbid_gates(gates: Sequence[GateStatus], now: int) -> list[str]:

@@ -54,7 +54,7 @@ class Desk:
         options = {
             "sites": self.sites,
             "quick": True,
-            "retry_policy": self.clock.retry_policy(),
+            "patience": self.clock.retry_policy(),
         } | options
         self.mock.requests.clear()
         return ingest(self.workspace, first, last, now=self.clock.now, **options)
