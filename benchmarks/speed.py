@@ -67,16 +67,21 @@ def main() -> None:
     parser.add_argument("--yardstick", type=Path, metavar="SCRIPT")
     arguments = parser.parse_args()
     history = stored_history(arguments.data, "DK1")
-    if arguments.yardstick:
-        yardstick = float(subprocess.check_output([sys.executable, arguments.yardstick]))
-    else:
-        yardstick = fresh_milp_seconds(reference_site("boiler-dk1"), history)
-    print(f"Yardstick: {1000 * yardstick:.0f} ms")
+
+    def yardstick_seconds() -> float:
+        if arguments.yardstick:
+            return float(subprocess.check_output([sys.executable, arguments.yardstick]))
+        return fresh_milp_seconds(reference_site("boiler-dk1"), history)
+
+    after = yardstick_seconds()
     for name in arguments.sites or SITES:
-        seconds = replay_seconds(reference_site(name), history, arguments.days)
+        before, seconds = after, replay_seconds(reference_site(name), history, arguments.days)
+        after = yardstick_seconds()
+        yardstick = (before + after) / 2  # a shared machine's speed drifts
         print(
             f"{name}, {arguments.days} days: {1000 * seconds:.1f} ms a quarter, "
-            f"1/{yardstick / seconds:.1f} of the yardstick; peak so far {peak_gb():.2f} GB",
+            f"1/{yardstick / seconds:.1f} of the yardstick ({1000 * before:.0f} ms before, "
+            f"{1000 * after:.0f} ms after); peak so far {peak_gb():.2f} GB",
             flush=True,
         )
 
