@@ -90,6 +90,9 @@ class Day:
         profiles: Mapping[str, Profile],
         forecaster: Forecaster,
     ) -> None:
+        # These days have no ledger, so the plan itself prices imbalance as the stand-in does.
+        if spread := site.assumptions.imbalance_spread_eur_per_mwh:
+            site = site.amended("desk", imbalance_penalty_eur_per_mwh=spread)
         self.site = site.amended("desk", optimality_gap=_GAP)
         self.day, self.span, self.spot_eur = day, day_span(day), spot_eur
         self._profiles, self._forecaster = profiles, forecaster
