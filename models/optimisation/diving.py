@@ -44,9 +44,12 @@ def dive(solver: Solver, gap: float, units: Sequence[Ints] = ()) -> Solution:
     return solution
 
 
-def dive_and_repair(solver: Solver, gap: float, units: Sequence[Ints], penalised: Ints) -> Solution:
-    """Settle the integers as `dive` does, and search on if that raises a `penalised` column.
+def dive_and_repair(
+    solver: Solver, gap: float, units: Sequence[Ints], penalised: Ints | None = None
+) -> Solution:
+    """Settle the integers as `dive` does, and search on if that is not proven best.
 
+    Where time is short, give `penalised` columns: it then only searches on if rounding raised them.
     A unit that is rounded early can lean on fractions of the others, which they then cannot give.
     So each unit in turn is settled again, column by column, with all others whole.
     """
@@ -54,7 +57,8 @@ def dive_and_repair(solver: Solver, gap: float, units: Sequence[Ints], penalised
     relaxed = solver.solve_relaxed()
     best = dive(solver, gap, units)
     for _ in range(_REPAIR_PASSES):
-        if best.values[penalised].sum() <= relaxed.values[penalised].sum() + _NOTICEABLE:
+        raised = best.values - relaxed.values
+        if best.proven if penalised is None else raised[penalised].sum() <= _NOTICEABLE:
             break
         before = best
         for columns, (lower, upper) in zip(units, bounds, strict=True):

@@ -21,9 +21,10 @@ from models.planning.site_model import SITE, Shape, unit_owner
 from models.site import Site
 from models.trading.continuous import ContinuousMarket
 from models.trading.energy_pricing import EnergyBidder, bid_step_of
-from models.trading.renewal import Renewal, Renewals
+from models.trading.renewal import Renewal, Renewals, values_storage
 from models.trading.strategy import Choice, Situation
-from models.units.base import Unit
+from models.units.base import FlexibleUnit, Unit
+from models.units.battery import Battery
 from models.units.commitment import CommittedUnit
 from models.units.ramping import RampingUnit
 from models.units.storage import Storage
@@ -177,11 +178,20 @@ def _ramp_hours(unit: Unit) -> float:
     return 0.0
 
 
+def _stores_interact(site: Site) -> bool:
+    """Whether a store's worth hangs on what its value function cannot see.
+
+    That is a peak charge, or a battery that shares the meter with other flexible units.
+    """
+    units = site.units.values()
+    are_batteries = {isinstance(u, Battery) for u in units if isinstance(u, FlexibleUnit)}
+    return bool(site.grid.peaks) or are_batteries == {True, False}
+
+
 def _memory_quarters(site: Site, unit: Unit) -> int:
     """How far a plan must look ahead to see what a decision now does to this unit."""
     most = 4 * site.desk.horizon_h
-    # The value of stored energy does not know a peak charge, so the plan must see the peak hours.
-    is_valued = isinstance(unit, Storage) and site.desk.use_storage_solver and not site.grid.peaks
+    is_valued = isinstance(unit, Storage) and values_storage(site) and not _stores_interact(site)
     if unit.initial_state() and not is_valued:
         return most
     if hours := _ramp_hours(unit):

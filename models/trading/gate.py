@@ -211,7 +211,7 @@ class GatePlan:
         gap = self.planner.site.desk.optimality_gap
         hourly = GatePlan(self.planner, self.situation, self.day, self.gate, hourly=True)
         small = hourly.problem(1)
-        rounded = small.settle_commitment(gap)
+        rounded = small.settle_commitment(gap, thorough=True)
         hours = [hourly.steps.containing(start) for start in self.steps.starts]
         problem.keep_commitment({o: on[hours] for o, on in small.commitment(rounded).items()})
         try:

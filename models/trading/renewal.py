@@ -22,6 +22,7 @@ from models.planning.pools import pools_of
 from models.planning.scenarios import ScenarioSet
 from models.planning.site_model import has_commitment
 from models.planning.storage_value.valuation import IntradayPrices, pool_values
+from models.site import Site
 from models.site.access import is_staffed
 from models.trading.continuous import expected_prices
 from models.trading.strategy import Situation
@@ -30,6 +31,11 @@ from models.units.base import EnergyValues
 RENEW_QUARTERS = 8
 _FURTHEST_TRADED = 4 * 40  # quarters; beyond the end of any traded day
 _SPAN_STEP = 4 * 8  # plans come in few lengths, since each length needs a model of its own
+
+
+def values_storage(site: Site) -> bool:
+    """With day-ahead alone there is no activation to weigh, and a plain plan is exact."""
+    return site.desk.use_storage_solver and bool(site.markets)
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,7 @@ class Renewals:
     def __init__(self, planner: Planner, look_ahead: int) -> None:
         """`look_ahead` is the most quarters that a dispatch plans."""
         self.planner, self.site, self._look_ahead = planner, planner.site, look_ahead
-        self.pools = pools_of(self.site) if self.site.desk.use_storage_solver else []
+        self.pools = pools_of(self.site) if values_storage(self.site) else []
         self._committed = has_commitment(self.site)
         self._latest: tuple[tuple[object, ...], Renewal] | None = None
 

@@ -98,3 +98,19 @@ def test_a_fuel_boiler_is_started_only_where_the_hours_pay_for_the_start(start_c
     assert_physics(site, journal, history.latest())
     on = [each.state["straw"]["on"] for each in journal.deliveries]
     assert np.count_nonzero(np.diff(on) > 0) == starts
+
+
+@pytest.mark.parametrize("markets", [[], ["mfrr_capacity"]])
+def test_a_battery_beside_a_heater_behind_a_tight_connection_wastes_no_energy(markets):
+    """The connection is full in the cheap hours, and the battery must be full for the peak."""
+    units = {
+        "battery": BATTERY | {"power_mw": 2, "capacity_mwh": 4},
+        "works": {"type": "electric_demand", "daily_mw": [1] * 8 + [4] * 4 + [1] * 12},
+        "tank": TANK | {"capacity_mwh": 2, "power_mw": 0.5},
+        "dump": {"type": "heat_dump"},
+    }
+    site = heating(units=units, markets=markets, grid={"import_limit_mw": 4.5})
+    history = daily_history(day_ahead_price=TWO_PEAKS, imbalance_price=200)
+    journal = replay(site, history, DAY, DAY)
+    dumped = (flow.heat_mw for d in journal.deliveries for flow in d.flows if flow.unit == "dump")
+    assert (sum(dumped) / 4, summarise(journal).unserved_mwh) == pytest.approx((0, 0), abs=0.01)
