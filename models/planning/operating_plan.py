@@ -91,7 +91,7 @@ def plan_operation(
         data |= {(owner, "room"): 0.0, (owner, "endurance_h"): endurance_h}
     data |= cover_data(data, products)
     problem = planner.problem(shape, [data], break_ties=True)
-    solution = problem.settle_commitment(planner.site.desk.optimality_gap)
+    solution = problem.settle_commitment(planner.site.desk.optimality_gap, thorough=True)
     solution = solve_one_way(problem.solver, whole=False, start=solution)
     return OperatingPlan(
         planner.site, scenario_set, commitments, problem, data, solution, free_bid_mw

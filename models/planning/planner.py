@@ -127,8 +127,8 @@ class Problem:
     def settle_commitment(self, gap: float, *, thorough: bool = False) -> Solution:
         """Solve with whole on/off states, found by rounding, and leave them fixed.
 
-        A rounding is searched further if it causes a breach or raises the month's peak and, with
-        `thorough`, whenever it is not within `gap` of the relaxation.
+        With `thorough`, a rounding is searched further unless it is within `gap` of the relaxation.
+        Without, that is only done if it causes a breach or raises the month's peak.
         """
         each = (self.on_off(scenario).values() for scenario in range(len(self.places)))
         units = [columns for by_unit in each for columns in by_unit]
