@@ -6,13 +6,12 @@ python -m benchmarks.many_markets DATA [CASE]...
 import sys
 import time
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 from benchmarks.stored_history import stored_history
-from models.core.history import History, Track
-from pipelines.examples import example_site, synthetic
+from pipelines.examples import example_site
 from pipelines.replay.summary import complete_days, replay, summarise
 
 DECEMBER = (date(2024, 12, 1), date(2024, 12, 31))
@@ -24,12 +23,10 @@ class Case:
     example: str
     days: tuple[date, date]
     changes: dict[str, Any] = field(default_factory=dict)
-    invents_intraday: bool = False
 
 
 CASES = {
     "chp-month": Case("chp-se3", DECEMBER),
-    "chp-month-intraday": Case("chp-se3", DECEMBER, invents_intraday=True),
     "factory-month": Case("industrial-at", (date(2023, 1, 1), date(2023, 1, 31))),
     "chp": Case("chp-se3", HALF_YEAR),
     "chp-limit-prices": Case("chp-se3", HALF_YEAR, {"desk.limit_prices": True}),
@@ -37,26 +34,10 @@ CASES = {
 }
 
 
-def with_invented_intraday(history: History, first: date, last: date) -> History:
-    """Intraday prices as the real spot price plus synthetic noise. Good for timing only."""
-    made_up = synthetic.history(history.zone, first - timedelta(120), last + timedelta(1))
-    span = made_up.tracks["day_ahead_price"].span
-    real, invented = (each.latest().read("day_ahead_price", span) for each in (history, made_up))
-    intraday = {
-        name: Track(track.quarters, track.values - invented + real, track.known_at)
-        for name, track in made_up.tracks.items()
-        if name.startswith("intraday")
-    }
-    return History(history.zone, history.tracks | intraday, history.seconds)
-
-
 def measure(data: Path, name: str, case: Case) -> None:
     """Backtest one case. The co-optimised run goes first, so its time includes the fitting."""
     site = example_site(case.example, case.changes)
     history, journals, times = stored_history(data, site.zone), {}, {}
-    if case.invents_intraday:
-        print("Synthetic: the intraday prices are invented, so only the time means anything.")
-        history = with_invented_intraday(history, *case.days)
     for strategy in ("co-optimised", "spot-only"):
         wall, cpu = time.perf_counter(), time.process_time()
         journals[strategy] = replay(site, history, *case.days, strategy)

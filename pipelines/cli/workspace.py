@@ -36,7 +36,7 @@ def init(
     else:
         say("Next, write sites/NAME.toml in it, or copy one with `flexdesk init --example NAME`:")
         for name, text in examples().items():
-            say(f"  {name:<15}{text.splitlines()[0].removeprefix('# ')}")
+            say(f"  {name:<19}{text.splitlines()[0].removeprefix('# ')}")
 
 
 def check(
