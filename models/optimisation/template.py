@@ -111,7 +111,7 @@ class Template:
         return {id(variable): i for i, variable in enumerate(decisions)}, input_of
 
     @cached_property
-    def _tie_breaks(self) -> Floats:
+    def tie_breaks(self) -> Floats:
         """A tiny cost for each column, drawn from its name, whatever other columns exist."""
         costs = np.zeros(len(self._lower))
         for key, columns in self.columns.items():
@@ -140,7 +140,7 @@ class Template:
         )
         cost = self._cost @ inputs
         if break_ties:
-            cost[1:] += self._tie_breaks
+            cost[1:] += self.tie_breaks
         return Program(cost[1:], cost[0], lower, upper, self._kinds, matrix, row_lower, row_upper)
 
 

@@ -1,7 +1,7 @@
 """The problem that a daily gate solves, from three scenarios or from thousands."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,8 +61,13 @@ def gate_problem(
     if len(programs) > MOST_FOR_SIMPLEX:
         planner.notes.add(MANY_NOTICE)
         return _narrowed(planner, shape, template, bids, programs, shared)
-    joint, places = join(programs, shared, site.uncertainty)
+    joint, places = join(_with_tie_breaks(template, programs), shared, site.uncertainty)
     return Problem(shape, template, places, _solver(planner, shape, joint))
+
+
+def _with_tie_breaks(template: Template, programs: Sequence[Program]) -> list[Program]:
+    """For the simplex method only. Costs this small stall the interior-point solver."""
+    return [replace(program, cost=program.cost + template.tie_breaks) for program in programs]
 
 
 def _solver(planner: Planner, shape: Shape, joint: Program) -> Solver:
@@ -76,7 +81,7 @@ def _with_margin(terms: Uncertainty, template: Template, shape: Shape, data: Dat
     """Awards and new bids each bind a little more than their own MW."""
     factor = 1 + terms.margin_share
     keys = [(product_owner(product), "committed") for product in shape.products]
-    program = template.fill(data | {key: factor * data[key] for key in keys}, break_ties=True)
+    program = template.fill(data | {key: factor * data[key] for key in keys})
     for auction in shape.auctions:
         if auction.product and terms.margin_share:
             program = program.scaled(template.columns[auction.owner, "mw"], factor)
@@ -127,6 +132,7 @@ def _narrowed(
     the relaxed optimum is only a guide, and serves as that ceiling alone.
     """
     best = solve_jointly(planner.site, programs, shared)[0].values
+    programs = _with_tie_breaks(template, programs)
     chosen = np.linspace(0, len(programs) - 1, _PRICING_SCENARIOS).round().astype(int)
     few, places = stack([programs[index] for index in chosen], shared)
     few.cost[shared] = np.mean([program.cost[shared] for program in programs], axis=0)
