@@ -56,9 +56,14 @@ def dive_and_repair(
     bounds = [(solver.lower[columns], solver.upper[columns]) for columns in units]
     relaxed = solver.solve_relaxed()
     best = dive(solver, gap, units)
+
+    def is_good_enough(solution: Solution) -> bool:
+        if penalised is None:
+            return solution.proven
+        return bool((solution.values - relaxed.values)[penalised].sum() <= _NOTICEABLE)
+
     for _ in range(_REPAIR_PASSES):
-        raised = best.values - relaxed.values
-        if best.proven if penalised is None else raised[penalised].sum() <= _NOTICEABLE:
+        if is_good_enough(best):
             break
         before = best
         for columns, (lower, upper) in zip(units, bounds, strict=True):

@@ -5,7 +5,7 @@ affine maps, and `fill` is a handful of sparse products.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 from zlib import crc32
@@ -111,7 +111,7 @@ class Template:
         return {id(variable): i for i, variable in enumerate(decisions)}, input_of
 
     @cached_property
-    def tie_breaks(self) -> Floats:
+    def _tie_breaks(self) -> Floats:
         """A tiny cost for each column, drawn from its name, whatever other columns exist."""
         costs = np.zeros(len(self._lower))
         for key, columns in self.columns.items():
@@ -119,11 +119,15 @@ class Template:
             costs[columns] = _TIE_BREAK_EUR * (1 + draws)
         return costs
 
-    def fill(self, values: Values, *, break_ties: bool = False) -> Program:
-        """The program for one set of data. Every input needs a value; spare values are ignored.
+    def with_tie_breaks(self, program: Program) -> Program:
+        """A copy whose optimum is unique, so that it does not depend on the solver's path.
 
-        With `break_ties` the optimum is unique, so it does not depend on the solver's path.
+        For the simplex method only. Costs this small stall the interior-point solver.
         """
+        return replace(program, cost=program.cost + self._tie_breaks)
+
+    def fill(self, values: Values) -> Program:
+        """The program for one set of data. Every input needs a value; spare values are ignored."""
         inputs = np.ones(self._width)
         for key, place in self.inputs.items():
             inputs[place] = values[key]
@@ -139,8 +143,6 @@ class Template:
             (coefficients, self._rows.columns, self._rows.pointers), (len(row_lower), len(lower))
         )
         cost = self._cost @ inputs
-        if break_ties:
-            cost[1:] += self.tie_breaks
         return Program(cost[1:], cost[0], lower, upper, self._kinds, matrix, row_lower, row_upper)
 
 

@@ -1,7 +1,7 @@
 """The problem that a daily gate solves, from three scenarios or from thousands."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,13 +61,9 @@ def gate_problem(
     if len(programs) > MOST_FOR_SIMPLEX:
         planner.notes.add(MANY_NOTICE)
         return _narrowed(planner, shape, template, bids, programs, shared)
-    joint, places = join(_with_tie_breaks(template, programs), shared, site.uncertainty)
+    programs = [template.with_tie_breaks(program) for program in programs]
+    joint, places = join(programs, shared, site.uncertainty)
     return Problem(shape, template, places, _solver(planner, shape, joint))
-
-
-def _with_tie_breaks(template: Template, programs: Sequence[Program]) -> list[Program]:
-    """For the simplex method only. Costs this small stall the interior-point solver."""
-    return [replace(program, cost=program.cost + template.tie_breaks) for program in programs]
 
 
 def _solver(planner: Planner, shape: Shape, joint: Program) -> Solver:
@@ -132,7 +128,7 @@ def _narrowed(
     the relaxed optimum is only a guide, and serves as that ceiling alone.
     """
     best = solve_jointly(planner.site, programs, shared)[0].values
-    programs = _with_tie_breaks(template, programs)
+    programs = [template.with_tie_breaks(program) for program in programs]
     chosen = np.linspace(0, len(programs) - 1, _PRICING_SCENARIOS).round().astype(int)
     few, places = stack([programs[index] for index in chosen], shared)
     few.cost[shared] = np.mean([program.cost[shared] for program in programs], axis=0)

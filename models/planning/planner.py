@@ -164,10 +164,10 @@ class Planner:
     def problem(self, shape: Shape, scenarios: list[Data], *, break_ties: bool = False) -> Problem:
         template = self.template(shape)
         shared = [template.columns[auction.owner, "mw"] for auction in shape.auctions]
-        program, places = stack(
-            [template.fill(data, break_ties=break_ties) for data in scenarios],
-            np.concatenate([*shared, np.empty(0, dtype=np.int64)]),
-        )
+        programs = [template.fill(data) for data in scenarios]
+        if break_ties:
+            programs = [template.with_tie_breaks(program) for program in programs]
+        program, places = stack(programs, np.concatenate([*shared, np.empty(0, dtype=np.int64)]))
         return Problem(shape, template, places, self.solver(program))
 
     def solver(self, program: Program) -> Solver:
