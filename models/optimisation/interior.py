@@ -17,6 +17,7 @@ from models.optimisation.solver import Solution, Solver, SolverError
 
 _MOST_ITERATIONS = 250
 _TOLERANCE = 1e-6
+_USABLE_GAP = 1e-4  # a solve can stall this close to the optimum, and is then good enough
 # With less, as by default, the factorisation loses its accuracy and the last digits never come.
 _LEAST_REGULARISATION = 1e-8
 TIME_LIMIT_S = 600.0
@@ -64,7 +65,10 @@ def _solve(lp: highspy.HighsLp, deadline: float) -> Floats:
         *(matrix[equal], low[equal], matrix[~equal], low[~equal], high[~equal], lower, upper),
     )
     solver.settings.max_iter = allowed = _iterations_until(deadline, solver)
-    status = solver.solve()
+    status, found = solver.solve(), solver.result.info
+    is_feasible = max(found.primal_res, found.dual_res_rel) < _TOLERANCE
+    if status == piqp.PIQP_MAX_ITER_REACHED and is_feasible and found.duality_gap_rel < _USABLE_GAP:
+        return solver.result.x * unit
     if status == piqp.PIQP_MAX_ITER_REACHED and allowed < _MOST_ITERATIONS:
         raise SolverError(_OUT_OF_TIME)
     if status != piqp.PIQP_SOLVED:

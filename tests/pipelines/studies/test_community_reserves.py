@@ -94,7 +94,7 @@ def test_the_example_beats_spot_only_on_a_real_day(warehouse):
 @pytest.mark.real_data
 @pytest.mark.slow
 def test_a_real_gate_of_a_hundred_scenarios_is_solved(warehouse):
-    """Its program stalls the solver if given too little regularisation, or tie-breaking costs."""
+    """Price impact gives so small a site tiny costs, and the solver stalls near the optimum."""
     site = example_site("community-dk2", {"desk.scenarios": 100})
     desk = Replay(site, warehouse.history("DK2", site.name, history_span(site, BID_DAY, BID_DAY)))
     desk.bid(BID_DAY, "frr_capacity")
