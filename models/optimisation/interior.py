@@ -16,6 +16,7 @@ from models.optimisation.program import Program
 from models.optimisation.solver import Solution, Solver, SolverError
 
 _MOST_ITERATIONS = 250
+_TRIAL_ITERATIONS = 3
 _TOLERANCE = 1e-6
 _USABLE_GAP = 1e-4  # a solve can stall this close to the optimum, and is then good enough
 # With less, as by default, the factorisation loses its accuracy and the last digits never come.
@@ -78,15 +79,16 @@ def _solve(lp: highspy.HighsLp, deadline: float) -> Floats:
 
 
 def _iterations_until(deadline: float, solver: Any) -> int:
-    """PIQP has no clock. Its iterations all take about as long, so one is timed in a trial.
+    """PIQP has no clock. Its iterations all take about as long, so a few are timed in a trial.
 
     The trial also finds a starting point, so the estimate errs towards stopping early.
     """
-    began, solver.settings.max_iter = time.monotonic(), 1
+    began, solver.settings.max_iter = time.monotonic(), _TRIAL_ITERATIONS
     if began < deadline:
         solver.solve()
     now = time.monotonic()
-    allowed = min((deadline - now) / max(now - began, 1e-9), _MOST_ITERATIONS)
+    iteration_s = max(now - began, 1e-9) / _TRIAL_ITERATIONS
+    allowed = min((deadline - now) / iteration_s, _MOST_ITERATIONS)
     if allowed < 1:
         raise SolverError(_OUT_OF_TIME)
     return int(allowed)

@@ -66,13 +66,13 @@ def test_the_interior_solver_reports_an_impossible_program():
 
 
 def test_the_interior_solver_stops_at_its_time_limit(monkeypatch):
-    """On this clock, which moves a second at each reading, an iteration takes a second."""
+    """On this clock, which moves a second at each reading, the trial takes a second."""
     rng = np.random.default_rng(1)
     programs = list(map(purchase, *rng.uniform([0, 5, 10], [10, 15, 30], (10, 3)).T))
     joint, _ = join(programs, SHARED, Uncertainty(cvar_weight=0.3, cvar_level=0.8))
     monkeypatch.setattr(interior, "time", SimpleNamespace(monotonic=count().__next__))
     assert solve_interior(joint, 100).cost == pytest.approx(Solver(joint, 10).solve().cost)
-    for limit_s in (1, 4):
+    for limit_s in (1, 3):
         with pytest.raises(SolverError, match="Time limit"):
             solve_interior(joint, limit_s)
 
