@@ -27,8 +27,8 @@ SEEDS = range(1, 5)
 DESK_STARTS, DESK_DAYS = (date(2021, 3, 8), date(2021, 7, 12), date(2021, 11, 8)), 4
 
 
-def community(changes: dict[str, int] | None = None) -> Site:
-    return example_site("community-dk2", changes).amended("assumptions", **FRICTIONLESS)
+def community() -> Site:
+    return example_site("community-dk2").amended("assumptions", **FRICTIONLESS)
 
 
 def scale(history: History) -> None:
@@ -41,10 +41,10 @@ def scale(history: History) -> None:
 
 
 def gate(history: History) -> None:
-    """A real gate also decides the day-ahead position and the later auctions, and prices bids."""
+    """A real gate also plans the later auctions, allows for price impact, and prices bids."""
     Replay(community(), history).bid(BID_DAY, "frr_capacity")  # fits the forecasts
     for size in SIZES:
-        run = Replay(community({"desk.scenarios": size}), history)
+        run = Replay(example_site("community-dk2", {"desk.scenarios": size}), history)
         with timed(f"The mFRR gate, {size} scenarios"):
             run.bid(BID_DAY, "frr_capacity")
         journal = run.take()

@@ -44,9 +44,13 @@ def gate_problem(
     planner: Planner, shape: Shape, bids: Sequence[BidTerms], scenarios: Sequence[Data]
 ) -> Problem:
     site, template = planner.site, planner.template(shape)
-    auctions = [template.columns[bid.auction.owner, "mw"] for bid in bids]
-    shared = np.concatenate([np.empty(0, dtype=np.int64), *auctions])
-    barred = shared[np.concatenate([np.empty(0, dtype=bool), *(s.barred for s in bids)])]
+    none = np.empty(0, dtype=np.int64)
+    quantities = [template.columns[bid.auction.owner, "mw"] for bid in bids]
+    # Price impact follows from the bids alone. With a copy for each of 1,000 scenarios, the
+    # interior-point solver needs over nine minutes just to order its matrix.
+    impact = [template.columns[a.owner, "segment"] for a in shape.auctions if a.moves_price]
+    shared = np.concatenate([none, *quantities, *impact])
+    barred = np.concatenate([none, *(q[b.barred] for q, b in zip(quantities, bids, strict=True))])
     priced = _priced(scenarios, bids, risky=site.uncertainty.cvar_weight > 0)
 
     def fill(data: Data) -> Program:

@@ -148,7 +148,11 @@ class Reserves:
         """
         count, in_play = len(self._steps.index), self._in_play[product]
         cells = range((VOLUME_SEGMENTS - 1) * count)  # segment by segment
-        block.beyond, block.lost_margin, block.segment_mw = decision(cells), data(cells), data()
+        # The bound never binds. Without it, a column that costs almost nothing drifts far out in
+        # an interior-point solve, which then stalls on the way back.
+        limits_mw = (unit.reserve_limit_mw(product.rule) for unit in self._site.units.values())
+        block.beyond = decision(cells, high=len(levels(product)) * sum(limits_mw))
+        block.lost_margin, block.segment_mw = data(cells), data()
         rows = (
             block.beyond[c] >= in_play[c % count] - (c // count + 1) * block.segment_mw
             for c in cells

@@ -6,8 +6,10 @@ import pytest
 from models.core.errors import MissingDataError
 from models.core.history import History
 from models.core.timeline import days_span
+from models.optimisation import interior
 from models.published.community_reserves.evaluation import evaluate
 from models.published.community_reserves.reserve_day import ReserveDay
+from models.trading import gate
 from pipelines.examples import example_site, synthetic
 from pipelines.replay.engine import Replay, history_span
 from pipelines.replay.summary import replay, summarise
@@ -45,6 +47,27 @@ def test_unseen_scenarios_share_no_day_with_the_seen_ones(model):
     assert len({demand.tobytes() for demand in demands}) == 40
     again = pools.in_sample(5, 0)[4].scenario.profiles["load_01"]["demand_mw"]
     assert np.array_equal(again, demands[4])
+
+
+def test_price_impact_keeps_a_gate_of_many_scenarios_easy_to_solve(monkeypatch):
+    """Sound programs take about 40 iterations. One with a drifting column takes hundreds."""
+    monkeypatch.setattr(interior, "_USABLE_GAP", 0)
+    monkeypatch.setattr(interior, "_MOST_ITERATIONS", 80)
+    desk = Replay(example_site("community-dk2", {"desk.scenarios": 30}), MONTH)
+    desk.bid(date(2021, 6, 27), "frr_capacity")
+    journal = desk.take()
+    assert journal.bids and {d.status for d in journal.decisions} <= {"optimal", "feasible"}
+
+
+def test_a_gates_scenarios_share_one_price_impact(monkeypatch):
+    problems, build = [], gate.gate_problem
+    monkeypatch.setattr(gate, "gate_problem", lambda *a: problems.append(build(*a)) or problems[-1])
+    Replay(SITE, MONTH).bid(date(2021, 6, 27), "frr_capacity")
+    problem = problems[0]
+    owners = [auction.owner for auction in problem.shape.auctions if auction.moves_price]
+    assert owners
+    for owner in owners:
+        assert np.array_equal(*(problem.columns(owner, "segment", each) for each in (0, 1)))
 
 
 def test_the_study_names_the_data_that_it_lacks(model):
@@ -93,8 +116,8 @@ def test_the_example_beats_spot_only_on_a_real_day(warehouse):
 
 @pytest.mark.real_data
 @pytest.mark.slow
-def test_a_real_gate_of_a_hundred_scenarios_is_solved(warehouse):
-    """Price impact gives so small a site tiny costs, and the solver stalls near the optimum."""
+def test_a_real_gate_of_a_hundred_scenarios_is_solved(warehouse, monkeypatch):
+    monkeypatch.setattr(interior, "_USABLE_GAP", 0)  # a stalled solve must not pass
     site = example_site("community-dk2", {"desk.scenarios": 100})
     desk = Replay(site, warehouse.history("DK2", site.name, history_span(site, BID_DAY, BID_DAY)))
     desk.bid(BID_DAY, "frr_capacity")
