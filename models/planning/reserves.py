@@ -118,11 +118,8 @@ class Reserves:
         block.endurance_h, block.shortfall_price = data(index), data(index)
         block.shortfall, block.free = decision(index), decision(index)
         block.probe_expected_activation, block.throughput = data(), data()
-        holders = {
-            name: self._add_holder(product, block, name, limit)
-            for name, unit in self._site.units.items()
-            if (limit := unit.reserve_limit_mw(product.rule))
-        }
+        limits = self._site.reserve_limits_mw(product.rule)
+        holders = {name: self._add_holder(product, block, name, mw) for name, mw in limits.items()}
         held = [sum(mw[t] for mw, _ in holders.values()) for t in index]
         for direction in product.directions:
             self._held[direction] = [self._held[direction][t] + held[t] for t in index]
@@ -134,13 +131,13 @@ class Reserves:
             block.probe = decision(None, high=0)
             require(block, "probed", [sum(probe for _, probe in holders.values()) == block.probe])
         if product.energy and self._sizes_bids:
-            self._lower_margin_with_volume(product, block)
+            self._lower_margin_with_volume(product, block, sum(limits.values()))
         self.cost += sum(
             hours * block.shortfall_price[t] * block.shortfall[t]
             for t, hours in enumerate(self._steps.hours)
         )
 
-    def _lower_margin_with_volume(self, product: Product, block: Block) -> None:
+    def _lower_margin_with_volume(self, product: Product, block: Block, units_mw: float) -> None:
         """A large bid is activated less and paid less. For k = 1, 2, ...:
 
         beyond[k] >= MW at the price levels above 0 - k x segment_mw        [MW]
@@ -150,8 +147,7 @@ class Reserves:
         cells = range((VOLUME_SEGMENTS - 1) * count)  # segment by segment
         # The bound never binds. Without it, a column that costs almost nothing drifts far out in
         # an interior-point solve, which then stalls on the way back.
-        limits_mw = (unit.reserve_limit_mw(product.rule) for unit in self._site.units.values())
-        block.beyond = decision(cells, high=len(levels(product)) * sum(limits_mw))
+        block.beyond = decision(cells, high=len(levels(product)) * units_mw)
         block.lost_margin, block.segment_mw = data(cells), data()
         rows = (
             block.beyond[c] >= in_play[c % count] - (c // count + 1) * block.segment_mw

@@ -225,7 +225,7 @@ class ScenarioBuilder:
 
 def most_bid_mw(site: Site, product: Product) -> float:
     """The most of a product that the units and the grid's limit on reserves allow."""
-    units_mw = sum(unit.reserve_limit_mw(product.rule) for unit in site.units.values())
+    units_mw = sum(site.reserve_limits_mw(product.rule).values(), 0.0)
     return units_mw if site.grid.max_reserve_mw is None else min(units_mw, site.grid.max_reserve_mw)
 
 

@@ -54,7 +54,6 @@ def _reserve_earned(site: Site, day: date, entries: Iterable[Entry]) -> Floats:
     earned = np.zeros(len(site.community.members))
     for market, eur in income.items():
         if eur:
-            limits = {name: u.reserve_limit_mw(rules[market]) for name, u in site.units.items()}
-            able_mw = _by_member(site, limits)
+            able_mw = _by_member(site, site.reserve_limits_mw(rules[market]))
             earned += eur * able_mw / able_mw.sum() if able_mw.any() else 0
     return earned

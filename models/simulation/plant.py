@@ -133,7 +133,7 @@ def _share_calls(
         for product, by_unit in given.items():
             if (left := asked[product] - sum(by_unit.values())) < NOTICEABLE_MW:
                 continue
-            limits = _reserve_limits(operation.site, product)
+            limits = operation.site.reserve_limits_mw(product.rule)
             if is_planned:
                 planned = {name: held.get(name, {}).get(product.key, 0.0) for name in limits}
                 part = left / max(sum(planned.values()), left)
@@ -147,12 +147,6 @@ def _share_calls(
                 by_unit[name] = by_unit.get(name, 0.0) + mw
                 moved[name] = moved.get(name, 0.0) + share * mw
     return moved
-
-
-def _reserve_limits(site: Site, product: Product) -> dict[str, float]:
-    """The most MW of a product that each unit may give, for the units that may give any."""
-    rule = product.rule
-    return {name: mw for name, unit in site.units.items() if (mw := unit.reserve_limit_mw(rule))}
 
 
 def _quarter_room_mw(operation: Operation, name: str, direction: str) -> float:
@@ -202,7 +196,7 @@ def _reachable_share(
 ) -> float:
     limits: dict[str, float] = defaultdict(float)
     for product, needed in needs_mw.items():
-        for name, mw in _reserve_limits(operation.site, product).items():
+        for name, mw in operation.site.reserve_limits_mw(product.rule).items():
             limits[name] += min(mw * product.headroom(direction), needed)
     total = sum(needs_mw.values())
     return sum(operation.headroom(direction, hours).take(total, limits).values()) / total

@@ -13,11 +13,7 @@ def activation_model(site: Site) -> ActivationModel:
 def afrr_limits_mw(site: Site) -> dict[str, float]:
     """The most aFRR that each unit may deliver. Units that may deliver none are left out."""
     rule = next((rule for rule in site.rule_book.rules if rule.market == AFRR_ENERGY), None)
-    return {
-        name: mw
-        for name, unit in site.units.items()
-        if rule and isinstance(unit, FlexibleUnit) and (mw := unit.reserve_limit_mw(rule))
-    }
+    return site.reserve_limits_mw(rule) if rule else {}
 
 
 def afrr_response_s(site: Site) -> float:

@@ -109,6 +109,10 @@ class Site(SiteTable):
                 needed += [rule.series(direction, "price") for direction in rule.directions]
         return list(dict.fromkeys(needed))
 
+    def reserve_limits_mw(self, rule: Rule) -> dict[str, float]:
+        """The most of a product that each unit may hold. Units that may hold none are left out."""
+        return {name: mw for name, u in self.units.items() if (mw := u.reserve_limit_mw(rule))}
+
     def initial_state(self) -> PlantState:
         return {name: state for name, unit in self.units.items() if (state := unit.initial_state())}
 
