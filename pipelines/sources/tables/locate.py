@@ -4,11 +4,19 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, pairwise
 
 from pipelines.sources.measures import find_unit, is_bare_unit
 from pipelines.sources.tables.table import PADDING
-from pipelines.sources.tables.vocabulary import DATED_CELL, NUMERIC_TIME, TIME, says
+from pipelines.sources.tables.vocabulary import (
+    DATED_CELL,
+    DAY,
+    MONTH,
+    NUMERIC_TIME,
+    TIME,
+    YEAR,
+    says,
+)
 
 SEARCHED_ROWS = 200
 _ROWS_UNDER_HEADINGS = 3  # such as units, between the headings and the first values
@@ -39,8 +47,17 @@ def locate(top: Sequence[Row]) -> Location | None:
         if any(cells := [cell.strip(PADDING) for cell in row]) and len(cells) > 1
     }
     if found := _locate(rows, DATED_CELL.fullmatch):
-        return found if found.dated_rows > 2 else _numeric(rows) or found
-    return _numeric(rows)
+        return found if found.dated_rows > 2 else _numeric(rows) or _split_dates(rows) or found
+    return _numeric(rows) or _split_dates(rows)
+
+
+def _split_dates(rows: dict[int, list[str]]) -> Location | None:
+    """A table whose year, month and day each have a column."""
+    for (header, row), (body, first) in pairwise(rows.items()):
+        if all(any(says(part, cell) for cell in row) for part in (YEAR, MONTH, DAY)):
+            dated_rows = sum(index > header for index in rows)
+            return Location(header, body, _headings(row, first), True, dated_rows)
+    return None
 
 
 def _numeric(rows: dict[int, list[str]]) -> Location | None:

@@ -102,6 +102,8 @@ def _from_text(
 ) -> Stamps:
     cells = pc.replace_substring_regex(pc.utf8_lower(cells), r"[\s\x{a0}\x{202f}]+", " ")
     cells = pc.replace_substring_regex(cells, " uhr$", "")
+    # German law calls autumn's repeated hour 2A and 2B. The order of the rows tells them apart.
+    cells = pc.replace_substring_regex(cells, r" (0?2)[ab]:", r" \1:")
     cells = pc.replace_substring_regex(cells, _HOUR_ONLY, r"\1:00")
     cells = pc.replace_substring_regex(cells, _COMPACT, r"\1-\2-\3 \4:\5:\6\7")
     parts = pc.extract_regex(cells, _PARTS)

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 
 import numpy as np
@@ -105,6 +105,13 @@ class CellTable:
         part.columns = {key: self.columns[key].filter(keep) for key in part.headings}
         part.lines, part._samples = self.lines[rows], {}
         return part
+
+    def with_columns(self, columns: Mapping[str, pa.ChunkedArray]) -> "CellTable":
+        """The same rows and surroundings, with other columns by heading."""
+        other = copy(self)
+        other.headings = {key_of(heading): heading for heading in columns}
+        other.columns = {key_of(heading): cells for heading, cells in columns.items()}
+        return other
 
     def sample(self, heading: str) -> list[str]:
         """The first cells of a column that are not empty, as text."""

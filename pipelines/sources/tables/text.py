@@ -22,6 +22,7 @@ from pipelines.sources.tables.table import PADDING, CellTable, HeaderTest
 HEAD_BYTES = 64 * 1024
 BULK_BYTES = 8 * 2**20
 _DELIMITERS = ",;\t|"
+_TEXT_FORMULA = re.compile(rf'(?<![^{_DELIMITERS}])=(?="[^"]*"([{_DELIMITERS}]|\s*$))')
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -47,6 +48,8 @@ def opening_of(head: bytes) -> str:
 
 
 def split_rows(lines: Iterable[str], delimiter: str, strict: bool = True) -> Iterator[list[str]]:
+    """A cell written as `="0123"`, to keep a spreadsheet from converting it, is that text."""
+    lines = (_TEXT_FORMULA.sub("", line) if '="' in line else line for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 

@@ -21,9 +21,12 @@ TIME = (
     r"|timme|kvart|interval|klokke|klock|\b(kl|dag|dygn|tag|day|ts|utc|changed|updated|mtu)\b"
 )
 TIME_OF_READING = r"(mess|ablese|ablesungs)zeitpunkt|avlasning|aflaesning"  # so an interval's end
+YEAR, MONTH, DAY = "^(year|jahr|ar|aar)$", "^(month|monat|manad|maned)$", "^(day|dag|tag)$"
+HOUR, MINUTE = "^(hour|stunde|timme|time)$", "^minute?$"
 CALENDAR = (
-    r"^(year|jahr|ar|aar|month|monat|manad|maned|week|woche|vecka|uge|day|dag|tag|hour|stunde|timme"
-    r"|time|minute?|index|row|unnamed \d+|\w*intervall?|time ms|epoch|resolution|duration|dauer)$"
+    rf"{YEAR}|{MONTH}|{DAY}|{HOUR}|{MINUTE}"
+    r"|^(week|woche|vecka|uge|index|row|unnamed \d+|\w*intervall?|time ms|epoch|resolution"
+    r"|duration|dauer)$"
 )
 IDENTIFIER = (
     r"\b(id|nr|no|number|ean|gsrn|serial|tag|tagname|entity|sensor|channel|kanal|name)\b"
@@ -41,7 +44,7 @@ METER_READING = (
     r"|meter reading|\b(register|counter|odometer)\b|[ck]umul"
 )
 PRODUCTION = (
-    r"produ[ck]tion|generation|erzeug|einspeis|inmat|returned|\bfeed ?in\b|u?e?berschuss"
+    r"produ[ck]tion|generation|erzeug|ein(ge)?speis|inmat|returned|\bfeed ?in\b|u?e?berschuss"
     r"|\b(pv|solar|solcell\w*|wind|2 [89] 0)\b|^(\w+ )?export(ed)?( energy)?( [km]?wh?)?$"
 )
 CONSUMPTION = r"consum|verbrauch|bezug|forbru|anvandning|uttag|\b(load|demand|usage|import)\b"
@@ -49,6 +52,8 @@ NOT_ENERGY = (
     r"\b(cost|price|pris|temp|voltage|current|amount|reactive)\b|kost|preis|pris\b|temperatur"
     r"|spannung|spanning|spaending|blind|reaktiv|belopp|betrag"
 )
+TOTAL = r"\b(total|totalt|sum|summa|summe|i alt|samlet)\b|gesamt"
+EXTREME = r"\b(min|max|minimum|maximum)\b(?<!\d min)"  # not the `min` of `15 min`
 # Words that say how much, and not of what.
 GENERIC = (
     r"\b(power|energy|energie?|active|value|values|mean|avg|average|total|meter|metered|site|grid"

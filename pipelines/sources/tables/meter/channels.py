@@ -97,7 +97,9 @@ class Channel:
         found = []
         for heading in self.table.headings.values():
             cells = set(self.table.sample(heading))
-            holds_units = says(UNIT, heading) or all(map(is_bare_unit, cells))
+            # A lone letter may be a status: German exports mark a measured value with `W`.
+            are_units = all(is_bare_unit(c) and (len(c) > 1 or not c.isalpha()) for c in cells)
+            holds_units = says(UNIT, heading) or are_units
             if holds_units and any(is_wanted(unit) for unit in map(find_unit, cells) if unit):
                 found.append(heading)
         return self._nearest(found)

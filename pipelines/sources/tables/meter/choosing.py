@@ -14,9 +14,11 @@ from pipelines.sources.tables.sheet import Sheet
 from pipelines.sources.tables.table import listed, matching, series_name
 from pipelines.sources.tables.vocabulary import (
     CONSUMPTION,
+    EXTREME,
     GENERIC,
     NOT_ENERGY,
     PRODUCTION,
+    TOTAL,
     says,
     words_of,
 )
@@ -71,7 +73,10 @@ def doubt(sheet: Sheet, channels: Sequence[Channel]) -> UnknownFormatError:
     elif len(names) == 1 and next(c for c in channels if c.has_figures).is_production:
         cause += ", which look like production"
     reads = f" The site reads {', '.join(wanted)}." if wanted else ""
-    example = f"{names[0]}={wanted[0] if wanted else 'load_mw'}"
+    series = wanted[0] if wanted else "load_mw"
+    likely = _preferring([c for c in channels if c.has_figures], lambda c: _fits(c, series))
+    likely = _preferring(likely, lambda channel: not channel.is_meter_reading)
+    example = f"{likely[0].name}={series}"
     return UnknownFormatError(
         f"{table.origin} {cause}.{reads} Say which is which with --column HEADING=SERIES, "
         f"as in --column {example!r}."
@@ -133,9 +138,27 @@ def _only_choice(sheet: Sheet, channels: list[Channel]) -> Channel | None:
         channels = [channel for channel in channels if not channel.is_production]
     cumulative = sheet.options.cumulative
     channels = _preferring(channels, lambda channel: channel.is_meter_reading == cumulative)
+    if quantity_of(own_series(series).unit) in (POWER, ENERGY):
+        channels = _preferring(channels, _may_be_flow)
     if len(channels) > 1:
-        channels = _without_copies(_preferring(channels, lambda c: np.nan_to_num(c.values).any()))
+        in_use = _preferring(channels, lambda channel: np.nan_to_num(channel.values).any())
+        channels = _without_copies(_preferring(in_use, lambda channel: _sums_up(channel, in_use)))
     return channels[0] if len(channels) == 1 else None
+
+
+def _may_be_flow(channel: Channel) -> bool:
+    """Neither an interval's extreme, nor a cost that stands beside another column's unit."""
+    is_named = channel.stated_unit or says(CONSUMPTION, channel.name)
+    return not says(EXTREME, channel.name) and bool(is_named or not says(NOT_ENERGY, channel.name))
+
+
+def _sums_up(total: Channel, channels: list[Channel]) -> bool:
+    """Whether it is headed as a total, and is that of the others, such as phases or tariffs."""
+    if not says(TOTAL, total.name) or any(c.timing is not total.timing for c in channels):
+        return False
+    whole = np.nan_to_num(total.values)
+    parts = np.nansum([c.values for c in channels if c is not total], axis=0)
+    return bool(abs(whole - parts).sum() <= 0.01 * abs(whole).sum())
 
 
 def _names_other_series(channel: Channel) -> bool:

@@ -68,8 +68,8 @@ def _add(channel: Channel, series: Series, groups: np.ndarray | None) -> tuple[s
 def _counted(rows: Rows, values: Floats) -> str:
     given = ~np.isnan(values) & (rows.start != NO_TIME)
     lengths, counts = np.unique((rows.end - rows.start)[given], return_counts=True)
-    usual = f" of {lengths[np.argmax(counts)] / 60:g} min" if given.any() else ""
-    return f"{given.sum():,} values{usual}"
+    usual = " and ".join(f"{length / 60:g}" for length in lengths[20 * counts >= counts.sum()])
+    return f"{given.sum():,} values{f' of {usual} min' if usual else ''}"
 
 
 def _with_day_totals(rows: Rows, values: Floats) -> Rows:

@@ -1,4 +1,4 @@
-"""Tables that are not one row a period: side by side, one meter after another, or a day a row."""
+"""Tables in other shapes: side by side, one meter after another, a day a row, or split dates."""
 
 import re
 from itertools import pairwise
@@ -6,12 +6,22 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pipelines.sources.tables.meter.time_columns import time_columns
 from pipelines.sources.tables.numbers import holds_figures
 from pipelines.sources.tables.sheet import Sheet
 from pipelines.sources.tables.table import CellTable, is_text, matches
-from pipelines.sources.tables.vocabulary import IDENTIFIER, STATUS, says
+from pipelines.sources.tables.vocabulary import (
+    DAY,
+    HOUR,
+    IDENTIFIER,
+    MINUTE,
+    MONTH,
+    STATUS,
+    YEAR,
+    says,
+)
 
 _MOST_LABELS = 200
 _HOUR = r"(?:kl\.? ?)?(\d\d?(?:[:.]\d\d){0,2}(?: ?[-\u2013] ?\d\d?(?:[:.]\d\d){0,2})?)"
@@ -20,7 +30,7 @@ _TOTAL = r"(?i)^(total|sum|i alt|gesamt|tagessumme|dygn)"
 
 def parts_of(sheet: Sheet) -> list[tuple[str, Sheet]]:
     """Tables of one row a period, each with the label that its rows have in common, if any."""
-    table = _one_row_a_period(sheet)
+    table = _one_row_a_period(sheet, _with_whole_dates(sheet))
     return [
         (label, sheet.part(rows))
         for block in _side_by_side(table)
@@ -28,9 +38,24 @@ def parts_of(sheet: Sheet) -> list[tuple[str, Sheet]]:
     ]
 
 
-def _one_row_a_period(sheet: Sheet) -> CellTable:
-    """Unfold a table that has a row for each day, and a column for each hour or quarter-hour."""
+def _with_whole_dates(sheet: Sheet) -> CellTable:
+    """Join the columns of year, month and day, and those of hour and minute."""
     table = sheet.table
+    if any(column.kind in ("stamp", "date") for column in time_columns(table)):
+        return table
+    columns = {heading: table.column(heading) for heading in table.headings.values()}
+    for parts, separator in (((YEAR, MONTH, DAY), "-"), ((HOUR, MINUTE), ":")):
+        found = [next((h for h in columns if says(part, h)), "") for part in parts]
+        if all(found):
+            cells = (pc.utf8_lpad(columns.pop(h).cast(pa.string()), 2, "0") for h in found)
+            joined = pc.binary_join_element_wise(*cells, separator)
+            columns[separator.join(found)] = joined
+            sheet.use(*found)
+    return table.with_columns(columns)
+
+
+def _one_row_a_period(sheet: Sheet, table: CellTable) -> CellTable:
+    """Unfold a table that has a row for each day, and a column for each hour or quarter-hour."""
     written = {h: re.fullmatch(_HOUR, h.partition(" #")[0], re.I) for h in table.headings.values()}
     hours = {heading: found[1] for heading, found in written.items() if found}
     if len(hours) < 23:

@@ -28,6 +28,7 @@ _RANGE = (
 )
 _MIDNIGHT = r"[^:]*[ T]0?0[:.]00([:.]00([.,]0+)?)?"
 _COUNTED = r"^(hour|stunde|timme|time|tid|kl|klokken|kvart|kvarter|quarter|viertelstunde|period)"
+_MOST_ZONES = 20  # the plain layout may give one period for each of so many
 
 Kind = Literal["stamp", "date", "clock", "count"]
 
@@ -144,10 +145,10 @@ def time_sources(columns: list[TimeColumn]) -> list[TimeSource]:
 
 
 def _is_constant(column: TimeColumn) -> bool:
-    """As the time of the export is, or the length of the intervals."""
+    """As the time or the range of the export is, or the length of the intervals."""
     sample = column.table.sample(column.heading)
     plain = re.match(f"{PLAIN_START}|{PLAIN_END}", key_of(column.heading))
-    if plain or len(sample) < 3 or len(set(sample)) > 1:
+    if len(sample) < (_MOST_ZONES if plain else 3) or len(set(sample)) > 1:
         return False
     return len(pc.unique(column.table.column(column.heading).drop_null())) == 1
 
