@@ -120,8 +120,10 @@ class Battery(Storage, FlexibleUnit):
 
         counted[t] + excess[t] >= same_day[t-1] x counted[t-1] + worn_mwh[t]
         counted[t] + the energy behind the up reserve <= max_cycles_per_day x capacity_mwh
+        -hours[0] x setpoint[0] <= left_today
 
-        `excess` is for activation that is already owed, which would leave no plan otherwise.
+        `excess` is for activation that is already owed, which would leave no plan otherwise. The
+        first set-point keeps the limit by itself, since expected down activation may not come.
         """
         if self.max_cycles_per_day is None:
             return 0
@@ -129,6 +131,9 @@ class Battery(Storage, FlexibleUnit):
         most, up = self.max_cycles_per_day * self.capacity_mwh, reserve.energy_mwh[UP]
         block.counted = decision(steps.index)
         require(block, "cycles", (block.counted[t] + up[t] <= most for t in steps.index))
+        block.left_today = data()
+        setpoint = block.charge[0] - block.discharge[0] - reserve.activated_mw[0]
+        require(block, "first_setpoint", [-steps.hours[0] * setpoint <= block.left_today])
         block.excess = decision(steps.index)
         carried = [block.discharged_before]
         carried += [block.same_day[t] * block.counted[t] for t in steps.index]
@@ -222,6 +227,7 @@ class Battery(Storage, FlexibleUnit):
         inputs["most_mw"] = step_minimum(steps, self.power_mw * availability(profile))
         if self.max_cycles_per_day is not None:
             inputs["discharged_before"] = state.get(_DISCHARGED, 0.0)
+            inputs["left_today"] = self._left_today_mwh(state)
             inputs["same_day"] = 1 - steps.most(profile[_DAY_ENDS])
         return inputs
 

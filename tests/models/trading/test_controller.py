@@ -114,3 +114,21 @@ def test_a_battery_beside_a_heater_behind_a_tight_connection_wastes_no_energy(ma
     journal = replay(site, history, DAY, DAY)
     dumped = (flow.heat_mw for d in journal.deliveries for flow in d.flows if flow.unit == "dump")
     assert (sum(dumped) / 4, summarise(journal).unserved_mwh) == pytest.approx((0, 0), abs=0.01)
+
+
+def test_a_set_point_does_not_count_on_activation_to_stay_within_the_cycles():
+    """A discharge would add headroom for down bids, and their activation would cancel it."""
+    history = daily_history(
+        day_ahead_price=50,
+        imbalance_price=50,
+        afrr_up_energy_price=55,
+        afrr_up_energy_volume=0,
+        afrr_down_energy_price=-100,
+        afrr_down_energy_volume=20,
+    )
+    large = BATTERY | {"capacity_mwh": 100}
+    spent = large | {"max_cycles_per_day": 0.0002}  # a quarter-hour at 0.08 MW
+    units = {"spent": spent, "other": large | {"max_reserve_mw": 0}}
+    journal = replay(site_of(units, markets=["afrr_energy"]), history, DAY, DAY)
+    assert any(each.activations for each in journal.deliveries)
+    assert min(each.controls["spent"] for each in journal.instructions) >= -0.08 - 1e-6
