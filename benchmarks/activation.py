@@ -5,6 +5,7 @@ python -m benchmarks.activation DATA savings   a boiler's and a battery's saving
 """
 
 import argparse
+from collections import defaultdict
 from dataclasses import astuple
 from datetime import date
 from itertools import product
@@ -16,12 +17,15 @@ from scipy.optimize import least_squares
 from benchmarks.reference_sites import reference_site
 from benchmarks.stored_history import stored_history
 from models.core.history import SITE_PREFIX, History
-from models.core.timeline import Floats, days_span
+from models.core.records import Journal
+from models.core.timeline import Floats, day_of, days_span
 from models.markets.price_impact import SupplyCurves
-from models.markets.rules import DIRECTIONS
-from models.markets.within_quarter import SHAPE, ActivationModel, QuarterShape
+from models.markets.rules import DIRECTIONS, UP
+from models.markets.within_quarter import AFRR_ENERGY, SHAPE, ActivationModel, QuarterShape
 from models.simulation.approximation import StandingBid, by_quarter, by_second, comparable_quarters
+from models.simulation.balancing import BalancingMarket
 from models.site import Site
+from models.site.response import activation_model
 from pipelines.replay.strategy_names import BASELINE
 from pipelines.replay.summary import complete_days, replay, summarise
 
@@ -90,13 +94,33 @@ def fit(histories: dict[str, History]) -> None:
             print(f"  {zone}: {', '.join(ratios)}", flush=True)
 
 
-def saving_ratio(site: Site, history: History) -> tuple[float, float]:
-    """The saving over `spot-only` in EUR, on quarter-hour data and by the second."""
+def margins_of_bids(site: Site, history: History, journal: Journal) -> Floats:
+    """What a run's aFRR bids earn beyond spot in EUR, on quarter-hour data and by the second."""
+    truth, margins = history.latest(), np.zeros(2)
+    market = BalancingMarket(truth, activation_model(site), site.assumptions.price_impact, set())
+    rounds = defaultdict(list)
+    for bid in (bid for bid in journal.bids if bid.market == AFRR_ENERGY):
+        rounds[bid.direction, bid.span.start].append(bid)
+    for ((direction, quarter), bids), use_seconds in product(rounds.items(), (False, True)):
+        rule = site.rule_book.on(day_of(quarter))[AFRR_ENERGY]
+        sign, spot = 1 if direction == UP else -1, truth.value("day_ahead_price", quarter)
+        for ran in market.activate(rule, bids, use_seconds=use_seconds) or ():
+            margins[int(use_seconds)] += sign * ran.energy_mwh * ((ran.price_eur or 0.0) - spot)
+    return margins
+
+
+def saving_ratio(site: Site, history: History) -> tuple[float, float, float]:
+    """The saving over `spot-only` in EUR, on quarter-hour data and by the second.
+
+    The two runs soon hold different levels, and so bid differently. The third figure is free of
+    that: it is the same ratio for the aFRR margin of the first run's bids.
+    """
     coarse = History(history.zone, history.tracks)
     runs = [replay(site, coarse, FIRST, LAST, BASELINE)]
     runs += [replay(site, each, FIRST, LAST) for each in (coarse, history)]
     baseline, quarters, seconds = (summarise(run, complete_days(*runs)).net_eur for run in runs)
-    return quarters - baseline, seconds - baseline
+    modelled, actual = margins_of_bids(site, history, runs[1])
+    return quarters - baseline, seconds - baseline, modelled / actual
 
 
 def savings(histories: dict[str, History]) -> None:
@@ -106,10 +130,11 @@ def savings(histories: dict[str, History]) -> None:
         history.tracks |= town
         for name in ("boiler-dk1", "battery-dk1"):
             site = reference_site(name).changed(zone=zone)
-            quarters, seconds = saving_ratio(site, history)
+            quarters, seconds, same_bids = saving_ratio(site, history)
             print(
                 f"{site.name} in {zone}: {quarters:,.0f} EUR on quarters, "
-                f"{seconds:,.0f} by the second, ratio {quarters / seconds:.2f}",
+                f"{seconds:,.0f} by the second, ratio {quarters / seconds:.3f}; "
+                f"aFRR margin of the same bids {same_bids:.2f}",
                 flush=True,
             )
 
