@@ -13,7 +13,7 @@ from pipelines.studies.base import StudyContext
 from tests.support import audit
 from warehouse.store import Warehouse
 
-pytestmark = pytest.mark.real_data
+pytestmark = [pytest.mark.real_data, pytest.mark.slow]
 
 SITE = example_site("boiler-dk1", {"forecast.day_ahead": "regression"})
 BY_THE_SECOND = date(2025, 3, 28), date(2025, 4, 1)
@@ -53,7 +53,6 @@ def test_the_desk_beats_the_baseline_and_adds_up(history, period, odd_day, quart
     assert summarise(journal).net_eur > summarise(baseline).net_eur
 
 
-@pytest.mark.slow
 def test_the_study_sets_our_figures_beside_hers(history):
     findings = find_study("boiler-afrr").run(StudyContext(SITE, lambda *_: history, quick=True))
     cells = {(f.table[:7], f.row, f.column): f for f in findings.figures}

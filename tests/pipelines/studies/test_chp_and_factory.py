@@ -61,6 +61,7 @@ def test_the_chosen_prices_beat_the_previous_days_mean(data_dir):
 
 
 @real_data
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["chp-se3", "battery-se3"])
 def test_a_real_day_beats_spot_only_and_passes_the_audit(data_dir, name):
     site, day = example_site(name, PLAIN_FORECASTS), date(2024, 6, 12)

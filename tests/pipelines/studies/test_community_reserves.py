@@ -49,6 +49,7 @@ def test_unseen_scenarios_share_no_day_with_the_seen_ones(model):
     assert np.array_equal(again, demands[4])
 
 
+@pytest.mark.slow
 def test_price_impact_keeps_a_gate_of_many_scenarios_easy_to_solve(monkeypatch):
     """Sound programs take about 40 iterations. One with a drifting column takes hundreds."""
     monkeypatch.setattr(interior, "_USABLE_GAP", 0)
@@ -100,6 +101,7 @@ def test_bids_from_real_days_hold_on_their_own_days_and_mostly_on_others(model, 
 
 
 @pytest.mark.real_data
+@pytest.mark.slow
 def test_the_example_beats_spot_only_on_a_real_day(warehouse):
     day, site = (
         date(2021, 9, 14),
