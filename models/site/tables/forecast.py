@@ -14,6 +14,8 @@ DayAheadModel = Literal["lear", "boosting", "narx", "ensemble", PatternModel]
 
 
 class ForecastSettings(BaseModel):
+    """Which model forecasts what. [forecasts.md](forecasts.md) describes them."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     day_ahead: DayAheadModel = Field("ensemble", description="The model of day-ahead prices.")
