@@ -125,7 +125,7 @@ def _show_site(result: "SiteCheck") -> None:
         say(f"  {warning}")
     if result.period and not result.lacking:
         say(f"  All its series have data from {result.period[0]} to {result.period[1]}.")
-        say("  Forecasts learn from the days before a backtest, so start it two weeks in or later.")
+        say("  Forecasts learn from the days before a backtest, so start three weeks in or later.")
     elif not result.lacking:
         say("  Its series share no whole day. Import or ingest them for the same period.")
 

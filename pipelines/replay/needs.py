@@ -38,8 +38,8 @@ def needed(site: Site, *days: date) -> list[tuple[str, ...]]:
 
 def remedy(site: Site, series: str) -> str:
     if series.startswith(SITE_PREFIX):
-        column = plain_name(series)
-        return f"import a file with the columns start and {column}, using --site {site.name}"
+        column = f" --column HEADING={plain_name(series)}" if len(site.own_series) > 1 else ""
+        return f"import your export of it with `flexdesk import FILE --site {site.name}{column}`"
     fetch = "run `flexdesk ingest --from D --to D` or import it"
     if has_no_feed(site.zone, series) or series == "intraday_price":
         fetch = "no service gives this, so import it"

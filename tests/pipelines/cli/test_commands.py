@@ -61,7 +61,7 @@ def test_init_never_overwrites_a_site_and_home_may_come_first(flexdesk, tmp_path
         (("backtest", SITE, *ONE_DAY, "--set", "units.tnak.min_share=0"), "Did you mean 'tank'"),
         (("check", f"workspace/sites/{SITE}.toml"), "Did you mean 'boiler-dk1'"),
         (("backtest", SITE, *ONE_DAY, "--set", "seed"), "KEY=VALUE"),
-        (("backtest", SITE, *ONE_DAY), f"heat_demand_mw, using --site {SITE}"),
+        (("backtest", SITE, *ONE_DAY), f"flexdesk import FILE --site {SITE}"),
     ],
 )
 def test_a_mistake_exits_with_2_and_names_the_remedy(flexdesk, empty, arguments, message):
