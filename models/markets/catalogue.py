@@ -25,6 +25,12 @@ _INTRADAY_GATES = tuple(
     )
     for number, hour, days_before, first_hour in ((1, 15, 1, 0), (2, 22, 1, 0), (3, 10, 0, 12))
 )
+# A unit that is no limited reservoir needs no power for recharging, and lasts two hours instead.
+_UNLIMITED: dict[str, Any] = {
+    "unlimited_endurance_h": 2,
+    "unlimited_headroom": 1,
+    "unlimited_opposite_headroom": 0,
+}
 
 
 def _eras(terms: dict[str, Any], changes: dict[date, dict[str, Any]]) -> list[Rule]:
@@ -55,7 +61,7 @@ def _nordic_fcr(market: str, direction: str, **terms: Any) -> list[Rule]:
         date(2023, 6, 1): {"gates": (_FCR_EARLY, _FCR_LATE)},
         date(2024, 2, 1): {"pay_as_bid": False},
     }
-    return _eras(shared | terms, changes)
+    return _eras(shared | _UNLIMITED | terms, changes)
 
 
 def _frr_capacity(product: str, **terms: Any) -> Rule:
@@ -145,6 +151,7 @@ RULES: tuple[Rule, ...] = (
         response_s=30,
         endurance_h=0.4,
         headroom=1.25,
+        **_UNLIMITED,
     ),
     Rule(
         market="ffr",

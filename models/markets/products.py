@@ -4,11 +4,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from models.core.timeline import QUARTER_H, Floats, day_of, day_span, each_day
 from models.markets.rules import DIRECTIONS, SYMMETRIC, Auction, Rule, RuleBook
+
+Hours = TypeVar("Hours")
 
 
 def product_key(market: str, direction: str) -> str:
@@ -48,9 +51,19 @@ class Product:
         """The directions in which it can be activated."""
         return DIRECTIONS if self.direction == SYMMETRIC else (self.direction,)
 
-    def headroom(self, direction: str) -> float:
-        """The MW to keep free in a direction for each MW held."""
-        return self.rule.headroom if direction in self.directions else self.rule.opposite_headroom
+    def headroom(self, direction: str, limited: bool = True) -> float:
+        """The MW to keep free in a direction for each MW held, by a limited reservoir or not."""
+        rule = self.rule
+        if direction in self.directions:
+            usual, unlimited = rule.headroom, rule.unlimited_headroom
+        else:
+            usual, unlimited = rule.opposite_headroom, rule.unlimited_opposite_headroom
+        return usual if limited or unlimited is None else unlimited
+
+    def lasting_h(self, usual_h: Hours, limited: bool) -> Hours | float:
+        """For how long a unit must last, where a limited reservoir must last `usual_h`."""
+        unlimited = self.rule.unlimited_endurance_h
+        return usual_h if limited or unlimited is None else unlimited
 
     def endurance_h(self, span: range) -> Floats:
         """For how long an award must be deliverable, from the start of each quarter."""

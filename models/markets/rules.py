@@ -13,6 +13,7 @@ Kind = Literal["wholesale", "capacity", "balancing"]
 UP, DOWN, SYMMETRIC, BUY, SELL = "up", "down", "symmetric", "buy", "sell"
 DIRECTIONS = (UP, DOWN)
 DAY_AHEAD = "day_ahead"  # names the market, its gate and its ledger item
+_IF_UNLIMITED = "Replaces the term of that name for a unit that is no limited reservoir."
 
 
 class Gate(BaseModel):
@@ -63,6 +64,9 @@ class Rule(BaseModel):
     )
     headroom: float = Field(1, ge=1, description="Power to keep free per MW sold.")
     opposite_headroom: float = Field(0, ge=0, description="The same, in the other direction.")
+    unlimited_endurance_h: float | None = Field(None, ge=0, description=_IF_UNLIMITED)
+    unlimited_headroom: float | None = Field(None, ge=1, description=_IF_UNLIMITED)
+    unlimited_opposite_headroom: float | None = Field(None, ge=0, description=_IF_UNLIMITED)
     energy_market: str | None = Field(None, description="Where an award obliges an energy bid.")
     energy_paid: bool = Field(
         False, description="Whether energy activated without a bid earns the regulating price."
@@ -77,6 +81,11 @@ class Rule(BaseModel):
         if minutes not in (15, 30, 60, 240):
             raise ValueError("must be 15, 30, 60 or 240")
         return minutes
+
+    def overridden(self, changes: Mapping[str, object]) -> "Rule":
+        """With a user's terms. One that the user states binds every unit, limited or not."""
+        exemptions = {f"unlimited_{term}" for term in changes} & set(Rule.model_fields)
+        return Rule.model_validate(self.model_dump(exclude=exemptions) | dict(changes))
 
     def series(self, direction: str, quantity: str) -> str:
         """The name of this market's `price` or `volume` series."""
@@ -129,9 +138,7 @@ class RuleBook:
         changes = overrides or {}
         self.zone = zone
         self.rules = tuple(
-            Rule.model_validate(rule.model_dump() | dict(changes.get(rule.market, {})))
-            for rule in rules
-            if zone in rule.zones
+            rule.overridden(changes.get(rule.market, {})) for rule in rules if zone in rule.zones
         )
 
     @property

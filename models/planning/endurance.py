@@ -15,12 +15,12 @@ from models.markets.rules import DIRECTIONS
 from models.optimisation.algebra import Block, Expr, data, part
 from models.optimisation.steps import Steps
 
-_OWNER = "endurance"
+_OWNERS = {True: "endurance", False: "unlimited_endurance"}  # by `is_limited_reservoir`
 
 
-def declare_beyond_h(model: Block, steps: Steps) -> dict[str, list[Expr]]:
+def declare_beyond_h(model: Block, steps: Steps, limited: bool = True) -> dict[str, list[Expr]]:
     """The data for `ReserveAllocation.beyond_h`, in hours by direction and step."""
-    block = part(model, _OWNER)
+    block = part(model, _OWNERS[limited])
     for direction in DIRECTIONS:
         block.add_component(direction, data(steps.index))
     return {direction: list(block.component(direction).values()) for direction in DIRECTIONS}
@@ -31,10 +31,12 @@ def beyond_h_inputs(
 ) -> dict[tuple[str, str], Floats | float]:
     """The longest endurance of the awards in each step's last quarter, less that quarter."""
     lasts = steps.starts + np.asarray(steps.lengths) - 1
-    hours = {direction: np.zeros(len(lasts)) for direction in DIRECTIONS}
+    hours = {(owner, way): np.zeros(len(lasts)) for owner in _OWNERS.values() for way in DIRECTIONS}
     for product in products:
         if (is_awarded := commitments.awarded(product.key)[lasts] > 0).any():
-            beyond = (product.endurance_h(commitments.span)[lasts] - QUARTER_H) * is_awarded
-            for direction in product.directions:
-                hours[direction] = np.maximum(hours[direction], beyond)
-    return {(_OWNER, direction): values for direction, values in hours.items()}
+            usual_h = product.endurance_h(commitments.span)[lasts]
+            for limited, owner in _OWNERS.items():
+                beyond = (product.lasting_h(usual_h, limited) - QUARTER_H) * is_awarded
+                for way in product.directions:
+                    hours[owner, way] = np.maximum(hours[owner, way], beyond)
+    return {**hours}

@@ -75,7 +75,9 @@ def energy_values(
 
 def cover_data(data: Data, products: Sequence[Product]) -> Data:
     """The heat network's inputs that follow from the products' endurance."""
-    endurance = {product: data[product_owner(product), "endurance_h"] for product in products}
+    usual = {product: data[product_owner(product), "endurance_h"] for product in products}
+    # A product that is not for sale has no hours. No unit that moves heat is a limited reservoir.
+    endurance = {p: p.lasting_h(h, limited=False) * np.greater(h, 0) for p, h in usual.items()}
     return {(SITE, key): hours for key, hours in cover_inputs(endurance).items()}
 
 

@@ -61,7 +61,10 @@ class Reserves:
         self._in_play: dict[Product, list[Expr]] = {p: [0] * len(steps.index) for p in products}
         self._model, self._site, self._steps, self._bid_steps = model, site, steps, bid_steps
         self.cost: Expr = 0
-        self._beyond_h = declare_beyond_h(model, steps) if products else {}
+        self._beyond_h = {
+            limited: declare_beyond_h(model, steps, limited) if products else {}
+            for limited in (True, False)
+        }
         self._shortest_h = min(
             (max(p.rule.endurance_h or 0, QUARTER_H) for p in products), default=0
         )
@@ -87,7 +90,7 @@ class Reserves:
             self._activated[unit],
             self._shortest_h,
             self._throughput[unit],
-            self._beyond_h,
+            self._beyond_h[self._site.units[unit].is_limited_reservoir],
         )
 
     def power_mw(self, direction: str) -> list[Expr]:
@@ -187,6 +190,7 @@ class Reserves:
             self._add_calls(product, bid_step, terms.probe_expected_activation * probe, probe)
         if product.energy and limit_mw < self._site.units[unit].swing_mw():
             require(block, "limit", (mw <= limit_mw for mw in held))
+        limited = self._site.units[unit].is_limited_reservoir
         for t, hours in enumerate(steps.hours):
             expected = sum(terms.expected_activation[c] * block.mw[c] for c in cells[t])
             activated[t] = activated[t] + expected
@@ -197,10 +201,10 @@ class Reserves:
             self.cost -= hours * sum(terms.activation_revenue[c] * block.mw[c] for c in cells[t])
             if product.direction == SYMMETRIC:
                 self._throughput[unit][t] = self._throughput[unit][t] + terms.throughput * held[t]
-            needed = terms.endurance_h[t] * held[t]
+            needed = product.lasting_h(terms.endurance_h[t], limited) * held[t]
             for direction in DIRECTIONS:
                 power, energy = self._power[unit, direction], self._energy[unit, direction]
-                if factor := product.headroom(direction):
+                if factor := product.headroom(direction, limited):
                     power[t] = power[t] + factor * held[t]
                 if direction in product.directions:
                     energy[t] = energy[t] + needed

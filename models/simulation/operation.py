@@ -70,11 +70,18 @@ class Operation:
             and (unit.max_reserve_mw != 0 or response_s == float("inf"))
         ]
 
-    def headroom(self, direction: str, hours: float) -> Headroom:
-        """What the units could add to where they stand, and keep up for some hours."""
+    def headroom(self, direction: str, hours: float, limited_h: float | None = None) -> Headroom:
+        """What the units could add to where they stand, and keep up for some hours.
+
+        `limited_h` takes the place of `hours` for limited reservoirs.
+        """
+        units, by_class = self.site.units, {False: hours, True: limited_h or hours}
         ranges = {
-            name: self.site.units[name].lasting_range(
-                self.state.get(name, {}), envelope, self.controls[name], hours
+            name: units[name].lasting_range(
+                self.state.get(name, {}),
+                envelope,
+                self.controls[name],
+                by_class[units[name].is_limited_reservoir],
             )
             for name, envelope in self.envelopes.items()
             if envelope.power or envelope.heat

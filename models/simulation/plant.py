@@ -9,6 +9,7 @@ from models.core.timeline import QUARTER_H
 from models.markets.products import Product
 from models.markets.rules import DIRECTIONS, DOWN, UP
 from models.simulation.activation import Call
+from models.simulation.headroom import Headroom
 from models.simulation.operation import NOTICEABLE_MW, Operation
 from models.site import Site
 from models.units.base import Conditions, RunningCost, clip
@@ -51,7 +52,7 @@ def run_quarter(
     operation = Operation(site, state, conditions, setpoints)
     operation.close_heat_balance()
     operation.keep_grid_limits()
-    reserves = deliverable(operation, awards)
+    reserves = deliverable(operation, awards, held)
     if not any(call.product.energy and call.direction == UP for call in calls):
         for name, envelope in operation.envelopes.items():
             operation.controls[name] += envelope.rebound
@@ -155,17 +156,24 @@ def _quarter_room_mw(operation: Operation, name: str, direction: str) -> float:
     return (envelope.high - control if rises else control - envelope.low) * abs(envelope.power)
 
 
-def deliverable(operation: Operation, awards: Sequence[Award]) -> tuple[Reserve, ...]:
+def deliverable(
+    operation: Operation, awards: Sequence[Award], held: Holdings | None = None
+) -> tuple[Reserve, ...]:
     """How much of each award could have been delivered, had all been called at once.
 
     A product competes for power and energy with every product that is at least as fast.
     """
     able = dict.fromkeys((award.product for award in awards), 1.0)
+    limited = {a.product: _limited_share(operation.site, a, held or {}) for a in awards}
     for direction in DIRECTIONS:
-        needing = [award for award in awards if award.product.headroom(direction)]
+        factors = {
+            p: part * p.headroom(direction) + (1 - part) * p.headroom(direction, limited=False)
+            for p, part in limited.items()
+        }
+        needing = [award for award in awards if factors[award.product] > 1e-9]
         for speed in {award.product.rule.response_s for award in needing}:
             rivals = [award for award in needing if award.product.rule.response_s <= speed]
-            share = _deliverable_share(operation, rivals, direction)
+            share = _deliverable_share(operation, rivals, direction, factors)
             for award in rivals:
                 able[award.product] = min(able[award.product], share)
     return tuple(
@@ -179,24 +187,46 @@ def deliverable(operation: Operation, awards: Sequence[Award]) -> tuple[Reserve,
     )
 
 
-def _deliverable_share(operation: Operation, awards: Sequence[Award], direction: str) -> float:
+def _limited_share(site: Site, award: Award, held: Holdings) -> float:
+    """The part of an award that limited reservoirs hold. Without a plan, others take it first."""
+    limits = site.reserve_limits_mw(award.product.rule)
+    others = [name for name in limits if not site.units[name].is_limited_reservoir]
+    if len(others) == len(limits):
+        return 0.0
+    planned = {name: held.get(name, {}).get(award.product.key, 0.0) for name in limits}
+    if total := sum(planned.values()):
+        return 1 - sum(planned[name] for name in others) / total
+    return max(1 - sum(limits[name] for name in others) / (award.mw or 1), 0.0)
+
+
+def _deliverable_share(
+    operation: Operation, awards: Sequence[Award], direction: str, factors: Mapping[Product, float]
+) -> float:
     """The least of two shares: of the power, and of the energy for the awards' mean endurance."""
-    power = {award.product: award.mw * award.product.headroom(direction) for award in awards}
-    share = _reachable_share(operation, power, direction, _INSTANT_H)
+    power = {award.product: award.mw * factors[award.product] for award in awards}
+    share = _reachable_share(operation, power, operation.headroom(direction, _INSTANT_H), factors)
     lasting = [award for award in awards if direction in award.product.directions]
-    if energy := sum(award.mw * award.endurance_h for award in lasting):
-        called = {award.product: award.mw for award in lasting}
-        hours = energy / sum(called.values())
-        share = min(share, _reachable_share(operation, called, direction, hours))
+    called = {award.product: award.mw for award in lasting}
+    mwh, limited_mwh = (
+        sum(award.mw * award.product.lasting_h(award.endurance_h, limited) for award in lasting)
+        for limited in (False, True)
+    )
+    if mwh or limited_mwh:
+        hours = (max(each / sum(called.values()), _INSTANT_H) for each in (mwh, limited_mwh))
+        headroom = operation.headroom(direction, *hours)
+        share = min(share, _reachable_share(operation, called, headroom, factors))
     return 1.0 if share > 1 - 1e-6 else share
 
 
 def _reachable_share(
-    operation: Operation, needs_mw: Mapping[Product, float], direction: str, hours: float
+    operation: Operation,
+    needs_mw: Mapping[Product, float],
+    headroom: Headroom,
+    factors: Mapping[Product, float],
 ) -> float:
     limits: dict[str, float] = defaultdict(float)
     for product, needed in needs_mw.items():
         for name, mw in operation.site.reserve_limits_mw(product.rule).items():
-            limits[name] += min(mw * product.headroom(direction), needed)
+            limits[name] += min(mw * factors[product], needed)
     total = sum(needs_mw.values())
-    return sum(operation.headroom(direction, hours).take(total, limits).values()) / total
+    return sum(headroom.take(total, limits).values()) / total

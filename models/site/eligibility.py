@@ -102,12 +102,18 @@ def _assess(site: Site, product: Product, day: date, extremes: _Extremes) -> Eli
         name: min(unit.reserve_limit_mw(rule), *map(unit.band_mw, product.directions))
         for name, unit in flexible.items()
     }
-    per_mw = product.headroom(UP) + product.headroom(DOWN)
-    hours = _endurance_h(product, day)
+    usual_h = _endurance_h(product, day)
+    tied = {name: _tied_mw(product, unit.is_limited_reservoir) for name, unit in flexible.items()}
     power, quick = sum(unit.swing_mw() for unit in flexible.values()), sum(allowed.values())
-    allowed = {name: min(flexible[name].swing_mw() / per_mw, mw) for name, mw in allowed.items()}
+    allowed = {
+        name: min(flexible[name].swing_mw() / tied[name], mw) for name, mw in allowed.items()
+    }
     fast = {name: unit for name, unit in flexible.items() if allowed[name]}
-    lasting = _lasting_mw(fast, product, hours, extremes, dict.fromkeys(fast, np.inf))
+    per_mw = min((tied[name] for name in fast or tied), default=_tied_mw(product, limited=False))
+    hours = max(
+        (product.lasting_h(usual_h, u.is_limited_reservoir) for u in fast.values()), default=usual_h
+    )
+    lasting = _lasting_mw(fast, product, usual_h, extremes, dict.fromkeys(fast, np.inf))
     span_mw, cap_mw = extremes.meter_span_mw(), site.grid.reserve_cap_mw
     shape = "symmetry" if product.direction == SYMMETRIC else "headroom"
     limits = {
@@ -115,7 +121,7 @@ def _assess(site: Site, product: Product, day: date, extremes: _Extremes) -> Eli
         _speed_limit(flexible, rule, quick): quick,
         f"{shape}: each MW sold ties up {per_mw:g} MW": sum(allowed.values()),
     }
-    together = _lasting_mw(fast, product, hours, extremes, allowed)
+    together = _lasting_mw(fast, product, usual_h, extremes, allowed)
     limits[f"endurance: storage bears {together:.3g} MW for {60 * hours:.3g} min"] = together
     limits[f"size: the meter can move by {span_mw:.3g} MW within the grid's limits"] = (
         span_mw / per_mw
@@ -137,6 +143,10 @@ def _assess(site: Site, product: Product, day: date, extremes: _Extremes) -> Eli
         most_mw=most,
         limit=limit,
     )
+
+
+def _tied_mw(product: Product, limited: bool) -> float:
+    return product.headroom(UP, limited) + product.headroom(DOWN, limited)
 
 
 def _endurance_h(product: Product, day: date) -> float:
@@ -172,9 +182,10 @@ def _lasting_mw(
     allowed: Mapping[str, float],
 ) -> float:
     """The MW that the fast units can keep up. Heat that they move must go somewhere."""
-    hours = max(hours, 1e-6)
-    cover_mw, total = extremes.cover_mw(hours) / len(product.directions), 0.0
+    by_class = {limited: max(product.lasting_h(hours, limited), 1e-6) for limited in (True, False)}
+    cover_mw, total = extremes.cover_mw(by_class[False]) / len(product.directions), 0.0
     for name in sorted(fast, key=extremes.heat_per_mw):
+        hours = by_class[fast[name].is_limited_reservoir]
         own = fast[name].lasting_reserve_mw(extremes.most[name], hours, product.directions)
         mw = min(own, allowed[name])
         if heat_per_mw := extremes.heat_per_mw(name):

@@ -76,19 +76,18 @@ def _possible_mw(
 ) -> float:
     """A product shares the units' range with every product that is at least as fast."""
     rule, shares = product.rule, {outage.unit: outage.available for outage in down}
-    range_mw = limit_mw = 0.0
+    rivals = {rival: mw for rival, mw in awards.items() if rival.rule.response_s <= rule.response_s}
+    covered = limit_mw = 0.0
     for name, unit in site.units.items():
         if most_mw := unit.reserve_limit_mw(rule):
             available_mw = unit.swing_mw() * shares.get(name, 1.0)
-            range_mw += available_mw
+            covered += available_mw / sum(
+                mw * rival.headroom(direction, unit.is_limited_reservoir)
+                for rival, mw in rivals.items()
+                for direction in DIRECTIONS
+            )
             limit_mw += min(most_mw, available_mw)
-    needed_mw = sum(
-        mw * rival.headroom(direction)
-        for rival, mw in awards.items()
-        for direction in DIRECTIONS
-        if rival.rule.response_s <= rule.response_s
-    )
-    return min(awards[product] * min(range_mw / needed_mw, 1), limit_mw)
+    return min(awards[product] * min(covered, 1), limit_mw)
 
 
 def covering_mw(rule: Rule, awarded_mw: float) -> float:

@@ -36,8 +36,11 @@ def _steady(
     return operation
 
 
-def _headroom(products: tuple[Product, ...], commitments: Commitments, direction: str) -> Floats:
-    needs = [p.headroom(direction) * commitments.awarded(p.key) for p in products]
+def _headroom(
+    site: Site, products: tuple[Product, ...], commitments: Commitments, direction: str
+) -> Floats:
+    limited = any(unit.is_limited_reservoir for unit in site.units.values())
+    needs = [p.headroom(direction, limited) * commitments.awarded(p.key) for p in products]
     return np.sum([np.zeros(len(commitments.span)), *needs], axis=0)
 
 
@@ -50,8 +53,8 @@ def safe_bids(plan: GatePlan) -> list[Bid]:
     scenario_set = plan.planner.scenario_builder.build(situation.known, span, ())
     low, high = power_range(site, scenario_set.scenarios[0].profiles, len(span))
     products = plan.planner.product_set.products(plan.day)
-    low = low + _headroom(products, plan.commitments, UP)
-    high = high - _headroom(products, plan.commitments, DOWN)
+    low = low + _headroom(site, products, plan.commitments, UP)
+    high = high - _headroom(site, products, plan.commitments, DOWN)
     # By tomorrow, today's set-points no longer bind a ramp.
     state = {
         n: s for n, s in situation.state.items() if not isinstance(site.units.get(n), RampingUnit)

@@ -168,6 +168,11 @@ class Unit(SiteTable):
         """The most of a product that it may hold."""
         return 0.0
 
+    @property
+    def is_limited_reservoir(self) -> bool:
+        """Whether it holds FCR on the terms for small stores that recharge while they deliver."""
+        return False
+
     def build(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> Ports:
         """Add its variables and constraints to its own block."""
         raise NotImplementedError

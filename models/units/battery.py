@@ -33,6 +33,7 @@ _DAY_ENDS, _DISCHARGED = "day_ends", "discharged_today_mwh"
 _EXCESS_EUR_PER_MWH = 5000.0  # above nearly any price that one more cycle could earn
 _SPARE_H = 0.02  # of energy behind headroom, which a full or empty battery does not have
 _LOSS_MARGIN = 0.15  # of a round trip's loss, which varies with activation that is only expected
+_UNLIMITED_H = 2  # the operators call a store limited if it cannot deliver for this long
 
 
 class Battery(Storage, FlexibleUnit):
@@ -49,6 +50,18 @@ class Battery(Storage, FlexibleUnit):
         None, description="Most MWh discharged in a local day, as a multiple of `capacity_mwh`."
     )
     response_s: NonNegative = Field(0.5, description="Time to reach a requested power in full.")
+    limited_reservoir: bool | None = Field(
+        None,
+        description="Whether it holds FCR with spare power for recharging, and not with two hours "
+        "of energy. Unset: yes, unless it stores two hours of its reserve each way.",
+    )
+
+    @property
+    def is_limited_reservoir(self) -> bool:
+        if self.limited_reservoir is not None:
+            return self.limited_reservoir
+        reserve_mw = min(self.power_mw, self.max_reserve_mw or self.power_mw)
+        return self.lasting_reserve_mw({}, _UNLIMITED_H, (UP, DOWN)) < reserve_mw
 
     def size_mw(self) -> float:
         return self.power_mw

@@ -67,8 +67,8 @@ def _by_step(plan: OperatingPlan, name: str) -> Profile:
     return {key: plan.steps.mean(values) for key, values in profile.items()}
 
 
-def _held(plan: OperatingPlan, name: str, direction: str) -> dict[Product, Floats]:
-    products = (p for p in plan.problem.shape.products if p.headroom(direction))
+def _held(plan: OperatingPlan, name: str, direction: str, limited: bool) -> dict[Product, Floats]:
+    products = (p for p in plan.problem.shape.products if p.headroom(direction, limited))
     return {product: plan.owed_mw(product, name) for product in products}
 
 
@@ -77,9 +77,10 @@ def _of_battery(plan: OperatingPlan, name: str, unit: Battery, profile: Profile)
     power = plan.read(owner, "charge") - plan.read(owner, "discharge")
     most = unit.power_mw * profile.get(AVAILABLE, ones)
     wear = -unit.wear_eur_per_mwh * ones
+    held = {way: _held(plan, name, way, unit.is_limited_reservoir) for way in SIGN}
     return {
-        UP: Range(most + power, ones / unit.discharge_efficiency, wear, _held(plan, name, UP)),
-        DOWN: Range(most - power, ones * unit.charge_efficiency, 0 * ones, _held(plan, name, DOWN)),
+        UP: Range(most + power, ones / unit.discharge_efficiency, wear, held[UP]),
+        DOWN: Range(most - power, ones * unit.charge_efficiency, 0 * ones, held[DOWN]),
     }
 
 
@@ -120,7 +121,7 @@ def _of_heat_unit(
     rooms = {DOWN: np.where(drawn > 0, more, less), UP: np.where(drawn > 0, less, more)}
     cost = ratio * offer[1] if offer else nothing
     ranges = {
-        way: Range(room * np.abs(drawn), ratio, cost, _held(plan, name, way))
+        way: Range(room * np.abs(drawn), ratio, cost, _held(plan, name, way, limited=False))
         for way, room in rooms.items()
     }
     return ranges, bool(power.any())

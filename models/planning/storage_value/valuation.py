@@ -142,10 +142,14 @@ class _Valuation:
         swing = min(swing, self.pool.max_mwh / QUARTER_H)
         return swing / np.maximum(abs(each.ratio), 1e-9)
 
+    @property
+    def _is_limited(self) -> bool:
+        return any(store.is_limited_reservoir for store in self.pool.stores.values())
+
     def _unsold_mw(self, way: str, each: Range) -> Floats:
         low, high = self.site.grid.limits
         connection = high - self.plan.metered_mw if way == DOWN else self.plan.metered_mw - low
-        sold = sum(product.headroom(way) * mw for product, mw in each.held_mw.items())
+        sold = sum(p.headroom(way, self._is_limited) * mw for p, mw in each.held_mw.items())
         return np.maximum(np.minimum(each.room_mw, connection) - sold, 0)
 
     def _unmetered_options(self) -> Iterator[Option]:
@@ -219,7 +223,10 @@ class _Valuation:
                     continue
                 held = sum(lasting.values()) + 1e-9
                 energy = sum(
-                    mw * self.plan.given(product_owner(p), "endurance_h")
+                    mw
+                    * p.lasting_h(
+                        self.plan.given(product_owner(p), "endurance_h"), self._is_limited
+                    )
                     for p, mw in lasting.items()
                 )
                 side = SIGN[way] * int(np.sign(each.ratio.sum()))
