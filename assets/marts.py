@@ -8,7 +8,7 @@ import dagster as dg
 from assets.checks import result_of
 from assets.failures import RETRY, explained
 from assets.trading import QUARTERLY
-from pipelines.live.health import recent_errors
+from pipelines.live.monitoring.health import recent_errors
 from pipelines.scheduling.mart_figures import MartSummary, summarise_marts
 from pipelines.workspace import Workspace, clock
 from warehouse.dictionary import descriptions

@@ -8,7 +8,7 @@ from assets.jobs import READ_INBOX, SITE_TAG, STEP_JOBS, is_under_way
 from assets.schedules import request_for
 from assets.sources import MARKET
 from models.core.timeline import QUARTER_S
-from pipelines.live.inbox import waiting_files
+from pipelines.live.incoming.inbox import waiting_files
 from pipelines.scheduling.runs import report_failure
 from pipelines.scheduling.timetable import Step, Timetable
 from pipelines.workspace import Workspace, clock

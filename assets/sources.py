@@ -10,7 +10,7 @@ from assets.checks import ALARMS, alarms_result, data_docs_links, result_of
 from assets.failures import RETRY, explained
 from assets.partitions import DAYS, by_site
 from assets.trading import QUARTERLY
-from pipelines.live.health import QUALITY_CHECKS, failed_quality_checks, overdue_series
+from pipelines.live.monitoring.health import QUALITY_CHECKS, failed_quality_checks, overdue_series
 from pipelines.scheduling.runs import fetch, take_in_reports
 from pipelines.workspace import Workspace, clock
 from warehouse.data_docs import index_page, write_data_docs

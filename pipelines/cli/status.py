@@ -13,7 +13,7 @@ from pipelines.cli.options import Home, open_workspace
 from pipelines.cli.output import euros, say, table
 
 if TYPE_CHECKING:
-    from pipelines.live.overview import Holding
+    from pipelines.live.monitoring.overview import Holding
     from pipelines.steps.status import SiteStatus, Status
 
 _MOST_ALARMS = 10

@@ -13,7 +13,7 @@ from filelock import FileLock
 from models.core.records import DEGRADED, DISPATCH, MISSED, Decision, Journal
 from models.core.timeline import QUARTER_S, day_of, to_datetime
 from models.site import Site
-from pipelines.live.sent_log import read_json, write_json
+from pipelines.live.state_files import read_json, write_json
 from pipelines.workspace import LIVE_RUN, Workspace
 from pipelines.workspace.clock import shown
 from warehouse.results import Event

@@ -21,17 +21,18 @@ from models.trading.lateness import paper_limit
 from models.trading.outages import OutageAware, affecting, with_outages
 from models.trading.reported import stale_telemetry, with_reported_prices
 from models.trading.standing import is_open
-from pipelines.live import inbox, outbox
 from pipelines.live.alarms import alarm, alarms_of, queue_alarms, raise_alarms
-from pipelines.live.cover import change_alarms, cover_awards
-from pipelines.live.decision_files import bids_of, closure, is_of, write_bids
-from pipelines.live.deviations import meter_alarms, unreported_alarms
 from pipelines.live.gate_queue import GateKey, GateQueue
+from pipelines.live.incoming import inbox
 from pipelines.live.live_run import LIVE, DeskReport, bound_run
-from pipelines.live.open_bids import OpenBids
+from pipelines.live.monitoring.deviations import meter_alarms, unreported_alarms
+from pipelines.live.monitoring.risks import outage_alarms
+from pipelines.live.outgoing import outbox
+from pipelines.live.outgoing.cover import change_alarms, cover_awards
+from pipelines.live.outgoing.decision_files import bids_of, closure, is_of, write_bids
+from pipelines.live.outgoing.open_bids import OpenBids
+from pipelines.live.outgoing.plant_files import PlantFiles
 from pipelines.live.peak_memory import recall_meter
-from pipelines.live.plant_files import PlantFiles
-from pipelines.live.risks import outage_alarms
 from pipelines.replay.engine import DISPATCH, Replay, history_span, with_markets_of
 from pipelines.replay.live_world import LiveWorld
 from pipelines.workspace import Workspace

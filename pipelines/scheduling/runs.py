@@ -96,7 +96,7 @@ def _was_traded(workspace: Workspace, site: Site, day: date) -> bool:
 
 
 def take_in_reports(workspace: Workspace, site_name: str, now: int) -> StepResult:
-    from pipelines.live.inbox import waiting_files
+    from pipelines.live.incoming.inbox import waiting_files
     from pipelines.steps.dispatch import read_inbox
 
     waiting = len(waiting_files(workspace, site_name))

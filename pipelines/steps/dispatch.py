@@ -7,11 +7,11 @@ from models.markets.book import ROLLING
 from models.site import Site
 from models.trading.standing import BY_HAND, withdrawn
 from pipelines.live.alarms import queue_alarms, raise_alarms
-from pipelines.live.cover import change_alarms
 from pipelines.live.desk import open_desk
+from pipelines.live.incoming.outage_reports import checked
 from pipelines.live.live_run import DeskReport, live_run
-from pipelines.live.open_bids import OpenBids, as_withdrawal
-from pipelines.live.outage_reports import checked
+from pipelines.live.outgoing.cover import change_alarms
+from pipelines.live.outgoing.open_bids import OpenBids, as_withdrawal
 from pipelines.replay.engine import DISPATCH
 from pipelines.workspace import Workspace
 from pipelines.workspace.clock import shown

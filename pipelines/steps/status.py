@@ -11,11 +11,11 @@ from models.core.labels import Label
 from models.core.timeline import QUARTER_S, day_of
 from models.site import Site
 from models.trading.reported import stale_telemetry
-from pipelines.live import health, overview
 from pipelines.live.binding import bound_site
 from pipelines.live.gate_queue import GateQueue
-from pipelines.live.overview import GateStatus, Holding, StorageLevel
-from pipelines.live.risks import open_risks
+from pipelines.live.monitoring import health, overview
+from pipelines.live.monitoring.overview import GateStatus, Holding, StorageLevel
+from pipelines.live.monitoring.risks import open_risks
 from pipelines.workspace import LIVE_RUN, Workspace
 from warehouse.results import Event
 

@@ -13,7 +13,7 @@ from prefect.states import Completed, Failed
 
 from models.core.errors import FlexdeskError, InputError
 from models.core.timeline import QUARTER_S, day_of, to_moment
-from pipelines.live.health import overdue_series
+from pipelines.live.monitoring.health import overdue_series
 from pipelines.scheduling.flows.tasks import publish, run_task
 from pipelines.scheduling.runs import StepResult, fetch, report_failure, run_step
 from pipelines.scheduling.timetable import Step, Timetable

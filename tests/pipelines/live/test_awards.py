@@ -5,9 +5,9 @@ from datetime import timedelta
 import pytest
 
 from models.core.errors import InputError
-from pipelines.live import outbox
 from pipelines.live.binding import markets_in_use
-from pipelines.live.risks import open_risks
+from pipelines.live.monitoring.risks import open_risks
+from pipelines.live.outgoing import outbox
 from pipelines.steps.bid import bid
 from pipelines.steps.dispatch import declare_outage, dispatch, read_inbox, withdraw
 from tests.support.live_desks import PLANT, drop, iso, operators_book, sent_bids, store_offer

@@ -12,10 +12,12 @@ from lxml import etree
 
 from models.core.errors import InputError
 from models.core.records import Bid, Decision, Instruction
-from pipelines.live import cim, inbox, outbox
+from pipelines.live import cim
 from pipelines.live.alarms import alarm, raise_alarms
-from pipelines.live.reports import values_of
-from pipelines.live.table import InboxTable
+from pipelines.live.incoming import inbox
+from pipelines.live.incoming.reports import values_of
+from pipelines.live.incoming.table import InboxTable
+from pipelines.live.outgoing import outbox
 from tests.support.workspaces import SITE, at, rows_of
 
 NOW = at("2025-10-26T12:00Z")

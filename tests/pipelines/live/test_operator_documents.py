@@ -6,8 +6,9 @@ from lxml import etree
 from models.core.errors import InputError
 from models.core.notices import Notices
 from models.core.records import Bid, Decision
-from pipelines.live import cim, outbox
-from pipelines.live.activation_orders import orders_in
+from pipelines.live import cim
+from pipelines.live.incoming.activation_orders import orders_in
+from pipelines.live.outgoing import outbox
 from pipelines.replay.live_world import LiveWorld
 from pipelines.steps.dispatch import read_inbox
 from tests.support.live_desks import PLANT, drop, iso, operators_book, store_offer

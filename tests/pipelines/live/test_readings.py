@@ -3,8 +3,8 @@
 import pytest
 
 from models.core.errors import InputError
-from pipelines.live.reports import values_of
-from pipelines.live.table import InboxTable
+from pipelines.live.incoming.reports import values_of
+from pipelines.live.incoming.table import InboxTable
 from tests.support.files import lines
 from tests.support.meters import workbook
 from tests.support.workspaces import SITE, at

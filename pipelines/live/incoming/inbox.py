@@ -15,12 +15,13 @@ from models.core.notices import ActivationOrder, Notices, Outage
 from models.core.records import Bid
 from models.core.timeline import QUARTER_S, day_of, to_datetime
 from models.site import Site
-from pipelines.live import activation_orders, cim
+from pipelines.live import cim
 from pipelines.live.alarms import Severity, alarm
-from pipelines.live.outage_reports import is_outage_table, outages_of
-from pipelines.live.reports import values_of
-from pipelines.live.sent_log import SentLog, Terms, terms
-from pipelines.live.table import InboxTable
+from pipelines.live.incoming import activation_orders
+from pipelines.live.incoming.outage_reports import is_outage_table, outages_of
+from pipelines.live.incoming.reports import values_of
+from pipelines.live.incoming.table import InboxTable
+from pipelines.live.outgoing.sent_log import SentLog, Terms, terms
 from pipelines.workspace import LIVE_RUN, Workspace
 from pipelines.workspace.clock import shown
 from warehouse.batch import Batch

@@ -11,8 +11,8 @@ from models.markets.rules import BUY, DIRECTIONS, SELL, Rule
 from models.site import Site
 from models.trading import reported
 from models.units.storage import Storage
-from pipelines.live.readings import Value, readings_of
-from pipelines.live.table import CLOCK_SLACK_S, InboxTable, quarters_of
+from pipelines.live.incoming.readings import Value, readings_of
+from pipelines.live.incoming.table import CLOCK_SLACK_S, InboxTable, quarters_of
 from pipelines.sources.measures import is_bare_unit
 from pipelines.workspace.clock import shown
 

@@ -12,9 +12,9 @@ from models.site import Site
 from models.trading.outages import governing, known_outages, with_outages
 from models.trading.schedule import QuarterPlan, Schedule, Scheduler
 from models.trading.strategy import Situation
-from pipelines.live import outbox
 from pipelines.live.alarms import alarm
-from pipelines.live.sent_log import read_json, write_json
+from pipelines.live.outgoing import outbox
+from pipelines.live.state_files import read_json, write_json
 from pipelines.replay.engine import Replay
 from pipelines.workspace import Workspace
 from pipelines.workspace.clock import shown

@@ -17,7 +17,7 @@ from models.markets.rules import DOWN, UP
 from models.site import Site
 from models.trading.schedule import QuarterPlan
 from pipelines.live import cim
-from pipelines.live.sent_log import SentLog
+from pipelines.live.outgoing.sent_log import SentLog
 from pipelines.workspace import Workspace
 from pipelines.workspace.spreadsheets import as_text
 from warehouse.files import replacing

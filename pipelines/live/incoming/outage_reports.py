@@ -9,7 +9,7 @@ from models.core.notices import Outage
 from models.core.timeline import to_moment
 from models.site import Site
 from models.units.base import Equipment
-from pipelines.live.table import InboxTable
+from pipelines.live.incoming.table import InboxTable
 from pipelines.workspace.clock import shown
 
 _CLOCK_SLACK_S = 120

@@ -6,7 +6,7 @@ from models.core.records import Bid, Decision
 from models.core.timeline import QUARTER_S, day_of, day_span
 from models.markets.book import ROLLING
 from models.site import Site
-from pipelines.live import outbox
+from pipelines.live.outgoing import outbox
 from pipelines.workspace import Workspace
 
 

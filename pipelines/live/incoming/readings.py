@@ -11,7 +11,7 @@ from models.core.timeline import QUARTER_S
 from models.markets.series import own_series
 from models.site import Site
 from models.trading import reported
-from pipelines.live.table import InboxTable, quarters_of
+from pipelines.live.incoming.table import InboxTable, quarters_of
 from pipelines.sources.files import read_file
 from pipelines.sources.options import Options
 from pipelines.sources.reading import Reading

@@ -3,16 +3,14 @@
 The sender may move files away, so the outbox itself cannot say which bids a document held.
 """
 
-import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from itertools import accumulate
-from pathlib import Path
 from typing import Any
 
 from models.core.records import Bid
+from pipelines.live.state_files import read_json, write_json
 from pipelines.workspace import Workspace
-from warehouse.files import replacing
 
 _MOST_BIDS = 20_000  # several weeks of documents
 
@@ -81,15 +79,3 @@ class SentLog:
 
 def _bid(fields: dict[str, Any] | None) -> Bid | None:
     return replace(Bid(**fields), span=range(*fields["span"])) if fields else None
-
-
-def read_json(path: Path, default: Any) -> Any:
-    return json.loads(path.read_text(encoding="utf-8")) if path.exists() else default
-
-
-def write_json(path: Path, content: Any) -> None:
-    def plain(value: Any) -> Any:
-        return [value.start, value.stop] if isinstance(value, range) else value.item()
-
-    with replacing(path) as draft:
-        draft.write_text(json.dumps(content, default=plain), encoding="utf-8")

@@ -14,9 +14,10 @@ from models.core.timeline import QUARTER_S, day_of
 from models.markets.book import ROLLING
 from models.markets.catalogue import SWEDEN
 from models.trading.standing import is_open, withdrawn
-from pipelines.live import cim, outbox
+from pipelines.live import cim
 from pipelines.live.alarms import alarm
-from pipelines.live.sent_log import PendingFile, SentLog
+from pipelines.live.outgoing import outbox
+from pipelines.live.outgoing.sent_log import PendingFile, SentLog
 from pipelines.workspace import Workspace
 from pipelines.workspace.clock import shown
 from warehouse.results import Event, Run

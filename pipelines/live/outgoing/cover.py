@@ -10,8 +10,8 @@ from models.site import Site
 from models.trading.awards import obligations
 from models.trading.standing import StandingBids
 from pipelines.live.alarms import alarm, queue_alarms
-from pipelines.live.open_bids import OpenBids
-from pipelines.live.risks import at_risk, without_energy_bid
+from pipelines.live.monitoring.risks import at_risk, without_energy_bid
+from pipelines.live.outgoing.open_bids import OpenBids
 from pipelines.workspace import Workspace
 from pipelines.workspace.clock import shown
 from warehouse.results import Event

@@ -13,8 +13,8 @@ from models.markets.rules import DAY_AHEAD
 from models.site import Site
 from models.trading.lateness import common_series, edges, rule_series
 from pipelines.live.binding import outstanding_days
-from pipelines.live.overview import GateStatus
-from pipelines.live.sent_log import read_json
+from pipelines.live.monitoring.overview import GateStatus
+from pipelines.live.state_files import read_json
 from pipelines.workspace import LIVE_RUN, Workspace
 from pipelines.workspace.clock import shown
 from warehouse.quality.checks import STAGES

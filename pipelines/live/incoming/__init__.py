@@ -1,0 +1,1 @@
+"""Reports from the plant and the operator: read from the inbox, checked, and stored."""

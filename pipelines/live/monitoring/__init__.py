@@ -1,0 +1,1 @@
+"""What an operator watches: health, holdings, awards at risk and a straying meter."""
