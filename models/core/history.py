@@ -24,6 +24,17 @@ def plain_name(series: str) -> str:
     return series.removeprefix(SITE_PREFIX)
 
 
+def qualified(member: str, name: str) -> str:
+    """A portfolio's name for a member's unit or series. A lone site's names stay as they are."""
+    return f"{member}/{name}" if member else name
+
+
+def unqualified(series: str) -> tuple[str, str]:
+    """The member that a series belongs to, if any, and the member's own name for it."""
+    member, _, name = plain_name(series).rpartition("/")
+    return member, name
+
+
 class Track:
     """Every version of one series, on the quarter-hour grid.
 

@@ -119,6 +119,7 @@ MOVED: dict[str, str] = {
     "models.settings:Grid": "models.site.tables.grid:Grid",
     "models.settings:UNSERVED_EUR_PER_MWH": "models.site.tables.assumptions:UNSERVED_EUR_PER_MWH",
     "models.site": "models.site.site",
+    "models.site.site:parse_site": "models.site.parsing:parse_site",
     "models.strategies": "",
     "models.strategies.co_optimised": "models.trading.co_optimised",
     "models.strategies.fixed_price": "models.published.boiler_afrr.fixed_price",

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from models.core.errors import InputError, suggest
-from models.core.history import SITE_PREFIX, plain_name
+from models.core.history import SITE_PREFIX, plain_name, unqualified
 from models.core.timeline import QUARTER_S, Ints, day_of, local_moment
 from models.markets.catalogue import RULES
 from models.markets.rules import DIRECTIONS, Rule
@@ -113,7 +113,7 @@ def market_series(name: str) -> Series:
 
 def own_series(name: str) -> Series:
     """A site's own series, which its name describes."""
-    words = name.split("_")
+    words = unqualified(name)[1].split("_")
     unit = next((unit for ending, unit in _SITE_UNITS.items() if name.endswith(ending)), "")
     never_negative = unit == "share" or {"heat", "demand"} <= set(words)
     limit = 100e3 if unit in ("MW", "MWh") else 100e6

@@ -3,13 +3,15 @@
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import time
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from models.core.errors import InputError, suggest
-from pipelines.workspace.site_file import read_toml, with_changes
+from pipelines.workspace.members import listed_members, with_members
+from pipelines.workspace.site_file import read_toml
 
 if TYPE_CHECKING:
     from models.site import Site
@@ -72,21 +74,33 @@ class Workspace:
         return self.sites / f"{check_name('site', name)}.toml"
 
     def site(self, name: str, changes: Mapping[str, Any] | None = None) -> "Site":
-        """Read a site file, with `changes` to its dotted keys."""
+        """Read a site file and its members' files, with `changes` to their dotted keys."""
         from models.site import parse_site
 
         names = self.require().site_names()
+        document = self._site_document(name, names)
+        try:
+            read = partial(self._site_document, names=names)
+            return parse_site(name, with_members(document, changes or {}, read))
+        except InputError as error:
+            changed = f" with {', '.join(changes)} set" if changes else ""
+            raise InputError(f"{self.site_path(name)}{changed}: {error}") from None
+
+    def _site_document(self, name: str, names: list[str]) -> dict[str, Any]:
         if name not in names:
             bare = Path(name).name.removesuffix(".toml")
             hint = suggest(bare, names) if names else "Add one with `flexdesk init --example NAME`."
             raise InputError(f"There is no site '{name}' in {self.sites}. {hint}")
-        path = self.site_path(name)
-        document = read_toml(path)
-        try:
-            return parse_site(name, with_changes(document, changes or {}))
-        except InputError as error:
-            changed = f" with {', '.join(changes)} set" if changes else ""
-            raise InputError(f"{path}{changed}: {error}") from None
+        return read_toml(self.site_path(name))
+
+    def portfolios_by_member(self) -> dict[str, list[str]]:
+        """For each site that is a member, the portfolios that list it."""
+        found: dict[str, list[str]] = {}
+        for name in self.site_names():
+            with suppress(InputError):  # whoever reads that file as a site will report it
+                for member in dict.fromkeys(listed_members(read_toml(self.site_path(name)))):
+                    found.setdefault(member, []).append(name)
+        return found
 
     @cached_property
     def warehouse(self) -> "Warehouse":
