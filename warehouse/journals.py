@@ -153,6 +153,7 @@ def read_meter(session: Session, run: str, site: str, span: range) -> list[Deliv
             *(row["start_utc"] // QUARTER_S, row["position_mw"], row["setpoint_mw"]),
             *(row["metered_mw"], row["unserved_mwh"], {}),
             activations=calls.get(row["start_utc"], ()),
+            ramp_mwh=row["ramp_mwh"],
         )
         for row in _in_order(metered.drop_columns("state"), "start_utc")
     ]

@@ -123,9 +123,15 @@ class Delivery:
     reserves: tuple[Reserve, ...] = ()
     costs: tuple[Cost, ...] = ()
     missing: tuple[str, ...] = ()  # series that the quarter lacked; its day is then incomplete
+    ramp_mwh: float = 0.0  # consumption that orders' ramps add to the adjustment, without pay
 
     def activated_mwh(self, direction: str) -> float:
         return sum(a.energy_mwh for a in self.activations if a.direction == direction)
+
+    @property
+    def adjusted_mwh(self) -> float:
+        """The consumption by which activation moves the position in the imbalance settlement."""
+        return self.activated_mwh("down") - self.activated_mwh("up") + self.ramp_mwh
 
 
 @dataclass(frozen=True, slots=True)

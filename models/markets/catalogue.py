@@ -204,7 +204,7 @@ RULES: tuple[Rule, ...] = (
     _frr_capacity("mfrr", zones=SWEDEN, valid_from=_NORDIC_MFRR_FROM),
     _balancing("afrr", zones=DENMARK, valid_from=date(2024, 10, 2), **_AFRR_ENERGY),
     _balancing("afrr", zones=("AT",), valid_from=date(2022, 6, 22), **_AFRR_ENERGY),
-    _balancing("mfrr", zones=DENMARK, **_MFRR_ENERGY),
+    _balancing("mfrr", zones=DENMARK, valid_to=_NORDIC_MFRR_FROM - timedelta(1), **_MFRR_ENERGY),
     # Only a pilot study took bids of 1 MW. In earlier years, the minimum was as high as 10 MW.
     _balancing(
         "mfrr",
@@ -214,7 +214,13 @@ RULES: tuple[Rule, ...] = (
         unconfirmed=("min_mw",),
         **_MFRR_ENERGY,
     ),
-    _balancing("mfrr", zones=SWEDEN, valid_from=_NORDIC_MFRR_FROM, **_MFRR_ENERGY),
+    _balancing(
+        "mfrr",
+        zones=(*DENMARK, *SWEDEN),
+        valid_from=_NORDIC_MFRR_FROM,
+        ramp_minutes=10,
+        **_MFRR_ENERGY,
+    ),
 )
 
 MARKETS = tuple(dict.fromkeys(rule.market for rule in RULES))

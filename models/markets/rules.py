@@ -71,6 +71,9 @@ class Rule(BaseModel):
     energy_paid: bool = Field(
         False, description="Whether energy activated without a bid earns the regulating price."
     )
+    ramp_minutes: float = Field(
+        0, ge=0, le=15, description="The ramp at each edge of an order that live imbalance allows."
+    )
     penalty_factor: float = Field(
         2, ge=0, description="Undeliverable capacity loses its pay and this multiple of it."
     )

@@ -24,8 +24,7 @@ _NEGLIGIBLE = 1e-7
 
 def imbalance_mwh(delivery: Delivery) -> float:
     """The energy taken beyond the position and the activation. Negative for a surplus."""
-    ordered = delivery.activated_mwh(DOWN) - delivery.activated_mwh(UP)
-    return (delivery.metered_mw - delivery.position_mw) * QUARTER_H - ordered
+    return (delivery.metered_mw - delivery.position_mw) * QUARTER_H - delivery.adjusted_mwh
 
 
 def grid_bill(

@@ -11,7 +11,7 @@ import numpy as np
 
 from models.core.records import Delivery
 from models.core.timeline import QUARTER_H, Floats, day_of, day_span, each_day
-from models.markets.rules import DOWN, UP
+from models.markets.rules import DOWN
 from models.site.tables.grid import Grid, Peak
 
 METERED, ORDERED, CALLED_DOWN = range(3)  # the log's rows, all in MW
@@ -41,8 +41,8 @@ class MeterLog:
 
     def record(self, delivery: Delivery) -> None:
         day = day_of(delivery.quarter)
-        down, up = (delivery.activated_mwh(way) / QUARTER_H for way in (DOWN, UP))
-        column = (delivery.metered_mw, delivery.setpoint_mw + down - up, down)
+        ordered_mw = delivery.setpoint_mw + delivery.adjusted_mwh / QUARTER_H
+        column = (delivery.metered_mw, ordered_mw, delivery.activated_mwh(DOWN) / QUARTER_H)
         self._day(day)[:, delivery.quarter - day_span(day).start] = column
 
     def report(self, day: date, metered_mw: Floats) -> None:

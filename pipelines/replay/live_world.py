@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
+from itertools import product as pairs
 from math import isnan, nan
 
 import numpy as np
@@ -11,9 +12,10 @@ from models.core.history import Known, site_series
 from models.core.labels import Label, LabelKind
 from models.core.notices import Notices
 from models.core.records import Activation, Bid, Delivery, Instruction, Journal, PlantState
-from models.core.timeline import QUARTER_H, QUARTER_S, day_of
+from models.core.timeline import FOREVER, QUARTER_H, QUARTER_S, day_of
 from models.markets.book import BidBook
-from models.markets.products import Product
+from models.markets.products import Product, product_key
+from models.markets.ramps import adjusted_shares
 from models.markets.rules import BUY, DIRECTIONS, DOWN, Rule
 from models.simulation.activation import Call, Orders, SystemOperator
 from models.simulation.clearing import market_price, paid_price
@@ -152,14 +154,38 @@ class LiveWorld(SimulatedWorld):
             for bid in book.daily_bids(day_of(quarter))
             if bid.accepted_mw is None and quarter in bid.span
         }
+        ramp_mwh, unreported = self._ramps(quarter, book)
         return replace(
             model,
+            ramp_mwh=ramp_mwh,
             metered_mw=metered,
             unserved_mwh=model.unserved_mwh if isnan(unserved) else unserved,
             state=_updated(model.state, reported.measured_state(self._site, self._truth, quarter)),
             activations=(*model.activations, *self._unexpected(model)),
-            missing=(*model.missing, *sorted(unanswered), *[NO_METER] * isnan(metered)),
+            missing=(
+                *model.missing,
+                *sorted(unanswered | unreported),
+                *[NO_METER] * isnan(metered),
+            ),
         )
+
+    def _ramps(self, quarter: int, book: BidBook) -> tuple[float, set[str]]:
+        """A quarter's `ramp_mwh`, and the reports of another day that it still depends on."""
+        ramp_mwh, unreported = 0.0, set()
+        for paid_in, direction in pairs((quarter - 1, quarter, quarter + 1), DIRECTIONS):
+            day = day_of(paid_in)
+            rule = self._product_set.rules(day).get("mfrr_energy")
+            if not rule or not rule.ramp_minutes:
+                continue
+            key = product_key(rule.market, direction)
+            if found := self._reports.report(rule.market, direction, paid_in):
+                orders = (order for order in self._notices.orders if order.direction == direction)
+                share = adjusted_shares(orders, paid_in, rule.ramp_minutes)[quarter]
+                moved_mwh = found.energy_mwh * (share - (paid_in == quarter))
+                ramp_mwh += moved_mwh if direction == DOWN else -moved_mwh
+            elif day != day_of(quarter) and book.energy_bids(key, paid_in, FOREVER):
+                unreported.add(f"{rule.market} {direction} activations of {day}")
+        return ramp_mwh, unreported
 
     def _unexpected(self, delivery: Delivery) -> Iterator[Activation]:
         """Energy that was called without a standing bid is still paid for."""
@@ -213,6 +239,7 @@ class LiveWorld(SimulatedWorld):
         declared_late = any(outage.known_at > new.quarter * QUARTER_S for outage in down)
         return (
             (declared_late and _deliverable(new) < _deliverable(old))
+            or abs(new.ramp_mwh - old.ramp_mwh) > 1e-9
             or (new.metered_mw, new.position_mw) != (old.metered_mw, old.position_mw)
             or (set(new.activations), set(new.missing)) != (set(old.activations), set(old.missing))
             or any(held.get((r.market, r.direction)) != r.awarded_mw for r in new.reserves)

@@ -62,7 +62,8 @@ def delivery(subject: Subject) -> Section:
     dispatch, reserves = subject.dispatch, subject.table("reserves")
     money = subject.ledger.groupby("item")["amount_eur"].sum()
     up, down = dispatch["activated_up_mwh"], dispatch["activated_down_mwh"]
-    imbalance = (dispatch["metered_mw"] - dispatch["position_mw"]) * QUARTER_H + up - down
+    adjusted = down - up + dispatch["ramp_mwh"]
+    imbalance = (dispatch["metered_mw"] - dispatch["position_mw"]) * QUARTER_H - adjusted
     rows = []
     if sold := reserves["awarded_mw"].sum():
         rows += [

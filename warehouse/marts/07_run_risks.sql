@@ -1,7 +1,9 @@
 -- docs/savings.md gives the reason for each threshold.
 WITH energy AS (
     SELECT run, site,
-        fsum(abs((metered_mw - position_mw) / 4 + activated_up_mwh - activated_down_mwh))
+        fsum(abs(
+            (metered_mw - position_mw) / 4 + activated_up_mwh - activated_down_mwh - ramp_mwh
+        ))
             / nullif(fsum(abs(metered_mw) / 4), 0) AS imbalance_share
     FROM dispatch
     GROUP BY ALL

@@ -39,7 +39,7 @@ def _strays(site: Site, delivery: Delivery, book: BidBook) -> bool:
         return False
     flexible_mw = sum(unit.swing_mw() for unit in site.units.values())
     tolerance_mw = site.live.meter_tolerance_share * max(flexible_mw, abs(delivery.setpoint_mw))
-    activated_mw = (delivery.activated_mwh(DOWN) - delivery.activated_mwh(UP)) / QUARTER_H
+    activated_mw = delivery.adjusted_mwh / QUARTER_H
     off_mw = delivery.metered_mw - delivery.setpoint_mw - activated_mw
     direction = DOWN if off_mw > 0 else UP
     return abs(off_mw) > tolerance_mw + _unreported_mw(site, delivery, book, direction)

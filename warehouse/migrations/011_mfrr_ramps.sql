@@ -1,0 +1,1 @@
+ALTER TABLE dispatch ADD COLUMN ramp_mwh DOUBLE DEFAULT 0;
