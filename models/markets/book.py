@@ -3,18 +3,21 @@
 from bisect import bisect_right, insort
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
 
 from models.core.records import Bid
-from models.core.timeline import Floats, day_of, day_span, each_day
+from models.core.timeline import FOREVER, QUARTER_S, Floats, day_of, day_span, each_day
 from models.markets.products import product_key
 from models.markets.rules import BUY, SELL
+from models.markets.series import SERIES
 
 ROLLING = "rolling"  # the gate of a bid that closes shortly before its own quarter
 _FURTHEST_ROLLING_QUARTER = 16
+_BALANCING_PRICE_DELAY_S = 60 * SERIES["imbalance_price"].delay_minutes
 
 
 @dataclass(frozen=True)
@@ -44,8 +47,22 @@ def _outcome(bid: Bid, moment: int) -> tuple[float, float]:
     return bid.accepted_mw, bid.paid_eur or 0.0
 
 
+def _as_known(bid: Bid, moment: int) -> Bid:
+    """A copy with no more of its result than the site knew at a moment.
+
+    An activation is felt at once, but its price is published with the other balancing prices.
+    """
+    if bid.result_at is None or bid.result_at > moment:
+        return replace(bid, accepted_mw=None, paid_eur=None, result_at=None)
+    is_balancing = bid.gate == ROLLING and bid.direction not in (BUY, SELL)
+    if is_balancing and moment < bid.span.stop * QUARTER_S + _BALANCING_PRICE_DELAY_S:
+        return replace(bid, paid_eur=None)
+    return replace(bid)
+
+
 class BidBook:
     def __init__(self, bids: Iterable[Bid] = ()) -> None:
+        self._moment = FOREVER  # what happened later is hidden
         self._daily: dict[date, list[Bid]] = defaultdict(list)
         self._rolling: dict[int, list[Bid]] = defaultdict(list)
         self._traded_at: dict[date, int] = {}
@@ -53,6 +70,12 @@ class BidBook:
         self._changed_at: dict[date, list[int]] = defaultdict(list)
         self._cache: dict[date, dict[int, Commitments]] = defaultdict(dict)
         self.add(sorted(bids, key=lambda bid: (bid.submitted_at, bid.key)))
+
+    def as_of(self, moment: int) -> "BidBook":
+        """A view for a decision. It shows nothing past this moment, whatever it is asked."""
+        view = copy(self)
+        view._moment = min(moment, self._moment)
+        return view
 
     def add(self, bids: Iterable[Bid]) -> None:
         for bid in bids:
@@ -79,24 +102,32 @@ class BidBook:
 
     @property
     def traded_days(self) -> list[date]:
-        return sorted(self._traded_at)
+        return sorted(day for day in self._traded_at if self.is_traded(day, FOREVER))
 
     def is_traded(self, day: date, moment: int) -> bool:
-        return day in self._traded_at and self._traded_at[day] <= moment
+        return day in self._traded_at and self._traded_at[day] <= min(moment, self._moment)
 
     def daily_bids(self, day: date) -> list[Bid]:
-        return self._daily.get(day, [])
+        return self._shown(self._daily.get(day, []))
 
     def rolling_bids(self, quarter: int, moment: int) -> list[Bid]:
+        return self._shown(self._standing(quarter, moment))
+
+    def energy_bids(self, key: str, quarter: int, moment: int) -> list[Bid]:
+        bids = self._standing(quarter, moment)
+        return self._shown([bid for bid in bids if product_key(bid.market, bid.direction) == key])
+
+    def _standing(self, quarter: int, moment: int) -> list[Bid]:
         placed = self._rolling.get(quarter, ())
         return [bid for bid in placed if bid.submitted_at <= moment and bid.stands]
 
-    def energy_bids(self, key: str, quarter: int, moment: int) -> list[Bid]:
-        bids = self.rolling_bids(quarter, moment)
-        return [bid for bid in bids if product_key(bid.market, bid.direction) == key]
+    def _shown(self, bids: list[Bid]) -> list[Bid]:
+        if self._moment == FOREVER:
+            return bids
+        return [_as_known(bid, self._moment) for bid in bids if bid.submitted_at <= self._moment]
 
     def commitments(self, span: range, moment: int) -> Commitments:
-        first = day_of(span.start)
+        first, moment = day_of(span.start), min(moment, self._moment)
         days = [self._day(day, moment) for day in each_day(first, day_of(span.stop - 1))]
         offset = span.start - day_span(first).start
 
@@ -106,7 +137,7 @@ class BidBook:
         keys = sorted({key for day in days for key in day.awards_mw})
         position = join(day.position_mw for day in days)
         for index, quarter in enumerate(span[:_FURTHEST_ROLLING_QUARTER]):
-            for bid in self.rolling_bids(quarter, moment):
+            for bid in self._standing(quarter, moment):
                 if bid.direction in (BUY, SELL):
                     position[index] += _outcome(bid, moment)[0] * (
                         1 if bid.direction == BUY else -1
@@ -134,7 +165,7 @@ class BidBook:
             span, np.zeros(len(span)), np.full(len(span), float(self.is_traded(day, moment)))
         )
         # Sums are taken in one order, so that a stored book gives the same last digits.
-        for bid in sorted(self.daily_bids(day), key=lambda bid: bid.key):
+        for bid in sorted(self._daily.get(day, ()), key=lambda bid: bid.key):
             if bid.submitted_at > moment or not bid.stands:
                 continue
             at = slice(bid.span.start - span.start, bid.span.stop - span.start)

@@ -110,6 +110,11 @@ class Template:
         self._kinds = np.array([_kind(variable) for variable in decisions], dtype=np.int8)
         return {id(variable): i for i, variable in enumerate(decisions)}, input_of
 
+    @property
+    def coefficients(self) -> int:
+        """How many entries its matrix has."""
+        return len(self._rows.columns)
+
     @cached_property
     def _tie_breaks(self) -> Floats:
         """A tiny cost for each column, drawn from its name, whatever other columns exist."""

@@ -92,6 +92,9 @@ def main(arguments: list[str] | None = None) -> None:
     except FlexdeskError as error:
         warn(f"Error: {error}")
         sys.exit(error.exit_status)
+    except MemoryError:
+        warn("Error: Out of memory. Try a shorter period, a smaller file or fewer desk.scenarios.")
+        sys.exit(1)
     except OSError as error:
         place = f" ({error.filename})" if error.filename else ""
         warn(f"Error: {error.strerror or error}{place}. Check the path, its rights and the disk.")

@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from datetime import date, timedelta
 
 from models.core.errors import InputError, suggest
 from models.core.history import History
-from models.core.labels import Label
+from models.core.labels import Label, LabelKind
 from models.core.records import DISPATCH, Bid, Decision, Delivery, Journal, PlantState, Statement
 from models.core.timeline import FOREVER, QUARTER_S, day_of, day_span, days_span, each_day
 from models.forecast.forecaster import ModelStore, SiteForecaster
@@ -21,11 +22,18 @@ from models.site.response import activation_model
 from models.site.tables.assumptions import FRICTIONLESS
 from models.site.tables.forecast import lookback_days
 from models.trading.strategy import Choice, Situation, Strategy
+from pipelines.replay.memory import require_memory
 from pipelines.replay.strategies import make_strategy
-from pipelines.replay.strategy_names import DEFAULT_STRATEGY
+from pipelines.replay.strategy_names import DEFAULT_STRATEGY, ORACLE
 from pipelines.replay.world import SimulatedWorld, World
 
 _LONGEST_LEAD = 16  # quarters before a day at which its first rolling bids may be due
+OUT_OF_ORDER_NOTICE = Label(
+    LabelKind.REPLAY,
+    "a gate was taken after decisions that come later in time, so those could not allow for its "
+    "bids. The result differs from a backtest's. For the same result, bid each day before "
+    "settling the day before it.",
+)
 
 
 def history_span(site: Site, first: date, last: date) -> range:
@@ -73,6 +81,7 @@ class Replay:
         self.world = world or SimulatedWorld(self._bound, history.latest(), self.notes)
         self.moved_gates: dict[tuple[date, str], int] = {}  # taken at another moment than usual
         self._taken = {(decision.event, decision.quarter) for decision in past.decisions}
+        self._last_decided_at = max((decision.decided_at for decision in past.decisions), default=0)
         self.book = BidBook(bid for bid in past.bids if not self._is_standing(bid))
         # Standing energy bids stay out of the book until their round, so no decision sees them.
         self._standing: dict[tuple[str, int], list[Bid]] = defaultdict(list)
@@ -85,6 +94,7 @@ class Replay:
             if decision.event == DAY_AHEAD:
                 self.book.mark_traded(day_of(decision.quarter), decision.decided_at)
         self._unfinished = set(self.book.traded_days)
+        self._has_memory = False
         self._new = Journal()
         self._changed_bids: dict[str, Bid] = {}
         for day in {day_of(bid.span.start) for bid in past.bids}:
@@ -103,6 +113,7 @@ class Replay:
     def run(self, first: date, last: date, on_day: Callable[[date], None] | None = None) -> None:
         """Trade, deliver and settle some days, with every event in the order of its time."""
         days = list(each_day(first, last))
+        self._require_memory(last)
         gates = sorted(
             (self.gate_moment(day, gate), index, day, gate.name)
             for day in days
@@ -136,6 +147,9 @@ class Replay:
             overtaken = any((name, start) in self._taken for name in names[index:])
             if gate not in (None, each.name) or moment > until or overtaken:
                 continue
+            self._require_memory(day, each.name)
+            if moment < self._last_decided_at and not getattr(self.world, "is_real", False):
+                self.notes.add(OUT_OF_ORDER_NOTICE)
             self.advance(moment)
             with self.forecaster.recording():
                 choice = self.strategy.bid(self.situation(moment, start), day, each.name)
@@ -144,6 +158,12 @@ class Replay:
             if each.name == DAY_AHEAD:
                 self.book.mark_traded(day, moment)
                 self._unfinished.add(day)
+
+    def _require_memory(self, day: date, gate: str | None = None) -> None:
+        """Once only, since memory that a gate has freed may still count as the process's."""
+        if self._strategy_name != ORACLE and not self._has_memory:
+            require_memory(self.site, self.strategy.product_set, day, gate)
+        self._has_memory = True
 
     def advance(self, moment: int) -> None:
         """Do all that is due on traded days, through the quarter that holds `moment`."""
@@ -222,10 +242,11 @@ class Replay:
         state |= self._peaks.state(known, self.book, start)
 
         def state_at(quarter: int) -> PlantState:
+            quarter = min(quarter, moment // QUARTER_S)
             then = known.earlier(quarter * QUARTER_S)
             return self._state_at(quarter) | self._peaks.state(then, self.book, quarter)
 
-        return Situation(known, self.book, state, start, state_at)
+        return Situation(known, self.book.as_of(moment), state, start, state_at)
 
     def _state_at(self, quarter: int) -> PlantState:
         last = quarter - 1
@@ -236,11 +257,13 @@ class Replay:
 
     def _record(self, event: str, quarter: int, moment: int, choice: Choice) -> None:
         self._taken.add((event, quarter))
+        self._last_decided_at = max(self._last_decided_at, moment)
         self._new.decisions.append(
             Decision(event, quarter, moment, choice.status, choice.gap, choice.note)
         )
 
     def _place(self, bids: list[Bid]) -> None:
+        bids = [replace(bid) for bid in bids]  # or their results would show in the strategy's own
         self.world.clear(bids)
         self.book.add(bids)
         self._mark_changed(bids)
