@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from models.core.errors import MissingDataError
 from models.core.records import Bid
-from models.core.timeline import QUARTER_H, Floats, clock_quarters, day_span
+from models.core.timeline import Floats, clock_quarters, day_span
 from models.forecast.interface import Outcomes
 from models.markets.price_impact import expected_procured_mw
 from models.markets.products import product_key
@@ -25,7 +25,7 @@ from models.planning.site_model import IMPACT_SEGMENTS, SITE, PlannedAuction, Sh
 from models.simulation.clearing import blend_notice, blended_series
 from models.site.access import left_out_notice, may_offer, require_recent_prices
 from models.trading.capacity_bids import BidStep, CapacityAuction, supply_curves
-from models.trading.limit_prices import price_curves
+from models.trading.limit_prices import day_ahead_orders
 from models.trading.rounding import round_energy
 from models.trading.strategy import Choice, Situation
 
@@ -248,7 +248,7 @@ class GatePlan:
                 problem.solver.pin_integers(solution)
                 columns = problem.columns(opening.planned.owner, "mw")
                 bought = round_energy(problem.solver, solution, columns, opening.auction.rule)
-                if self.planner.site.desk.limit_prices and self.gate == DAY_AHEAD:
+                if self.gate == DAY_AHEAD:
                     bids += self._limited_bids(problem, opening, bought)
                     continue
                 for period, mw in zip(opening.periods, bought, strict=True):
@@ -256,9 +256,11 @@ class GatePlan:
         return bids
 
     def _limited_bids(self, problem: Problem, opening: OpenAuction, bought_mw: Floats) -> list[Bid]:
-        auction, columns = opening.auction, problem.columns(opening.planned.owner, "mw")
-        hours = QUARTER_H * np.array([len(period) for period in opening.periods])
-        curves = price_curves(problem, columns, auction.rule, bought_mw, opening.price_eur, hours)
+        auction, site = opening.auction, self.planner.site
+        columns = problem.columns(opening.planned.owner, "mw")
+        curves = day_ahead_orders(
+            site, problem, columns, auction.rule, opening.periods, bought_mw, opening.price_eur
+        )
         return [
             bid
             for period, orders in zip(opening.periods, curves, strict=True)

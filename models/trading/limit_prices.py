@@ -1,21 +1,97 @@
 """Energy bids whose quantity depends on the price.
 
-The plan is solved again with all of the auction's prices shifted together, and each period's
-quantities are read as a curve. Periods clear one by one, so a day with another shape than its
-forecast can leave a position that ramps or storage cannot follow. That ends as imbalance.
+The plan is solved again at other prices, and each period's quantities are read as a curve. Periods
+clear one by one, so a day with another shape than its forecast can leave a position that ramps or
+storage cannot follow. That ends as imbalance. So by default only curtailment follows the price.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from models.core.timeline import Floats, Ints
+from models.core.timeline import QUARTER_H, Floats, Ints
 from models.markets.rules import BUY, SELL, Rule
 from models.planning.planner import Problem
 from models.planning.reserves import product_owner
 from models.planning.site_model import SITE
+from models.site import Site
 
 _SHIFTS_EUR = (5, 10, 15, 20, 30, 40, 50, 70, 100, 150, 300)
+_CURTAILED = "curtailed"  # the variable of a unit whose output can be turned down at no cost
 
 Order = tuple[str, float, float | None]  # direction, MW and limit price
+
+
+def day_ahead_orders(
+    site: Site,
+    problem: Problem,
+    columns: Ints,
+    rule: Rule,
+    periods: Sequence[range],
+    planned_mw: Floats,
+    price_eur: Floats,
+) -> list[list[Order]]:
+    """Each period's orders, for a solved plan that buys `planned_mw` in `columns`."""
+    hours = QUARTER_H * np.array([len(period) for period in periods])
+    if site.desk.limit_prices:
+        return price_curves(problem, columns, rule, planned_mw, price_eur, hours)
+    if not any(name == _CURTAILED for _, name in problem.template.columns):
+        return [
+            [(BUY if mw > 0 else SELL, abs(mw), None)] if mw else [] for mw in planned_mw.tolist()
+        ]
+    limits = _curtailment_prices(site, periods)
+    bought = _bought_between(problem, columns, rule, planned_mw, price_eur, limits, hours)
+    return [_orders(rule, mw, eur) for mw, eur in zip(bought.T, limits.T, strict=True)]
+
+
+def _curtailment_prices(site: Site, periods: Sequence[range]) -> Floats:
+    """The prices below which feeding in loses money, and drawing earns it. Rising, by period."""
+    by_period = []
+    for period in periods:
+        import_eur, export_eur = site.grid.tariffs(period)
+        by_period.append(sorted([0.0 - import_eur.mean(), export_eur.mean()]))
+    return np.array(by_period).T
+
+
+def _bought_between(
+    problem: Problem,
+    columns: Ints,
+    rule: Rule,
+    planned_mw: Floats,
+    price_eur: Floats,
+    limits_eur: Floats,
+    hours: Floats,
+) -> Floats:
+    """The MW bought below, between and above the limits, when only curtailment may change."""
+    solver, step = problem.solver, rule.step_mw
+    _fix_all_but_curtailment(problem, columns)
+    _keep_promises(problem)
+
+    def bought_at(prices: Floats) -> Floats:
+        solver.set_costs(columns, prices * hours)
+        return solver.solve_relaxed().values[columns]
+
+    expected = bought_at(price_eur)
+    edges = np.vstack([limits_eur[0] - 2, limits_eur, limits_eur[-1] + 2])
+    curve = []
+    for prices in (edges[:-1] + edges[1:]) / 2:
+        mw = bought_at(prices)
+        mw = np.where(np.abs(mw - expected) < step / 2, planned_mw, np.round(mw / step) * step)
+        curve.append(
+            np.where(prices < price_eur, np.maximum(mw, planned_mw), np.minimum(mw, planned_mw))
+        )
+    return np.minimum.accumulate(curve)
+
+
+def _fix_all_but_curtailment(problem: Problem, bought: Ints) -> None:
+    """Keep the plan of every other unit and market, so that any outcome can be followed."""
+    solver, keys = problem.solver, problem.template.columns
+    values = solver.solve_relaxed().values
+    free = {SITE, *(owner for owner, name in keys if name == _CURTAILED)}
+    kept = np.concatenate([own for (owner, _), own in keys.items() if owner not in free])
+    kept = np.unique(problem.places[:, kept])
+    solver.fix(kept, values[kept])
+    solver.set_bounds(bought, solver.program.lower[bought], solver.program.upper[bought])
 
 
 def price_curves(

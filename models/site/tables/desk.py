@@ -16,7 +16,9 @@ class DeskSettings(SiteTable):
     scenario_method: ScenarioMethod = Field("errors", description="How they are drawn.")
     hourly_steps: bool = Field(False, description="Plan and trade whole hours only.")
     limit_prices: bool = Field(
-        False, description="Bid day-ahead as a curve of limit prices. Suits sites without storage."
+        False,
+        description="Bid all day-ahead power as a curve of limit prices. Suits sites without "
+        "storage. Output that can be curtailed has a limit price in any case.",
     )
     staffed_hours: tuple[Hour, Hour] | None = Field(
         None, description="From and until, as in [6, 20]. Outside them it trades day-ahead only."
