@@ -11,7 +11,7 @@ import numpy as np
 
 from models.core.history import Known, site_series
 from models.core.records import LEVEL, Delivery, PlantState
-from models.core.timeline import QUARTER_H, Floats, clock_quarters, day_span
+from models.core.timeline import QUARTER_H, Floats, day_span
 from models.site import Site
 from models.units.base import Unit
 from models.units.battery import Battery
@@ -62,8 +62,7 @@ def _recharge_cost(unit: Unit, span: range, power_eur: Floats) -> float:
     as far below it.
     """
     if isinstance(unit, ShiftableLoad):
-        hours_open = (clock_quarters(span) // 4 - unit.from_hour) % 24
-        power_eur = power_eur[hours_open < ((unit.to_hour - unit.from_hour) % 24 or 24)]
+        power_eur = power_eur[unit.window(span)[0]]
     return float(power_eur.mean()) if len(power_eur) else np.nan
 
 

@@ -18,8 +18,8 @@ from models.markets.series import describe, market_series
 from models.markets.within_quarter import ActivationModel
 from models.site.tables.forecast import ForecastSettings
 
-# Units of flows, which are clipped at zero unless they were negative lately.
-_FLOWS = ("MW", "MWh", "kW", "kWh")
+# Units of flows, whose forecast goes no further below zero than they went lately.
+_FLOWS = ("MW", "MWh", "kW", "kWh", "share", "%")
 _NEVER_NEGATIVE_QUARTERS = 28 * 96
 
 
@@ -34,7 +34,7 @@ def within_limits(known: Known, series: str, span: range, values: Floats) -> Flo
     low, high = entry.usual or (entry.low, entry.high)
     if low < 0 and entry.unit in _FLOWS:
         recent = known.read(series, range(now - _NEVER_NEGATIVE_QUARTERS, now))
-        low = low if (recent < 0).any() or np.isnan(recent).all() else 0
+        low = low if np.isnan(recent).all() else min(np.nanmin(recent), 0)
     facts = known.read(series, span)
     return np.where(np.isnan(facts), np.clip(values, low, high), facts)
 

@@ -13,6 +13,7 @@ from models.simulation.headroom import Headroom
 from models.site import Site
 from models.units.base import Conditions, FlexibleUnit, clip
 from models.units.commitment import CommittedUnit
+from models.units.renewable import Renewable
 
 _NEGLIGIBLE_MW = 1e-9
 NOTICEABLE_MW = 1e-6
@@ -66,6 +67,7 @@ class Operation:
             name
             for name, unit in self.site.units.items()
             if isinstance(unit, FlexibleUnit)
+            and unit.swing_mw()
             and unit.response_s <= response_s
             and (unit.max_reserve_mw != 0 or response_s == float("inf"))
         ]
@@ -118,9 +120,9 @@ class Operation:
             return
 
         def merit(name: str) -> tuple[float, bool]:
-            # Solar power is the last to be curtailed, and the first to be restored.
-            is_flexible = isinstance(self.site.units[name], FlexibleUnit)
-            return abs(self.envelopes[name].heat), is_flexible == (change < 0)
+            # Wind and sun are the last to be curtailed, and the first to be restored.
+            is_renewable = isinstance(self.site.units[name], Renewable)
+            return abs(self.envelopes[name].heat), is_renewable != (change < 0)
 
         self._shift(change, _in_groups(self.envelopes, merit), "power")
         self._close_heat([n for n, each in self.envelopes.items() if each.heat and not each.power])

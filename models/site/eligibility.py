@@ -20,7 +20,6 @@ from models.units.demand import DEMAND, HeatDemand
 from models.units.electric_heater import ElectricHeater
 from models.units.heat_dump import HeatDump
 from models.units.heat_storage import HeatStorage
-from models.units.pv import Pv
 
 _PLENTY = 1e6  # a series' value that limits nothing
 
@@ -53,13 +52,9 @@ class _Extremes:
 
     def __init__(self, site: Site, span: range) -> None:
         self.site = site
-        shares = {
-            series for u in site.units.values() if isinstance(u, Pv) for series in u.own_series()
-        }
         self.least = site.profiles(span, lambda _: np.zeros(len(span)))
-        self.most = site.profiles(
-            span, lambda s: np.full(len(span), 1.0 if s in shares else _PLENTY)
-        )
+        plenty = site.profiles(span, lambda _: np.full(len(span), _PLENTY))
+        self.most = {name: unit.at_its_best(plenty[name]) for name, unit in site.units.items()}
 
     def meter_span_mw(self) -> float:
         """The widest range, within one quarter, of what the units can run and the grid allows."""

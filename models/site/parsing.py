@@ -76,7 +76,7 @@ def _parse_lone_site(name: str, document: Mapping[str, Any]) -> Site:
         mistakes.add("The site has no units. Add a table such as [units.boiler].")
         tables = {}
     parsed = {key: mistakes.unit(f"units.{key}", table) for key, table in tables.items()}
-    declared = {key: unit for key, unit in parsed.items() if unit}
+    declared = {key: unit.in_zone(keys.get("zone")) for key, unit in parsed.items() if unit}
     keys |= {"name": name, "units": {key: unit for key, unit in declared.items() if unit.enabled}}
     site = mistakes.table(Site, keys, "") or _valid_part(keys)
     site._declared, site._declared_members = declared, site.community.members

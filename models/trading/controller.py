@@ -23,7 +23,7 @@ from models.trading.continuous import ContinuousMarket
 from models.trading.energy_pricing import EnergyBidder, bid_step_of
 from models.trading.renewal import Renewal, Renewals, values_storage
 from models.trading.strategy import Choice, Situation
-from models.units.base import FlexibleUnit, Unit
+from models.units.base import Unit
 from models.units.battery import Battery
 from models.units.commitment import CommittedUnit
 from models.units.ramping import RampingUnit
@@ -184,7 +184,7 @@ def _stores_interact(site: Site) -> bool:
     That is a peak charge, or a battery that shares the meter with other flexible units.
     """
     units = site.units.values()
-    are_batteries = {isinstance(u, Battery) for u in units if isinstance(u, FlexibleUnit)}
+    are_batteries = {isinstance(u, Battery) for u in units if u.swing_mw()}
     return bool(site.grid.peaks) or are_batteries == {True, False}
 
 

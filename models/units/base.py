@@ -142,6 +142,18 @@ class Unit(SiteTable):
         """Its conditions over a span, given a reader of the site's series for that span."""
         return {}
 
+    def with_firm_part(self, profile: Profile, low: Profile) -> Profile:
+        """A forecast profile, with what a reserve may count on. `low` is its 10th percentile."""
+        return profile
+
+    def at_its_best(self, profile: Profile) -> Profile:
+        """A profile of series that limit nothing, cut to what its own size allows."""
+        return profile
+
+    def in_zone(self, zone: str | None) -> Self:
+        """The unit in a bidding zone, whose public holidays it may need to know."""
+        return self
+
     def initial_state(self) -> dict[str, float]:
         return {}
 

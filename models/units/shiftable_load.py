@@ -1,13 +1,16 @@
 """Demand that can wait, or run early, within a daily window."""
 
 from collections.abc import Callable, Sequence
+from datetime import date, timedelta
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from numpy.typing import NDArray
+from pydantic import Field, PrivateAttr, model_validator
 
+from models.core.holidays import holidays_in
 from models.core.keys import NonNegative, Positive, Share
-from models.core.timeline import QUARTER_H, Floats, clock_quarters
+from models.core.timeline import QUARTER_H, Floats, clock_quarters, day_of, day_span, each_day
 from models.markets.rules import DOWN, UP
 from models.optimisation.algebra import Block, data, decision, require
 from models.optimisation.steps import Steps
@@ -30,6 +33,7 @@ from models.units.demand import DEMAND, Demand
 BACKLOG = "backlog_mwh"  # demand that is still waiting; negative when it has been served early
 _OPEN, _LEFT = "is_open", "left_h"
 _LONGEST_DAY = 100  # quarters
+_LONGEST_BREAK = timedelta(8)  # more than any run of days off, or of workdays
 
 
 class ShiftableLoad(Demand, FlexibleUnit):
@@ -44,8 +48,14 @@ class ShiftableLoad(Demand, FlexibleUnit):
     flexible_share: Share = Field(1, description="The part of the demand that can move.")
     from_hour: int = Field(0, ge=0, le=23, description="Local hour at which the window opens.")
     to_hour: int = Field(24, ge=1, le=24, description="When it closes, which may be the next day.")
+    days: Literal["all", "workdays", "weekends"] = Field(
+        "all",
+        description="The days on which a window opens and `daily_mw` arises. A window that passes "
+        "midnight stays open until the next such day. Public holidays count as weekends.",
+    )
     early_mwh: NonNegative = Field(0, description="Most energy that may be drawn before its time.")
     response_s: NonNegative = Field(600, description="Time to reach a requested power in full.")
+    _zone: str | None = PrivateAttr(None)
 
     @model_validator(mode="after")
     def _window_has_a_length(self) -> Self:
@@ -53,16 +63,45 @@ class ShiftableLoad(Demand, FlexibleUnit):
             raise ValueError("from_hour and to_hour must differ. For the whole day, write 0 and 24")
         return self
 
-    def profile(self, span: range, read: Callable[[str], Floats]) -> Profile:
-        """Adds whether the window is open, and the hours left of it after each quarter."""
-        hours = clock_quarters(range(span.start, span.stop + _LONGEST_DAY + 1)) // 4
+    def in_zone(self, zone: str | None) -> Self:
+        if self.days == "all":
+            return self
+        placed = self.model_copy()
+        placed._zone = zone
+        return placed
+
+    def _is_active(self, span: range) -> NDArray[np.bool_]:
+        """Whether each quarter lies on one of its `days`."""
+        if self.days == "all":
+            return np.ones(len(span), dtype=bool)
+
+        def is_active(day: date) -> bool:
+            is_holiday = self._zone is not None and day in holidays_in(self._zone, day.year)
+            return (day.weekday() < 5 and not is_holiday) == (self.days == "workdays")
+
+        days = list(each_day(day_of(span.start), day_of(span[-1])))
+        active = np.repeat([is_active(day) for day in days], [len(day_span(day)) for day in days])
+        return active[span.start - day_span(days[0]).start :][: len(span)]
+
+    def window(self, span: range) -> tuple[NDArray[np.bool_], Floats]:
+        """Whether the window is open, and the hours left of it after each quarter."""
+        reach = _LONGEST_DAY * (1 if self.days == "all" else _LONGEST_BREAK.days)
+        wider = range(span.start, span.stop + reach + 1)
+        hours, is_active = clock_quarters(wider) // 4, self._is_active(wider)
         age = (hours - self.from_hour) % 24
         is_open = age < ((self.to_hour - self.from_hour) % 24 or 24)
-        last = np.flatnonzero(is_open[:-1] & (~is_open[1:] | (age[1:] < age[:-1])))
+        is_open = np.where(is_active, is_open, self.to_hour < self.from_hour)
+        reopens = (age[1:] < age[:-1]) & is_active[1:]
+        last = np.flatnonzero(is_open[:-1] & (~is_open[1:] | reopens))
         place, is_open = np.arange(len(span)), is_open[: len(span)]
         left = last[np.minimum(np.searchsorted(last, place), len(last) - 1)] - place
-        window = {_OPEN: is_open.astype(float), _LEFT: QUARTER_H * left * is_open}
-        return {**super().profile(span, read), **window}
+        return is_open, QUARTER_H * left * is_open
+
+    def profile(self, span: range, read: Callable[[str], Floats]) -> Profile:
+        """A measured demand is served on any day."""
+        is_open, left_h = self.window(span)
+        demand_mw = self.given_mw(span, read) * (self._is_active(span) if self.daily_mw else 1)
+        return {DEMAND: demand_mw, _OPEN: is_open.astype(float), _LEFT: left_h}
 
     def initial_state(self) -> dict[str, float]:
         return {BACKLOG: 0.0}
@@ -99,7 +138,7 @@ class ShiftableLoad(Demand, FlexibleUnit):
         -most_early[t] <= backlog[t] <= most_late[t], also after each reserve's endurance
         """
         index = steps.index
-        block.demand_mw, block.start_backlog = data(index), data()
+        block.demand_mw, block.start_backlog, block.late_eur = data(index), data(), data()
         block.most_cut, block.most_added = data(index), data(index)
         block.most_late, block.most_early = data(index), data(index)
         block.shift, block.backlog = decision(index, low=None), decision(index, low=None)
@@ -119,14 +158,21 @@ class ShiftableLoad(Demand, FlexibleUnit):
         require(block, "late", (energy[UP][t] + backlog[t] <= block.most_late[t] for t in index))
         early = (energy[DOWN][t] - backlog[t] <= block.most_early[t] for t in index)
         require(block, "early", early)
-        return Ports(power=[block.demand_mw[t] + shift[t] for t in index])
+        power_mw = [block.demand_mw[t] + shift[t] for t in index]
+        return Ports(power=power_mw, cost=block.late_eur * backlog[index[-1]])
 
     def inputs(self, state: State, profile: Profile, steps: Steps, values: EnergyValues) -> Inputs:
-        """The end of the plan closes a window too, so that no demand is pushed beyond it."""
+        """The end of the plan closes a daily window too, so that no demand is pushed beyond it.
+
+        A window that can last for days outlasts any plan. What is left then pays the mean price.
+        """
         cut, added = self._most_cut(profile), self._most_added(profile)
         place = np.arange(len(cut))
         closing = np.minimum(place + np.rint(profile[_LEFT] / QUARTER_H).astype(int), place[-1])
         late, early = (QUARTER_H * (total[closing] - total) for total in np.cumsum([added, cut], 1))
+        if self.days != "all":
+            beyond_h = (closing == place[-1]) * profile[_LEFT][-1]
+            late = late + beyond_h * added[-1]
         start = clip(
             state[BACKLOG],
             -min(early[0] + QUARTER_H * cut[0], self.early_mwh),
@@ -136,6 +182,7 @@ class ShiftableLoad(Demand, FlexibleUnit):
         return {
             DEMAND: steps.mean(profile[DEMAND]),
             "start_backlog": start,
+            "late_eur": values.power_eur,
             "most_cut": steps.mean(cut),
             "most_added": steps.mean(added),
             "most_late": late[ends],

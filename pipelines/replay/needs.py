@@ -13,11 +13,12 @@ from models.markets.regulation import DIRECTION_SERIES, has_no_feed
 from models.markets.series import SERIES
 from models.site import Site
 from models.site.doubts import series_doubts
+from models.units.base import Profile
 from models.units.demand import DEMAND, HeatDemand
-from models.units.pv import Pv
+from models.units.renewable import MOST_STANDBY_SHARE, STANDBY, Renewable
 
 _GATE_SUFFIXES = ("_early", "_late")
-_MOST_SUN = 1.5
+_MOST_OUTPUT_SHARE = 1.5
 _LARGE_REVISION = 0.1
 
 
@@ -120,13 +121,8 @@ def _misfit_sizes(site: Site, history: History, span: range) -> list[str]:
         unit = site.units[name]
         if isinstance(unit, HeatDemand):
             heat_mw += profile[DEMAND]
-        elif isinstance(unit, Pv):
-            peak = np.nan_to_num(-unit.power_range(profile)[0]).max() / unit.peak_mw
-            if peak > _MOST_SUN:
-                found.append(
-                    f"'{name}' gives up to {peak:,.1f} times its peak_mw. "
-                    "Its series must be a share of the peak, from 0 to 1."
-                )
+        elif isinstance(unit, Renewable):
+            found += _misfit_output(name, unit, profile)
     supply_mw = sum(unit.heat_limit_mw() for unit in site.units.values())
     known = heat_mw[~np.isnan(heat_mw)]
     if len(known) and known.mean() > supply_mw:
@@ -135,6 +131,20 @@ def _misfit_sizes(site: Site, history: History, span: range) -> list[str]:
             "at most. If the series is in kW, give the demand scale = 0.001."
         )
     return found
+
+
+def _misfit_output(name: str, unit: Renewable, profile: Profile) -> Iterator[str]:
+    peak = np.nan_to_num(profile[unit.output_key]).max() / unit.peak_mw
+    if peak > _MOST_OUTPUT_SHARE:
+        yield (
+            f"'{name}' gives up to {peak:,.1f} times its peak_mw. Check that key, and that the "
+            f"name {unit.series} ends in the series' unit: _share (0 to 1), _pct, _mw, _kw or _kwh."
+        )
+    if (profile[STANDBY] >= MOST_STANDBY_SHARE * unit.peak_mw).any():
+        yield (
+            f"{unit.series} falls further below zero than the standby draw of '{name}' can, and "
+            f"is cut at {MOST_STANDBY_SHARE:.0%} of peak_mw. Production must count as positive."
+        )
 
 
 def _stored(history: History, name: str) -> str:

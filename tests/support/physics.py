@@ -205,9 +205,13 @@ def _audit_supply(record, taken, arriving):
         record.within(0 if record.unit.curtailable else most, taken, most, "what arrives")
 
 
-def _audit_pv(record):
-    share = record.given(record.unit.daily_share)
-    _audit_supply(record, -record.power, None if share is None else record.unit.peak_mw * share)
+def _audit_renewable(record):
+    unit, name = record.unit, "" if record.unit.daily_share else record.unit.series
+    if (values := record.given(unit.daily_share)) is not None:
+        kilo, mega = name.endswith(("_kw", "_kwh")), name.endswith(("_mw", "_mwh"))
+        scale = 0.001 if kilo else 1 if mega else unit.peak_mw
+        standby = scale * np.maximum(-record.series(name), 0) if name else 0
+        _audit_supply(record, standby - record.power, scale * values)
 
 
 def _audit_heat_source(record):
@@ -256,8 +260,9 @@ _AUDITS = {
     "heat_pump": _audit_heater,
     "heat_source": _audit_heat_source,
     "heat_storage": _audit_tank,
-    "pv": _audit_pv,
+    "pv": _audit_renewable,
     "shiftable_load": _audit_shiftable_load,
+    "wind": _audit_renewable,
 }
 
 

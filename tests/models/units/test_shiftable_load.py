@@ -83,3 +83,22 @@ def test_it_is_fast_enough_for_mfrr_alone():
 def test_an_empty_window_is_refused():
     with pytest.raises(InputError, match=r"units\.load.*must differ"):
         site_of({"load": LOAD | {"to_hour": 8}})
+
+
+VANS = LOAD | {"daily_mw": [0] * 18 + [1] * 4 + [0] * 2, "from_hour": 18, "to_hour": 6}
+
+
+def test_fridays_charge_waits_for_the_weekends_low_prices():
+    site = site_of({"vans": VANS | {"days": "workdays"}}, forecast={"day_ahead": "profile"})
+    friday, prices = date(2025, 1, 10), [50] * 10 + [-20] * 4 + [50] * 10
+    history = daily_history(day=friday, day_ahead_price=prices, imbalance_price=prices)
+    journal = replay(site, history, friday, date(2025, 1, 12))
+    assert sum(d.metered_mw for d in journal.deliveries) * QUARTER_H == pytest.approx(4)
+    assert summarise(journal).net_eur == pytest.approx(4 * 20)
+
+
+def test_a_window_stays_open_over_a_holiday():
+    vans = site_of({"vans": VANS | {"days": "workdays"}}).units["vans"]
+    profile = vans.profile(days_span(date(2025, 4, 16), date(2025, 4, 21)), None)  # Easter
+    assert profile["demand_mw"].sum() * QUARTER_H == 4
+    assert profile["left_h"][4 * 18] == 5 * 24 + 12 - QUARTER_H

@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+
+from models.core.history import Track
+from models.core.timeline import QUARTER_S, day_span
+from models.site.eligibility import assess
+from pipelines.replay.needs import doubts
+from pipelines.replay.summary import replay, summarise
+from tests.support.physics import assert_physics
+from tests.support.sites import AFRR, DAY, QUIET_AFRR, START, daily_history, site_of
+
+QUICK = {"desk": {"scenarios": 1, "horizon_h": 2}, "forecast": {"day_ahead": "profile"}}
+WIND = {"type": "wind", "peak_mw": 6, "series": "wind_mw"}
+
+
+def history_of(series, values, **market):
+    prices = {"day_ahead_price": 100, "imbalance_price": 100}
+    return daily_history(**prices | market | {f"site:{series}": values})
+
+
+@pytest.mark.parametrize("kind", ["pv", "wind"])
+@pytest.mark.parametrize(
+    ("series", "value"),
+    [
+        ("out_share", 0.5),
+        ("out", 0.5),
+        ("out_kw_per_kw", 0.5),
+        ("out_pct", 50),
+        ("out_mw", 3),
+        ("out_kw", 3000),
+        ("out_mwh", 0.75),
+        ("out_kwh", 750),
+    ],
+)
+def test_a_series_name_gives_its_unit(kind, series, value):
+    unit = site_of({"farm": WIND | {"type": kind, "series": series}}).units["farm"]
+    profile = unit.profile(range(START, START + 1), lambda _: np.array([value]))
+    assert np.ravel(unit.power_range(profile)) == pytest.approx([-3, 0])
+
+
+@pytest.mark.parametrize(("series", "night", "noon"), [("s_kw", -4, 2000)])
+def test_the_standby_draw_is_bought(series, night, noon):
+    site = site_of({"pv": {"type": "pv", "peak_mw": 2, "series": series}}, **QUICK)
+    history = history_of(series, [night] * 8 + [noon / 2] * 8 + [night] * 8)
+    journal = replay(site, history, DAY, DAY)
+    assert summarise(journal).net_eur == pytest.approx(800 - 16 * 0.004 * 100)
+    assert_physics(site, journal, history.latest())
+    assert not doubts(site, history, day_span(DAY))
+
+
+@pytest.mark.parametrize(("value", "doubt"), [(3000, "500.0 times"), (-3, "count as positive")])
+def test_a_series_in_the_wrong_unit_or_sign_is_doubted(value, doubt):
+    (found,) = doubts(site_of({"farm": WIND}), history_of("wind_mw", value), day_span(DAY))
+    assert doubt in found
+
+
+def reserve_history(up_eur, down_eur, spot_eur=100):
+    """5 MW of wind, except on every fourth day, which has 2.5."""
+    capacity = {"afrr_up_capacity_price": up_eur, "afrr_down_capacity_price": down_eur}
+    history = history_of("wind_mw", 5, day_ahead_price=spot_eur, **capacity, **QUIET_AFRR)
+    quarters = history.tracks["site:wind_mw"].quarters
+    is_calm = np.random.default_rng(3).random(len(quarters) // 96 + 1) < 0.25
+    mw = np.where(is_calm[(quarters - quarters[0]) // 96] & (quarters < START - 192), 2.5, 5)
+    history.tracks["site:wind_mw"] = Track(quarters, mw, (quarters + 1) * QUARTER_S)
+    return history
+
+
+def test_it_sells_no_reserve_unless_asked_to():
+    site = site_of({"farm": WIND}, markets=AFRR)
+    assert not any(each.eligible for each in assess(site, DAY))
+    asked = site_of({"farm": WIND | {"max_reserve_mw": 9}}, markets=AFRR)
+    assert {each.most_mw for each in assess(asked, DAY) if each.market == "afrr_capacity"} == {6}
