@@ -9,7 +9,7 @@ from pipelines.replay.summary import replay, summarise
 from tests.support.physics import assert_physics
 from tests.support.sites import AFRR, DAY, QUIET_AFRR, START, daily_history, site_of
 
-QUICK = {"desk": {"scenarios": 1, "horizon_h": 2}, "forecast": {"day_ahead": "profile"}}
+QUICK = {"desk": {"scenarios": 1, "horizon_h": 3}, "forecast": {"day_ahead": "profile"}}
 WIND = {"type": "wind", "peak_mw": 6, "series": "wind_mw"}
 
 
