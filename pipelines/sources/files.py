@@ -15,9 +15,9 @@ from pipelines.sources.known_layouts import is_header, read_table
 from pipelines.sources.options import Options
 from pipelines.sources.packed import GZIP_MARK, ZIP_MARK, Unpacker, is_hidden
 from pipelines.sources.reading import Reading, UnknownFormatError
-from pipelines.sources.tables.records import read_json, read_parquet
+from pipelines.sources.tables.records import read_parquet, read_utf8_json
 from pipelines.sources.tables.table import CellTable
-from pipelines.sources.tables.text import opening_of, read_text
+from pipelines.sources.tables.text import as_utf8, read_utf8_text
 from pipelines.sources.tables.workbook import read_workbook
 from warehouse.batch import Batch
 
@@ -85,9 +85,8 @@ class _Reader:
 
     def read(self, origin: str, stream: IO[bytes], depth: int = 0) -> None:
         stream.seek(0)
-        head = stream.read(4096)
+        head = stream.read(4)
         stream.seek(0)
-        opening = opening_of(head)
         if depth > _MOST_NESTING:
             raise InputError(f"{origin} is packed too many times over. Unpack it first.")
         if head.startswith(ZIP_MARK):
@@ -99,14 +98,21 @@ class _Reader:
             self._tables(origin, [read_parquet(origin, stream)])
         elif head.startswith(_OLD_EXCEL_MARK):
             raise UnknownFormatError(f"{origin} is an old or locked Office file. Save it as .xlsx.")
-        elif not opening:
+        else:
+            self._text(origin, stream)
+
+    def _text(self, origin: str, stream: IO[bytes]) -> None:
+        text = as_utf8(origin, stream)
+        opening = text.read(4096).decode(errors="ignore").lstrip()
+        text.seek(0)
+        if not opening:
             raise UnknownFormatError(f"{origin} is empty. Download or save it again.")
-        elif opening.startswith("<"):
+        if opening.startswith("<"):  # XML declares its own encoding, so it is read as it came
             self._markup(origin, stream, opening)
         elif re.match(r'\{\s*["}]|\[\s*[\[{\]]', opening):
-            self._tables(origin, [read_json(origin, stream)])
+            self._tables(origin, [read_utf8_json(origin, text)])
         else:
-            self._tables(origin, [read_text(origin, stream, is_header, self._by_content)])
+            self._tables(origin, [read_utf8_text(origin, text, is_header, self._by_content)])
 
     def _zip(self, origin: str, stream: IO[bytes], depth: int) -> None:
         archive = self._unpacker.open_zip(origin, stream)

@@ -18,6 +18,7 @@ from tenacity import RetryCallState, Retrying, retry_if_exception, stop_after_at
 from models.core.errors import FlexdeskError
 from pipelines.sources import limits
 from pipelines.sources.packed import scratch_file
+from warehouse.text import decode
 
 _CONNECT_S = 5
 _LONGEST_WAIT_S = 660  # ENTSO-E's ban lasts about ten minutes
@@ -179,7 +180,7 @@ def _is_web_page(head: bytes) -> bool:
 
 def _explanation(head: bytes) -> str:
     """The service's own words, short and on one line."""
-    text = head.decode(errors="replace")
+    text = decode(head, "The reply")
     if quoted := re.search(r'<text>(.*?)</text>|"message":\s*"(.*?)"', text, re.DOTALL):
         text = quoted[1] or quoted[2] or ""
     elif text.startswith("<"):

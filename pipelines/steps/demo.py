@@ -16,6 +16,7 @@ from pipelines.steps.backtest import backtest
 from pipelines.steps.init import init
 from pipelines.workspace import Workspace
 from warehouse.batch import DEMO
+from warehouse.text import decode
 
 EXAMPLE = "boiler-dk1"
 DAYS = 7
@@ -38,7 +39,8 @@ def demo_workspace(home: Path | None, live: bool) -> Workspace:
     made_up = stored["sources"].map(lambda sources: sources == [DEMO])
     is_rerun = live and made_up[stored["kind"] == "site"].any()
     path = workspace.site_path(EXAMPLE)
-    edited = path.exists() and path.read_text("utf-8", "replace") != examples()[EXAMPLE]
+    example = examples()[EXAMPLE].splitlines()
+    edited = path.exists() and decode(path.read_bytes(), str(path)).splitlines() != example
     others = set(workspace.site_names()) - {EXAMPLE}
     if edited or (live and others) or not (made_up.all() or is_rerun):
         return Workspace(workspace.home / ("demo-live" if live else "demo")).create()

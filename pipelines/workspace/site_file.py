@@ -1,6 +1,5 @@
 """TOML files as people save them, and the `--set` changes to a site."""
 
-import codecs
 import copy
 import re
 import tomllib
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from models.core.errors import InputError, suggest
+from warehouse.text import decode
 
 _LARGEST_BYTES = 1_000_000
 _MOST_LEVELS = 20
@@ -20,11 +20,11 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         if path.stat().st_size > _LARGEST_BYTES:
             raise InputError(f"{path} is over 1 MB, so it is no settings file.")
-        text = _decode(path.read_bytes())
+        text = decode(path.read_bytes(), str(path))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is not text, or is cut short. Save it as UTF-8.") from None
+    if "\0" in text:
+        raise InputError(f"{path} is not text, or is cut short. Save it as UTF-8.")
     lines = re.split(r"\r*\n|\r", text.translate(_INVISIBLE).rstrip("\x1a"))
     # A file that was copied from a page may still have the page's code fence.
     lines = ["" if re.fullmatch(r"```\w*\s*", line) else line for line in lines]
@@ -57,19 +57,6 @@ def _require_shallow(value: object, origin: str) -> None:
         level = [inner for each in nested for inner in each]
     if level:
         raise _too_deep(origin)
-
-
-def _decode(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return content.decode("utf-32")
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16")
-    if b"\0" in content[:2]:
-        return content.decode("utf-16-be" if content[0] == 0 else "utf-16-le")
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        return content.decode("cp1252")
 
 
 def _explain(path: Path, lines: list[str], message: str) -> str:

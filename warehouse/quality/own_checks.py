@@ -7,6 +7,7 @@ from typing import Any
 from models.core.errors import InputError
 from warehouse.quality.checks import Check, Expectation
 from warehouse.quality.sample import Part, Sample
+from warehouse.text import decode
 
 FILE_NAME = "expectations.toml"
 OWN_PREFIX = "own:"  # begins their names in `data_quality`
@@ -26,11 +27,11 @@ def own_checks_for_load(home: Path, quick: bool) -> tuple[Check, ...]:
 def read_own_checks(path: Path) -> tuple[Check, ...]:
     """Each table of the file is one check. Without the file there are none."""
     try:
-        tables = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        tables = tomllib.loads(decode(path.read_bytes(), str(path)))
     except FileNotFoundError:
         return ()
     except (OSError, ValueError, RecursionError) as error:
-        raise InputError(f"{path} cannot be read as TOML in UTF-8: {error}") from None
+        raise InputError(f"{path} cannot be read as TOML: {error}") from None
     return tuple(_check(name, keys, f"{path}, [{name}]") for name, keys in tables.items())
 
 

@@ -15,7 +15,7 @@ import pyarrow.json as arrow_json
 from models.core.errors import InputError
 from pipelines.sources import limits
 from pipelines.sources.tables.table import CellTable
-from pipelines.sources.tables.text import encoding_of
+from pipelines.sources.tables.text import as_utf8
 from pipelines.sources.tables.workbook import cell_text
 
 _JSON_BLOCK = 4 * 2**20
@@ -39,11 +39,13 @@ def read_parquet(origin: str, stream: IO[bytes]) -> CellTable:
 
 def read_json(origin: str, stream: IO[bytes]) -> CellTable | None:
     """A list of records, bare or as a service wraps it. None for any other JSON."""
-    encoding = encoding_of(stream.read(200))
-    stream.seek(0)
-    text = io.TextIOWrapper(stream, encoding, "replace")
+    return read_utf8_json(origin, as_utf8(origin, stream))
+
+
+def read_utf8_json(origin: str, stream: IO[bytes]) -> CellTable | None:
     try:
-        parts, document = _parse(origin, text)
+        with io.TextIOWrapper(stream, "utf-8") as text:
+            parts, document = _parse(origin, text)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{origin} is cut short or malformed JSON ({error.msg.removesuffix(' at')} at "
@@ -51,8 +53,6 @@ def read_json(origin: str, stream: IO[bytes]) -> CellTable | None:
         ) from None
     except (RecursionError, ValueError):
         raise InputError(f"{origin} is malformed JSON. Download it again.") from None
-    finally:
-        text.detach()
     records = document.get("result", document) if isinstance(document, dict) else document
     records = records.get("records", records.get("data")) if isinstance(records, dict) else records
     if not isinstance(records, list) or not all(isinstance(record, dict) for record in records):

@@ -1,6 +1,5 @@
-"""Delimited text, in the encodings and dialects that spreadsheets save."""
+"""Delimited text, in the dialects that spreadsheets save."""
 
-import codecs
 import csv
 import io
 import re
@@ -15,36 +14,31 @@ import pyarrow.csv as arrow_csv
 
 from models.core.errors import InputError
 from pipelines.sources import limits
+from pipelines.sources.reading import UnknownFormatError
 from pipelines.sources.tables.grid import build_table, header_index, regular_table
 from pipelines.sources.tables.locate import SEARCHED_ROWS, Location, locate
 from pipelines.sources.tables.table import PADDING, CellTable, HeaderTest
+from warehouse.text import decode, decoding
 
 HEAD_BYTES = 64 * 1024
 BULK_BYTES = 8 * 2**20
 _DELIMITERS = ",;\t|"
 _TEXT_FORMULA = re.compile(rf'(?<![^{_DELIMITERS}])=(?="[^"]*"([{_DELIMITERS}]|\s*$))')
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def encoding_of(head: bytes) -> str:
-    """The encoding that a file's first bytes show. Without a sign, UTF-8 is tried first."""
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    if head[1:200:2].count(0) > len(head[:200]) / 4:
-        return "utf-16-le"
-    return "utf-16-be" if head[:200:2].count(0) > len(head[:200]) / 4 else "utf-8"
+    match = decoding(head)
+    return "utf-8-sig" if match.bom and match.encoding == "utf_8" else match.encoding
 
 
 def opening_of(head: bytes) -> str:
     """A file's first characters that are not white space."""
-    return head.decode(encoding_of(head), "replace").lstrip()
+    return decode(head).lstrip()
+
+
+def as_utf8(origin: str, stream: IO[bytes]) -> IO[bytes]:
+    """The same text in the one encoding that Arrow reads, without a byte-order mark."""
+    return io.BytesIO(decode(stream.read(), origin).encode())
 
 
 def split_rows(lines: Iterable[str], delimiter: str, strict: bool = True) -> Iterator[list[str]]:
@@ -83,49 +77,29 @@ def read_text(
     origin: str, stream: IO[bytes], is_header: HeaderTest, by_content: bool = False
 ) -> CellTable | None:
     """None if the text has no known headings, nor, where `by_content`, a column of dates."""
-    head = stream.read(HEAD_BYTES)
-    encoding = encoding_of(head)
-    try:
-        return _read(origin, stream, head, encoding, is_header, by_content)
-    except UnicodeError:
-        if encoding != "utf-8":
-            raise InputError(
-                f"{origin} is cut short, or is not the {encoding.removesuffix('-sig').upper()} "
-                "that it begins as. Save it again as UTF-8."
-            ) from None
-    # One stray byte does not make a code page of a text that is otherwise UTF-8.
-    letters = head.decode("utf-8", "replace")
-    is_utf8 = len(re.findall("[\xa0-\ufffc]", letters)) > letters.count("\ufffd")
-    return _read(
-        origin, stream, head, "utf-8" if is_utf8 else "cp1252", is_header, by_content, "replace"
-    )
+    return read_utf8_text(origin, as_utf8(origin, stream), is_header, by_content)
 
 
-def _read(
-    origin: str,
-    stream: IO[bytes],
-    head: bytes,
-    encoding: str,
-    is_header: HeaderTest,
-    by_content: bool,
-    errors: str = "strict",
+def read_utf8_text(
+    origin: str, stream: IO[bytes], is_header: HeaderTest, by_content: bool
 ) -> CellTable | None:
-    top = list(io.StringIO(head.decode(encoding, "replace"), newline=None))
+    head = stream.read(HEAD_BYTES).decode(errors="ignore")  # it may end within a character
+    top = list(io.StringIO(head, newline=None))
     dialect = find_table(top, is_header, by_content)
     wrapped = find_table(list(_unwrapped(top)), is_header, by_content) if dialect is None else None
     if (found := dialect or wrapped) is None:
+        if "\0" in head:
+            raise UnknownFormatError(f"{origin} is not text, or is cut short. Save it again.")
         return None
-    if not wrapped and (table := _read_bulk(origin, stream, encoding, top, *found)):
-        _check_ending(table, _last_line(stream, head, encoding), table.lines[-1])
+    last_line = _last_line(stream)
+    if not wrapped and (table := _read_bulk(origin, stream, top, *found)):
+        _check_ending(table, last_line, table.lines[-1])
         return table
     stream.seek(0)
-    text = io.TextIOWrapper(stream, encoding, errors)
-    rows = _Rows(origin, _unwrapped(text) if wrapped else text, found[0])
-    try:
+    with io.TextIOWrapper(stream, "utf-8") as text:
+        rows = _Rows(origin, _unwrapped(text) if wrapped else text, found[0])
         table = build_table(origin, iter(rows), found[1], found[0])
-    finally:
-        text.detach()
-    _check_ending(table, _last_line(stream, head, encoding), rows.count)
+    _check_ending(table, last_line, rows.count)
     return table
 
 
@@ -153,18 +127,13 @@ class _Rows:
 
 
 def _read_bulk(
-    origin: str,
-    stream: IO[bytes],
-    encoding: str,
-    top: list[str],
-    delimiter: str,
-    header: int | Location,
+    origin: str, stream: IO[bytes], top: list[str], delimiter: str, header: int | Location
 ) -> CellTable | None:
     """A quicker way for large files. None at the first irregular row, which needs the slow way."""
     if isinstance(header, Location):
         return None
     headings = [cell.strip(PADDING) for cell in next(split_rows(top[header:], delimiter, False))]
-    large = stream.seek(0, io.SEEK_END) > BULK_BYTES and encoding.startswith("utf-8")
+    large = stream.seek(0, io.SEEK_END) > BULK_BYTES
     if not large or not all(headings) or len(headings) > limits.MAX_COLUMNS:
         return None
     stream.seek(0)
@@ -210,12 +179,10 @@ def _unwrapped(lines: Iterable[str]) -> Iterator[str]:
         yield inner[1].replace('""', '"') if inner else line
 
 
-def _last_line(stream: IO[bytes], head: bytes, encoding: str) -> str:
+def _last_line(stream: IO[bytes]) -> str:
     """What follows the last line break."""
-    size = stream.seek(0, io.SEEK_END)
-    stream.seek(max(size - HEAD_BYTES, 0) // 4 * 4)
-    mark = head[:4] if encoding in ("utf-16", "utf-32") else b""
-    return re.split(r"[\r\n]", (mark + stream.read()).decode(encoding, "replace"))[-1]
+    stream.seek(max(stream.seek(0, io.SEEK_END) - HEAD_BYTES, 0))
+    return re.split(rb"[\r\n]", stream.read())[-1].decode(errors="ignore")
 
 
 def _check_ending(table: CellTable, last_line: str, line_count: int) -> None:
