@@ -9,7 +9,7 @@ from models.core.labels import Label, LabelKind
 from models.core.timeline import Floats
 from models.optimisation.solver import Solution
 from models.planning.planner import Problem
-from models.planning.site_model import SITE, unit_owner
+from models.planning.site_model import member_owner, unit_owner
 from models.site import Site
 from models.units.commitment import CommittedUnit
 from models.units.electric_heater import ElectricHeater, HeatPump
@@ -32,24 +32,33 @@ _SLACKS = {
 
 def unmet_limit(site: Site, problem: Problem, solution: Solution) -> Label:
     """Name the limits that the best plan runs into in most scenarios, or give an empty text."""
+    for member in site.members.values():
+        if sentence := _unmet_at_meter(member, problem, solution):
+            place = f"at '{member.name}', " if member.member_name else ""
+            return Label(LabelKind.IMPOSSIBLE_AT_TIMES, place + sentence)
+    return Label(LabelKind.OTHER, "")
+
+
+def _unmet_at_meter(site: Site, problem: Problem, solution: Solution) -> str:
+    owner = member_owner(site)
     for slack, sentence in _SLACKS.items():
-        if (SITE, slack) not in problem.template.columns:
+        if (owner, slack) not in problem.template.columns:
             continue
-        each = [problem.read(solution, SITE, slack, n) for n in range(len(problem.places))]
+        each = [problem.read(solution, owner, slack, n) for n in range(len(problem.places))]
         peaks = np.array([mw.max() for mw in each])
         if np.median(peaks) <= _NOTICEABLE_MW:
             continue
         if slack.startswith("beyond"):
             low, high = site.grid.limits
-            return Label(LabelKind.IMPOSSIBLE_AT_TIMES, sentence.format(high, abs(low)))
+            return sentence.format(high, abs(low))
         scenario = int(peaks.argmax())
         worst = _WorstStep(site, problem, solution, scenario, int(each[scenario].argmax()))
         limits = dict.fromkeys(
             worst.supply_limits() if slack == "unserved_heat" else worst.floors()
         )
         causes = f", because of {' and '.join(limits)}" if limits else ""
-        return Label(LabelKind.IMPOSSIBLE_AT_TIMES, f"{sentence}{causes}.")
-    return Label(LabelKind.OTHER, "")
+        return f"{sentence}{causes}."
+    return ""
 
 
 @dataclass(frozen=True)

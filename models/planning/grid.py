@@ -17,7 +17,7 @@ from models.core.timeline import Floats
 from models.markets.rules import DOWN, UP
 from models.optimisation.algebra import Block, Expr, binary, data, decision, require
 from models.optimisation.steps import Steps
-from models.planning.peaks import charge_peaks, peak_inputs
+from models.planning.peaks import charge_peaks, grid_owner, peak_inputs
 from models.planning.penalties import BREACH_EUR_PER_MWH
 from models.planning.reserves import Reserves
 from models.site import Site
@@ -32,7 +32,7 @@ def connect_grid(
     """Put the units' power behind the meter. Returns the metered MW, and the cost in EUR."""
     grid = site.grid
     metered, cost = _limit_power(block, grid, steps, power, reserves)
-    _limit_reserves(block, grid, reserves)
+    limit_reserves(block, grid, reserves)
     if _has_energy_rates(grid):
         cost += _charge_energy(block, grid, steps, metered)
         cost += _charge_activation(block, grid, steps, reserves)
@@ -51,7 +51,7 @@ def grid_inputs(
 
     `power_range` is the lowest and highest MW that the site could run, by quarter.
     """
-    grid, inputs = site.grid, peak_inputs(site.grid, span, steps, state)
+    grid, inputs = site.grid, peak_inputs(site.grid, span, steps, state, grid_owner(site))
     if not _has_energy_rates(grid):
         return inputs
     low, high = power_range or np.outer([-1, 1], np.full(len(span), _BEYOND_ANY_SITE_MW))
@@ -99,7 +99,7 @@ def _limit_power(
     return metered, cost
 
 
-def _limit_reserves(block: Block, grid: Grid, reserves: Reserves) -> None:
+def limit_reserves(block: Block, grid: Grid, reserves: Reserves) -> None:
     """MW of all bids in a direction <= max_reserve_mw. A symmetric product counts in both."""
     if grid.max_reserve_mw is not None:
         for direction in (UP, DOWN):

@@ -50,18 +50,23 @@ def cover_inputs(endurance_h: Mapping[Product, Floats | float]) -> dict[str, Flo
     return inputs
 
 
-def cover_heat_swings(block: Block, steps: Steps, ports: Sequence[Ports]) -> Expr:
+def declare_cover_hours(block: Block, steps: Steps) -> None:
+    """The data that `cover_inputs` fills. It is the same for every heat network."""
+    for direction in DIRECTIONS:
+        block.add_component(f"longest_{direction}_h", data(steps.index))
+        block.add_component(f"shortest_{direction}_h", data(steps.index))
+
+
+def cover_heat_swings(block: Block, steps: Steps, ports: Sequence[Ports], hours: Block) -> Expr:
     """Keep cover for full activation and for demand error. Returns the penalty on the margins.
 
     There are two margins for demand error: `margin_mwh` in the stores, and `margin_mw` of spare
     heat where capacity is sold. Both are soft: a plan may use up to all of each, at a price.
+    `hours` is the block of `declare_cover_hours`.
     """
     block.margin_mwh, block.margin_mw = data(steps.index), data(steps.index)
-    for direction in DIRECTIONS:
-        block.add_component(f"longest_{direction}_h", data(steps.index))
-        block.add_component(f"shortest_{direction}_h", data(steps.index))
     limited = [s for s in (SHORTAGE, SURPLUS) if all(p.heat_cover.get(s) != [] for p in ports)]
-    return sum(_Cover(block, steps, ports, side).keep() for side in limited)
+    return sum(_Cover(block, steps, ports, side, hours).keep() for side in limited)
 
 
 class _Cover:
@@ -73,9 +78,11 @@ class _Cover:
     stored_mwh   MWh  heat in the stores, or room in them
     """
 
-    def __init__(self, block: Block, steps: Steps, ports: Sequence[Ports], side: str) -> None:
+    def __init__(
+        self, block: Block, steps: Steps, ports: Sequence[Ports], side: str, cover_h: Block
+    ) -> None:
         self.block, self.index, self.ports, self.side = block, steps.index, ports, side
-        self.hours = steps.hours
+        self.hours, self.cover_h = steps.hours, cover_h
         self.cost: Expr = 0
         self.stores = [p for p in ports if side in p.heat_cover]
         firm = [p for p in ports if side in p.heat_cover_mw and side not in p.heat_cover]
@@ -109,7 +116,7 @@ class _Cover:
     def _keep_energy(self, stored_mwh: list[list[Expr]], margin_mwh: Sequence[Expr]) -> None:
         """swing_mwh + margin_mwh <= stored_mwh + longest_h x firm_mw"""
         for direction in self.directions or [UP]:
-            key, hours = (direction, self.side), self.block.component(f"longest_{direction}_h")
+            key, hours = (direction, self.side), self.cover_h.component(f"longest_{direction}_h")
             swing = self._total(p.heat_swing[key] for p in self.ports if key in p.heat_swing)
             rows = (
                 swing[t] + margin_mwh[t] <= stored + hours[t] * self.firm_mw[t]
@@ -133,7 +140,7 @@ class _Cover:
             self.block.add_component(f"{side}_from_stores", asked)
             rows = (need[t] <= asked[t] for need in needs for t in self.index)
             require(self.block, f"{side}_beyond_firm", rows)
-            hours = self.block.component(f"shortest_{self.directions[0]}_h")
+            hours = self.cover_h.component(f"shortest_{self.directions[0]}_h")
             rows = (hours[t] * asked[t] <= mwh for t in self.index for mwh in stored_mwh[t])
             require(self.block, f"{side}_lasts", rows)
             needs = [list(asked.values())]
@@ -159,7 +166,7 @@ class _Cover:
         Among several stores, each gives no more than its spare MW can move in the time.
         """
         is_shared = len(self.stores) > 1 or len(self.directions) + self.has_firm > 1
-        hours = self.block.component(f"longest_{(self.directions or [UP])[0]}_h")
+        hours = self.cover_h.component(f"longest_{(self.directions or [UP])[0]}_h")
         given = []
         for number, store in enumerate(self.stores):
             limits = [

@@ -20,7 +20,7 @@ from models.planning.open_loop import open_loop, stepwise_auction
 from models.planning.peaks import billed_peaks, month_span, peak_prices
 from models.planning.planner import Data, Planner
 from models.planning.scenarios import Scenario
-from models.planning.site_model import SITE, Shape
+from models.planning.site_model import Shape, member_owner
 from models.site import Site
 
 _VERSION = 1
@@ -79,7 +79,9 @@ class PeakTargets:
         profiles = site.profiles(span, lambda name: week[site_series(name)])
         auction = stepwise_auction("day_ahead/", steps)
         rates = peak_prices(self._peaks, self._week_rates(span))
-        changes: Data = {(SITE, f"peak_{n}_price"): float(rate) for n, rate in enumerate(rates)}
+        changes: Data = {
+            (member_owner(site), f"peak_{n}_price"): float(rate) for n, rate in enumerate(rates)
+        }
         problem = open_loop(
             self._planner,
             Shape(steps, (), (auction,)),
@@ -89,7 +91,10 @@ class PeakTargets:
             changes=changes,
         )
         solution = problem.solver.solve_relaxed()
-        rises = [problem.read(solution, SITE, f"peak_{n}_rise")[0] for n in range(len(rates))]
+        rises = [
+            problem.read(solution, member_owner(site), f"peak_{n}_rise")[0]
+            for n in range(len(rates))
+        ]
         return np.where(rates > 0, rises, 0.0)
 
     def _week_rates(self, span: range) -> Floats:

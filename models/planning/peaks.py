@@ -10,6 +10,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from models.core.history import qualified
 from models.core.records import PlantState
 from models.core.timeline import QUARTER_H, Floats, day_of, day_span
 from models.optimisation.algebra import Block, Expr, data, decision, require
@@ -17,6 +18,7 @@ from models.optimisation.steps import Steps
 from models.planning.metering import MeteringIntervals, metering_intervals
 from models.planning.penalties import BREACH_EUR_PER_MWH
 from models.planning.reserves import Reserves
+from models.site import Site
 from models.site.tables.grid import Grid, Peak
 
 GRID = "(grid)"  # the owner of the peaks' entries in a `PlantState`
@@ -42,6 +44,11 @@ class PeakState:
             | {f"pending/{quarter}": mw for quarter, mw in self.pending_mw.items()}
             | {"overshoot": self.overshoot_mw}
         )
+
+
+def grid_owner(member: Site) -> str:
+    """The owner of one meter's entries in a `PlantState`."""
+    return qualified(member.member_name, GRID)
 
 
 def billed_peaks(grid: Grid) -> list[Peak]:
@@ -86,7 +93,8 @@ def charge_peaks(
         return cost
     block.pending_down = data(steps.index)
     setpoint = [power[t] - reserves.activated_mw[t] for t in steps.index]
-    highest = [setpoint[t] + reserves.exposed_mw[t] + block.pending_down[t] for t in steps.index]
+    exposed = reserves.exposed_mw
+    highest = [setpoint[t] + exposed[t] + block.pending_down[t] for t in steps.index]
     means: dict[tuple[bool, int], list[Expr]] = {}
     for number, peak in enumerate(peaks):
         kind = peak.counts_activation, peak.quarters
@@ -128,12 +136,12 @@ def _charge_peak(block: Block, number: int, months: range, means: Sequence[Expr]
 
 
 def peak_inputs(
-    grid: Grid, span: range, steps: Steps, state: PlantState
+    grid: Grid, span: range, steps: Steps, state: PlantState, owner: str = GRID
 ) -> dict[str, Floats | float]:
     """A value for each `data` component of `charge_peaks`."""
     if not (peaks := billed_peaks(grid)):
         return {}
-    known, months = state.get(GRID, {}), [day_of(span.start).replace(day=1)]
+    known, months = state.get(owner, {}), [day_of(span.start).replace(day=1)]
     for _ in _months(steps)[1:]:
         months.append(next_month(months[-1]))
     month_starts = [day_span(month).start - span.start for month in months]

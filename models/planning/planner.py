@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,13 +15,14 @@ from models.markets.products import Product, ProductSet
 from models.optimisation.diving import dive_and_repair
 from models.optimisation.program import Program, stack
 from models.optimisation.solver import Solution, Solver
+from models.optimisation.steps import Steps
 from models.optimisation.template import Key, Template
 from models.planning.endurance import beyond_h_inputs
 from models.planning.grid import grid_inputs
 from models.planning.heat import cover_inputs
 from models.planning.reserves import holder_owner, product_owner
 from models.planning.scenarios import Scenario, ScenarioBuilder, ScenarioSet
-from models.planning.site_model import SITE, Shape, build_model, unit_owner
+from models.planning.site_model import SITE, Shape, build_model, member_owner, unit_owner
 from models.site import Site
 from models.site.access import may_offer
 from models.site.tables.desk import DeskSettings
@@ -47,7 +49,7 @@ def shortfall_price(desk: DeskSettings, product: Product, commitments: Commitmen
 def energy_values(
     site: Site, spot_eur: Floats, span: range, profiles: Mapping[str, Profile] | None = None
 ) -> EnergyValues:
-    """What stored energy replaces on a day like the horizon's last.
+    """What energy stored behind one meter replaces on a day like the horizon's last.
 
     Power replaces a purchase at the mean price. Heat replaces that of the marginal unit: the
     dearest one that is needed, in merit order, to meet the mean demand.
@@ -73,6 +75,13 @@ def energy_values(
     return EnergyValues(power, max(heat, 0.0) if can_dump else heat)
 
 
+def members_energy_values(
+    site: Site, spot_eur: Floats, span: range, profiles: Mapping[str, Profile]
+) -> dict[str, EnergyValues]:
+    members = site.members.items()
+    return {name: energy_values(member, spot_eur, span, profiles) for name, member in members}
+
+
 def cover_data(data: Data, products: Sequence[Product]) -> Data:
     """The heat network's inputs that follow from the products' endurance."""
     usual = {product: data[product_owner(product), "endurance_h"] for product in products}
@@ -82,12 +91,32 @@ def cover_data(data: Data, products: Sequence[Product]) -> Data:
 
 
 def power_range(site: Site, profiles: Mapping[str, Profile], length: int) -> tuple[Floats, Floats]:
-    """The lowest and highest power that the site could run, by quarter."""
-    low, high = np.zeros(length), np.zeros(length)
-    for name, unit in site.units.items():
+    """The lowest and highest power that all meters together could run, by quarter."""
+    low, high = sum(_meter_range(member, profiles, length) for member in site.members.values())
+    return low, high
+
+
+def _meter_range(member: Site, profiles: Mapping[str, Profile], length: int) -> Any:
+    ends = np.zeros((2, length))
+    for name, unit in member.units.items():
         least, most = unit.power_range(profiles[name])
-        low, high = low + least, high + most
-    return np.clip(low, *site.grid.limits), np.clip(high, *site.grid.limits)
+        ends[0] += least
+        ends[1] += most
+    return np.clip(ends, *member.grid.limits)
+
+
+def _unit_data(
+    member: Site,
+    state: PlantState,
+    profiles: Mapping[str, Profile],
+    steps: Steps,
+    values: EnergyValues,
+) -> Data:
+    return {
+        (unit_owner(name), key): value
+        for name, unit in member.units.items()
+        for key, value in unit.inputs(state.get(name, {}), profiles[name], steps, values).items()
+    }
 
 
 @dataclass
@@ -107,7 +136,7 @@ class Problem:
 
     def breaches(self, *, of_awards: bool = True) -> Ints:
         """The columns that are above zero where the plan fails a demand, a limit or an award."""
-        keys = [(SITE, name) for name in _BREACHES]
+        keys = [key for key in self.template.columns if key[1] in _BREACHES]
         keys += [
             (product_owner(product), "shortfall") for product in self.shape.products if of_awards
         ]
@@ -140,6 +169,12 @@ class Problem:
 
     def commitment(self, solution: Solution) -> dict[str, Floats]:
         return {owner: np.round(solution.values[on]) for owner, on in self.on_off().items()}
+
+    def meter_setpoints(self, site: Site, solution: Solution) -> dict[str, float]:
+        """The first step's MW at each of a portfolio's meters, for `Instruction.meters`."""
+        members = (member for member in site.members.values() if member.member_name)
+        read = {m.name: self.read(solution, member_owner(m), "first_setpoint") for m in members}
+        return {name: round(float(mw[0]), 9) + 0.0 for name, mw in read.items()}
 
     def holdings(self, product: Product, unit: str) -> Ints | None:
         """The columns of what a unit holds, by level and step. None if it cannot hold any."""
@@ -181,23 +216,29 @@ class Planner:
         scenario_set: ScenarioSet,
         commitments: Commitments,
         state: PlantState,
-        end_values: EnergyValues | None = None,
+        end_values: EnergyValues | Mapping[str, EnergyValues] | None = None,
     ) -> list[Data]:
-        """Each scenario's inputs except auction prices. The scenarios may start earlier."""
+        """Each scenario's inputs except auction prices. The scenarios may start earlier.
+
+        `end_values` may be given by member.
+        """
         span, steps = commitments.span, shape.steps
         at = slice(span.start - scenario_set.span.start, span.stop - scenario_set.span.start)
         profiles = [
             {u: {k: v[at] for k, v in profile.items()} for u, profile in scenario.profiles.items()}
             for scenario in scenario_set.scenarios
         ]
-        ranges = [power_range(self.site, by_unit, len(span)) for by_unit in profiles]
+        members = self.site.members
+        meter_ranges = [
+            {name: _meter_range(member, by_unit, len(span)) for name, member in members.items()}
+            for by_unit in profiles
+        ]
+        ranges = [sum(by_member.values()) for by_member in meter_ranges]
         position = commitments.position_mw
         common: Data = {
             (SITE, "position"): steps.mean(position),
             (SITE, "lowest"): min(0, position.min(), *(low.min() for low, _ in ranges)),
             (SITE, "highest"): max(0, position.max(), *(high.max() for _, high in ranges)),
-            (SITE, "margin_mwh"): self.site.desk.demand_margin_h
-            * steps.mean(scenario_set.heat_error_mw[at]),
         }
         is_open = 1 - steps.most(commitments.traded)
         for auction in shape.auctions:
@@ -209,21 +250,26 @@ class Planner:
         is_selling = np.full(len(steps.index), any(auction.product for auction in shape.auctions))
         for product in shape.products:
             is_selling |= np.asarray(common[product_owner(product), "committed"]) > 0
-        common[SITE, "margin_mw"] = is_selling * steps.mean(scenario_set.heat_error_mw[at])
+        for name, member in members.items():
+            error_mw = steps.mean(scenario_set.heat_error_of(name)[at])
+            common[member_owner(member), "margin_mwh"] = self.site.desk.demand_margin_h * error_mw
+            common[member_owner(member), "margin_mw"] = is_selling * error_mw
         common |= beyond_h_inputs(shape.products, commitments, steps)
         filled = []
-        for scenario, by_unit, (low, high) in zip(
-            scenario_set.scenarios, profiles, ranges, strict=True
+        for scenario, by_unit, by_member, (low, high) in zip(
+            scenario_set.scenarios, profiles, meter_ranges, ranges, strict=True
         ):
             data = common | self._prices(shape, scenario, at, span)
-            grid = grid_inputs(self.site, span, steps, state, (low, high))
-            data |= {(SITE, key): value for key, value in grid.items()}
             data[SITE, "open_low"] = is_open * steps.mean(low)
             data[SITE, "open_high"] = is_open * steps.mean(high)
-            values = end_values or energy_values(self.site, scenario.spot_eur[at], span, by_unit)
-            for name, unit in self.site.units.items():
-                inputs = unit.inputs(state.get(name, {}), by_unit[name], steps, values)
-                data |= {(unit_owner(name), key): value for key, value in inputs.items()}
+            values = end_values or members_energy_values(
+                self.site, scenario.spot_eur[at], span, by_unit
+            )
+            for name, member in members.items():
+                grid = grid_inputs(member, span, steps, state, tuple(by_member[name]))
+                data |= {(member_owner(member), key): value for key, value in grid.items()}
+                own = values if isinstance(values, EnergyValues) else values[name]
+                data |= _unit_data(member, state, by_unit, steps, own)
             filled.append(data)
         return filled
 

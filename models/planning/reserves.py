@@ -6,7 +6,8 @@ is linear in the bids. Level 0 is priced out of the market. A product that needs
 only that level, which then carries the activation that follows from the award.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 
 from models.core.timeline import QUARTER_H
 from models.markets.products import Product
@@ -72,13 +73,21 @@ class Reserves:
         self._energy = {(u, d): self._zeros() for u in site.units for d in DIRECTIONS}
         self._activated = {unit: self._zeros() for unit in site.units}
         self._throughput = {unit: self._zeros() for unit in site.units}
-        self._held = {direction: self._zeros() for direction in DIRECTIONS}
-        self._called = {direction: self._zeros() for direction in DIRECTIONS}
-        # The down MW that may run for the whole of an interval in which a peak is metered.
-        self.exposed_mw = self._zeros()
+        self._held = {(u, d): self._zeros() for u in site.units for d in DIRECTIONS}
+        self._called = {(u, d): self._zeros() for u in site.units for d in DIRECTIONS}
+        self._exposed = {unit: self._zeros() for unit in site.units}
         for product in products:
             self._add_product(product, sold.get(product) or self._zeros())
-        self.activated_mw = [sum(a[t] for a in self._activated.values()) for t in steps.index]
+        self.activated_mw = self._total(self._activated.values())
+
+    def of(self, member: Site) -> "Reserves":
+        """The same sums, over the units behind one meter."""
+        view = copy(self)
+        view._site, view.activated_mw = member, self._total(map(self._activated.get, member.units))
+        return view
+
+    def _total(self, by_unit: Iterable[Expr]) -> list[Expr]:
+        return [sum(each) for each in zip(self._zeros(), *by_unit, strict=True)]
 
     def _zeros(self) -> list[Expr]:
         return [0] * len(self._steps.index)
@@ -94,16 +103,20 @@ class Reserves:
         )
 
     def power_mw(self, direction: str) -> list[Expr]:
-        by_unit = [self._power[unit, direction] for unit in self._site.units]
-        return [sum(held[t] for held in by_unit) for t in self._steps.index]
+        return self._total(self._power[unit, direction] for unit in self._site.units)
 
     def held_mw(self, direction: str) -> list[Expr]:
         """The MW of all bids that can be activated in a direction, without headroom factors."""
-        return self._held[direction]
+        return self._total(self._held[unit, direction] for unit in self._site.units)
 
     def called_mw(self, direction: str) -> list[Expr]:
         """The expected MW of energy bids' activation in one direction. Never negative."""
-        return self._called[direction]
+        return self._total(self._called[unit, direction] for unit in self._site.units)
+
+    @property
+    def exposed_mw(self) -> list[Expr]:
+        """The down MW that may run for the whole of an interval in which a peak is metered."""
+        return self._total(self._exposed[unit] for unit in self._site.units)
 
     def _add_product(self, product: Product, sold: Sequence[Expr]) -> None:
         """The product's balance in each step, all in MW.
@@ -124,8 +137,6 @@ class Reserves:
         limits = self._site.reserve_limits_mw(product.rule)
         holders = {name: self._add_holder(product, block, name, mw) for name, mw in limits.items()}
         held = [sum(mw[t] for mw, _ in holders.values()) for t in index]
-        for direction in product.directions:
-            self._held[direction] = [self._held[direction][t] + held[t] for t in index]
         owed = [block.committed[t] + sold[t] + block.free[t] for t in index]
         require(block, "holds", (held[t] + block.shortfall[t] == owed[t] for t in index))
         require(block, "sells_firmly", (block.shortfall[t] <= block.committed[t] for t in index))
@@ -187,7 +198,7 @@ class Reserves:
             block.probe = probe = decision(None)
             held[bid_step] += probe
             activated[bid_step] = activated[bid_step] + terms.probe_expected_activation * probe
-            self._add_calls(product, bid_step, terms.probe_expected_activation * probe, probe)
+            self._add_calls(product, unit, bid_step, terms.probe_expected_activation * probe, probe)
         if product.energy and limit_mw < self._site.units[unit].swing_mw():
             require(block, "limit", (mw <= limit_mw for mw in held))
         limited = self._site.units[unit].is_limited_reservoir
@@ -197,7 +208,7 @@ class Reserves:
             in_play = sum(block.mw[c] for c in cells[t][1 if product.energy else 0 :])
             self._in_play[product][t] = self._in_play[product][t] + in_play
             # Bids that are already placed reach the peak charges through the grid's state.
-            self._add_calls(product, t, expected, in_play if t >= (bid_step or 0) else 0)
+            self._add_calls(product, unit, t, expected, in_play if t >= (bid_step or 0) else 0)
             self.cost -= hours * sum(terms.activation_revenue[c] * block.mw[c] for c in cells[t])
             if product.direction == SYMMETRIC:
                 self._throughput[unit][t] = self._throughput[unit][t] + terms.throughput * held[t]
@@ -208,13 +219,17 @@ class Reserves:
                     power[t] = power[t] + factor * held[t]
                 if direction in product.directions:
                     energy[t] = energy[t] + needed
+                    self._held[unit, direction][t] = self._held[unit, direction][t] + held[t]
         return held, probe
 
-    def _add_calls(self, product: Product, step: int, expected_mw: Expr, in_play_mw: Expr) -> None:
+    def _add_calls(
+        self, product: Product, unit: str, step: int, expected_mw: Expr, in_play_mw: Expr
+    ) -> None:
         """Count a holding for the grid's charges. `in_play_mw` leaves out what is priced out."""
         if product.energy:
-            called, sign = self._called[product.direction], 1 if product.direction == DOWN else -1
+            called = self._called[unit, product.direction]
+            sign = 1 if product.direction == DOWN else -1
             called[step] = called[step] + sign * expected_mw
         if DOWN in product.directions:
             exposed = peak_share(product, self._site) * in_play_mw
-            self.exposed_mw[step] = self.exposed_mw[step] + exposed
+            self._exposed[unit][step] = self._exposed[unit][step] + exposed

@@ -1,7 +1,7 @@
 """What a plan expects, quarter by quarter, in each scenario."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -56,6 +56,10 @@ class ScenarioSet:
     spot_eur: Floats  # the mean
     heat_error_mw: Floats  # how far demand exceeds its forecast one time in twenty
     scenarios: Sequence[Scenario]
+    members_heat_error_mw: Mapping[str, Floats] = field(default_factory=dict)
+
+    def heat_error_of(self, member: str) -> Floats:
+        return self.members_heat_error_mw.get(member, self.heat_error_mw)
 
 
 class ScenarioBuilder:
@@ -95,9 +99,11 @@ class ScenarioBuilder:
         spot = means["day_ahead_price"]
         responses = {p.key: self._response(known, p, span, spot, sizing) for p in products}
         expected = Scenario(spot, self._profiles(span, means), responses)
-        error = np.zeros(len(span))
+        errors = {name: np.zeros(len(span)) for name in site.members}
         for name, high in self._heat_demands(span, forecasts, 0.95).items():
-            error += np.maximum(high[DEMAND] - expected.profiles[name][DEMAND], 0)
+            beyond_mw = np.maximum(high[DEMAND] - expected.profiles[name][DEMAND], 0)
+            errors[site.member_of(name) or site.name] += beyond_mw
+        planned = ScenarioSet(span, spot, np.sum([*errors.values()], axis=0), [expected], errors)
         spread = site.desk.capacity_spread if selling else site.desk.activation_spread
         if (
             count == 1
@@ -110,9 +116,9 @@ class ScenarioBuilder:
                 {k: _tilted(r, tilt, 0 * spot) for k, r in responses.items()}
                 for tilt in (-spread, spread)
             )
-            return ScenarioSet(span, spot, error, [replace(expected, responses=r) for r in tilted])
+            return replace(planned, scenarios=[replace(expected, responses=r) for r in tilted])
         if count == 1:
-            return ScenarioSet(span, spot, error, [expected])
+            return planned
         scenarios = self._draw(known, span, names, expected, spread * np.linspace(-1, 1, count))
         # The day that empties the tank is cold as well, and the one that fills it is mild.
         for index, quantile in ((0, 0.9), (-1, 0.1)) if selling else ():
@@ -121,14 +127,16 @@ class ScenarioBuilder:
                 **self._heat_demands(span, forecasts, quantile),
             }
             scenarios[index] = replace(scenarios[index], profiles=profiles)
-        return ScenarioSet(span, spot, error, scenarios)
+        return replace(planned, scenarios=scenarios)
 
     def _heat_demands(
         self, span: range, forecasts: Mapping[str, Forecast], quantile: float
     ) -> dict[str, Profile]:
         row = QUANTILES.index(quantile)
         return {
-            name: unit.profile(span, lambda series: forecasts[site_series(series)].quantiles[row])
+            name: self.site.unit_profile(
+                name, span, lambda series: forecasts[site_series(series)].quantiles[row]
+            )
             for name, unit in self.site.units.items()
             if isinstance(unit, HeatDemand)
         }
@@ -225,8 +233,7 @@ class ScenarioBuilder:
 
 def most_bid_mw(site: Site, product: Product) -> float:
     """The most of a product that the units and the grid's limit on reserves allow."""
-    units_mw = sum(site.reserve_limits_mw(product.rule).values(), 0.0)
-    return units_mw if site.grid.max_reserve_mw is None else min(units_mw, site.grid.max_reserve_mw)
+    return site.most_reserve_mw(product.rule)
 
 
 def usual_bid_mw(site: Site, product: Product) -> float:

@@ -20,11 +20,12 @@ from models.optimisation.algebra import (
     require,
 )
 from models.optimisation.steps import Steps
-from models.planning.grid import connect_grid
-from models.planning.heat import balance_heat, cover_heat_swings
+from models.planning.grid import connect_grid, limit_reserves
+from models.planning.heat import balance_heat, cover_heat_swings, declare_cover_hours
 from models.planning.pools import pools_of, value_end_level
 from models.planning.reserves import Reserves
 from models.site import Site
+from models.units.base import Ports
 from models.units.commitment import CommittedUnit
 
 SITE = "site"
@@ -33,6 +34,11 @@ IMPACT_SEGMENTS = 4
 
 def unit_owner(name: str) -> str:
     return f"unit/{name}"
+
+
+def member_owner(member: Site) -> str:
+    """Of one meter and its heat network. A lone site's share the block of its position."""
+    return f"{SITE}/{member.member_name}" if member.member_name else SITE
 
 
 def has_commitment(site: Site) -> bool:
@@ -72,19 +78,47 @@ def build_model(site: Site, shape: Shape) -> Block:
         model, site, steps, shape.products, sold, dict(shape.bid_steps), shape.priced_steps
     )
     blocks = {name: part(model, unit_owner(name)) for name in site.units}
-    ports = [unit.build(blocks[n], steps, reserves.reserve(n)) for n, unit in site.units.items()]
+    ports = {n: unit.build(blocks[n], steps, reserves.reserve(n)) for n, unit in site.units.items()}
     block = part(model, SITE)
-    power = [sum(p.power[t] for p in ports if p.power) for t in steps.index]
-    costs = [auction_cost, reserves.cost, *(p.cost for p in ports)]
-    metered, grid_cost = connect_grid(block, site, steps, power, reserves)
-    costs += [grid_cost, _balance_power(block, steps, metered, bought, reserves)]
-    if any(p.heat for p in ports):
-        costs += [balance_heat(block, steps, ports), cover_heat_swings(block, steps, ports)]
+    costs = [auction_cost, reserves.cost, *(p.cost for p in ports.values())]
+    meters, networks = [], []
+    for member in site.members.values():
+        own = part(model, member_owner(member)) if member.member_name else block
+        own_ports = [ports[name] for name in member.units]
+        metered, grid_cost = _add_meter(own, member, steps, own_ports, reserves.of(member))
+        meters.append(metered)
+        costs.append(grid_cost)
+        if any(p.heat for p in own_ports):
+            networks.append((own, own_ports))
+    if site.portfolio.members:
+        limit_reserves(block, site.grid, reserves)
+    total = [sum(each) for each in zip(*meters, strict=True)]
+    costs.append(_balance_power(block, steps, total, bought, reserves))
+    if networks:
+        declare_cover_hours(block, steps)
+    for own, own_ports in networks:
+        costs.append(balance_heat(own, steps, own_ports))
+        costs.append(cover_heat_swings(own, steps, own_ports, block))
     for pool in pools_of(site) if shape.values_pools else ():
         level = pool.level_mwh(blocks, steps.index[-1])
         costs.append(-value_end_level(part(model, pool.owner), pool, level))
     minimise(model, sum(costs))
     return model
+
+
+def _add_meter(
+    block: Block, member: Site, steps: Steps, ports: Sequence[Ports], reserves: Reserves
+) -> tuple[list[Expr], Expr]:
+    """Returns the MW at one meter, and its charges in EUR.
+
+    A member's `first_setpoint` is that power in the first step, without the expected activation.
+    """
+    power = [sum(p.power[t] for p in ports if p.power) for t in steps.index]
+    metered, cost = connect_grid(block, member, steps, power, reserves)
+    if member.member_name:
+        block.first_setpoint = decision(None, low=None)
+        require(block, "setpoint", [block.first_setpoint == metered[0] - reserves.activated_mw[0]])
+    return metered, cost
 
 
 def _add_auctions(
@@ -141,7 +175,7 @@ def _balance_power(
     bought: Sequence[Sequence[Expr]],
     reserves: Reserves,
 ) -> Expr:
-    """The balance at the meter in each step, all in MW. Returns its cost in EUR.
+    """The balance of all meters together in each step, all in MW. Returns its cost in EUR.
 
         metered = position + new trades + open_trade + expected activation + short - long
         cost = hours x (spot x open_trade + short_price x short - long_price x long)

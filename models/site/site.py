@@ -92,6 +92,14 @@ class Site(Bidder):
         """The most of a product that each unit may hold. Units that may hold none are left out."""
         return {name: mw for name, u in self.units.items() if (mw := u.reserve_limit_mw(rule))}
 
+    def most_reserve_mw(self, rule: Rule) -> float:
+        """The most of a product that the units and every `grid.max_reserve_mw` allow."""
+        by_meter = (
+            min(sum(member.reserve_limits_mw(rule).values()), member.grid.reserve_cap_mw)
+            for member in self.members.values()
+        )
+        return min(sum(by_meter, 0.0), self.grid.reserve_cap_mw)
+
     def initial_state(self) -> PlantState:
         return {name: state for name, unit in self.units.items() if (state := unit.initial_state())}
 
