@@ -10,7 +10,10 @@ SWEDEN = ("SE1", "SE2", "SE3", "SE4")
 ZONES = (*DENMARK, *SWEDEN, "AT")
 
 DAY_AHEAD_GATE = Gate(name="day_ahead", closes=time(12), result_minutes=75)
-_FRR_GATE = Gate(name="frr_capacity", closes=time(7, 30))
+_FRR_GATES = {
+    product: Gate(name="frr_capacity", closes=time(7, 30), result_minutes=minutes)
+    for product, minutes in (("afrr", 110), ("mfrr", 40))
+}
 _FCR_EARLY = Gate(name="fcr_early", closes=time(0, 30), series_suffix="_early")
 _FCR_EARLY_UNTIL_2023 = _FCR_EARLY.model_copy(update={"closes": time(15), "days_before": 2})
 _FCR_LATE = Gate(name="fcr_late", closes=time(18), series_suffix="_late")
@@ -69,10 +72,12 @@ def _frr_capacity(product: str, **terms: Any) -> Rule:
         "market": f"{product}_capacity",
         "kind": "capacity",
         "stem": f"{product}_{{d}}_capacity",
-        "source": "Energinet's and Svenska kraftnät's published results and market pages",
-        "unconfirmed": ("step_mw", "endurance_h", "penalty_factor"),
+        "source": "The Nordic implementation guide for FRR capacity, 1.4, and published results",
+        "unconfirmed": ("endurance_h", "penalty_factor"),
         "directions": DIRECTIONS,
-        "gates": (_FRR_GATE,),
+        "gates": (_FRR_GATES[product],),
+        "price_floor_eur": 0,
+        "price_limit_eur": 9_999,
         "response_s": 300 if product == "afrr" else 750,
         "energy_market": f"{product}_energy",
     }
@@ -93,8 +98,8 @@ def _balancing(product: str, **terms: Any) -> Rule:
 _WHOLESALE: dict[str, Any] = {
     "kind": "wholesale",
     "zones": ZONES,
-    "source": "NEMO Committee and ENTSO-E",
-    "unconfirmed": ("step_mw",),
+    "source": "NEMO Committee, ENTSO-E and Nord Pool's product specifications",
+    "price_limit_eur": 9_999,
     "min_mw": 0.1,
     "step_mw": 0.1,
 }
@@ -115,8 +120,13 @@ _NORDIC_MFRR_FROM = date(2025, 3, 4)
 
 RULES: tuple[Rule, ...] = (
     *_eras(
-        _WHOLESALE | {"market": "day_ahead", "stem": "day_ahead", "gates": (DAY_AHEAD_GATE,)},
-        {date(2025, 10, 1): {"block_minutes": 15}},
+        _WHOLESALE
+        | {"market": "day_ahead", "stem": "day_ahead", "gates": (DAY_AHEAD_GATE,)}
+        | {"price_floor_eur": -500, "price_limit_eur": 4_000, "unconfirmed": ("price_floor_eur",)},
+        {
+            date(2025, 10, 1): {"block_minutes": 15},
+            date(2026, 5, 28): {"price_floor_eur": -600, "unconfirmed": ()},
+        },
     ),
     Rule(
         **_WHOLESALE,
@@ -185,7 +195,7 @@ RULES: tuple[Rule, ...] = (
         "afrr",
         zones=("AT",),
         source="APG's tender pages for secondary control",
-        unconfirmed=("further_min_mw", "endurance_h", "penalty_factor"),
+        unconfirmed=("further_min_mw", "price_limit_eur", "endurance_h", "penalty_factor"),
         gates=(Gate(name="frr_capacity", closes=time(9)),),
         block_minutes=240,
         further_min_mw=5,
@@ -199,7 +209,7 @@ RULES: tuple[Rule, ...] = (
         valid_from=date(2023, 10, 18),
         valid_to=_NORDIC_MFRR_FROM - timedelta(1),
         min_mw=5,
-        unconfirmed=("min_mw", "step_mw", "endurance_h", "penalty_factor"),
+        unconfirmed=("min_mw", "endurance_h", "penalty_factor"),
     ),
     _frr_capacity("mfrr", zones=SWEDEN, valid_from=_NORDIC_MFRR_FROM),
     _balancing("afrr", zones=DENMARK, valid_from=date(2024, 10, 2), **_AFRR_ENERGY),

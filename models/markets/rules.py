@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, time, timedelta
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from models.core.timeline import QUARTER_S, day_blocks, local_moment
 
@@ -58,6 +58,9 @@ class Rule(BaseModel):
     divisible: bool = Field(True, description="Whether a bid can win in part.")
     pay_as_bid: bool = Field(False, description="Whether a winner earns its own price.")
     price_limit_eur: float = Field(15_000, gt=0, description="Largest size of a bid's price.")
+    price_floor_eur: float | None = Field(
+        None, le=0, description="Lowest price, if that is nearer to 0."
+    )
     response_s: float = Field(900, gt=0, description="Time allowed for full activation.")
     endurance_h: float | None = Field(
         None, ge=0, description="Energy to keep free per MW. Unset: the whole awarded period."
@@ -85,6 +88,12 @@ class Rule(BaseModel):
             raise ValueError("must be 15, 30, 60 or 240")
         return minutes
 
+    @model_validator(mode="after")
+    def _balancing_prices_are_symmetric(self) -> Self:
+        if self.kind == "balancing" and self.price_floor_eur is not None:
+            raise ValueError("balancing energy has no price_floor_eur. Set price_limit_eur")
+        return self
+
     def overridden(self, changes: Mapping[str, object]) -> "Rule":
         """With a user's terms. One that the user states binds every unit, limited or not."""
         exemptions = {f"unlimited_{term}" for term in changes} & set(Rule.model_fields)
@@ -104,6 +113,12 @@ class Rule(BaseModel):
     def lead_quarters(self) -> int:
         """How many quarters before delivery the last dispatch runs that can still meet the gate."""
         return self.lead_minutes // 15 + 1
+
+    @property
+    def price_range_eur(self) -> tuple[float, float]:
+        """The lowest and highest price that a bid may have."""
+        floor, limit = self.price_floor_eur, self.price_limit_eur
+        return -limit if floor is None else max(floor, -limit), limit
 
     def round_down(self, mw: float) -> float:
         """The largest valid bid within `mw`, or zero."""

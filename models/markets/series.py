@@ -91,7 +91,7 @@ SERIES: dict[str, Series] = {
             20e3,
             "day_before",
             clock=time(13, 15),
-            usual=(-500, 4000),
+            usual=(-600, 4000),
         ),
         *_auction_series(),
         *_balancing_series(),

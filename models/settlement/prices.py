@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 from math import isnan
 
 from models.core.history import Known
@@ -37,7 +38,9 @@ class ClearedPrices:
         self._truth, self._notes = truth, notes
         self._impact = own_impact if price_impact is None else price_impact
         self._spread = site.assumptions.intraday_spread_eur_per_mwh
-        self._market = BalancingMarket(truth, activation_model(site), own_impact, notes)
+        model = activation_model(site)
+        model = replace(model, response_s=site.assumptions.settled_response_s(model.response_s))
+        self._market = BalancingMarket(truth, model, own_impact, notes)
         self._bids = {bid.key: bid for bid in bids if bid.stands}
         self._rivals: dict[tuple[str, str, str, int], list[Bid]] = defaultdict(list)
         for key in sorted(self._bids):

@@ -1,20 +1,30 @@
 """The simulated operator: what it calls for in one quarter."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import isnan
 
 from models.core.history import Known
-from models.core.labels import Label
+from models.core.labels import Label, LabelKind
 from models.core.records import Activation, Bid
 from models.core.timeline import QUARTER_H
 from models.markets.products import Product
 from models.markets.shares import share_series
-from models.markets.within_quarter import ActivationModel
+from models.markets.within_quarter import AFRR_ENERGY, ActivationModel
 from models.simulation.balancing import QUARTER_NOTICE, BalancingMarket
 from models.site.tables.assumptions import Assumptions, assumed_share
 
 __all__ = ["QUARTER_NOTICE", "Call", "Orders", "SystemOperator", "regulating_price"]
+
+LAG_NOTICES = {
+    basis: Label(
+        LabelKind.ASSUMPTION, f"aFRR is settled on {detail} (assumptions.afrr_settled_on)."
+    )
+    for basis, detail in {
+        "delivered": "the energy delivered, so a unit's lag causes no imbalance",
+        "called": "the energy called for, and what a unit's lag leaves undelivered is imbalance",
+    }.items()
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,6 +67,13 @@ class SystemOperator:
             assumptions.activation_share, response_s, assumptions.afrr_activation
         )
         self._market = BalancingMarket(truth, model, assumptions.price_impact, notes)
+        self._lags = response_s > 1 and model.detail != "flat"
+        settled = replace(model, response_s=assumptions.settled_response_s(response_s))
+        self._settled = (
+            self._market
+            if settled == model
+            else BalancingMarket(truth, settled, assumptions.price_impact, notes)
+        )
 
     def follow_award(self, orders: Orders, product: Product, quarter: int, mw: float) -> None:
         """Activate a product that needs no energy bid. Unpaid energy falls into the imbalance."""
@@ -89,4 +106,8 @@ class SystemOperator:
             mw = offered_mw[activation.bid_key]
             share = activation.energy_mwh / QUARTER_H / mw
             orders.calls.append(Call(product, direction, mw, share))
-            orders.activations.append(activation)
+        if rule.market == AFRR_ENERGY and self._settled is not self._market:
+            activations = self._settled.activate(rule, bids) or []
+        if rule.market == AFRR_ENERGY and activations and self._lags:
+            self._notes.add(LAG_NOTICES[self._assumptions.afrr_settled_on])
+        orders.activations += activations

@@ -119,9 +119,8 @@ def _bid_steps(sale: CapacityAuction, multiples: Floats, added_mw: Floats) -> li
         factors = sale.price_factor(np.cumsum([mw for _, mw in bid_steps]))
         asks = np.maximum.accumulate(factors * [price for price, _ in bid_steps]).tolist()
         bid_steps = [(ask, mw) for ask, (_, mw) in zip(asks, bid_steps, strict=True)]
-        cents = [
-            (min(np.floor(100 * p + 1e-6) / 100, rule.price_limit_eur), mw) for p, mw in bid_steps
-        ]
+        limits = rule.price_range_eur
+        cents = [(np.clip(np.floor(100 * p + 1e-6) / 100, *limits), mw) for p, mw in bid_steps]
         curves.append(merge_bid_steps(rule, cents))
     return curves
 

@@ -86,12 +86,12 @@ class ContinuousMarket:
             range(self.quarter, self.quarter + 1),
             self.rule.rolling_closure(self.quarter),
         )
-        most, orders = self.rule.price_limit_eur, []
+        orders = []
         for direction, sign in ((BUY, 1), (SELL, -1)):
             outwards = sorted((mw for mw in costs if sign * mw >= 0), key=abs)
             for step, (near, far) in enumerate(pairwise(outwards)):
                 limit = (costs[near] - costs[far]) / (far - near) / QUARTER_H
-                price = round(float(np.clip(limit, -most, most)), 2) + 0.0
+                price = round(float(np.clip(limit, *self.rule.price_range_eur)), 2) + 0.0
                 if mw := self.rule.round_down(abs(far - near)):
                     terms = (span, mw, price, ROLLING, situation.moment, closure, step)
                     orders.append(Bid(self.rule.market, direction, *terms))

@@ -136,7 +136,7 @@ def _keep_promises(problem: Problem) -> None:
 
 def _orders(rule: Rule, bought_mw: Floats, limits_eur: Floats) -> list[Order]:
     """From a falling curve to orders. What is wanted even at its far end carries no limit."""
-    limits = np.round(np.clip(limits_eur, -rule.price_limit_eur, rule.price_limit_eur), 2).tolist()
+    limits = np.round(np.clip(limits_eur, *rule.price_range_eur), 2).tolist()
     orders: list[Order] = []
     for direction, totals, prices in (
         (SELL, -bought_mw, limits),

@@ -138,7 +138,7 @@ def assert_valid_bids(site, journal):
         assert bid.quantity_mw >= rule.min_mw - 1e-9
         steps = bid.quantity_mw / rule.step_mw
         assert steps == pytest.approx(round(steps), abs=1e-4)
-        assert abs(bid.price_eur or 0) <= rule.price_limit_eur
+        assert rule.price_range_eur[0] <= (bid.price_eur or 0) <= rule.price_limit_eur
         offered[bid.span.start, bid.market, bid.direction] += bid.quantity_mw
     for delivery in journal.deliveries:
         rules = site.rule_book.on(day_of(delivery.quarter))

@@ -1,5 +1,7 @@
 """The `[assumptions]` table of a site file."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from models.core.keys import NonNegative, Share, SiteTable
@@ -33,6 +35,11 @@ class Assumptions(SiteTable):
         description="`within_quarter`: the aFRR price moves within a quarter, and units follow a "
         "call at their `response_s`. `flat`: one price a quarter and no lag, which flatters.",
     )
+    afrr_settled_on: Literal["delivered", "called"] = Field(
+        "delivered",
+        description="The aFRR energy that is paid. With `called`, what a slow unit fails to "
+        "deliver is imbalance.",
+    )
     activation_share: Share | None = Field(
         None, description="Share of a quarter that a passing energy bid runs, without volumes."
     )
@@ -48,6 +55,10 @@ class Assumptions(SiteTable):
     imbalance_spread_eur_per_mwh: NonNegative | None = Field(
         None, description="Without an imbalance price, settle this much worse than the spot price."
     )
+
+    def settled_response_s(self, response_s: float) -> float:
+        """The lag in the aFRR energy that is paid, for a site that responds in `response_s`."""
+        return response_s if self.afrr_settled_on == "delivered" else 0.0
 
 
 def assumed_share(product: Product, assumptions: Assumptions, notes: set[Label]) -> float:

@@ -2,6 +2,7 @@
 
 from datetime import date, timedelta
 
+import numpy as np
 import pytest
 
 from models.core.timeline import local_time
@@ -9,6 +10,7 @@ from models.markets.book import BidBook
 from models.markets.catalogue import RULES, ZONES
 from models.markets.products import ProductSet
 from models.markets.rules import RuleBook
+from models.trading.limit_prices import _orders
 from tests.support.sites import (
     DAY,
     START,
@@ -48,3 +50,32 @@ def test_a_bid_binds_in_full_until_its_result_is_known():
     offer.accepted_mw, offer.paid_eur, offer.result_at = 1, 60, 100
     book, span = BidBook([offer]), range(START, START + 1)
     assert [book.commitments(span, at).awarded("afrr/up")[0] for at in (-1, 99, 100)] == [0, 3, 1]
+
+
+@pytest.mark.parametrize(
+    ("market", "day", "limits"),
+    [
+        ("day_ahead", date(2026, 5, 27), (-500, 4000)),
+        ("day_ahead", date(2026, 5, 28), (-600, 4000)),
+        ("intraday_auctions", DAY, (-9999, 9999)),
+        ("intraday_continuous", DAY, (-9999, 9999)),
+        ("afrr_capacity", DAY, (0, 9999)),
+        ("mfrr_capacity", DAY, (0, 9999)),
+    ],
+)
+def test_prices_have_a_dated_floor_and_cap(market, day, limits):
+    assert rule(market, day=day).price_range_eur == limits
+
+
+def test_a_users_price_limit_also_narrows_the_floor():
+    assert rule("day_ahead").overridden({"price_limit_eur": 300}).price_range_eur == (-300, 300)
+
+
+def test_limit_orders_stay_within_the_days_prices():
+    orders = _orders(rule("day_ahead"), np.array([3.0, 2, 1]), np.array([-700.0, 4200]))
+    assert orders == [("buy", 1, None), ("buy", 1, 4000), ("buy", 1, -500)]
+
+
+def test_nordic_mfrr_results_come_before_those_of_afrr():
+    moments = (rule(f"{name}_capacity").gates[0].result_moment(DAY) for name in ("mfrr", "afrr"))
+    assert [f"{local_time(moment):%H:%M}" for moment in moments] == ["08:10", "09:20"]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from models.core.history import History, SecondPrices
+from models.core.records import Instruction
 from models.core.timeline import QUARTER_S
 from models.forecast.forecaster import SiteForecaster
 from models.markets.book import BidBook
@@ -13,6 +14,8 @@ from models.markets.catalogue import RULES
 from models.markets.regulation import DIRECTION_STAND_IN
 from models.markets.rules import RuleBook
 from models.markets.within_quarter import SHAPE, ActivationModel
+from models.settlement.ledger import settle
+from models.simulation.activation import LAG_NOTICES
 from models.simulation.approximation import StandingBid, by_quarter
 from models.simulation.approximation import by_second as by_market
 from models.simulation.balancing import BalancingMarket, ramp
@@ -20,7 +23,18 @@ from models.simulation.clearing import clear
 from models.site.response import afrr_response_s
 from models.site.tables.forecast import ForecastSettings
 from models.trading.foresight import Foresight
-from tests.support.sites import BATTERY, BOILER, DAY, START, bid, daily_history, heating, truth
+from pipelines.replay.world import SimulatedWorld
+from tests.support.sites import (
+    BATTERY,
+    BOILER,
+    DAY,
+    START,
+    bid,
+    daily_history,
+    heating,
+    site_of,
+    truth,
+)
 
 AFRR = {
     "day_ahead_price": 50,
@@ -190,3 +204,19 @@ def test_a_fill_is_not_known_before_its_price():
     start = START * QUARTER_S
     assert position(50, start - 1) == position(70, start - 1)
     assert (position(50, start), position(70, start)) == (1, 0)
+
+
+@pytest.mark.parametrize(("basis", "earned_eur"), [("delivered", 160), ("called", 150)])
+def test_a_lag_costs_revenue_or_imbalance_as_the_site_assumes(basis, earned_eur):
+    """8 MW are called for half of the quarter, and a unit this slow delivers 0.8 of that 1 MWh."""
+    battery = BATTERY | {"power_mw": 8, "capacity_mwh": 16, "response_s": SHAPE.spell_s / 2}
+    assumptions = {"afrr_activation": "within_quarter", "afrr_settled_on": basis}
+    site = site_of({"battery": battery}, markets=["afrr_energy"], assumptions=assumptions)
+    prices = {"day_ahead_price": 200, "afrr_up_energy_price": 200, "imbalance_price": 250}
+    known, notes, offer = truth(**AFRR | prices), set(), bid("afrr_energy", "up", 8, 60)
+    world = SimulatedWorld(site, known, notes)
+    done = world.deliver(Instruction(START, 0, {}), site.initial_state(), BidBook([offer]))
+    entries = settle(site, DAY, [offer], [done], known, notes).entries
+    assert done.metered_mw / 4 == pytest.approx(-0.8)
+    assert sum(e.amount_eur for e in entries if e.item != "wear") == pytest.approx(earned_eur)
+    assert LAG_NOTICES[basis] in notes

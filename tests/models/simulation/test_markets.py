@@ -29,7 +29,7 @@ def test_capacity_wins_at_or_below_the_marginal_price_within_the_volume():
     results = truth(afrr_up_capacity_price=20, afrr_up_capacity_volume=5.5)
     clear(bids, rule("afrr_capacity"), results, set())
     assert [(b.accepted_mw, b.paid_eur) for b in bids] == [(3, 20), (2, 20), (0, 20)]
-    assert f"{local_time(bids[0].result_at):%d %H:%M}" == "11 08:30"
+    assert f"{local_time(bids[0].result_at):%d %H:%M}" == "11 09:20"
 
 
 def test_pay_as_bid_earns_its_own_price():

@@ -13,7 +13,7 @@ from pipelines.steps.dispatch import declare_outage, dispatch, read_inbox, withd
 from tests.support.live_desks import PLANT, drop, iso, operators_book, sent_bids, store_offer
 from tests.support.workspaces import DAY, LATER, at, rows_of
 
-RESULTS = at("2025-10-25T08:10")
+RESULTS = at("2025-10-25T09:00")
 START = at("2025-10-26T23:00")  # of the award, which lasts an hour
 DUE = START - 1800  # the dispatch that bids for its first quarter
 
