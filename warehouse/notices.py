@@ -1,10 +1,18 @@
-"""Storing a site's outages and activation orders. They belong to the site, not to a run."""
+"""Storing a site's outages, orders and disputes. They belong to the site, not to a run."""
 
+from collections.abc import Iterable
 from dataclasses import asdict, fields
 from typing import Any
 
-from models.core.notices import ActivationOrder, Notices, Outage
+import pyarrow as pa
+
+from models.core.notices import ActivationOrder, Dispute, Notices, Outage
+from models.core.timeline import QUARTER_S
 from warehouse.session import Row, Session, labelled
+
+# Disputes are the rows of the table `quarantine` with this source.
+_INBOX = "inbox"
+_DISPUTE_KEY = ("owner", "source", "series", "start_utc")
 
 
 def _row(notice: Outage | ActivationOrder) -> Row:
@@ -21,8 +29,25 @@ def _identity(outage: Outage) -> tuple[object, ...]:
     return outage.unit, outage.start, outage.end, outage.available, outage.declared_at
 
 
-def add(session: Session, site: str, notices: Notices) -> None:
-    """A notice that is stored already is left as it is."""
+def _quarantined(site: str, disputes: Iterable[Dispute]) -> pa.Table:
+    rows = (
+        asdict(each)
+        | {"start_utc": each.quarter * QUARTER_S, "end_utc": (each.quarter + 1) * QUARTER_S}
+        | {"loaded_at": each.known_at}
+        for each in disputes
+    )
+    return labelled(rows, owner=site, source=_INBOX, check_name="impossible")
+
+
+def _dispute(row: Row) -> Dispute:
+    row = row | {"quarter": row["start_utc"] // QUARTER_S, "known_at": row["loaded_at"]}
+    return Dispute(*(row[field.name] for field in fields(Dispute)))
+
+
+def add(session: Session, site: str, notices: Notices, corrected: Iterable[Dispute] = ()) -> None:
+    """A notice that is stored already is left as it is. `corrected` are disputes to close."""
+    session.remove(["quarantine"], _quarantined(site, corrected), _DISPUTE_KEY)
+    session.insert("quarantine", _quarantined(site, notices.disputes), _DISPUTE_KEY)
     stored = read(session, site, 0).outages if notices.outages else ()
     seen = set(map(_identity, stored))
     new = {_identity(outage): outage for outage in notices.outages if _identity(outage) not in seen}
@@ -34,16 +59,16 @@ def add(session: Session, site: str, notices: Notices) -> None:
 
 
 def read(session: Session, site: str, since: int) -> Notices:
-    """Every outage, and the orders that run after the moment `since`."""
+    """Every outage, and the orders and disputes that run after the moment `since`."""
     outages = session.select("outages", order="declared_at, line_no", site=site).to_pylist()
+    recent = f"end_utc > to_timestamp({int(since)})"
     orders = session.select(
-        "activation_orders",
-        f"end_utc > to_timestamp({int(since)})",
-        "revision, start_utc, order_id, bid_id",
-        site=site,
+        "activation_orders", recent, "revision, start_utc, order_id, bid_id", site=site
     ).to_pylist()
+    disputes = session.select("quarantine", recent, "start_utc, series", owner=site, source=_INBOX)
     latest = {row["order_id"]: row["revision"] for row in orders}
     return Notices(
         [_notice(Outage, row) for row in outages],
         [_notice(ActivationOrder, r) for r in orders if r["revision"] == latest[r["order_id"]]],
+        list(map(_dispute, disputes.to_pylist())),
     )

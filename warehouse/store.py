@@ -18,7 +18,7 @@ import pyarrow as pa
 from models.core.errors import FlexdeskError
 from models.core.history import History, site_series
 from models.core.labels import Label
-from models.core.notices import Notices
+from models.core.notices import Dispute, Notices
 from models.core.records import Delivery, Journal
 from models.core.timeline import QUARTER_S, to_moment
 from models.markets.series import WIND_SOLAR_PUBLISHED
@@ -211,12 +211,12 @@ class Warehouse:
         with self._session() as session:
             return runs.acknowledge(session, run, site, answers)
 
-    def add_notices(self, site: str, new: Notices) -> None:
+    def add_notices(self, site: str, new: Notices, corrected: Iterable[Dispute] = ()) -> None:
         with self._session() as session:
-            notices.add(session, site, new)
+            notices.add(session, site, new, corrected)
 
     def notices(self, site: str, since: int = 0) -> Notices:
-        """A site's outages, and its activation orders that run after the moment `since`."""
+        """A site's outages, and its orders and open disputes that run after the moment `since`."""
         with self._session() as session:
             return notices.read(session, site, since)
 

@@ -1,4 +1,4 @@
-"""What the plant and the system operator announce: outages, and mFRR activation orders."""
+"""What the plant and the system operator announce: outages, orders, and disputed reports."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -44,10 +44,24 @@ class ActivationOrder:
         return self.quantity_mw * max(end - start, 0) / 3600
 
 
+@dataclass(frozen=True, slots=True)
+class Dispute:
+    """A reported value that cannot be true. It is open until that quarter is reported again."""
+
+    series: str
+    quarter: int
+    value: float
+    reason: str
+    origin: str  # the file's name
+    line: int | None
+    known_at: int
+
+
 @dataclass(frozen=True)
 class Notices:
     outages: Sequence[Outage] = ()  # in the order of their declaration
     orders: Sequence[ActivationOrder] = ()  # each in its latest revision
+    disputes: Sequence[Dispute] = ()  # those that are open
 
     def ordered_mwh(self, direction: str, quarter: int) -> float:
         return sum(o.energy_mwh(quarter) for o in self.orders if o.direction == direction)
