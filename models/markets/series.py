@@ -15,6 +15,7 @@ from models.markets.rules import DIRECTIONS, Rule
 
 WIND_SOLAR_PUBLISHED = time(18)
 WIND_SOLAR = ("wind_onshore_forecast", "wind_offshore_forecast", "solar_forecast")
+MOST_STANDBY_SHARE = 0.05  # of its peak, that an idle producer draws. More has the wrong sign
 _ACTIVATED = ("ffr", "fcr_up", "fcr_down", "fcr_d_up", "fcr_d_down", "fcr_n_up", "fcr_n_down")
 _SITE_UNITS = {
     "_eur_per_mwh": "EUR/MWh",
@@ -115,12 +116,12 @@ def own_series(name: str) -> Series:
     """A site's own series, which its name describes."""
     words = unqualified(name)[1].split("_")
     unit = next((unit for ending, unit in _SITE_UNITS.items() if name.endswith(ending)), "")
-    never_negative = unit == "share" or {"heat", "demand"} <= set(words)
     limit = 100e3 if unit in ("MW", "MWh") else 100e6
+    low = -MOST_STANDBY_SHARE if unit == "share" else -limit
     return Series(
         name,
         unit,
-        0 if never_negative else -limit,
+        0 if {"heat", "demand"} <= set(words) else low,
         limit,
         "day_before" if "forecast" in words else "after_end",
         is_energy=unit in ("MWh", "kWh") and "level" not in words,

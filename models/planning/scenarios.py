@@ -22,6 +22,7 @@ from models.units.base import Profile
 from models.units.demand import DEMAND, HeatDemand
 
 _RECENT_QUARTERS = 14 * 96
+_FIRM_ROW = QUANTILES.index(0.1)  # Energinet's P90 rule: the capacity is there nine times in ten
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,8 @@ class ScenarioBuilder:
         means = {name: forecast.mean for name, forecast in forecasts.items()}
         spot = means["day_ahead_price"]
         responses = {p.key: self._response(known, p, span, spot, sizing) for p in products}
-        expected = Scenario(spot, self._profiles(span, means), responses)
+        low = self._low_profiles(span, forecasts) if products else {}
+        expected = Scenario(spot, self._profiles(span, means, low), responses)
         errors = {name: np.zeros(len(span)) for name in site.members}
         for name, high in self._heat_demands(span, forecasts, 0.95).items():
             beyond_mw = np.maximum(high[DEMAND] - expected.profiles[name][DEMAND], 0)
@@ -119,7 +121,8 @@ class ScenarioBuilder:
             return replace(planned, scenarios=[replace(expected, responses=r) for r in tilted])
         if count == 1:
             return planned
-        scenarios = self._draw(known, span, names, expected, spread * np.linspace(-1, 1, count))
+        tilts = spread * np.linspace(-1, 1, count)
+        scenarios = self._draw(known, span, names, expected, tilts, low)
         # The day that empties the tank is cold as well, and the one that fills it is mild.
         for index, quantile in ((0, 0.9), (-1, 0.1)) if selling else ():
             profiles = {
@@ -141,11 +144,30 @@ class ScenarioBuilder:
             if isinstance(unit, HeatDemand)
         }
 
-    def _profiles(self, span: range, paths: Mapping[str, Floats]) -> dict[str, Profile]:
-        return self.site.profiles(span, lambda name: paths[site_series(name)])
+    def _low_profiles(self, span: range, forecasts: Mapping[str, Forecast]) -> dict[str, Profile]:
+        """What reserves may count on, for the units whose power hangs on a forecast."""
+        return {
+            name: self.site.unit_profile(
+                name, span, lambda series: forecasts[site_series(series)].quantiles[_FIRM_ROW]
+            )
+            for name, unit in self.site.units.items()
+            if unit.swing_mw() and unit.own_series()
+        }
+
+    def _profiles(
+        self, span: range, paths: Mapping[str, Floats], low: Mapping[str, Profile]
+    ) -> dict[str, Profile]:
+        units, profiles = self.site.units, self.site.profiles(span, lambda s: paths[site_series(s)])
+        return profiles | {n: units[n].with_firm_part(profiles[n], low[n]) for n in low}
 
     def _draw(
-        self, known: Known, span: range, names: list[str], expected: Scenario, tilts: Floats
+        self,
+        known: Known,
+        span: range,
+        names: list[str],
+        expected: Scenario,
+        tilts: Floats,
+        low: Mapping[str, Profile],
     ) -> list[Scenario]:
         desk = self.site.desk
         drawn = self.forecaster.scenarios(
@@ -160,7 +182,7 @@ class ScenarioBuilder:
                 key: _tilted(response, tilt, spot - expected.spot_eur)
                 for key, response in expected.responses.items()
             }
-            scenarios.append(Scenario(spot, self._profiles(span, paths), responses))
+            scenarios.append(Scenario(spot, self._profiles(span, paths, low), responses))
         return scenarios
 
     def _response(

@@ -9,7 +9,7 @@ from pydantic import Field
 from models.core.keys import ByHour, NonNegative, Positive, by_quarter
 from models.core.timeline import Floats
 from models.markets.rules import DOWN, UP
-from models.markets.series import own_series
+from models.markets.series import MOST_STANDBY_SHARE, own_series
 from models.optimisation.algebra import Block, data, decision, require
 from models.optimisation.steps import Steps
 from models.units.base import (
@@ -30,7 +30,6 @@ from models.units.base import (
 
 STANDBY = "standby_mw"  # what the inverters or turbines draw while they produce nothing
 FIRM = "firm_mw"  # the output that a reserve may count on. Without it, all of it
-MOST_STANDBY_SHARE = 0.05  # of the peak. A series that falls further has the wrong sign
 SERIES_HELP = (
     "The site's series of its output before curtailment. The name gives the unit: `_share` or "
     "`_pct` of `peak_mw`, or else `_mw`, `_kw`, `_mwh` or `_kwh`, which `peak_mw` does not scale."

@@ -38,7 +38,7 @@ def test_a_series_name_gives_its_unit(kind, series, value):
     assert np.ravel(unit.power_range(profile)) == pytest.approx([-3, 0])
 
 
-@pytest.mark.parametrize(("series", "night", "noon"), [("s_kw", -4, 2000)])
+@pytest.mark.parametrize(("series", "night", "noon"), [("s_share", -0.002, 1), ("s_kw", -4, 2000)])
 def test_the_standby_draw_is_bought(series, night, noon):
     site = site_of({"pv": {"type": "pv", "peak_mw": 2, "series": series}}, **QUICK)
     history = history_of(series, [night] * 8 + [noon / 2] * 8 + [night] * 8)
@@ -70,3 +70,19 @@ def test_it_sells_no_reserve_unless_asked_to():
     assert not any(each.eligible for each in assess(site, DAY))
     asked = site_of({"farm": WIND | {"max_reserve_mw": 9}}, markets=AFRR)
     assert {each.most_mw for each in assess(asked, DAY) if each.market == "afrr_capacity"} == {6}
+
+
+@pytest.mark.parametrize(
+    ("direction", "prices"), [("up", (500, 0)), ("down", (0, 20)), ("down", (0, 500, -20))]
+)
+def test_it_sells_the_10th_percentile_and_curtails_to_hold_it(direction, prices):
+    site = site_of({"farm": WIND | {"max_reserve_mw": 6}}, markets=AFRR, **QUICK)
+    history = reserve_history(*prices)
+    journal = replay(site, history, DAY, DAY)
+    sold = {(r.direction, r.awarded_mw) for d in journal.deliveries for r in d.reserves}
+    assert {way for way, _ in sold} == {direction}
+    assert max(mw for _, mw in sold) == 2  # whole MW within 2.5, though about 4.4 are expected
+    assert summarise(journal).deliverable_share == 1
+    for delivery in journal.deliveries if direction == "up" else ():
+        assert -delivery.metered_mw <= 5 - sum(r.awarded_mw for r in delivery.reserves) + 1e-6
+    assert_physics(site, journal, history.latest())
