@@ -70,13 +70,13 @@ def missing_days(session: Session, owner: str, series: str, first: date, last: d
     return [day for day in each_day(first, last) if not is_whole(day)]
 
 
-def stand_in_labels(session: Session, zone: str, site: str | None, span: range) -> set[Label]:
+def stand_in_labels(session: Session, zone: str, sites: list[str], span: range) -> set[Label]:
     """A sentence for each source in a period that does not give real data."""
     found = session.execute(
         f"SELECT source, list_sort(list(DISTINCT series)) FROM ({_STORED}) "
-        "WHERE (kind = 'market' AND owner = ? OR kind = 'site' AND owner = ?) "
+        "WHERE (kind = 'market' AND owner = ? OR kind = 'site' AND owner = ANY(?)) "
         f"AND {overlapping(span.start * QUARTER_S, span.stop * QUARTER_S)} GROUP BY source",
-        [zone, site],
+        [zone, sites],
     ).fetchall()
     return {
         Label(

@@ -18,6 +18,8 @@ from models.core.records import (
     Entry,
     Instruction,
     Journal,
+    MemberAmount,
+    MemberReading,
     Reserve,
     Statement,
     UnitFlow,
@@ -32,6 +34,7 @@ _DETAILS: dict[str, tuple[str, Any]] = {
     "activations": ("activations", Activation),
     "reserves": ("reserves", Reserve),
     "costs": ("running_costs", Cost),
+    "members": ("member_dispatch", MemberReading),
 }
 # For each table: its key within a run, and the detail tables that are replaced with it.
 _RECORDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
@@ -39,9 +42,14 @@ _RECORDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "decisions": (("event", "start_utc"), ()),
     "instructions": (("start_utc",), ()),
     "dispatch": (("start_utc",), ("storage_levels", *(table for table, _ in _DETAILS.values()))),
-    "settlements": (("day",), ("ledger", "unsettled_ledger")),
+    "settlements": (("day",), ("ledger", "unsettled_ledger", "member_ledger")),
 }
-_BY_UNIT = ("controls", "reserves")  # an instruction's fields that are stored as JSON
+# The fields that are stored as JSON, by record type.
+_AS_JSON: dict[Any, tuple[str, ...]] = {
+    Instruction: ("controls", "reserves", "meters"),
+    Delivery: ("state",),
+    MemberReading: ("awards_mw",),
+}
 JOURNAL_TABLES = tuple(t for table, (_, details) in _RECORDS.items() for t in (table, *details))
 _DESCRIPTIONS = ("runs", "run_labels")
 
@@ -49,6 +57,8 @@ _DESCRIPTIONS = ("runs", "run_labels")
 def _row(record: Any, **more: Any) -> Row:
     """A record's fields, with its quarter or span as an interval."""
     row = {name: getattr(record, name) for name in record.__slots__} | more
+    for name in _AS_JSON.get(type(record), ()):
+        row[name] = json.dumps(row[name], default=float)
     if "quarter" in row:
         quarter = row.pop("quarter")
         row["span"] = range(quarter, quarter + 1)
@@ -58,14 +68,16 @@ def _row(record: Any, **more: Any) -> Row:
 
 
 def _record(kind: Any, row: Row, **more: Any) -> Any:
-    row = row | {"quarter": row["start_utc"] // QUARTER_S} | more
+    row = row | {"quarter": row.get("start_utc", 0) // QUARTER_S} | more
+    for name in _AS_JSON.get(kind, ()):
+        row[name] = json.loads(row[name])
     if "end_utc" in row:
         row["span"] = range(row["quarter"], row["end_utc"] // QUARTER_S)
     return kind(*(row[name] for name in kind.__slots__))
 
 
 def _delivery_rows(delivery: Delivery) -> Iterator[tuple[str, Row]]:
-    row = _row(delivery, state=json.dumps(delivery.state, default=float))
+    row = _row(delivery)
     start = row["start_utc"]
     for name, (table, _) in _DETAILS.items():
         for number, detail in enumerate(row.pop(name)):
@@ -84,8 +96,7 @@ def _journal_rows(journal: Journal) -> Iterator[tuple[str, Row]]:
     for decision in {(d.event, d.quarter): d for d in journal.decisions}.values():
         yield "decisions", _row(decision)
     for order in {order.quarter: order for order in journal.instructions}.values():
-        texts = {name: json.dumps(getattr(order, name), default=float) for name in _BY_UNIT}
-        yield "instructions", _row(order, **texts)
+        yield "instructions", _row(order)
     for delivery in {delivery.quarter: delivery for delivery in journal.deliveries}.values():
         yield from _delivery_rows(delivery)
     for day, statement in {s.day: s for s in journal.statements}.items():
@@ -93,6 +104,8 @@ def _journal_rows(journal: Journal) -> Iterator[tuple[str, Row]]:
         table = "unsettled_ledger" if statement.missing else "ledger"
         for number, entry in enumerate(statement.entries):
             yield table, _row(entry, day=day, line_no=number)
+        for number, share in enumerate(statement.shares):
+            yield "member_ledger", _row(share, day=day, line_no=number)
 
 
 def to_tables(run: str, site: str, journal: Journal) -> dict[str, pa.Table]:
@@ -144,16 +157,19 @@ def read_meter(session: Session, run: str, site: str, span: range) -> list[Deliv
         f"start_utc >= to_timestamp({span.start * QUARTER_S}) "
         f"AND start_utc < to_timestamp({span.stop * QUARTER_S})"
     )
-    metered, called = (
-        session.select(table, period, run=run, site=site) for table in ("dispatch", "activations")
+    metered, called, by_member = (
+        session.select(table, period, run=run, site=site)
+        for table in ("dispatch", "activations", "member_dispatch")
     )
     calls = _grouped(Activation, called, "start_utc")
+    members = _grouped(MemberReading, by_member, "start_utc")
     return [
         Delivery(
             *(row["start_utc"] // QUARTER_S, row["position_mw"], row["setpoint_mw"]),
             *(row["metered_mw"], row["unserved_mwh"], {}),
             activations=calls.get(row["start_utc"], ()),
             ramp_mwh=row["ramp_mwh"],
+            members=members.get(row["start_utc"], ()),
         )
         for row in _in_order(metered.drop_columns("state"), "start_utc")
     ]
@@ -177,23 +193,21 @@ def to_journal(tables: Mapping[str, pa.Table]) -> Journal:
     }
     entries = _grouped(Entry, tables["ledger"], "day")
     entries |= _grouped(Entry, tables["unsettled_ledger"], "day")
+    shares = _grouped(MemberAmount, tables["member_ledger"], "day")
 
     def delivery(row: Row) -> Delivery:
         lists = {name: found.get(row["start_utc"], ()) for name, found in details.items()}
-        state, missing = json.loads(row["state"]), tuple(row["missing"])
-        return _record(Delivery, row, state=state, missing=missing, **lists)
+        return _record(Delivery, row, missing=tuple(row["missing"]), **lists)
+
+    def statement(row: Row) -> Statement:
+        day = row["day"]
+        return Statement(day, entries.get(day, ()), tuple(row["missing"]), shares.get(day, ()))
 
     return Journal(
         [_record(Bid, row) for row in _in_order(tables["bids"], "submitted_at", "bid_key")],
         [_record(Decision, r) for r in _in_order(tables["decisions"], "decided_at", "start_utc")],
-        [
-            _record(Instruction, row, **{name: json.loads(row[name]) for name in _BY_UNIT})
-            for row in _in_order(tables["instructions"], "start_utc")
-        ],
+        [_record(Instruction, row) for row in _in_order(tables["instructions"], "start_utc")],
         [delivery(row) for row in _in_order(tables["dispatch"], "start_utc")],
-        [
-            Statement(row["day"], entries.get(row["day"], ()), tuple(row["missing"]))
-            for row in _in_order(tables["settlements"], "day")
-        ],
+        [statement(row) for row in _in_order(tables["settlements"], "day")],
         set(to_labels(tables["run_labels"].to_pylist())),
     )

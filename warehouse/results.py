@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from datetime import datetime
+from datetime import date, datetime
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 if TYPE_CHECKING:
@@ -23,6 +23,16 @@ class Baseline:
 
 
 @dataclass(frozen=True)
+class AloneDay:
+    """What a portfolio's member would have netted alone, and the fee on its gain over that."""
+
+    member: str
+    day: date
+    alone_eur: float
+    fee_share: float
+
+
+@dataclass(frozen=True)
 class Run:
     """One named history of decisions at one site."""
 
@@ -33,6 +43,7 @@ class Run:
     # Both cover a whole backtest, so they are only stored when it replaces the run.
     assessment: "Assessment | None" = None
     baseline: Baseline | None = None
+    alone: Sequence[AloneDay] = ()
 
 
 @dataclass(frozen=True)

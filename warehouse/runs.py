@@ -25,7 +25,7 @@ from warehouse.session import Session, labelled
 
 RUN_TABLES = (
     *("runs", *JOURNAL_TABLES, "forecasts", "unfinished_saves"),
-    *("acknowledgements", "member_shares", "run_labels", *ASSESSMENT_TABLES),
+    *("acknowledgements", "member_shares", "alone_days", "run_labels", *ASSESSMENT_TABLES),
 )
 _FORECASTS_AT_ONCE = 400  # of a day each, which is about 300,000 rows
 _DECISION_LABELS = {
@@ -64,6 +64,7 @@ class RunRows:
         self._run, self._names = run, {"run": run.name, "site": run.site.name}
         self._tables = to_tables(run.name, run.site.name, journal)
         self._assessment = assessment_tables(run)
+        self._alone = labelled(map(asdict, run.alone), **self._names)
         distinct = {
             (each.moment, each.forecast.series, each.forecast.model, each.forecast.span): each
             for each in forecasts
@@ -101,10 +102,12 @@ class RunRows:
                 session.delete(table, **self._names)
         for table, rows in (self._tables | self._assessment).items():
             session.insert(table, rows)
+        session.insert("alone_days", self._alone)
         self._describe(session)
 
     def add(self, session: Session) -> None:
         write_tables(session, self._tables)
+        session.insert("alone_days", self._alone, ("run", "site", "member", "day"))
         for rows in self.forecast_parts():
             key = ("run", "site", "series", "model", "issued_at", "start_utc")
             session.insert("forecasts", rows, key)
@@ -118,7 +121,7 @@ class RunRows:
         run, site, days, notes = self._run, self._run.site, set(self._days), set(self._notes)
         if days:
             read = days_span(min(days) - timedelta(lookback_days(site.forecast)), max(days))
-            notes |= stand_in_labels(session, site.zone, site.name, read)
+            notes |= stand_in_labels(session, site.zone, list(site.members), read)
         document = json.dumps(site.document(), ensure_ascii=False)
         for earlier in session.select("runs", **self._names).to_pylist():
             notes |= set(earlier["assumptions"])

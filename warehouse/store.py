@@ -10,13 +10,13 @@ from dataclasses import asdict
 from datetime import date, datetime, time
 from pathlib import Path
 from time import sleep
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import pyarrow as pa
 
 from models.core.errors import FlexdeskError
-from models.core.history import History, site_series
+from models.core.history import History, qualified, site_series
 from models.core.labels import Label
 from models.core.notices import Dispute, Notices
 from models.core.records import Delivery, Journal
@@ -54,6 +54,9 @@ from warehouse.session import (
     to_frame,
     transaction,
 )
+
+if TYPE_CHECKING:
+    from models.site import Site
 
 # The longest wait for a daily command; a paper desk that is catching up takes longer.
 DESK_PRIORITY_S = 10
@@ -96,18 +99,25 @@ class Warehouse:
             with self._session() as session:
                 return load.commit(session, writer)
 
-    def history(self, zone: str, site: str | None, span: range, portable: bool = False) -> History:
-        """Every version of a zone's series and a site's own.
+    def history(
+        self, zone: str, site: "str | Site | None", span: range, portable: bool = False
+    ) -> History:
+        """Every version of a zone's series and a site's own. Give a portfolio as a `Site`.
 
         With `portable`, the prices by the second are included when it is pickled for a worker.
         """
         period = overlapping(span.start * QUARTER_S, span.stop * QUARTER_S)
         with self._session() as session:
             market = series_tables.read_versions(session, "market", zone, span)
-            own = series_tables.read_versions(session, "site", site or "", span)
+            own = {
+                member: series_tables.read_versions(session, "site", owner, span)
+                for owner, member in _series_owners(site).items()
+            }
             days = session.select("second_price_days", period, zone=zone).to_pylist()
         tracks = dict(series_tables.tracks("market", market))
-        tracks |= {site_series(name): track for name, track in series_tables.tracks("site", own)}
+        for member, versions in own.items():
+            for name, track in series_tables.tracks("site", versions):
+                tracks[site_series(qualified(member, name))] = track
         return History(zone, tracks, SecondsFiles(self.seconds, days, portable) if days else None)
 
     def coverage(self, owner: str | None = None, span: range | None = None) -> pd.DataFrame:
@@ -119,10 +129,10 @@ class Warehouse:
         with self._session() as session:
             return coverage.missing_days(session, owner, series, first, last)
 
-    def stand_ins(self, zone: str, site: str | None, span: range) -> set[Label]:
+    def stand_ins(self, zone: str, site: "str | Site | None", span: range) -> set[Label]:
         """Labels for the synthetic and stand-in data of a period."""
         with self._session() as session:
-            return coverage.stand_in_labels(session, zone, site, span)
+            return coverage.stand_in_labels(session, zone, list(_series_owners(site)), span)
 
     def findings(self, owner: str | None = None, span: range | None = None) -> pd.DataFrame:
         period = overlapping(span.start * QUARTER_S, span.stop * QUARTER_S) if span else "true"
@@ -343,6 +353,13 @@ class Warehouse:
             for abandoned in self.seconds.glob(".*.part"):
                 abandoned.unlink()
             yield SecondsWriter(self.seconds, committed)
+
+
+def _series_owners(site: "str | Site | None") -> dict[str, str]:
+    """Whose series a site reads, each with the member's name that qualifies them."""
+    if site is None or isinstance(site, str):
+        return {site or "": ""}
+    return {name: member.member_name for name, member in site.all_members.items()}
 
 
 def _digest(*names: str) -> str:

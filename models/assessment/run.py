@@ -7,12 +7,13 @@ from math import isnan
 
 from models.assessment.exposure import MarketShare, best_quarters_eur, market_shares
 from models.assessment.stores import battery_cycles, replacement_prices, stored_mwh
-from models.core.history import History
+from models.core.history import History, Known
 from models.core.labels import Label, LabelKind
 from models.core.records import Delivery, Journal, Statement
 from models.core.timeline import day_of
 from models.settlement.resettle import resettle
 from models.site import Site
+from models.site.tables.grid import Grid
 
 NO_GRID_CHARGE = Label(
     LabelKind.ASSUMPTION,
@@ -50,9 +51,16 @@ class Assessment:
 
 def grid_labels(site: Site) -> set[Label]:
     """A tariff of 0 counts as given."""
-    grid = site.grid
+    free = [name for name in site.members if not _gives_tariffs(site.alone(name).grid)]
+    if len(free) == len(site.members):
+        return {NO_GRID_CHARGE}
+    detail = f"no grid charge was given for {', '.join(free)}. Add theirs under [grid]."
+    return {Label(LabelKind.ASSUMPTION, detail)} if free else set()
+
+
+def _gives_tariffs(grid: Grid) -> bool:
     flat = (grid.import_tariff_eur_per_mwh, grid.export_tariff_eur_per_mwh)
-    return set() if grid.has_tariffs or flat != (None, None) else {NO_GRID_CHARGE}
+    return grid.has_tariffs or flat != (None, None)
 
 
 def assess(site: Site, journal: Journal, history: History) -> Assessment:
@@ -65,7 +73,7 @@ def assess(site: Site, journal: Journal, history: History) -> Assessment:
         for scale in (0, 2)
     )
     last_of_day = _last_of_day(journal)
-    prices = replacement_prices(site, truth, list(last_of_day))
+    prices = _store_prices(site, truth, list(last_of_day))
     stored, best = _stored_eur(site, last_of_day, prices), best_quarters_eur(complete, truth)
     days = (
         AssessedDay(day, eur, no_impact.get(day), double.get(day), stored.get(day), best[day])
@@ -78,8 +86,13 @@ def assess(site: Site, journal: Journal, history: History) -> Assessment:
 def daily_stored_eur(site: Site, journal: Journal, history: History) -> dict[date, float | None]:
     """Each day's `stored_eur`, without the rest of the assessment."""
     last_of_day = _last_of_day(journal)
-    prices = replacement_prices(site, history.latest(), list(last_of_day))
+    prices = _store_prices(site, history.latest(), list(last_of_day))
     return _stored_eur(site, last_of_day, prices)
+
+
+def _store_prices(site: Site, truth: Known, days: list[date]) -> dict[str, float]:
+    by_member = (replacement_prices(member, truth, days) for member in site.members.values())
+    return {unit: price for prices in by_member for unit, price in prices.items()}
 
 
 def _last_of_day(journal: Journal) -> dict[date, Delivery]:

@@ -11,6 +11,7 @@ PlantState = dict[str, dict[str, float]]
 LEVEL = "level_mwh"  # the state of every tank and battery
 DISPATCH = "dispatch"  # the event of a `Decision` on a quarter's set-points
 MISSED, DEGRADED = "missed", "degraded"  # two of a `Decision`'s statuses
+_WAYS = ("up", "down")
 
 
 @dataclass(slots=True)
@@ -67,6 +68,7 @@ class Instruction:
     controls: dict[str, float]  # each controllable unit's own set-point
     # The MW that each unit holds, by product key: {"boiler": {"afrr/up": 4.0}}.
     reserves: dict[str, dict[str, float]] = field(default_factory=dict)
+    meters: dict[str, float] = field(default_factory=dict)  # a portfolio's set-point, by member
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,6 +111,24 @@ class Cost:
 
 
 @dataclass(frozen=True, slots=True)
+class MemberReading:
+    """One member's part of a portfolio's quarter. Each figure adds up to the portfolio's own."""
+
+    member: str
+    setpoint_mw: float
+    metered_mw: float
+    unserved_mwh: float = 0.0
+    activated_up_mwh: float = 0.0
+    activated_down_mwh: float = 0.0
+    reserve_up_mw: float = 0.0  # of the awards; a symmetric one counts in both directions
+    reserve_down_mw: float = 0.0
+    awards_mw: dict[str, float] = field(default_factory=dict)  # the same by product key
+
+    def activated_mwh(self, direction: str) -> float:
+        return self.activated_up_mwh if direction == "up" else self.activated_down_mwh
+
+
+@dataclass(frozen=True, slots=True)
 class Delivery:
     """What happened at the site in one quarter."""
 
@@ -124,6 +144,16 @@ class Delivery:
     costs: tuple[Cost, ...] = ()
     missing: tuple[str, ...] = ()  # series that the quarter lacked; its day is then incomplete
     ramp_mwh: float = 0.0  # consumption that orders' ramps add to the adjustment, without pay
+    members: tuple[MemberReading, ...] = ()  # of a portfolio
+
+    def by_meter(self) -> dict[str, "Delivery"]:
+        """What each meter saw, by `Site.member_name`. Only the whole has a position."""
+        return {each.member: self._at(each) for each in self.members} or {"": self}
+
+    def _at(self, reading: MemberReading) -> "Delivery":
+        calls = (Activation("", way, reading.activated_mwh(way), None, "") for way in _WAYS)
+        figures = reading.setpoint_mw, reading.metered_mw, reading.unserved_mwh
+        return Delivery(self.quarter, 0.0, *figures, {}, activations=tuple(calls))
 
     def activated_mwh(self, direction: str) -> float:
         return sum(a.energy_mwh for a in self.activations if a.direction == direction)
@@ -146,6 +176,16 @@ class Entry:
     price_eur: float
     amount_eur: float
     charge: str | None = None  # the name of the grid charge behind a `tariff` line
+    member: str | None = None  # in a portfolio, whose meter or unit the line is for
+
+
+@dataclass(frozen=True, slots=True)
+class MemberAmount:
+    """One member's part of one item of a portfolio's day."""
+
+    member: str
+    item: str
+    amount_eur: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -155,6 +195,7 @@ class Statement:
     day: date
     entries: tuple[Entry, ...]
     missing: tuple[str, ...] = ()
+    shares: tuple[MemberAmount, ...] = ()  # of a portfolio's complete day
 
 
 @dataclass

@@ -1,6 +1,8 @@
 """The grid bill: each tariff and charge of `[grid]`, from one day's meter readings."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -11,6 +13,7 @@ from models.core.records import Delivery, Entry, Statement
 from models.core.timeline import QUARTER_H, day_span
 from models.markets.rules import BUY, DOWN, SELL, UP
 from models.settlement.meter_log import MeterLog
+from models.site import Site
 from models.site.tables.grid import EXPORT, IMBALANCE, IMPORT, Grid, Peak
 
 ITEM = "tariff"
@@ -36,6 +39,23 @@ def grid_bill(
     entries = list(_energy_lines(grid, day, deliveries))
     for peak in grid.peaks:
         entries += _peak_lines(grid, peak, day, deliveries, earlier or MeterLog())
+    return entries
+
+
+def site_bill(
+    site: Site, day: date, deliveries: Sequence[Delivery], earlier: MeterLog | None = None
+) -> list[Entry]:
+    """Each meter's own bill. The fee on imbalance is paid once, on that of the whole."""
+    by_meter: dict[str, list[Delivery]] = defaultdict(list)
+    for delivery in deliveries:
+        for member, own in delivery.by_meter().items():
+            by_meter[member].append(own)
+    entries = grid_bill(site.grid, day, deliveries, earlier)
+    for name in filter(None, by_meter):
+        lines = grid_bill(
+            site.all_members[name].grid, day, by_meter[name], earlier and earlier.of(name)
+        )
+        entries += [replace(line, member=name) for line in lines]
     return entries
 
 

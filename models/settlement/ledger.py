@@ -1,18 +1,21 @@
 """From one day's bids and deliveries to money. Income is positive."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from math import isnan
 
+from models.core.errors import InputError
 from models.core.history import Known
 from models.core.labels import Label, LabelKind
 from models.core.records import Activation, Bid, Delivery, Entry, Statement
 from models.core.timeline import QUARTER_H, day_span
 from models.markets.rules import BUY, DAY_AHEAD, SELL, UP, Rule
 from models.settlement.aggregator import fees
-from models.settlement.charges import bill_notices, grid_bill, imbalance_mwh
+from models.settlement.charges import bill_notices, imbalance_mwh, site_bill
 from models.settlement.meter_log import MeterLog
 from models.settlement.prices import ClearedPrices, activation_series
+from models.settlement.statements import member_amounts
 from models.simulation.clearing import price_series
 from models.site import Site
 from models.site.tables.assumptions import UNSERVED_EUR_PER_MWH
@@ -43,12 +46,21 @@ def settle(
             ledger.book_trade(bid)
     if len(deliveries) < len(day_span(day)):
         ledger.missing.add("meter readings")
+    metered = {reading.member for delivery in deliveries for reading in delivery.members}
+    if strangers := sorted(metered - site.all_members.keys()):
+        raise InputError(
+            f"'{strangers[0]}' was a member of '{site.name}' on {day}, and its charges are "
+            "unknown. List it in 'portfolio.members' to settle that day."
+        )
     for delivery in deliveries:
         ledger.book_quarter(delivery)
     charged, lacking = fees(site.aggregator, ledger.entries, truth, notes)
-    entries = (*ledger.entries, *grid_bill(site.grid, day, deliveries, meter_log), *charged)
+    entries = (*ledger.entries, *site_bill(site, day, deliveries, meter_log), *charged)
     statement = Statement(day, entries, tuple(sorted(ledger.missing | lacking)))
-    notes.update(bill_notices(site.grid, statement))
+    for member in site.all_members.values():
+        notes.update(bill_notices(member.grid, statement))
+    if metered and not statement.missing:
+        return replace(statement, shares=member_amounts(entries, deliveries, truth))
     return statement
 
 
@@ -77,10 +89,12 @@ class _Ledger:
         earns: bool = False,
         market: str | None = None,
         direction: str | None = None,
+        member: str = "",
     ) -> None:
         if quantity > _NEGLIGIBLE:
             amount = quantity * price * (1 if earns else -1)
-            self.entries.append(Entry(span, item, market, direction, quantity, price, amount))
+            line = span, item, market, direction, quantity, price, amount
+            self.entries.append(Entry(*line, member=member or None))
 
     def book_trade(self, bid: Bid) -> None:
         rule = self.rules[bid.market]
@@ -112,8 +126,10 @@ class _Ledger:
         self._book_imbalance(span, delivery)
         self._book_non_delivery(span, delivery)
         for cost in delivery.costs:
-            self._add(span, cost.item, cost.quantity, cost.price_eur)
-        self._add(span, "unserved", delivery.unserved_mwh, UNSERVED_EUR_PER_MWH)
+            member = cost.unit.partition("/")[0] if delivery.members else ""
+            self._add(span, cost.item, cost.quantity, cost.price_eur, member=member)
+        for member, own in delivery.by_meter().items():
+            self._add(span, "unserved", own.unserved_mwh, UNSERVED_EUR_PER_MWH, member=member)
 
     def _book_activation(self, span: range, activation: Activation) -> None:
         rule, direction = self.rules[activation.market], activation.direction

@@ -4,6 +4,7 @@ The peak is never stored on its own. It is worked out from the readings, so it s
 follows a corrected reading, and is right for a charge that is added in the middle of a month.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date
 
@@ -24,8 +25,13 @@ class MeterLog:
 
     def __init__(self, deliveries: Iterable[Delivery] = ()) -> None:
         self._days: dict[date, Floats] = {}
+        self._members: dict[str, MeterLog] = defaultdict(MeterLog)
         for delivery in deliveries:
             self.record(delivery)
+
+    def of(self, member_name: str) -> "MeterLog":
+        """The log of one meter, by `Site.member_name`."""
+        return self._members[member_name] if member_name else self
 
     def _day(self, day: date) -> Floats:
         if day not in self._days:
@@ -44,6 +50,8 @@ class MeterLog:
         ordered_mw = delivery.setpoint_mw + delivery.adjusted_mwh / QUARTER_H
         column = (delivery.metered_mw, ordered_mw, delivery.activated_mwh(DOWN) / QUARTER_H)
         self._day(day)[:, delivery.quarter - day_span(day).start] = column
+        for member, own in delivery.by_meter().items() if delivery.members else ():
+            self._members[member].record(own)
 
     def report(self, day: date, metered_mw: Floats) -> None:
         """Take a day's readings from the real meter, also for quarters that were not dispatched."""

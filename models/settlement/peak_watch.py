@@ -1,5 +1,6 @@
 """What the desk knows of the month's peaks when it plans."""
 
+from collections.abc import Mapping
 from datetime import timedelta
 
 from models.core.history import Known
@@ -10,7 +11,7 @@ from models.forecast.store import ModelStore
 from models.markets.book import BidBook
 from models.markets.rules import DOWN
 from models.planning.peak_target import PeakTargets
-from models.planning.peaks import GRID, PeakState, billed_peaks, next_month
+from models.planning.peaks import PeakState, billed_peaks, grid_owner, next_month
 from models.settlement.meter_log import MeterLog
 from models.site import Site
 
@@ -26,13 +27,47 @@ class PeakWatch:
     def __init__(
         self, site: Site, forecaster: Forecaster, log: MeterLog, store: ModelStore | None = None
     ) -> None:
-        self._grid, self._log, self._peaks = site.grid, log, billed_peaks(site.grid)
-        self._targets = PeakTargets(site, forecaster, store)
+        members = site.members.values()
+        total_mw = sum(map(_reserve_range_mw, members))
+        self._meters = [
+            _Meter(each, forecaster, log, store, _reserve_range_mw(each) / (total_mw or 1))
+            for each in members
+            if billed_peaks(each.grid)
+        ]
 
     def state(self, known: Known, book: BidBook, start: int) -> PlantState:
         """For a plan that begins with the quarter `start`. Empty without a peak charge."""
-        if not self._peaks:
-            return {}
+        pending = {
+            quarter: mw
+            for quarter in range(start, start + _LONGEST_LEAD)
+            if self._meters and (mw := _down_mw_in_play(book, quarter, known.moment))
+        }
+        return {meter.owner: meter.state(known, start, pending).entries() for meter in self._meters}
+
+
+def _reserve_range_mw(member: Site) -> float:
+    return min(sum(unit.swing_mw() for unit in member.units.values()), member.grid.reserve_cap_mw)
+
+
+class _Meter:
+    """One meter with a peak charge. It expects to run `share` of the down bids that are placed."""
+
+    def __init__(
+        self,
+        member: Site,
+        forecaster: Forecaster,
+        log: MeterLog,
+        store: ModelStore | None,
+        share: float,
+    ) -> None:
+        self.owner, self._share = grid_owner(member), share
+        self._grid, self._peaks = member.grid, billed_peaks(member.grid)
+        self._log, self._targets = (
+            log.of(member.member_name),
+            PeakTargets(member, forecaster, store),
+        )
+
+    def state(self, known: Known, start: int, pending_mw: Mapping[int, float]) -> PeakState:
         day, free, begun = day_of(start), {}, {}
         for number, peak in enumerate(self._peaks):
             so_far = self._log.peak_mw(self._grid, peak, day, until=start)
@@ -41,12 +76,8 @@ class PeakWatch:
                 free[number, following] = self._targets.on(known, following)[number]
             past = range(start - start % peak.quarters, start)
             begun[number] = self._log.import_mw(peak, past, estimate=True).sum() / peak.quarters
-        pending = {
-            quarter: mw
-            for quarter in range(start, start + _LONGEST_LEAD)
-            if (mw := _down_mw_in_play(book, quarter, known.moment))
-        }
-        return {GRID: PeakState(free, begun, pending, self._log.overshoot_mw(start)).entries()}
+        pending = {quarter: self._share * mw for quarter, mw in pending_mw.items()}
+        return PeakState(free, begun, pending, self._log.overshoot_mw(start))
 
 
 def _down_mw_in_play(book: BidBook, quarter: int, moment: int) -> float:

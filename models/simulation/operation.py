@@ -9,6 +9,7 @@ from itertools import groupby
 from typing import Any
 
 from models.core.records import PlantState
+from models.markets.rules import UP
 from models.simulation.headroom import Headroom
 from models.site import Site
 from models.units.base import Conditions, FlexibleUnit, clip
@@ -23,7 +24,7 @@ class Operation:
     """Starts with each unit at the allowed set-point nearest to the wanted one.
 
     A unit's control is its set-point plus any activation. Ramp limits bind the set-point, also
-    when a balance moves it.
+    when a balance moves it. Each member of a portfolio keeps its own balances and limits.
     """
 
     def __init__(
@@ -38,6 +39,7 @@ class Operation:
             name: unit.envelope(state.get(name, {}), conditions[name], wanted.get(name, 0.0))
             for name, unit in site.units.items()
         }
+        self._members = list(site.members.values())
         self.controls: dict[str, float] = {}
         self.reset()
 
@@ -61,6 +63,17 @@ class Operation:
         """Supply less demand. Zero once the balance is closed."""
         return sum(map(self.unit_heat_mw, self.envelopes))
 
+    def member_power_mw(self, member: Site) -> float:
+        return sum(map(self.unit_power_mw, member.units))
+
+    @property
+    def meters_mw(self) -> dict[str, float]:
+        """The power of each of a portfolio's members, for `Instruction.meters`."""
+        return {m.name: self.member_power_mw(m) for m in self._members if m.member_name}
+
+    def member_heat_mw(self, member: Site) -> float:
+        return sum(map(self.unit_heat_mw, member.units))
+
     def responders(self, response_s: float = float("inf")) -> list[str]:
         """The units that can change their power, or may serve a reserve of some speed."""
         return [
@@ -72,10 +85,13 @@ class Operation:
             and (unit.max_reserve_mw != 0 or response_s == float("inf"))
         ]
 
-    def headroom(self, direction: str, hours: float, limited_h: float | None = None) -> Headroom:
+    def headroom(
+        self, direction: str, hours: float, limited_h: float | None = None, per_mw: float = 1.0
+    ) -> Headroom:
         """What the units could add to where they stand, and keep up for some hours.
 
-        `limited_h` takes the place of `hours` for limited reservoirs.
+        `limited_h` takes the place of `hours` for limited reservoirs. `per_mw` is the headroom
+        that a MW of `grid.max_reserve_mw` stands for.
         """
         units, by_class = self.site.units, {False: hours, True: limited_h or hours}
         ranges = {
@@ -88,9 +104,12 @@ class Operation:
             for name, envelope in self.envelopes.items()
             if envelope.power or envelope.heat
         }
-        low, high = self.site.grid.limits
-        grid_mw = (self.power_mw - low, high - self.power_mw)
-        return Headroom(direction, self.envelopes, self.controls, ranges, grid_mw)
+        meters = []
+        for member in self._members:
+            (low, high), power_mw = member.grid.limits, self.member_power_mw(member)
+            grid_mw = power_mw - low if direction == UP else high - power_mw
+            meters.append((member.units, min(grid_mw, per_mw * member.grid.reserve_cap_mw)))
+        return Headroom(direction, self.envelopes, self.controls, ranges, meters)
 
     def swing_mw(self, direction: str, hours: float, response_s: float) -> float:
         """How far the meter could move and stay, by units that are fast enough."""
@@ -107,15 +126,22 @@ class Operation:
         Storage goes first, then heat-only units by cost, and then those that change the power.
         Only if that is not enough does a unit start or stop, where its minimum times allow.
         """
-        if names is not None:
-            self._shift(-self.heat_mw, ([name] for name in names), "heat")
-        else:
-            self._close_heat([name for name, each in self.envelopes.items() if each.heat])
+        place = None if names is None else {name: n for n, name in enumerate(names)}
+        for member in self._members:
+            if place is None:
+                self._close_heat(member, [n for n in member.units if self.envelopes[n].heat])
+            else:
+                own = sorted(filter(place.__contains__, member.units), key=place.__getitem__)
+                self._shift(-self.member_heat_mw(member), ([name] for name in own), "heat")
 
     def keep_grid_limits(self) -> None:
-        """Bring the power within the connection's limits, moving as little heat as it can."""
-        power_mw = self.power_mw
-        change = clip(power_mw, *self.site.grid.limits) - power_mw
+        """Bring the power within each connection's limits, moving as little heat as it can."""
+        for member in self._members:
+            self._keep_grid_limit(member)
+
+    def _keep_grid_limit(self, member: Site) -> None:
+        power_mw = self.member_power_mw(member)
+        change = clip(power_mw, *member.grid.limits) - power_mw
         if abs(change) < _NEGLIGIBLE_MW:
             return
 
@@ -124,11 +150,12 @@ class Operation:
             is_renewable = isinstance(self.site.units[name], Renewable)
             return abs(self.envelopes[name].heat), is_renewable != (change < 0)
 
-        self._shift(change, _in_groups(self.envelopes, merit), "power")
-        self._close_heat([n for n, each in self.envelopes.items() if each.heat and not each.power])
+        self._shift(change, _in_groups(member.units, merit), "power")
+        own = ((name, self.envelopes[name]) for name in member.units)
+        self._close_heat(member, [name for name, each in own if each.heat and not each.power])
 
-    def _close_heat(self, names: list[str]) -> None:
-        gap_mw = self._balance_heat(names)
+    def _close_heat(self, member: Site, names: list[str]) -> None:
+        gap_mw = self._balance_heat(member, names)
         if abs(gap_mw) < NOTICEABLE_MW:
             return
         for name in (name for group in self._by_merit(names, gap_mw) for name in group):
@@ -141,7 +168,7 @@ class Operation:
             before = dict(self.envelopes), dict(self.controls)
             self._aim(name, 0.0 if is_on else unit.min_mw)
             self.controls[name] = self.envelopes[name].setpoint
-            left_mw = self._balance_heat(names)
+            left_mw = self._balance_heat(member, names)
             if is_on and left_mw > NOTICEABLE_MW:  # a stop must not leave demand unserved
                 self.envelopes, self.controls = before
             elif not is_on and left_mw < NOTICEABLE_MW:
@@ -149,9 +176,9 @@ class Operation:
             else:
                 gap_mw = left_mw
 
-    def _balance_heat(self, names: list[str]) -> float:
+    def _balance_heat(self, member: Site, names: list[str]) -> float:
         """Returns the shortage that is left, or as a negative number the surplus."""
-        gap_mw = -self.heat_mw
+        gap_mw = -self.member_heat_mw(member)
         if abs(gap_mw) < _NEGLIGIBLE_MW:
             return 0.0
         return self._shift(gap_mw, self._by_merit(names, gap_mw), "heat")

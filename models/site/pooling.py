@@ -62,7 +62,9 @@ def pooled(bidder: Site, sites: Mapping[str, Site]) -> Site:
 def _as_member(site: Site, bidder_keys: Mapping[str, Any]) -> Site:
     declared = {qualified(site.name, name): unit for name, unit in site._declared.items()}
     units = {name: unit for name, unit in declared.items() if unit.enabled}
-    member = Site.model_construct(None, **bidder_keys, name=site.name, units=units, grid=site.grid)
+    charges = tuple(charge for charge in site.grid.charges if charge.on != IMBALANCE)
+    grid = site.grid.model_copy(update={"charges": charges})
+    member = Site.model_construct(None, **bidder_keys, name=site.name, units=units, grid=grid)
     member._declared, member._member_name = declared, site.name
     member._member_of = dict.fromkeys(declared, site.name)
     return member

@@ -16,9 +16,21 @@ from models.site import Site
 from models.trading.energy_bids import obliged_bids
 from models.trading.gate import GatePlan
 from models.trading.strategy import Situation
+from models.units.base import Conditions
 from models.units.demand import DEMAND, HeatDemand
 from models.units.ramping import RampingUnit
 from models.units.storage import Storage
+
+
+def safe_setpoints(
+    site: Site, now: Mapping[str, Conditions], position_mw: float
+) -> dict[str, float]:
+    """Where each unit aims without a plan, given the demand on its own heat network."""
+    wanted = {}
+    for units in (member.units for member in site.members.values()):
+        heat_mw = sum(now[n][DEMAND] for n, unit in units.items() if isinstance(unit, HeatDemand))
+        wanted |= {name: unit.safe_setpoint(heat_mw, position_mw) for name, unit in units.items()}
+    return wanted
 
 
 def _steady(
@@ -27,9 +39,7 @@ def _steady(
     """Make each quarter's heat in that quarter, as cheaply as the spot price allows."""
     index, profiles = quarter - scenario_set.span.start, scenario_set.scenarios[0].profiles
     now = {name: {k: float(v[index]) for k, v in p.items()} for name, p in profiles.items()}
-    heat_mw = sum(now[n][DEMAND] for n, unit in site.units.items() if isinstance(unit, HeatDemand))
-    wanted = {name: unit.safe_setpoint(heat_mw, position_mw) for name, unit in site.units.items()}
-    operation = Operation(site, state, now, wanted)
+    operation = Operation(site, state, now, safe_setpoints(site, now, position_mw))
     spot = float(scenario_set.spot_eur[index])
     makers = [name for name, unit in site.units.items() if not isinstance(unit, Storage)]
     operation.close_heat_balance(sorted(makers, key=lambda n: site.units[n].heat_cost(spot) or 0))
@@ -88,4 +98,5 @@ def safe_control(
         if product.energy and product.energy.market == market
         for bid in obliged_bids(situation, product, ahead)
     ]
-    return Instruction(quarter, operation.power_mw, dict(operation.controls)), bids
+    controls, meters = dict(operation.controls), operation.meters_mw
+    return Instruction(quarter, operation.power_mw, controls, meters=meters), bids

@@ -25,15 +25,14 @@ from models.planning.planner import Planner
 from models.planning.reserves import levels
 from models.planning.scenarios import ExpectedActivation, ScenarioSet
 from models.planning.site_model import Shape, unit_owner
+from models.simulation.deliverability import Award, share_out
 from models.simulation.operation import Operation
-from models.simulation.plant import Award, run_quarter
+from models.simulation.plant import run_quarter
 from models.site import Site
+from models.trading.fallback import safe_setpoints
 from models.trading.strategy import Situation
 from models.units.base import Conditions
-from models.units.demand import DEMAND, HeatDemand
 from models.units.storage import Storage
-
-_TOLERANCE_MW = 1e-3
 
 
 class UnitPlan(NamedTuple):
@@ -122,7 +121,11 @@ class Scheduler:
             steered = wanted.controls if wanted else _steered(self.site, operation, first)
             controls = {name: operation.controls[name] for name in steered}
             order = Instruction(
-                quarter, operation.power_mw, controls, wanted.reserves if wanted else {}
+                quarter,
+                operation.power_mw,
+                controls,
+                wanted.reserves if wanted else {},
+                operation.meters_mw,
             )
             schedule.quarters.append(self._run(operation, now, order, commitments, products))
             state = schedule.quarters[-1].state
@@ -182,9 +185,7 @@ class Scheduler:
     ) -> Operation:
         """The safe plan: meet the heat demand, and keep the meter near the position."""
         units = self.site.units
-        heat_mw = sum(now[name][DEMAND] for name in units if isinstance(units[name], HeatDemand))
-        wanted = {name: unit.safe_setpoint(heat_mw, position_mw) for name, unit in units.items()}
-        operation = Operation(self.site, state, now, wanted)
+        operation = Operation(self.site, state, now, safe_setpoints(self.site, now, position_mw))
         operation.close_heat_balance([n for n in units if not isinstance(units[n], Storage)])
         operation.shift_power(position_mw - operation.power_mw, operation.responders())
         return operation
@@ -199,9 +200,9 @@ class Scheduler:
     ) -> QuarterPlan:
         index = instruction.quarter - commitments.span.start
         held = {product: float(commitments.awarded(product.key)[index]) for product in products}
-        reserves = _by_direction(instruction.reserves or _shared_out(operation, held))
         span = range(instruction.quarter, instruction.quarter + 1)
         awards = [Award(p, mw, float(p.endurance_h(span)[0]), mw) for p, mw in held.items() if mw]
+        reserves = _by_direction(instruction.reserves or share_out(operation, awards))
         after = run_quarter(self.site, operation.state, now, instruction.controls, (), awards)
         units = {
             name: UnitPlan(
@@ -246,34 +247,3 @@ def _by_direction(reserves: Mapping[str, Mapping[str, float]]) -> dict[tuple[str
             for each in (direction,) if direction in DIRECTIONS else DIRECTIONS:
                 totals[unit, each] = totals.get((unit, each), 0.0) + mw
     return totals
-
-
-def _shared_out(operation: Operation, held: Mapping[Product, float]) -> dict[str, dict[str, float]]:
-    """Where the plan does not say who holds a product: in proportion to each unit's headroom.
-
-    The fastest products choose first. MW that no unit has headroom for are left out.
-    """
-    units, headroom = operation.site.units, {}
-    for name, envelope in operation.envelopes.items():
-        moves = [
-            envelope.power * (end - operation.controls[name])
-            for end in (envelope.low, envelope.high)
-        ]
-        headroom[name] = (
-            {UP: -min(moves), DOWN: max(moves)} if envelope.power else {UP: 0.0, DOWN: 0.0}
-        )
-    reserves: dict[str, dict[str, float]] = {name: {} for name in units}
-    for product in sorted(held, key=lambda each: each.rule.response_s):
-        room = {
-            name: min(
-                unit.reserve_limit_mw(product.rule),
-                *(max(headroom[name][direction], 0.0) for direction in product.directions),
-            )
-            for name, unit in units.items()
-        }
-        share = min(held[product] / max(sum(room.values()), _TOLERANCE_MW), 1.0)
-        for name, mw in room.items():
-            reserves[name][product.key] = mw * share
-            for direction in product.directions:
-                headroom[name][direction] -= mw * share
-    return reserves

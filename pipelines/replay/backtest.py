@@ -1,6 +1,6 @@
 """A backtest in three parts, so that the middle one can run on another machine."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import date
 
@@ -12,6 +12,7 @@ from models.core.records import Journal
 from models.core.timeline import days_span
 from models.forecast.store import ModelStore
 from models.site import Site
+from pipelines.replay.alone import NOT_COMPARED_NOTICE, backtest_alone
 from pipelines.replay.baseline import run_baseline, stored_baseline
 from pipelines.replay.engine import Replay, history_span
 from pipelines.replay.members import member_shares
@@ -20,7 +21,7 @@ from pipelines.replay.strategies import STRATEGIES
 from pipelines.replay.strategy_names import BASELINE, DEFAULT_STRATEGY
 from pipelines.replay.summary import Summary, summarise
 from pipelines.workspace import LIVE_RUN, Workspace, check_name
-from warehouse.results import Baseline, Figures, Issued, MemberShare, Run
+from warehouse.results import AloneDay, Baseline, Figures, Issued, MemberShare, Run
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class Simulation:
     members: list[MemberShare]  # of an energy community
     assessment: Assessment | None = None
     baseline: Baseline | None = None
+    alone: Sequence[AloneDay] = ()  # of a portfolio's members
 
 
 @dataclass(frozen=True)
@@ -109,7 +111,7 @@ def prepare(
     if strategy not in STRATEGIES:
         raise InputError(f"Unknown strategy '{strategy}'. {suggest(strategy, STRATEGIES)}")
     span = history_span(site, first, last)
-    history = workspace.warehouse.history(site.zone, site.name, span, portable=portable)
+    history = workspace.warehouse.history(site.zone, site, span, portable=portable)
     require_data(site.changed(markets=[]) if strategy == BASELINE else site, history, first, last)
     return Job(site, history, first, last, strategy)
 
@@ -140,7 +142,14 @@ def simulate(
         stored = job.stored_baseline
         baseline = run_baseline(job.site, job.history, journal, stored, store, on_baseline_day)
     assessment = assess(job.site, journal, job.history)
-    return Simulation(job.site, job.strategy, journal, forecasts, members, assessment, baseline)
+    alone: list[AloneDay] = []
+    if job.needs_baseline or job.site.portfolio.fee_share:
+        alone = backtest_alone(job.site, job.history, journal, job.strategy, store)
+    elif job.site.portfolio.members:
+        journal.assumptions.add(NOT_COMPARED_NOTICE)
+    return Simulation(
+        job.site, job.strategy, journal, forecasts, members, assessment, baseline, alone
+    )
 
 
 def store_simulation(workspace: Workspace, simulation: Simulation, run: str) -> BacktestReport:
@@ -150,6 +159,7 @@ def store_simulation(workspace: Workspace, simulation: Simulation, run: str) -> 
         *(run_name(site, simulation.strategy, run), site, simulation.strategy),
         assessment=simulation.assessment,
         baseline=simulation.baseline,
+        alone=simulation.alone,
     )
     warehouse.save_run(stored, simulation.journal, simulation.forecasts, replace=True)
     if simulation.members:

@@ -39,7 +39,7 @@ def stored_baseline(warehouse: Warehouse, site: Site, first: date, last: date) -
             and warehouse.is_assessed(run.run, site.name)
             and all(
                 (warehouse.coverage(owner, span)["last_loaded_at"] < run.saved_at).all()
-                for owner in (site.zone, site.name)
+                for owner in (site.zone, *site.members)
             )
         ):
             return warehouse.journal(run.run, site.name)

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from models.core.errors import MissingDataError
-from models.core.history import Known, site_series
+from models.core.history import Known, site_series, unqualified
 from models.core.labels import Label, LabelKind
 from models.core.records import Bid, Delivery, Instruction, PlantState
 from models.core.timeline import (
@@ -23,7 +23,9 @@ from models.markets.book import BidBook
 from models.markets.products import Product, ProductSet
 from models.simulation.activation import Orders, SystemOperator
 from models.simulation.clearing import clear
-from models.simulation.plant import Award, run_quarter
+from models.simulation.deliverability import Award
+from models.simulation.members import with_members
+from models.simulation.plant import run_quarter
 from models.site import Site
 from models.site.response import afrr_response_s
 from models.units.base import Profile
@@ -85,7 +87,7 @@ class SimulatedWorld:
         metering = run_quarter(
             self._site, state, now, instruction.controls, orders.calls, awards, instruction.reserves
         )
-        return Delivery(
+        delivery = Delivery(
             quarter=quarter,
             position_mw=float(commitments.position_mw[0]),
             setpoint_mw=instruction.setpoint_mw,
@@ -97,6 +99,10 @@ class SimulatedWorld:
             reserves=metering.reserves,
             costs=metering.costs,
             missing=(*orders.missing, *self._long_gaps(index)),
+        )
+        return with_members(
+            *(self._site, delivery, instruction, metering.members_metered_mw),
+            *(metering.members_unserved_mwh, metering.answered_mw),
         )
 
     def _long_gaps(self, index: int) -> list[str]:
@@ -139,10 +145,12 @@ class SimulatedWorld:
         place = np.arange(len(span))
         last = np.maximum.accumulate(np.where(np.isnan(values), -1, place))[_LOOK_BACK:]
         if last[0] < 0:
+            member, name = unqualified(series)
+            owner = member or self._site.name
             raise MissingDataError(
-                f"Site '{self._site.name}' has no '{series}' at "
+                f"Site '{owner}' has no '{name}' at "
                 f"{local_time(self._day.start * QUARTER_S):%Y-%m-%d %H:%M} or in the week before. "
-                f"Import it with: flexdesk import FILE --site {self._site.name}"
+                f"Import it with: flexdesk import FILE --site {owner}"
             )
         self._ages[series] = place[_LOOK_BACK:] - last
         return values[last]

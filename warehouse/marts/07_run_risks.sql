@@ -25,7 +25,8 @@ SELECT run, site, market_share, imbalance_share, cycles_per_day,
     coalesce(
         json_exists(site_file, '$.grid.import_tariff_eur_per_mwh')
             OR json_exists(site_file, '$.grid.export_tariff_eur_per_mwh')
-            OR json_array_length(site_file, '$.grid.charges') > 0,
+            OR json_array_length(site_file, '$.grid.charges') > 0
+            OR (run, site) IN (SELECT (run, site) FROM member_ledger WHERE item = 'tariff'),
         false
     ) AS has_grid_charge,
     sentences([
