@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.core.timeline import FOREVER, Floats, Ints
+from models.core.sessions import LONGEST_STAY_S, Sessions
+from models.core.timeline import FOREVER, QUARTER_S, Floats, Ints
 
 SITE_PREFIX = "site:"
 
@@ -77,6 +78,21 @@ class Track:
         return out
 
 
+class SessionTrack(Track):
+    """A fleet's sessions, each known from its arrival. As a series, it has no values."""
+
+    def __init__(self, sessions: Sessions) -> None:
+        super().__init__(np.empty(0, np.int64), np.empty(0), np.empty(0, np.int64))
+        columns = (sessions.energy_kwh, sessions.max_kw, sessions.departure, sessions.arrival)
+        self.sessions = sessions.where(np.lexsort(columns))
+
+    def plugged_in(self, quarter: int, moment: int) -> Sessions:
+        start, arrival = quarter * QUARTER_S, self.sessions.arrival
+        edges = start - LONGEST_STAY_S, min(start + QUARTER_S, moment + 1)
+        arrived = np.arange(*np.searchsorted(arrival, edges))
+        return self.sessions.where(arrived[self.sessions.departure[arrived] > start])
+
+
 @dataclass(frozen=True)
 class SecondPrices:
     """One quarter's aFRR marginal prices in one direction.
@@ -128,6 +144,11 @@ class Known:
 
     def value(self, series: str, quarter: int) -> float:
         return float(self.read(series, range(quarter, quarter + 1))[0])
+
+    def sessions(self, series: str, quarter: int) -> Sessions | None:
+        """The cars that are plugged in during a quarter. None if no sessions are stored."""
+        track = self._history.tracks.get(series)
+        return track.plugged_in(quarter, self.moment) if isinstance(track, SessionTrack) else None
 
     def second_prices(self, direction: str, quarter: int) -> SecondPrices | None:
         reader = self._history.seconds

@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from models.core.history import SITE_PREFIX, Known, plain_name
+from models.core.sessions import is_arrival_series
 from models.core.timeline import QUARTER_S, Floats
 from models.forecast.day_ahead.model import DayAheadModel
 from models.forecast.interface import PRICE, Forecast
 from models.forecast.reserves.balancing import BalancingModel
 from models.forecast.reserves.capacity import CapacityModel
+from models.forecast.site.arrivals import LikeDays
 from models.forecast.site.derived import Imported, Model, OverSpot
 from models.forecast.site.own_past import OwnPast
 from models.forecast.site.pattern import DAILY, RUNNING
@@ -95,6 +97,8 @@ class SeriesModels:
         model: Model
         if series == PRICE:
             model = DayAheadModel(settings, self._store)
+        elif is_arrival_series(series):
+            model = LikeDays(series)
         elif follows_spot(series):
             model = OverSpot(series, name, schedule, settings.refit_days, self._spot)
         else:

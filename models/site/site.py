@@ -13,6 +13,7 @@ from pydantic import Field, PrivateAttr, SerializeAsAny, ValidationInfo, field_v
 
 from models.core.history import qualified
 from models.core.records import PlantState
+from models.core.sessions import is_arrival_series
 from models.core.timeline import Floats
 from models.markets.rules import Rule
 from models.site.bidder import Bidder
@@ -20,6 +21,7 @@ from models.site.tables.community import Community
 from models.site.tables.grid import Grid
 from models.site.tables.portfolio import Portfolio
 from models.units.base import AVAILABLE, Equipment, Profile, Unit
+from models.units.ev_fleet import EvFleet
 
 MEMBERS = "members"  # in a portfolio's document: the content of each member's file, by name
 
@@ -81,6 +83,17 @@ class Site(Bidder):
             for series in unit.own_series()
         ]
         return tuple(dict.fromkeys([*read, *self.availability_series.values()]))
+
+    @cached_property
+    def measured_series(self) -> tuple[str, ...]:
+        """Those of `own_series` that come as such, and are not summed from charging sessions."""
+        return tuple(series for series in self.own_series if not is_arrival_series(series))
+
+    @property
+    def fleets(self) -> tuple[str, ...]:
+        """The names of the charging sessions that its units read."""
+        read = (unit.sessions for unit in self.units.values() if isinstance(unit, EvFleet))
+        return tuple(dict.fromkeys(read))
 
     @cached_property
     def availability_series(self) -> dict[str, str]:

@@ -43,7 +43,7 @@ def edges(known: Known, names: Iterable[str], now: int) -> list[SeriesEnd]:
 
 def common_series(site: Site) -> list[str]:
     """What every decision depends on."""
-    return ["day_ahead_price", *map(site_series, site.own_series)]
+    return ["day_ahead_price", *map(site_series, site.measured_series)]
 
 
 def rule_series(rule: Rule) -> list[str]:

@@ -90,6 +90,7 @@ class Envelope:
     setpoint_range: tuple[float, float] | None = None
     heat_eur: float = 0.0  # the cost of a MWh of its heat, which orders units of one `heat_rank`
     rated: float = math.inf  # a store's most flow either way, whatever its level
+    unserved_mw: float = 0.0  # demand of its own that it must give up, even at `high`
 
 
 class Unit(SiteTable):

@@ -1,0 +1,50 @@
+"""What a fleet's chargers know in a quarter: their cars, and how busy that hour has been."""
+
+from collections import Counter
+
+import numpy as np
+
+from models.core.history import Known, qualified, site_series
+from models.core.labels import Label, LabelKind
+from models.core.sessions import ArrivalSeries, sessions_key
+from models.core.timeline import QUARTER_H
+from models.site import Site
+from models.units.ev_fleet import RUSH_HOURS, RUSH_KEYS, EvFleet, car_key
+
+NOTICE = Label(
+    LabelKind.ASSUMPTION,
+    "each car states its true departure and energy when it plugs in, and charges at any power up "
+    "to its max_kw.",
+)
+_RUSH_DAYS = 28
+_RUSH_POWER_MARGIN = 1.5  # the next rush may be steeper than any of those days had
+_LEADS = np.rint(np.array(RUSH_HOURS) / QUARTER_H).astype(int)
+
+
+def at_chargers(site: Site, truth: Known, quarter: int) -> dict[str, dict[str, float]]:
+    """Further conditions of each fleet whose sessions are stored, by unit."""
+    found = {}
+    for name, unit in site.units.items():
+        if not isinstance(unit, EvFleet):
+            continue
+        fleet = site_series(qualified(site.member_of(name), unit.sessions))
+        if (cars := truth.sessions(sessions_key(fleet), quarter)) is None:
+            continue
+        now, seen = _rush_mwh(truth, fleet, quarter), Counter[tuple[int, int, float]]()
+        columns = (cars.arrival, cars.departure, cars.max_kw, cars.energy_kwh)
+        for arrival, departure, kw, kwh in zip(*(c.tolist() for c in columns), strict=True):
+            seen[arrival, departure, kw] += 1
+            now[car_key(arrival, departure, kw, seen[arrival, departure, kw])] = kwh / 1000
+        found[name] = now
+    return found
+
+
+def _rush_mwh(truth: Known, fleet: str, quarter: int) -> dict[str, float]:
+    """The most that cars which came after this time of day could take, within some hours."""
+    past, names = range(quarter + 1 - 96 * _RUSH_DAYS, quarter + 1), ArrivalSeries.of(fleet)
+    energy_kwh, max_kw = (
+        np.nan_to_num(truth.read(name, past)).reshape(-1, 96).cumsum(axis=1)
+        for name in (names.energy_kwh, names.max_kw)
+    )
+    taken_kwh = np.minimum(energy_kwh, _RUSH_POWER_MARGIN * QUARTER_H * max_kw.cumsum(axis=1))
+    return dict(zip(RUSH_KEYS, (taken_kwh.max(axis=0)[_LEADS - 1] / 1000).tolist(), strict=True))
