@@ -49,7 +49,12 @@ def import_files(
     home: Home = None,
     column: Annotated[
         list[str] | None,
-        _option("--column", "HEADING=SERIES", "Store this column as this series. Repeatable."),
+        _option(
+            "--column",
+            "HEADING=SERIES",
+            "Store this column as this series. Columns of one series are added up, with feed-in "
+            "negative. HEADING=-SERIES subtracts a column.",
+        ),
     ] = None,
     time: Annotated[
         str | None, _option("--time", "HEADING", "The time column, where that is in doubt.")

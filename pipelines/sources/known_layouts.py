@@ -68,6 +68,7 @@ def read_table(table: CellTable, reading: Reading) -> bool:
 
 def _require_as_published(table: CellTable) -> None:
     """A publisher's layout is read in the publisher's units, by headings that occur once."""
+    table.require_one_block()
     if table.repeated:
         raise InputError(f"{table.origin} has two columns named {table.repeated[0]!r}. Remove one.")
     for key, cell in table.units.items():

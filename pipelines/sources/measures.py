@@ -54,11 +54,33 @@ def find_unit(text: str) -> str | None:
     """The unit that a heading or cell names. One that is not in `UNITS` is given as written."""
     text = _CAMEL_CASE.sub(" ", _tidied(text))
     found = list(_UNIT.finditer(text))
-    if not found:
-        return None
+    if any(len(each[0]) > 1 for each in found):
+        found = [each for each in found if each[0].lower() not in "avc"]  # a phase, or a building
     bracketed = [each for each in found if text[: each.start()].endswith(("(", "[", "(in "))]
-    written = (bracketed or found)[-1][0]
-    return _SPELLINGS.get(written.lower().replace(" ", ""), written)
+    return _spelling((bracketed or found)[-1]) if found else None
+
+
+def rival_units(text: str) -> list[str]:
+    """The units of a heading that names several of power or energy, as `kW (W)` does."""
+    found = list(_UNIT.finditer(_tidied(text)))
+    has_letter = any(each[0] in "wW" for each in found)  # `Meter 2 kWh (W)` gives no size
+    units = dict.fromkeys(
+        _spelling(each)
+        for each in found
+        if not each.string[: each.start()].endswith("_")
+        and (not _is_amount(each) or (has_letter and each[0][-1] in "hH"))
+    )
+    rivals = [unit for unit in units if quantity_of(unit) in (POWER, ENERGY)]
+    return rivals if len(rivals) > 1 else []
+
+
+def _is_amount(unit: re.Match[str]) -> bool:
+    """As the size of the plant is in `Anlage 50 kW`."""
+    return bool(re.search(r"(?<![\w.:-])\d+([.,]\d+)? ?$", unit.string[: unit.start()]))
+
+
+def _spelling(unit: re.Match[str]) -> str:
+    return _SPELLINGS.get(unit[0].lower().replace(" ", ""), unit[0])
 
 
 def is_bare_unit(text: str) -> bool:

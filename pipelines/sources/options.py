@@ -30,7 +30,7 @@ class Options:
     dates: str | None = None
     decimal: str | None = None
     reserve: str | None = None  # for Energinet's two capacity datasets, which share their columns
-    column: Mapping[str, str] | Sequence[str] = ()  # each as HEADING=SERIES
+    column: Mapping[str, str] | Sequence[str] = ()  # each as HEADING=SERIES or HEADING=-SERIES
     time: str | None = None
     stamps: str | None = None
     unit: str | None = None
@@ -40,6 +40,9 @@ class Options:
     site_series: Sequence[str] = ()
     default_series: str | None = None  # of these, the one that a file's only column belongs to
     plain_step_s: int | None = None  # in the inbox, a plain row without an end is a quarter-hour
+    # Of `site_series`, those of electric demand, in which feed-in is negative. Without it, their
+    # names decide.
+    demand_series: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         if self.zone is not None:
@@ -61,7 +64,13 @@ class Options:
 
     @property
     def series_by_heading(self) -> dict[str, str]:
-        return {pair.rpartition("=")[0]: pair.rpartition("=")[2] for pair in self.column}
+        pairs = (pair.rpartition("=") for pair in self.column)
+        return {heading: series.lstrip("+-") for heading, _, series in pairs}
+
+    def sign_of(self, heading: str) -> int | None:
+        """The sign that `--column` gives a heading, if it gives one."""
+        pairs = (pair.rpartition("=") for pair in self.column)
+        return next({"+": 1, "-": -1}.get(s[0]) for named, _, s in pairs if named == heading)
 
     @property
     def allows_any_layout(self) -> bool:
@@ -91,11 +100,11 @@ def _column_pairs(given: Mapping[str, str] | Sequence[str]) -> tuple[str, ...]:
     pairs: dict[str, str] = {}
     for pair in [given] if isinstance(given, str) else given:
         heading, _, series = (part.strip() for part in pair.rpartition("="))
-        if not heading or not re.fullmatch(r"\w+", series):
+        if not heading or not re.fullmatch(r"[-+]?\w+", series):
             raise InputError(
                 f"--column is HEADING=SERIES, as in 'Verbrauch [kWh]=load_mw', not {pair!r}."
             )
-        if heading in pairs or series in pairs.values():
-            raise InputError(f"--column {pair!r} repeats a heading or a series. Name each once.")
+        if heading in pairs:
+            raise InputError(f"--column {pair!r} repeats a heading. Name each once.")
         pairs[heading] = series
     return tuple(f"{heading}={series}" for heading, series in pairs.items())

@@ -4,7 +4,7 @@ import io
 
 import pandas as pd
 
-from tests.support.files import Read, refusal
+from tests.support.files import Read, lines, refusal
 
 WORKS = {"site": "works", "timezone": "Europe/Copenhagen", "site_series": ("load_mw",)}
 MIDNIGHT = pd.Timestamp("2025-01-15", tz="Europe/Copenhagen")
@@ -29,6 +29,13 @@ def periods(found, series=None):
 def steady(values, minutes, first=0):
     """What `periods` gives for values that follow each other from minute `first`."""
     return [(first + n * minutes, minutes, round(value, 9)) for n, value in enumerate(values)]
+
+
+def table(top, *cells, minutes=15, first=0):
+    """Rows that follow each other on 15 January, with semicolons."""
+    times = (first + n * minutes for n in range(len(cells)))
+    rows = (f"2025-01-15 {t // 60:02}:{t % 60:02};{c}" for t, c in zip(times, cells, strict=True))
+    return lines(top, *rows)
 
 
 def workbook(**sheets):

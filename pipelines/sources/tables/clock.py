@@ -1,8 +1,9 @@
 """Written times into moments, across both changes of the clock."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pandas as pd
@@ -11,21 +12,45 @@ from models.core.timeline import MARKET_TIMEZONE, Floats, Ints
 from pipelines.sources.reading import NO_TIME, Mask, Reading
 from pipelines.sources.tables.stamps import DAY_S, Stamps
 from pipelines.sources.tables.table import CellTable
+from pipelines.sources.tables.vocabulary import words_of
 
 _NAMED_CLOCKS: dict[str, tzinfo] = {
-    "cet|cest|mez|mesz": MARKET_TIMEZONE,
+    "cet|cest|cetcest|mez|mesz": MARKET_TIMEZONE,
     "eet|eest": ZoneInfo("Europe/Helsinki"),
-    "wet|west": ZoneInfo("Europe/Lisbon"),
     "utc|gmt": UTC,
 }
+# A zone's name is a word of its own, or follows a word for time, as in `starttimeutc`.
+_BEFORE_ZONE = r"(?:\b|time|date|hour|start|end|stamp|zeit|datum|tid|dato|mtu|ms|dk)"
+_LISBON = r"\bWET ?/ ?WEST\b|[(\[]WET[)\]]"  # `west` and `wet` are words too
+_OFFSET = r"(?:utc|gmt) ?([-+][01]?\d)(?::?([0-5]\d))?(?!\d)"
+# `UTC+1/+2`, Windows' `(UTC+01:00) Amsterdam, Berlin` and `not UTC` all mean a local clock.
+_NOT_FIXED = (
+    r"[-+]\d\d?(:00)? ?/ ?(utc ?)?[-+]?\d|:\d\d\) [a-z]|\b(not|non|nicht|ikke|inte|ej)\W(utc|gmt)"
+)
 
 
 def clock_in(heading: str) -> tzinfo | None:
     """The time zone that a heading such as `MTU (CET/CEST)` or `start_utc` names."""
-    text = heading.lower()
-    if ahead := re.search(r"(?:utc|gmt) ?([-+][01]?\d)", text):
-        return timezone(timedelta(hours=int(ahead[1])))
-    return next((z for names, z in _NAMED_CLOCKS.items() if re.search(rf"({names})\b", text)), None)
+    if named := re.search(r"\b(Europe|Atlantic|America|Asia)/\w+", heading):
+        with suppress(ZoneInfoNotFoundError):
+            return ZoneInfo(named[0])
+    text, words = heading.lower().replace("\u2212", "-"), words_of(heading)
+    is_fixed = not re.search(_NOT_FIXED, text) and not re.search("cet cest|mez mesz", words)
+    if is_fixed and (ahead := re.search(_OFFSET, text)):
+        minutes = int(f"{ahead[1][0]}{ahead[2] or 0}")
+        return timezone(timedelta(hours=int(ahead[1]), minutes=minutes))
+    if re.search(_LISBON, heading):
+        return ZoneInfo("Europe/Lisbon")
+    for names, zone in _NAMED_CLOCKS.items():
+        if re.search(rf"{_BEFORE_ZONE}({names})\b", words) and (is_fixed or zone is not UTC):
+            return zone
+    return None
+
+
+def seconds_ahead(wall: Floats, clock: tzinfo) -> Floats:
+    """How far a clock is ahead of UTC when it shows these times."""
+    local = pd.DatetimeIndex(wall.astype(np.int64).astype("datetime64[s]"))
+    return np.asarray(wall - local.tz_localize(clock, True, "shift_forward").asi8)
 
 
 def start_moments(

@@ -12,13 +12,18 @@ import pyarrow.compute as pc
 from models.core.errors import InputError
 from models.core.timeline import Ints
 from pipelines.sources import limits
+from pipelines.sources.measures import is_bare_unit
+from pipelines.sources.reading import Mask
 from pipelines.sources.tables.locate import Location
-from pipelines.sources.tables.table import PADDING, CellTable, HeaderTest, key_of, matches
+from pipelines.sources.tables.table import PADDING, Block, CellTable, HeaderTest, key_of, matches
 
 TITLE_ROWS = 100  # how far down the headings may stand
 _CHUNK_ROWS = 2_000
 _DATED = re.compile(r"\d{1,4}[-./]\d{1,2}[-./]\d|\d:\d\d")
 _TOTALS = r"(?i)^(grand |sub)?(total|totalt|sum|summa|summe|i alt|gesamt|average|mean|min|max)\b"
+_FIGURE = r"^[-+]?[\d.,]*\d ?\S{0,4}$"  # perhaps with its unit
+
+Overflow = dict[int, list[str]]  # by line, the cells beyond the headings
 
 
 @dataclass(frozen=True)
@@ -94,34 +99,37 @@ def regular_table(
     lines: np.ndarray = np.arange(first, first + len(cells), dtype=np.int32)
     body = _Body(cells.columns, lines, np.broadcast_to(len(headings), len(cells)))
     body = body.without(np.logical_and.reduce([c.is_null().to_numpy() for c in body.columns]))
-    return _table(origin, headings, body, [], delimiter, preamble)
+    return _table(origin, headings, body, {}, delimiter, preamble)
 
 
 def _table(
     origin: str,
     headings: list[str],
     body: _Body,
-    overflow: list[int],
+    overflow: Overflow,
     delimiter: str,
     preamble: Sequence[list[str]],
 ) -> CellTable:
     place = "line" if delimiter else "row"
-    body, notes, units = _without_extras(body, headings, place)
+    above = [[cell.strip(PADDING) for cell in row] for row in preamble]
+    body, blocks = _without_more_headings(body, headings, above)
+    body, notes, units = _without_extras(body, place)
     if delimiter:
-        _check_widths(origin, body, overflow, delimiter)
+        notes += _check_widths(origin, body, headings, overflow, delimiter)
     table = CellTable(origin, headings, body.columns, body.lines, place)
     table.delimiter, table.notes = delimiter, notes
     table.set_surroundings(preamble, units)
+    table.blocks = [Block(0, above, headings, units), *blocks] if blocks else []
     return table
 
 
 def _read_body(
     origin: str, rows: Iterator[list[str]], width: int, first_line: int
-) -> tuple[_Body, list[int]]:
-    """The rows that are not empty, and the lines that have cells beyond the headings."""
+) -> tuple[_Body, Overflow]:
+    """The rows that are not empty, and their cells beyond the headings."""
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
     lines, widths = [np.empty(0, np.int32)], [np.empty(0, np.int32)]
-    overflow: list[int] = []
+    overflow: Overflow = {}
     while chunk := list(islice(rows, _CHUNK_ROWS)):
         nested = pa.array(chunk, pa.list_(pa.string()))
         cells = pc.utf8_trim(nested.values, PADDING)
@@ -135,7 +143,7 @@ def _read_body(
             empty = (first + position >= stop) | ~filled[index]
             chunks[position].append(cells.take(pa.array(index, mask=empty)))
         beyond = filled_before[stop] > filled_before[np.minimum(first + width, stop)]
-        overflow += (first_line + used[beyond]).tolist()
+        overflow |= {first_line + row: chunk[row][width:] for row in used[beyond].tolist()}
         lines.append((first_line + used).astype(np.int32))
         widths.append(stop - first)
         first_line += len(chunk)
@@ -144,14 +152,37 @@ def _read_body(
     return _Body(columns, np.concatenate(lines), np.concatenate(widths)), overflow
 
 
-def _without_extras(
-    body: _Body, headings: list[str], place: str
-) -> tuple[_Body, list[str], list[str]]:
-    """Drop comments, totals, repeated headings and the footer. Also gives the row of units."""
+def _without_more_headings(
+    body: _Body, headings: list[str], preamble: list[list[str]]
+) -> tuple[_Body, list[Block]]:
+    """Take out the headings that come again, each with the titles above and the units below."""
+    again = pc.equal(body.columns[0], headings[0]).fill_null(False).to_numpy()
+    labels = {row[0] for row in preamble if row and not _DATED.search(row[0])} - {""}
+    drop, blocks = np.zeros(len(again), dtype=bool), []
+    for index in np.flatnonzero(again).tolist():
+        if any(map(_DATED.search, (written := body.row(index))[1:])):
+            continue
+        first = index
+        while first > max(index - TITLE_ROWS, 0) and not drop[first - 1]:
+            row = body.row(first - 1)
+            if not (row[0] in labels or row[0].startswith("#") or _is_footer(row)):
+                break
+            first -= 1
+        titles = [
+            row for n in range(first, index) if not re.match(_TOTALS, (row := body.row(n))[0])
+        ]
+        below = body.row(index + 1) if index + 2 < len(again) else []
+        units = below if _is_units(below) and any(map(is_bare_unit, below)) else []
+        drop[first : index + 1 + bool(units)] = True
+        written = [new or old for new, old in zip(written, headings, strict=True)]
+        blocks.append(Block(int(body.lines[index]), titles, written, units))
+    return body.without(drop), blocks
+
+
+def _without_extras(body: _Body, place: str) -> tuple[_Body, list[str], list[str]]:
+    """Drop comments, totals and the footer. Also gives the row of units."""
     lead = body.columns[0]
     drop = matches(lead, f"^#|{_TOTALS}")
-    if headings[0]:
-        drop |= pc.equal(lead, headings[0]).fill_null(False).to_numpy()
     for index in np.flatnonzero(drop).tolist():
         first, *others = body.row(index)
         drop[index] = first.startswith("#") or not any(map(_DATED.search, others))
@@ -188,13 +219,45 @@ def _is_footer(row: list[str]) -> bool:
     return words and (not figures or cells[0].endswith(":"))
 
 
-def _check_widths(origin: str, body: _Body, overflow: list[int], delimiter: str) -> None:
-    width = len(body.columns)
-    if (long := np.isin(body.lines, overflow)).any():
+def _check_widths(
+    origin: str, body: _Body, headings: list[str], overflow: Overflow, delimiter: str
+) -> list[str]:
+    """Gives a note on remarks beyond the headings. A figure there may be half of a number."""
+    long = np.isin(body.lines, list(overflow))
+    faulty = long & ~_has_only_a_remark(body, overflow, long) if long.any() else long
+    width = len(headings)
+    if headings[-1] == f"column {width}" and headings[0] != "column 1" and delimiter == ",":
+        figures = matches(body.columns[-1], _FIGURE)  # under the first row's remark
+        if figures.any() and not figures[0] and body.columns[-1][0].is_valid:
+            faulty, width = faulty | figures, width - 1
+    if faulty.any():
         raise InputError(
-            f"{origin}, line {body.lines[np.argmax(long)]} has more cells than the {width} "
+            f"{origin}, line {body.lines[np.argmax(faulty)]} has more cells than the {width} "
             f"headings. Put quotes around cells that hold {delimiter!r}."
         )
+    _require_whole_rows(origin, body)
+    lines = body.lines[long]
+    note = f"Left out {len(lines)} remark(s) without a heading, such as on line "
+    return [f"{note}{line}." for line in lines[:1]]
+
+
+def _has_only_a_remark(body: _Body, overflow: Overflow, long: Mask) -> Mask:
+    """Rows with words beyond the headings, whose last cell shows that nothing has shifted."""
+    last, others = body.columns[-1], body.columns[-1].filter(~long).drop_null()
+    as_usual = pc.is_in(last, pc.unique(others)).to_numpy()
+    if 2 * matches(others, _FIGURE).sum() >= max(len(others), 1):
+        as_usual = as_usual | matches(last, _FIGURE)
+    worded = [line for line, cells in overflow.items() if all(map(_is_remark, cells))]
+    return np.asarray(as_usual & np.isin(body.lines, worded))
+
+
+def _is_remark(cell: str) -> bool:
+    cell = cell.strip(PADDING)
+    return not re.match(_FIGURE, cell) and not re.fullmatch(r"(?i)n/?a|nan|null|-+", cell)
+
+
+def _require_whole_rows(origin: str, body: _Body) -> None:
+    width = len(body.columns)
     short = body.widths < width
     if body.columns[-1].null_count == len(short) > 1:  # a heading without cells, such as a zone's
         short = body.widths < min(width, np.median(body.widths))

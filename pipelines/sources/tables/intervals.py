@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from models.core.timeline import MARKET_TIMEZONE, QUARTER_S, Ints
-from pipelines.sources.reading import NO_TIME, Mask
+from pipelines.sources.reading import NO_TIME
 from pipelines.sources.tables.stamps import DAY_S
 
 HOUR_S = 3600
+_HALF_HOUR_S = 1800
+_RESOLUTIONS_S = (300, 600, QUARTER_S, 1200, _HALF_HOUR_S, HOUR_S)
 
 
 def local_days(moments: Ints) -> Ints:
@@ -62,34 +64,53 @@ def _by_group(
 
 
 def _lengths(moments: Ints, step: int) -> Ints:
+    runs = _run_lengths(moments, step)
+    return np.where(runs > 0, runs, _usual_lengths(moments, step))
+
+
+def _lengths_before(ends: Ints, step: int) -> Ints:
+    runs = _run_lengths(-ends[::-1], step)[::-1]
+    return np.where(runs > 0, runs, _usual_lengths_before(ends, step))
+
+
+def _usual_lengths(moments: Ints, step: int) -> Ints:
     gaps = np.diff(moments, append=moments[-1] + step)
     if step > HOUR_S:  # blocks and days follow the wall clock, so one may be an hour off
         return np.where(gaps <= step + HOUR_S, gaps, step)
     if step not in (QUARTER_S, HOUR_S) or (moments % QUARTER_S).any():
         return np.minimum(gaps, step)
     lengths = hourly_or_quarterly(moments) - moments
-    in_run = _in_hourly_run(moments)
     if step == QUARTER_S:  # a few stray rows on the hour do not make an hourly day
         days = local_days(moments)
-        lengths[~np.isin(days, days[in_run])] = step
-    lengths[in_run] = HOUR_S  # a meter may change to quarter-hours in the middle of a day
+        lengths[~np.isin(days, days[_run_lengths(moments, step) == HOUR_S])] = step
+    elif not (moments % _HALF_HOUR_S).any():
+        lengths = np.maximum(lengths, _HALF_HOUR_S)
     return lengths
 
 
-def _lengths_before(ends: Ints, step: int) -> Ints:
+def _usual_lengths_before(ends: Ints, step: int) -> Ints:
     gaps = np.diff(ends, prepend=ends[0] - step)
     if step > HOUR_S:
         return np.where(gaps <= step + HOUR_S, gaps, step)
     if step not in (QUARTER_S, HOUR_S) or (ends % QUARTER_S).any():
         return np.minimum(gaps, step)
-    lengths = np.where(ends % HOUR_S, QUARTER_S, np.minimum(gaps, step))
-    in_run = _in_hourly_run(ends)
-    lengths[1:][in_run[:-1]] = HOUR_S
-    lengths[0] = HOUR_S if in_run[0] else lengths[0]
-    return lengths
+    finest = QUARTER_S if step == QUARTER_S or (ends % _HALF_HOUR_S).any() else _HALF_HOUR_S
+    return np.where(ends % HOUR_S, finest, np.minimum(gaps, step))
 
 
-def _in_hourly_run(moments: Ints) -> Mask:
-    """Which rows are on the hour, an hour before the next, among at least three such rows."""
-    hourly = np.append(np.diff(moments) == HOUR_S, False) & (moments % HOUR_S == 0)
-    return hourly & (np.roll(hourly, 1) | np.roll(hourly, -1))
+def _run_lengths(moments: Ints, step: int) -> Ints:
+    """The spacing of each run of evenly spaced rows, and 0 for a row outside any run.
+
+    A meter may change its resolution in the middle of a day. Rows that are merely missing could
+    look the same, so a run needs three rows, and four if it is coarser than most but not hourly.
+    """
+    gaps = np.diff(moments)
+    edges = np.flatnonzero(np.diff(gaps, prepend=0, append=0))
+    counts = np.repeat(np.diff(edges), np.diff(edges))
+    needed = np.where((gaps > step) & (gaps < HOUR_S), 3, 2)
+    is_aligned = (moments[:-1] % gaps == 0) | (gaps == step)
+    in_run = (counts >= needed) & is_aligned & np.isin(gaps, _RESOLUTIONS_S)
+    lengths = np.append(np.where(in_run, gaps, 0), 0)
+    # A run's last row is as long as the others, if the next row leaves room for that.
+    before, room = np.roll(lengths, 1), np.append(gaps, HOUR_S)
+    return np.where((lengths == 0) & (before <= room), before, lengths)

@@ -103,10 +103,17 @@ def _named_header(
             len(filled) > 1 and says(TIME, "".join(row[column : column + 1])) and _is_headings(row)
         ):
             if not repeats_itself or passed == 0:
-                return next(first for first in rows if rows[first] == row)  # files may be joined
+                return next(first for first in rows if _heads_like(rows, first, row, dated))
         elif (passed := passed + 1) > _ROWS_UNDER_HEADINGS:
             break
     return None
+
+
+def _heads_like(rows: dict[int, list[str]], index: int, headings: Row, dated: set[int]) -> bool:
+    """Files may be joined, also with other quantities under the same heading of time."""
+    row = rows[index]
+    is_alike = row[0] == headings[0] and list(map(bool, row)) == list(map(bool, headings))
+    return row == headings or (is_alike and _is_headings(row) and {index + 1, index + 2} <= dated)
 
 
 def _other_header(above: dict[int, list[str]], first: Row) -> int | None:

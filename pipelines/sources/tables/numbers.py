@@ -22,6 +22,7 @@ _TIDYING = (
     (r"^([-+]?\d*),(\d+e[-+]?\d+)$", r"\1.\2"),
 )
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"  # 1.234 and 1,234 can be read both ways
+_TOO_FAR_APART = 20  # times, for two values of one column
 _DOTTED_CODE = r"\.\d\d?\."  # such as the OBIS code 1.8.0
 # Each way of writing: its decimal mark, and its mark between thousands.
 _MARKS = {"point": (".", ","), "comma": (",", ".")}
@@ -98,9 +99,24 @@ def _decimal_of(table: CellTable, cells: pa.Array, usual: str | None) -> str | N
     if shown is None and marks == {usual} == {habit}:
         return usual
     shown = shown or _shown_elsewhere(table)
+    if shown is None and _may_be_thousands(table, cells, doubtful):
+        return None
     if marks == {habit}:
         return habit if shown in (None, habit) else None
     return shown or (usual if marks == {usual} else None)
+
+
+def _may_be_thousands(table: CellTable, cells: pa.Array, doubtful: pa.Array) -> bool:
+    """As 1.001 is beside 984, or between tabs in a file that has the dates of a decimal comma."""
+    whole = pc.utf8_ltrim(cells.filter(matches(cells, r"^[-+]?\d{1,3}$")), "+-")
+    leading = pc.replace_substring_regex(doubtful, r"^[-+]|[.,].*", "")
+    largest, least = pc.max(whole.cast(pa.int16())), pc.min(leading.cast(pa.int16()))
+    if (largest.as_py() or 0) >= _TOO_FAR_APART * least.as_py():
+        return True
+    dotted = (matches(c[:1], r"^\d\d?\.\d\d?\.\d\d") for c in table.columns.values() if is_text(c))
+    return (
+        table.delimiter in ("\t", "|") and matches(doubtful, r"\.").any() and any(map(any, dotted))
+    )
 
 
 def _shown_elsewhere(table: CellTable) -> str | None:

@@ -16,12 +16,14 @@ from models.markets.series import SERIES
 from pipelines.sources.tables.frequency import add_frequency
 from pipelines.sources.tables.intervals import HOUR_S
 from pipelines.sources.tables.meter.channels import Channel, channels_of
-from pipelines.sources.tables.meter.choosing import choose, doubt, named_by_user
+from pipelines.sources.tables.meter.choosing import choose, doubt
 from pipelines.sources.tables.meter.conversion import converted, unit_of
 from pipelines.sources.tables.meter.own_series import add_own_series
 from pipelines.sources.tables.meter.periods import Timing
 from pipelines.sources.tables.meter.shapes import parts_of
+from pipelines.sources.tables.meter.terms import Term, named_by_user
 from pipelines.sources.tables.meter.time_columns import PLAIN_END, PLAIN_START, time_columns
+from pipelines.sources.tables.meter.totals import without_unlabelled_totals
 from pipelines.sources.tables.sheet import Sheet
 from pipelines.sources.tables.table import key_of, series_name
 
@@ -38,6 +40,7 @@ def recognises(keys: Sequence[str]) -> bool:
 
 
 def read(sheet: Sheet) -> None:
+    sheet = sheet.part(without_unlabelled_totals(sheet))
     table, options = sheet.table, sheet.options
     sheet.is_plain = recognises(list(table.columns)) and all(
         re.match(f"{PLAIN_START}|{PLAIN_END}", key_of(column.heading)) or not column.side
@@ -62,34 +65,41 @@ def read(sheet: Sheet) -> None:
 def _read_own(sheet: Sheet) -> list[str]:
     parts = [(label, part) for label, part in parts_of(sheet) if len(part.table)]
     channels = [c for label, part in parts for c in channels_of(Timing(part), label)]
-    chosen = named_by_user(sheet, channels)
-    rest = [channel for channel in channels if channel not in chosen.values()]
-    if not (chosen := chosen | choose(sheet, rest, alone=not chosen)):
+    chosen = named_by_user(channels)
+    if not (chosen := chosen | choose(sheet, _rest(channels, chosen), alone=not chosen)):
         raise doubt(sheet, channels)
-    if others := sorted({c.label for c in channels} - {c.label for c in chosen.values()}):
+    taken = {term.channel.timing for terms in chosen.values() for term in terms}
+    apart = [c for c in channels if c.label or (sheet.table.blocks and c.has_figures)]
+    if others := sorted({c.label or c.name for c in apart if c.timing not in taken}):
         sheet.reading.note(f"Left out the rows of {', '.join(map(repr, others))}.")
     return add_own_series(chosen)
 
 
+def _rest(channels: list[Channel], chosen: dict[str, list[Term]]) -> list[Channel]:
+    taken = {(t.channel.timing, t.channel.heading) for terms in chosen.values() for t in terms}
+    return [channel for channel in channels if (channel.timing, channel.heading) not in taken]
+
+
 def _read_with_zones(sheet: Sheet) -> list[str]:
+    sheet.table.require_one_block()
     zone = sheet.zones("zone") if "zone" in sheet.table else sheet.one_zone()
     timing = Timing(sheet)
     channels = [channel for channel in channels_of(timing) if key_of(channel.heading) != "zone"]
-    chosen = named_by_user(sheet, channels)
-    for channel in channels:
-        name = _MARKET_KEYS.get(key_of(channel.heading.partition(" #")[0]))
-        if name and channel not in chosen.values() and chosen.setdefault(name, channel) != channel:
-            raise InputError(f"{sheet.table.origin} has two columns for '{name}'. Remove one.")
+    chosen = named_by_user(channels)
+    for channel in _rest(channels, chosen):
+        if name := _MARKET_KEYS.get(key_of(channel.heading.partition(" #")[0])):
+            if name in chosen:
+                raise InputError(f"{sheet.table.origin} has two columns for '{name}'. Remove one.")
+            chosen[name] = [Term(channel)]
+    rest = _rest(channels, chosen)
     market = {name: chosen.pop(name) for name in list(chosen) if name in SERIES}
-    rest = [c for c in channels if c not in (*market.values(), *chosen.values())]
     if sheet.options.site:
         chosen |= choose(sheet, rest, alone=False)
     elif chosen:
         raise InputError(f"'{next(iter(chosen))}' is no market series. For a site's, add --site.")
     hints = [
         f"Is {channel.heading!r} meant as '{near}'?"
-        for channel in rest
-        if channel not in chosen.values()
+        for channel in _rest(rest, chosen)
         for near in get_close_matches(series_name(channel.heading), SERIES, 1)
     ]
     if not market and not chosen:
@@ -101,25 +111,30 @@ def _read_with_zones(sheet: Sheet) -> list[str]:
 
 
 def _add_market_series(
-    timing: Timing, zone: pd.Categorical, market: dict[str, Channel]
+    timing: Timing, zone: pd.Categorical, market: dict[str, list[Term]]
 ) -> list[str]:
     sheet = timing.sheet
-    sheet.use(*(channel.heading for channel in market.values()))
+    sheet.use(*(term.channel.heading for terms in market.values() for term in terms))
     if frequency := market.pop("frequency", None):
         given = [name for name in market if name.endswith("_activation_share")]
         end = timing.last.column.heading if timing.last else None
-        add_frequency(sheet, timing.first.column.heading, zone, frequency.values, end, given)
+        hertz = frequency[0].channel.values
+        add_frequency(sheet, timing.first.column.heading, zone, hertz, end, given)
     if not market:
         return []
-    blank = np.logical_and.reduce([np.isnan(channel.values) for channel in market.values()])
+    blank = np.isnan([term.channel.values for terms in market.values() for term in terms]).all(0)
     periods = timing.periods(zone.codes, blank)
     rows, columns = sheet.rows(zone, periods.start, periods.end), []
-    for name, channel in market.items():
-        unit, factors = unit_of(channel, SERIES[name])
-        values = channel.values * factors
-        if unit != SERIES[name].unit:
-            values = converted(values, unit, SERIES[name].unit, (rows.end - rows.start) / HOUR_S)
-        sheet.add(name, rows, values)
-        columns.append(f"{channel.name!r} in {unit} into {name}")
+    for name, terms in market.items():
+        total, words = np.zeros(len(blank)), []
+        for term in terms:
+            unit, factors = unit_of(term.channel, SERIES[name])
+            values = (term.sign or 1) * term.channel.values * factors
+            total += converted(values, unit, SERIES[name].unit, (rows.end - rows.start) / HOUR_S)
+            words.append(
+                f"{'minus' if term.sign == -1 else 'plus'} {term.channel.name!r} in {unit}"
+            )
+        sheet.add(name, rows, total)
+        columns.append(f"{' '.join(words).removeprefix('plus ')} into {name}")
     is_as_written = sheet.is_plain and not sheet.options.column
     return [] if is_as_written else [f"{periods.described}; {', '.join(columns)}"]

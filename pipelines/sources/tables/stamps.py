@@ -130,7 +130,7 @@ def _from_text(
     if doubtful.any():
         problem = "may have the day or the month first. Add --dates day-first or month-first."
         raise table.error(heading, doubtful[day_index][index], problem)
-    ahead = np.array([_offset_s(text) for text in offsets.dictionary.to_pylist()])
+    ahead = np.array([offset_s(text) for text in offsets.dictionary.to_pylist()])
     return Stamps(midnights[day_index] + clock, ahead[offsets.indices.to_numpy()])
 
 
@@ -194,7 +194,8 @@ def _midnight(text: str, day_first: bool) -> float:
     return (found - _EPOCH).days * DAY_S
 
 
-def _offset_s(text: str) -> float:
+def offset_s(text: str) -> float:
+    """Of `+01:00` or `cest`, in lower case. NaN for any other text."""
     if signed := re.search(r"([-+])(\d\d?):?(\d\d)?$", text):
         return int(f"{signed[1]}1") * (3600 * int(signed[2]) + 60 * int(signed[3] or 0))
     return 3600 * _OFFSETS_H.get(text, np.nan)

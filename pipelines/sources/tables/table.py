@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -34,11 +35,12 @@ def listed(headings: Iterable[str]) -> str:
 
 def matching(text: str, headings: Sequence[str]) -> list[str]:
     """The headings that a user's text names: exactly, but for spelling, or as a part of them."""
-    key = key_of(text)
+    key, word = key_of(text), re.compile(rf"(?<!\w){re.escape(text)}(?!\w)", re.IGNORECASE)
     return (
         [heading for heading in headings if heading.casefold() == text.casefold()]
         or [h for h in headings if h.partition(" #")[0].casefold() == text.casefold()]
         or [heading for heading in headings if key and key_of(heading) == key]
+        or [heading for heading in headings if word.search(heading)]
         or [heading for heading in headings if key and key in key_of(heading)]
     )
 
@@ -50,6 +52,16 @@ def is_text(column: pa.ChunkedArray) -> bool:
 def matches(cells: pa.Array | pa.ChunkedArray, pattern: str) -> Mask:
     found = pc.match_substring_regex(cells, pattern).fill_null(False)
     return np.array(found.to_numpy(zero_copy_only=False), dtype=bool)
+
+
+@dataclass(frozen=True)
+class Block:
+    """One of several tables under each other, from the `line` of its headings on."""
+
+    line: int
+    preamble: list[list[str]]
+    headings: list[str]
+    units: list[str]
 
 
 class CellTable:
@@ -76,6 +88,8 @@ class CellTable:
         self.preamble: list[list[str]] = []  # the rows above the values, but for the headings
         self.above: dict[str, list[str]] = {}  # each column's own cells in those rows
         self.units: dict[str, str] = {}  # the cells of a row of units under the headings
+        self.blocks: list[Block] = []  # empty, unless headings come again among the rows
+        self.written_columns = list(columns)  # by position, also those that repeat another
         self._positions: dict[str, int] = {}
         self._samples: dict[str, list[str]] = {}
         for position, (heading, column) in enumerate(zip(headings, columns, strict=True)):
@@ -104,6 +118,7 @@ class CellTable:
         part.headings = {key_of(h): h for h in headings or self.headings.values()}
         part.columns = {key: self.columns[key].filter(keep) for key in part.headings}
         part.lines, part._samples = self.lines[rows], {}
+        part.written_columns = [c.filter(keep) for c in self.written_columns if self.blocks]
         return part
 
     def with_columns(self, columns: Mapping[str, pa.ChunkedArray]) -> "CellTable":
@@ -112,6 +127,20 @@ class CellTable:
         other.headings = {key_of(heading): heading for heading in columns}
         other.columns = {key_of(heading): cells for heading, cells in columns.items()}
         return other
+
+    def require_one_block(self) -> None:
+        """Files may be joined, as long as each part says the same of its columns."""
+        for block in self.blocks[1:]:
+            first = self.blocks[0]
+            same = list(map(key_of, block.headings)) == list(map(key_of, first.headings))
+            known = [list(filter(None, row)) for row in first.preamble]
+            details = (list(filter(None, row)) for row in block.preamble)
+            new = [row for row in details if row not in known and not row[0].startswith("#")]
+            if new or not same or block.units not in ([], first.units):
+                raise InputError(
+                    f"{self.origin}, {self.place} {block.line}: another table begins, with other "
+                    "headings or titles. Save each table as a file of its own."
+                )
 
     def sample(self, heading: str) -> list[str]:
         """The first cells of a column that are not empty, as text."""

@@ -43,9 +43,8 @@ METER_READING = (
     r"za?e?hlerstand|matarstallning|malerstand|taellerstand|maleraflaesning|rakneverk"
     r"|meter reading|\b(register|counter|odometer)\b|[ck]umul"
 )
-PRODUCTION = (
-    r"produ[ck]tion|generation|erzeug|ein(ge)?speis|inmat|returned|\bfeed ?in\b|u?e?berschuss"
-    r"|\b(pv|solar|solcell\w*|wind|2 [89] 0)\b|^(\w+ )?export(ed)?( energy)?( [km]?wh?)?$"
+PRODUCTION = (  # in the name of a series
+    r"produ[ck]tion|generation|erzeug|einspeis|inmat|\bfeed ?in\b|\b(pv|solar|wind|export)\b"
 )
 CONSUMPTION = r"consum|verbrauch|bezug|forbru|anvandning|uttag|\b(load|demand|usage|import)\b"
 NOT_ENERGY = (
@@ -53,6 +52,11 @@ NOT_ENERGY = (
     r"|spannung|spanning|spaending|blind|reaktiv|belopp|betrag"
 )
 TOTAL = r"\b(total|totalt|sum|summa|summe|i alt|samlet)\b|gesamt"
+REGISTER = (  # one of the tariffs or phases among which a meter shares its count
+    r"\b(ht|nt|[tl][1-4]|1 [89] [1-4]|peak|offpeak|day|night|tag|nacht|dag|natt?)\b|tarif|phase"
+    r"|\bfase?\b|(hog|lag|hoj|lav|spids)last"
+)
+SO_FAR = r"\b(today|heute|i ?dag|daily|tages\w+|dygns\w+|midnight|to date|so far)\b"
 EXTREME = r"\b(min|max|minimum|maximum)\b(?<!\d min)"  # not the `min` of `15 min`
 # Words that say how much, and not of what.
 GENERIC = (
@@ -61,6 +65,7 @@ GENERIC = (
     r"|verbrauch|forbrug|forbrukning|[kmg]?wh?|in)\b"
 )
 TIME_ZONE = r"\b(utc|gmt|normaltid|vintertid|winterzeit|normalzeit|standard time)\b"
+ZONE_LABEL = r"^(time ?zone|zeitzone|tidszone?|tz|(utc |gmt |tz )?offset( utc)?$)"
 
 _MONTH = r"[^\W\d_]{3,9}\.?"
 _DATE = (

@@ -11,6 +11,14 @@ from models.core.errors import InputError
 from models.core.timeline import Floats
 from pipelines.sources.measures import find_unit, is_bare_unit
 from pipelines.sources.reading import Mask
+from pipelines.sources.tables.meter.directions import (
+    Flow,
+    direction_column,
+    flow_around,
+    flow_in,
+    flow_in_cell,
+    is_direction_heading,
+)
 from pipelines.sources.tables.meter.periods import Timing
 from pipelines.sources.tables.meter.shapes import is_identifier
 from pipelines.sources.tables.meter.time_columns import time_columns
@@ -21,9 +29,9 @@ from pipelines.sources.tables.vocabulary import (
     CONSUMPTION,
     METER_READING,
     NO_MEASUREMENT,
-    PRODUCTION,
     STATUS,
     UNIT,
+    ZONE_LABEL,
     says,
 )
 
@@ -38,6 +46,7 @@ class Channel:
     heading: str
     label: str = ""
     shares_label: bool = False  # whether its rows have other columns of values
+    direction_cell: str | None = None  # it has only the rows with this cell for their direction
 
     @property
     def table(self) -> CellTable:
@@ -58,12 +67,19 @@ class Channel:
     @cached_property
     def values(self) -> Floats:
         sheet = self.timing.sheet
-        return sheet.part(self.table, counted=False).numbers(self.heading)
+        values = sheet.part(self.table, counted=False).numbers(self.heading)
+        if self.direction_cell is None:
+            return values
+        cells, index = self.table.distinct(self.direction_heading or "")
+        return np.where((np.array(cells.to_pylist()) == self.direction_cell)[index], values, np.nan)
 
     @property
     def has_figures(self) -> bool:
         table, heading = self.table, self.heading
-        if says(f"{STATUS}|{CALENDAR}", heading) and not find_unit(heading):
+        is_label = says(f"{STATUS}|{CALENDAR}|{ZONE_LABEL}", heading) or is_direction_heading(
+            heading
+        )
+        if is_label and not find_unit(heading):
             return False
         return holds_figures(table, heading) and not is_identifier(table, heading)
 
@@ -76,21 +92,42 @@ class Channel:
     def is_meter_reading(self) -> bool:
         return says(METER_READING, f"{self.label} {self.heading}")
 
+    @cached_property
+    def flow(self) -> Flow | None:
+        """By its own name, or else by what stands above the table and in its columns of text."""
+        if self.direction_cell is not None:
+            return flow_in_cell(self.direction_heading or "", self.direction_cell)
+        if self.sides:
+            return None
+        stated = (
+            flow_in_cell(heading, self.table.sample(heading)[0])
+            for heading in self.table.headings.values()
+            if self.label and is_direction_heading(heading) and self.table.sample(heading)
+        )
+        own = next(stated, None) or flow_in(self.label) or flow_in(self.heading)
+        if own or says(CONSUMPTION, f"{self.label} {self.heading}"):  # or it names both
+            return own
+        return flow_around(self.table, self.above)
+
     @property
     def is_production(self) -> bool:
-        """By its own name, or else by what stands above the table and in its columns of text."""
-        table = self.table
-        texts = [
-            sample[0] for h in table.headings.values() if len(set(sample := table.sample(h))) == 1
-        ]
-        around = [*texts, *(cell for row in table.preamble for cell in row)]
-        for cells in ([self.label, self.heading], self.above, around):
-            production, consumption = (
-                any(says(words, cell) for cell in cells) for words in (PRODUCTION, CONSUMPTION)
-            )
-            if production or consumption:
-                return production and not consumption
-        return False
+        return self.flow is not None and not self.flow.is_in
+
+    @cached_property
+    def direction_heading(self) -> str | None:
+        return direction_column(self.table)
+
+    @cached_property
+    def sides(self) -> list["Channel"]:
+        """Its rows of each direction, where a column gives the rows different ones."""
+        if self.direction_cell is not None or self.direction_heading is None:
+            return []
+        cells = dict.fromkeys(self.table.distinct(self.direction_heading)[0].to_pylist())
+        sides = (
+            Channel(self.timing, self.heading, f"{self.label} {cell}".strip(), False, cell)
+            for cell in cells
+        )
+        return [side for side in sides if not np.isnan(side.values).all()]
 
     def unit_column(self, is_wanted: Callable[[str], object] = bool) -> str | None:
         """The nearest column of units, to its right or else its left, with one that is wanted."""

@@ -10,14 +10,17 @@ from models.markets.series import own_series
 from pipelines.sources.measures import ENERGY, POWER, find_unit, is_convertible, quantity_of
 from pipelines.sources.reading import UnknownFormatError
 from pipelines.sources.tables.meter.channels import Channel
+from pipelines.sources.tables.meter.directions import Flow, is_direction_heading, is_two_way
+from pipelines.sources.tables.meter.terms import GRID_METER, Term, finest, is_demand, is_negative
 from pipelines.sources.tables.sheet import Sheet
-from pipelines.sources.tables.table import listed, matching, series_name
+from pipelines.sources.tables.table import listed, series_name
 from pipelines.sources.tables.vocabulary import (
     CONSUMPTION,
     EXTREME,
     GENERIC,
     NOT_ENERGY,
     PRODUCTION,
+    REGISTER,
     TOTAL,
     says,
     words_of,
@@ -26,61 +29,97 @@ from pipelines.sources.tables.vocabulary import (
 _UNIT_ENDING = r"_([kmg]?wh?|share|pct)$"
 
 
-def named_by_user(sheet: Sheet, channels: Sequence[Channel]) -> dict[str, Channel]:
-    """The series that `--column` names. A heading that this file lacks may be in another."""
-    chosen = {}
-    for text, series in sheet.options.series_by_heading.items():
-        names = matching(text, [channel.name for channel in channels])
-        found = [channel for channel in channels if channel.name in names]
-        found = found or [c for c in channels if c.has_figures and matching(text, c.above)]
-        if len(found := _finest(found)) > 1:
-            raise InputError(
-                f"{sheet.table.origin}: --column {text!r} fits {listed(c.name for c in found)}. "
-                "Give the whole heading."
-            )
-        if found:
-            chosen[series] = found[0]
-            sheet.reading.columns_found.add(text)
-    return chosen
-
-
-def choose(sheet: Sheet, channels: Sequence[Channel], alone: bool) -> dict[str, Channel]:
+def choose(sheet: Sheet, channels: Sequence[Channel], alone: bool) -> dict[str, list[Term]]:
     """The site's series by name. `alone` says that no other series was found in the table."""
     wanted = sheet.options.site_series
     free = [s for s in wanted if s not in sheet.options.series_by_heading.values()]
     chosen = _named_by_heading(sheet, channels, free)
     rest = [c for c in channels if c not in chosen.values() and c.has_figures]
-    if sheet.options.column:
-        return chosen
-    if alone and not chosen and (only := _only_choice(sheet, rest)):
-        return {sheet.options.default_series or wanted[0]: only}
-    if sheet.is_plain:  # the layout names its series itself, whether or not a unit reads them yet
-        unlabelled = [channel for channel in rest if not channel.label]
-        chosen |= _named_by_heading(sheet, unlabelled, [series_name(c.name) for c in unlabelled])
-    return chosen
+    if not sheet.options.column:
+        if alone and not chosen and (only := _only_choice(sheet, rest)):
+            series = sheet.options.default_series or wanted[0]
+            return {series: _with_feed_in(only, rest, series)}
+        if sheet.is_plain:  # the layout names its series itself, even if no unit reads them yet
+            unlabelled = [channel for channel in rest if not channel.label]
+            names = [series_name(channel.name) for channel in unlabelled]
+            chosen |= _named_by_heading(sheet, unlabelled, names)
+    return {series: [Term(channel)] for series, channel in chosen.items()}
+
+
+def _with_feed_in(inflow: Channel, channels: list[Channel], series: str) -> list[Term]:
+    """What the grid gave is netted with what it took. Consumption as such is left whole."""
+    sheet = inflow.timing.sheet
+    outflows = [
+        channel
+        for channel in channels
+        if channel is not inflow and channel.is_production and _fits(channel, series)
+        if np.nan_to_num(channel.values).any()
+    ]
+    if not outflows or inflow.is_production or not is_demand(series, sheet.options):
+        return [Term(inflow)]
+    fed_in = [c for c in outflows if c.flow is Flow.TO_GRID or is_two_way(c.name) or _is_stated(c)]
+    alike = _preferring(fed_in, lambda c: c.is_meter_reading == inflow.is_meter_reading)
+    alike = _the_total(_preferring(finest(alike), _may_be_flow))
+    if len(alike) == 1 and _is_other_side(inflow, alike[0], series):
+        return [Term(inflow), Term(alike[0])]
+    left_out = (alike or outflows)[0]
+    flags = _flags([inflow, left_out], series)
+    sheet.reading.note(f"{left_out.name!r} was not subtracted. To net the two, add {flags}.")
+    return [Term(inflow)]
+
+
+def _is_stated(channel: Channel) -> bool:
+    """A meter's column of directions may call its feed-in `Production`."""
+    return any(map(is_direction_heading, channel.table.headings.values()))
+
+
+def _is_other_side(inflow: Channel, outflow: Channel, series: str) -> bool:
+    """Whether the two are the directions of one meter."""
+    if inflow.flow is Flow.FROM_GRID or series == GRID_METER:
+        return True
+    # A site that feeds in still consumes, so a consumption of nothing then is that from the grid.
+    is_parallel = len(inflow.values) == len(outflow.values)
+    return is_parallel and bool(((inflow.values == 0) & (abs(outflow.values) > 0)).any())
+
+
+def _flags(channels: Sequence[Channel], series: str) -> str:
+    signs = ["-" if channel.flow is Flow.IN_DOUBT else "" for channel in channels]
+    pairs = (f"{c.name}={sign}{series}" for c, sign in zip(channels, signs, strict=True))
+    return " ".join(f"--column {pair!r}" for pair in pairs)
 
 
 def doubt(sheet: Sheet, channels: Sequence[Channel]) -> UnknownFormatError:
     """Why no column could be taken, with the flag that settles it."""
     table, wanted = sheet.table, sheet.options.site_series
-    names = list(dict.fromkeys(channel.name for channel in channels if channel.has_figures))
-    if not names:
+    figures = [channel for channel in channels if channel.has_figures]
+    if not (names := list(dict.fromkeys(channel.name for channel in figures))):
         found = listed(table.headings.values())
         return UnknownFormatError(f"{table.origin} has no column of values among {found}.")
+    series = next((s for s in wanted if is_demand(s, sheet.options)), (*wanted, "load_mw")[0])
+    likely = _preferring(figures, lambda channel: _fits(channel, series))
+    likely = _preferring(likely, lambda channel: not channel.is_meter_reading)
     cause = f"has values in {listed(names)}"
+    remedy = f"Say which is which with --column HEADING=SERIES, as in {_example(likely, series)}."
     if sheet.options.column:
         cause = f"has no column {listed(sheet.options.series_by_heading)}, but {listed(names)}"
-    elif len(names) == 1 and next(c for c in channels if c.has_figures).is_production:
-        cause += ", which look like production"
+    elif all(channel.is_production for channel in likely) and is_demand(series, sheet.options):
+        cause += ", which look like production or feed-in"
+        remedy = (
+            f"Store feed-in as negative demand with --column {f'{likely[0].name}=-{series}'!r}. "
+            f"If it is consumption after all, write =+{series}."
+        )
+        remedy = remedy.replace("=-", "=") if is_negative(likely[0]) else remedy
+    elif len(names) > 1:
+        remedy += " Columns that are given the same series are added up."
     reads = f" The site reads {', '.join(wanted)}." if wanted else ""
-    series = wanted[0] if wanted else "load_mw"
-    likely = _preferring([c for c in channels if c.has_figures], lambda c: _fits(c, series))
-    likely = _preferring(likely, lambda channel: not channel.is_meter_reading)
-    example = f"{likely[0].name}={series}"
-    return UnknownFormatError(
-        f"{table.origin} {cause}.{reads} Say which is which with --column HEADING=SERIES, "
-        f"as in --column {example!r}."
-    )
+    return UnknownFormatError(f"{table.origin} {cause}.{reads} {remedy}")
+
+
+def _example(likely: list[Channel], series: str) -> str:
+    """One tariff's register is never the whole load, and neither is one phase."""
+    likely = _preferring(likely, lambda channel: not channel.is_production)
+    parts = [channel for channel in likely if says(REGISTER, channel.name)]
+    return _flags(parts if len(parts) == len(likely) > 1 else likely[:1], series)
 
 
 def _named_by_heading(
@@ -131,19 +170,28 @@ def _only_choice(sheet: Sheet, channels: list[Channel]) -> Channel | None:
         return None
     if sheet.is_plain and any(_names_other_series(channel) for channel in channels):
         return None
-    channels = _finest([channel for channel in channels if _fits(channel, series)])
+    channels = finest([channel for channel in channels if _fits(channel, series)])
     if says(PRODUCTION, series):
         channels = [c for c in channels if c.is_production or not says(CONSUMPTION, c.name)]
-    elif says(CONSUMPTION, series):
-        channels = [channel for channel in channels if not channel.is_production]
+        channels = _preferring(channels, lambda channel: not (channel.flow and channel.flow.is_in))
+    elif is_demand(series, sheet.options) or says(CONSUMPTION, series):
+        inflows = [channel for channel in channels if not channel.is_production]
+        fed_in = [channel for channel in channels if channel.flow is Flow.TO_GRID]
+        channels = inflows or (fed_in if series == GRID_METER else [])
     cumulative = sheet.options.cumulative
     channels = _preferring(channels, lambda channel: channel.is_meter_reading == cumulative)
     if quantity_of(own_series(series).unit) in (POWER, ENERGY):
         channels = _preferring(channels, _may_be_flow)
-    if len(channels) > 1:
-        in_use = _preferring(channels, lambda channel: np.nan_to_num(channel.values).any())
-        channels = _without_copies(_preferring(in_use, lambda channel: _sums_up(channel, in_use)))
+    channels = _the_total(channels)
     return channels[0] if len(channels) == 1 else None
+
+
+def _the_total(channels: list[Channel]) -> list[Channel]:
+    """Without the columns that are unused, are parts of a total, or repeat another."""
+    if len(channels) < 2:
+        return channels
+    in_use = _preferring(channels, lambda channel: np.nan_to_num(channel.values).any())
+    return _without_copies(_preferring(in_use, lambda channel: _sums_up(channel, in_use)))
 
 
 def _may_be_flow(channel: Channel) -> bool:
@@ -154,7 +202,9 @@ def _may_be_flow(channel: Channel) -> bool:
 
 def _sums_up(total: Channel, channels: list[Channel]) -> bool:
     """Whether it is headed as a total, and is that of the others, such as phases or tariffs."""
-    if not says(TOTAL, total.name) or any(c.timing is not total.timing for c in channels):
+    if not says(rf"{TOTAL}|\b[12] [89] 0\b", total.name) or any(
+        c.timing is not total.timing for c in channels
+    ):
         return False
     whole = np.nan_to_num(total.values)
     parts = np.nansum([c.values for c in channels if c is not total], axis=0)
@@ -169,14 +219,6 @@ def _names_other_series(channel: Channel) -> bool:
 
 def _preferring(channels: list[Channel], test: Callable[[Channel], object]) -> list[Channel]:
     return [channel for channel in channels if test(channel)] or channels
-
-
-def _finest(channels: list[Channel]) -> list[Channel]:
-    """Of tables side by side, daily totals give way to the quarter-hours."""
-    if len(channels) < 2 or any(channel.label for channel in channels):
-        return channels
-    step = min(channel.timing.step for channel in channels)
-    return [channel for channel in channels if channel.timing.step == step]
 
 
 def _without_copies(channels: list[Channel]) -> list[Channel]:

@@ -1,5 +1,7 @@
 """A column's values in the unit of their series."""
 
+import re
+
 import numpy as np
 
 from models.core.errors import InputError
@@ -12,6 +14,7 @@ from pipelines.sources.measures import (
     find_unit,
     is_convertible,
     quantity_of,
+    rival_units,
     scale,
 )
 from pipelines.sources.tables.meter.channels import Channel
@@ -27,6 +30,20 @@ def unit_of(channel: Channel, series: Series) -> tuple[str, Floats | float]:
     is_own_name = key_of(series_name(channel.name)) == key_of(series.name)
     unit, factors = _stated(channel, target, is_own_name)
     flag = find_unit(channel.timing.sheet.options.unit or "")
+    if (rivals := rival_units(channel.heading)) and unit == find_unit(channel.heading):
+        if flag not in rivals:
+            raise InputError(
+                f"{origin}: {channel.heading!r} names both {' and '.join(rivals)}. Say which is "
+                f"its unit with {' or '.join(f'--unit {rival}' for rival in rivals)}."
+            )
+        unit = flag
+    if (
+        flag
+        and unit
+        and re.search(r"(?i)[(\[][avc][)\]]", channel.heading)
+        and not _if_related(unit, flag)
+    ):
+        unit = None  # the letter names a building or a phase
     if unit and flag and flag != unit and _if_related(flag, target):
         raise InputError(
             f"{origin} gives {channel.name!r} in {unit}, not {flag}. Leave out --unit."

@@ -11,6 +11,8 @@ from pipelines.sources.tables.intervals import HOUR_S, inferred_ends
 # Loggers write at least hourly. After a longer silence the value is missing, not unchanged.
 LONGEST_SILENCE_S = HOUR_S + 300
 _JUMP = 3  # times the usual rise
+_DAY_ROWS = 23
+_LEAST_RISES = 6  # in a day, as the counter of a solar plant has in winter
 
 
 @dataclass(frozen=True)
@@ -26,11 +28,23 @@ def looks_cumulative(values: Floats) -> bool:
     changes = np.diff(known)
     if (changes > 0).sum() < 3:
         return False
+    if _restarts_daily(known):
+        return True
     if len(changes) >= 200:
         return (
             bool((changes < 0).mean() < 0.05 and (changes > 0).mean() > 0.5) or changes.min() >= 0
         )
     return bool(changes.min() >= 0 and known[0] > 20 * np.median(changes[changes > 0]))
+
+
+def _restarts_daily(known: Floats) -> bool:
+    """Whether it only falls to about nothing, a day of hours apart at least, and else climbs."""
+    changes = np.diff(known)
+    falls = np.flatnonzero(changes < 0)
+    if not len(falls) or len(known) < _DAY_ROWS or (np.diff(falls) < _DAY_ROWS).any():
+        return False
+    restarts = (known[falls + 1] >= 0) & (known[falls + 1] <= known[falls] / 8)
+    return bool(restarts.all() and (changes > 0).sum() >= _LEAST_RISES * len(falls))
 
 
 def from_readings(at: Ints, readings: Floats, lines: Ints) -> Intervals:

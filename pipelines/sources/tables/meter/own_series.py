@@ -13,36 +13,59 @@ from pipelines.sources.tables.meter.channels import Channel
 from pipelines.sources.tables.meter.conversion import converted, unit_of
 from pipelines.sources.tables.meter.instants import from_readings, from_samples, looks_cumulative
 from pipelines.sources.tables.meter.periods import Periods
-from pipelines.sources.tables.vocabulary import CONSUMPTION, says
+from pipelines.sources.tables.meter.sums import Part, added_up
+from pipelines.sources.tables.meter.terms import Term, is_flow, signed
+from pipelines.sources.tables.table import listed
+from pipelines.sources.tables.vocabulary import CONSUMPTION, SO_FAR, says
 from warehouse.quality.sentinels import find_sentinels
 
 
-def add_own_series(chosen: dict[str, Channel], groups: np.ndarray | None = None) -> list[str]:
-    """Gives a description of each: its times, then its column and unit."""
+def add_own_series(chosen: dict[str, list[Term]], groups: np.ndarray | None = None) -> list[str]:
+    """Gives a description of each: its times, then its columns and their units."""
     described: dict[str, list[str]] = {}
-    for name, channel in chosen.items():
-        times, column = _add(channel, own_series(name), groups)
-        described.setdefault(times, []).append(column)
+    for name, terms in chosen.items():
+        sheet, columns = terms[0].channel.timing.sheet, signed(terms, name)
+        parts, times, words = zip(
+            *(_part(channel, sign, own_series(name), groups) for channel, sign in columns),
+            strict=True,
+        )
+        rows, values = added_up(parts)
+        is_as_written = all(sign > 0 and not c.is_production for c, sign in columns)
+        if (
+            is_as_written
+            and says(CONSUMPTION, name)
+            and (values < 0).any()
+            and not (values > 0).any()
+        ):
+            named = listed(channel.name for channel, _ in columns)
+            sheet.reading.warn(f"{named} is never positive, but consumption counts as positive.")
+        sheet.add(name, rows, values)
+        added = " ".join(words).removeprefix("plus ")
+        described.setdefault(f"{_counted(rows, values)}: {times[0]}", []).append(
+            f"{added} into {name}"
+        )
     return [f"{times}; {', '.join(columns)}" for times, columns in described.items()]
 
 
-def _add(channel: Channel, series: Series, groups: np.ndarray | None) -> tuple[str, str]:
+def _part(
+    channel: Channel, sign: int, series: Series, groups: np.ndarray | None
+) -> tuple[Part, str, str]:
+    """With how its times and its values were read."""
     sheet = channel.timing.sheet
     sheet.use(channel.heading)
     unit, factors = unit_of(channel, series)
     values = _measured(channel)
     sentinels = find_sentinels(values)
-    is_flow = series.is_energy or quantity_of(series.unit) == POWER
-    cumulative = (is_flow or not series.unit) and (
+    flows = is_flow(series.name)
+    cumulative = (flows or not series.unit) and (
         sheet.options.cumulative or (channel.is_meter_reading and series.name != channel.name)
     )
-    groups = np.zeros(len(values), np.int8) if groups is None else groups
-    periods = channel.timing.periods(groups, _blank(values), cumulative, samples=True)
+    periods = _periods(channel, groups, _blank(values), cumulative)
     rows = sheet.rows(None, periods.start, periods.end)
     clean = np.where(sentinels, np.nan, values * factors)
-    if is_flow and not periods.instants and channel.timing.last is None:
+    if flows and not periods.instants and channel.timing.last is None:
         rows = _with_day_totals(rows, clean)
-    if is_flow and not cumulative:
+    if flows and not cumulative:
         _warn_of_readings(channel, clean[np.argsort(periods.start, kind="stable")], unit, periods)
     how = f" in {unit}" if unit else ""
     if periods.instants:
@@ -51,18 +74,19 @@ def _add(channel: Channel, series: Series, groups: np.ndarray | None) -> tuple[s
         unit += "h" if cumulative and quantity_of(unit) == POWER else ""  # a meter counts energy
         how = f" as {'meter readings' if cumulative else 'samples'}{f' in {unit}' if unit else ''}"
         rows, clean = _between(channel, periods.start, clean, cumulative)
-    result = converted(clean, unit, series.unit, _hours(rows))
-    if not periods.instants:  # unconverted, so that the warehouse knows them and quarantines them
-        result = np.where(sentinels, values, result)
-    if says(CONSUMPTION, series.name) and (result < 0).any() and not (result > 0).any():
-        sheet.reading.warn(
-            f"{channel.name!r} is never positive, but consumption counts as positive."
-        )
-    sheet.add(series.name, rows, result)
-    return (
-        f"{_counted(rows, result)}: {periods.described}",
-        f"{channel.name!r}{how} into {series.name}",
-    )
+    result = sign * converted(clean, unit, series.unit, _hours(rows)) + 0.0  # no -0.0
+    codes = np.zeros(len(result), dtype=bool) if periods.instants else sentinels
+    if codes.any():  # unconverted, so that the warehouse knows them and quarantines them
+        result = np.where(codes, values, result)
+    words = f"{'plus' if sign > 0 else 'minus'} {channel.name!r}{how}"
+    return Part(channel, rows, result, codes), periods.described, words
+
+
+def _periods(channel: Channel, groups: np.ndarray | None, blank: Mask, instants: bool) -> Periods:
+    groups = np.zeros(len(blank), np.int8) if groups is None else groups
+    if channel.direction_cell is not None:
+        channel.timing.sheet.use(channel.direction_heading or "")
+    return channel.timing.periods(groups, blank, instants, samples=True)
 
 
 def _counted(rows: Rows, values: Floats) -> str:
@@ -119,7 +143,9 @@ def _warn_of_readings(channel: Channel, values: Floats, unit: str, periods: Peri
             f"{sheet.table.origin} gives {channel.name!r} in {unit} at uneven times, which do not "
             "show the period of each. If they are meter readings, add --cumulative."
         )
-    if looks_cumulative(values):
+    changes = np.diff(values[~np.isnan(values)])
+    rises = (changes > 0).sum() > 2 and (changes < 0).sum() <= len(changes) / 20
+    if looks_cumulative(values) or (rises and says(SO_FAR, channel.name)):
         sheet.reading.warn(
             f"{channel.name!r} only rises, as meter readings do, and was taken as each interval's "
             "own value. If they are readings, import it again with --cumulative --replace."

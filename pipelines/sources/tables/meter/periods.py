@@ -18,6 +18,12 @@ from pipelines.sources.tables.meter.time_columns import (
     with_side,
 )
 from pipelines.sources.tables.meter.wall_times import exclusive, snapped, stated_clock, wall_times
+from pipelines.sources.tables.meter.zone_statements import (
+    clock_of_table,
+    with_offsets_of_starts,
+    with_row_offsets,
+    zone_columns,
+)
 from pipelines.sources.tables.sheet import Sheet
 from pipelines.sources.tables.stamps import DAY_S, Stamps
 from pipelines.sources.tables.table import listed, matching
@@ -41,12 +47,16 @@ class Timing:
         self.headings = list(
             dict.fromkeys(self.first.headings + (self.last or self.first).headings)
         )
-        self._clock = stated_clock(sheet, self.first) or sheet.options.clock
+        self._clock = (
+            stated_clock(sheet, self.first) or clock_of_table(sheet) or sheet.options.clock
+        )
         sheet.use(*self.headings)
 
     @cached_property
     def _stamps(self) -> Stamps:
-        return snapped(self.sheet, wall_times(self.sheet, self.first))
+        stamps = snapped(self.sheet, wall_times(self.sheet, self.first))
+        is_stated = stated_clock(self.sheet, self.first)
+        return stamps if is_stated else with_row_offsets(self.sheet, stamps)
 
     @cached_property
     def step(self) -> float:
@@ -105,8 +115,9 @@ class Timing:
     def _ends(self, last: TimeSource, start: Ints) -> Ints:
         stamps = snapped(self.sheet, wall_times(self.sheet, last, self._stamps))
         stamps = exclusive(self._stamps, stamps, last.column.kind == "date")
-        if last.date is not None:  # a bare time of day is on the clock of its start
-            stamps = Stamps(stamps.wall, np.fmax(stamps.offset, self._stamps.offset))
+        has_zone_column = zone_columns(self.sheet.table) and not stated_clock(self.sheet, last)
+        if last.date is not None or has_zone_column:
+            stamps = with_offsets_of_starts(stamps, self._stamps)
         clock = stated_clock(self.sheet, last) or self._clock
         return end_moments(last.column.table, last.column.heading, stamps, clock, start)
 
@@ -177,7 +188,7 @@ class Timing:
         return opens % DAY_S, closes % DAY_S
 
     def _mention_time_zone(self) -> None:
-        if stated_clock(self.sheet, self.first) or not np.isnan(self._stamps.offset).any():
+        if self._clock != self.sheet.options.clock or not np.isnan(self._stamps.offset).any():
             return
         for line in map(" ".join, self.sheet.table.preamble):
             if says(TIME_ZONE, line) and self._clock and self._clock.utcoffset(None) is None:

@@ -8,10 +8,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pipelines.sources.tables.meter.directions import direction_column
+from pipelines.sources.tables.meter.stacked import one_under_another
 from pipelines.sources.tables.meter.time_columns import time_columns
+from pipelines.sources.tables.meter.totals import without_totals
+from pipelines.sources.tables.meter.zone_statements import zone_columns
 from pipelines.sources.tables.numbers import holds_figures
 from pipelines.sources.tables.sheet import Sheet
-from pipelines.sources.tables.table import CellTable, is_text, matches
+from pipelines.sources.tables.table import CellTable
 from pipelines.sources.tables.vocabulary import (
     DAY,
     HOUR,
@@ -24,23 +28,22 @@ from pipelines.sources.tables.vocabulary import (
 )
 
 _MOST_LABELS = 200
+_BOTH_WAYS = 0.98  # of the times have a row for each direction, in a table that lists both
 _HOUR = r"(?:kl\.? ?)?(\d\d?(?:[:.]\d\d){0,2}(?: ?[-\u2013] ?\d\d?(?:[:.]\d\d){0,2})?)"
-_TOTAL = r"(?i)^(total|sum|i alt|gesamt|tagessumme|dygn)"
 
 
 def parts_of(sheet: Sheet) -> list[tuple[str, Sheet]]:
     """Tables of one row a period, each with the label that its rows have in common, if any."""
-    table = _one_row_a_period(sheet, _with_whole_dates(sheet))
     return [
-        (label, sheet.part(rows))
-        for block in _side_by_side(table)
-        for label, rows in _by_label(sheet, _without_totals(sheet, block))
+        (f"{title} {label}".strip(), sheet.part(rows))
+        for title, table in one_under_another(sheet.table)
+        for block in _side_by_side(_one_row_a_period(sheet, _with_whole_dates(sheet, table)))
+        for label, rows in _by_label(sheet, without_totals(sheet, block))
     ]
 
 
-def _with_whole_dates(sheet: Sheet) -> CellTable:
+def _with_whole_dates(sheet: Sheet, table: CellTable) -> CellTable:
     """Join the columns of year, month and day, and those of hour and minute."""
-    table = sheet.table
     if any(column.kind in ("stamp", "date") for column in time_columns(table)):
         return table
     columns = {heading: table.column(heading) for heading in table.headings.values()}
@@ -100,32 +103,11 @@ def _side_by_side(table: CellTable) -> list[CellTable]:
     return blocks
 
 
-def _without_totals(sheet: Sheet, table: CellTable) -> CellTable:
-    """Drop the rows that have a word such as `Summe` for their time, or only a date."""
-    totals = np.zeros(len(table), dtype=bool)
-    for column in time_columns(table):
-        cells = table.column(column.heading)
-        if is_text(cells):
-            totals |= matches(cells, _TOTAL)
-        if (
-            column.kind in ("clock", "count")
-            and column.side != "end"
-            and 20 * cells.null_count < len(table)
-        ):
-            totals |= cells.is_null().to_numpy()
-    if not totals.any():
-        return table
-    line = table.lines[np.argmax(totals)]
-    sheet.reading.note(
-        f"Left out {totals.sum()} row(s) of totals or without a time, such as {table.place} {line}."
-    )
-    return table.subset(~totals)
-
-
 def _by_label(sheet: Sheet, table: CellTable) -> list[tuple[str, CellTable]]:
     """Part the rows of several meters, sensors or directions, by the columns that name them."""
     times = list(dict.fromkeys(column.heading for column in time_columns(table)))
-    labels = [h for h in table.headings.values() if h not in times and _may_label(table, h)]
+    others = [h for h in table.headings.values() if h not in (*times, *zone_columns(table))]
+    labels, directions = [h for h in others if _may_label(table, h)], direction_column(table)
     if not times or not labels:
         return [("", table)]
     codes = pd.DataFrame({h: table.distinct(h)[1] for h in (*times, *labels)})
@@ -133,6 +115,8 @@ def _by_label(sheet: Sheet, table: CellTable) -> list[tuple[str, CellTable]]:
     for heading in sorted(labels, key=lambda heading: not says(IDENTIFIER, heading)):
         repeats = codes.duplicated([*times, *chosen]).sum()
         explained = repeats - codes.duplicated([*times, *chosen, heading]).sum()
+        if heading == directions and explained < _BOTH_WAYS * (len(table) - repeats):
+            continue  # too few rows of each direction to show their length, so they stay together
         # A sensor's times need not repeat another's. A meter's number changes when it is replaced.
         names_sensor = says(r"\b(entity|statistic|sensor|tag|tagname|channel)\b", heading)
         if explained > max(4, len(table) / 20) or explained >= len(table) / 3 or names_sensor:

@@ -13,6 +13,7 @@ from pipelines.sources.tables.vocabulary import (
     DATED_CELL,
     NUMERIC_TIME,
     TIME,
+    ZONE_LABEL,
     says,
     side_of,
 )
@@ -63,6 +64,8 @@ def time_columns(table: CellTable) -> list[TimeColumn]:
     found = []
     for key, heading in table.headings.items():
         sample = table.sample(heading)
+        if says(ZONE_LABEL, heading):
+            continue
         if halves := _halves(table, heading, sample):
             found += halves
         elif kind := _kind(heading, sample):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from models.core.errors import InputError
 from models.core.timeline import QUARTER_S, Floats
-from pipelines.sources.tables.clock import clock_in
+from pipelines.sources.tables.clock import clock_in, seconds_ahead
 from pipelines.sources.tables.intervals import HOUR_S
 from pipelines.sources.tables.meter.time_columns import TimeColumn, TimeSource
 from pipelines.sources.tables.numbers import read_numbers
@@ -52,7 +52,7 @@ def _counted(sheet: Sheet, column: TimeColumn, midnight: Floats, clock: tzinfo |
         raise table.error(column.heading, np.isnan(number), "is not the number of an hour.")
     quarters = number.max() > 25 or key_of(column.heading).startswith(("kvart", "quart", "viertel"))
     step = QUARTER_S if quarters else HOUR_S
-    ahead = [_seconds_ahead(midnight + shift, clock or UTC) for shift in (0, DAY_S)]
+    ahead = [seconds_ahead(midnight + shift, clock or UTC) for shift in (0, DAY_S)]
     length = DAY_S + ahead[0] - ahead[1]
     if number.min() > 0 and (number * step < length).all() and sheet.options.stamps is None:
         raise InputError(
@@ -67,11 +67,6 @@ def _counted(sheet: Sheet, column: TimeColumn, midnight: Floats, clock: tzinfo |
     last = pd.Series(elapsed).groupby(midnight).transform("max").to_numpy()
     straight = (length != DAY_S) & (last + step == length)
     return Stamps(midnight + elapsed, np.where(straight, ahead[0], np.nan))
-
-
-def _seconds_ahead(wall: Floats, clock: tzinfo) -> Floats:
-    local = pd.DatetimeIndex(wall.astype(np.int64).astype("datetime64[s]"))
-    return np.asarray(wall - local.tz_localize(clock, True, "shift_forward").asi8)
 
 
 def snapped(sheet: Sheet, stamps: Stamps) -> Stamps:
