@@ -102,7 +102,10 @@ class _Reader:
             self._text(origin, stream)
 
     def _text(self, origin: str, stream: IO[bytes]) -> None:
-        text = as_utf8(origin, stream)
+        try:
+            text = as_utf8(origin, stream)
+        except InputError as error:
+            raise UnknownFormatError(str(error)) from None
         opening = text.read(4096).decode(errors="ignore").lstrip()
         text.seek(0)
         if not opening:

@@ -15,7 +15,7 @@ from urllib.parse import urlsplit
 import requests
 from tenacity import RetryCallState, Retrying, retry_if_exception, stop_after_attempt
 
-from models.core.errors import FlexdeskError
+from models.core.errors import FlexdeskError, InputError
 from pipelines.sources import limits
 from pipelines.sources.packed import scratch_file
 from warehouse.text import decode
@@ -180,7 +180,10 @@ def _is_web_page(head: bytes) -> bool:
 
 def _explanation(head: bytes) -> str:
     """The service's own words, short and on one line."""
-    text = decode(head, "The reply")
+    try:
+        text = decode(head)
+    except InputError:
+        return ""
     if quoted := re.search(r'<text>(.*?)</text>|"message":\s*"(.*?)"', text, re.DOTALL):
         text = quoted[1] or quoted[2] or ""
     elif text.startswith("<"):

@@ -5,11 +5,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta, timezone, tzinfo
 from functools import cache
+from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo, available_timezones
 
 from models.core.errors import InputError
 from pipelines.sources.measures import UNITS, find_unit
 from pipelines.sources.zones import require_zone
+
+if TYPE_CHECKING:
+    from models.site import Site
 
 CHOICES = {
     "dates": ("day-first", "month-first", "year-first"),
@@ -76,6 +80,12 @@ class Options:
     def allows_any_layout(self) -> bool:
         """Whether the user has said whose values a table of no known layout holds."""
         return bool(self.site or self.column or self.time)
+
+
+def demand_series(site: "Site") -> tuple[str, ...]:
+    """The site's series of electric demand."""
+    loads = (u for u in site.units.values() if u.type in ("electric_demand", "shiftable_load"))
+    return tuple(series for unit in loads for series in unit.own_series())
 
 
 @cache

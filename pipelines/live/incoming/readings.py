@@ -13,7 +13,7 @@ from models.site import Site
 from models.trading import reported
 from pipelines.live.incoming.table import InboxTable, quarters_of
 from pipelines.sources.files import read_file
-from pipelines.sources.options import Options
+from pipelines.sources.options import Options, demand_series
 from pipelines.sources.reading import Reading
 from pipelines.sources.tables.meter.instants import looks_cumulative
 from warehouse.intervals import coarsen
@@ -51,6 +51,7 @@ def _read(table: InboxTable, site: Site, names: list[str]) -> list[Reading]:
         options = Options(
             site.name,
             site_series=names,
+            demand_series=demand_series(site),
             default_series=candidates[0] if len(candidates) == 1 else None,
             plain_step_s=QUARTER_S if any(name in table for name in names) else None,
             **flags,
