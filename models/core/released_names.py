@@ -36,6 +36,8 @@ MOVED: dict[str, str] = {
     "models.community.aggregator": "models.settlement.aggregator",
     "models.community.settings": "models.site.tables.community",
     "models.community.sharing": "models.settlement.sharing",
+    "models.core.holidays": "models.core.calendar",
+    "models.core.holidays:holidays_in": "models.markets.countries:holidays_in",
     "models.errors": "models.core.errors",
     "models.forecast.balancing": "models.forecast.reserves.balancing",
     "models.forecast.boosting": "models.forecast.day_ahead.boosting",

@@ -28,10 +28,6 @@ CAPACITY_ELASTICITY = 1.3
 ASSUMED_ZONE_MW = 50.0  # what the operator calls for while it activates, where nobody publishes it
 HALF_CENT = 0.005  # prices are quoted in cents, so a smaller move cannot push a bid out
 
-# Svenska kraftnät's needs for 2026. Sweden and DK2 buy these together, at one price.
-_JOINT_MW = {"fcr_n": 226.0, "fcr_d_up": 547.0, "fcr_d_down": 528.0}
-_USUAL_MW = {("AT", "afrr_capacity"): 200.0}
-_OTHER_MW = 100.0
 _TRAINING_DAYS = 84
 _LEAST_QUARTERS = 200
 _VOLUME_BINS = 10
@@ -82,9 +78,9 @@ def capacity_most_mw(price: Values, bid_price: Values, procured_mw: Values, scal
 
 def market_size_mw(rule: Rule, zone: str, published_mw: float) -> float:
     """The volume that sets a capacity price. `published_mw` is NaN where there is none."""
-    if rule.market in _JOINT_MW:
-        return float(np.fmax(published_mw, _JOINT_MW[rule.market]))
-    return published_mw if published_mw > 0 else _USUAL_MW.get((zone, rule.market), _OTHER_MW)
+    if rule.joint_mw:
+        return float(np.fmax(published_mw, rule.joint_mw))
+    return published_mw if published_mw > 0 else rule.usual_mw
 
 
 def expected_procured_mw(known: Known, auction: Auction) -> float:

@@ -5,8 +5,8 @@ import numpy as np
 from models.core.history import Known
 from models.core.labels import Label, LabelKind
 from models.core.timeline import Floats
-from models.markets.catalogue import SWEDEN
-from models.markets.rules import DIRECTIONS, UP
+from models.markets.countries import series_terms
+from models.markets.rules import UP
 
 DIRECTION = "regulating_direction"  # 1 is up, -1 is down and 0 is neither
 DIRECTION_SERIES = (DIRECTION, "imbalance_price")  # either tells the direction
@@ -20,9 +20,8 @@ _ROUNDING_EUR_PER_MWH = 0.02  # between two publishers of the day-ahead price
 
 
 def has_no_feed(zone: str, series: str) -> bool:
-    """Whether these are activated volumes that no service publishes today."""
-    product = "mfrr" if zone in SWEDEN else "afrr" if zone == "AT" else None
-    return series in (f"{product}_{direction}_energy_volume" for direction in DIRECTIONS)
+    """Whether no service publishes this series for the zone today."""
+    return not series_terms(zone, series).has_feed
 
 
 def stand_in_share(known: Known, direction: str, span: range) -> Floats:
@@ -32,7 +31,7 @@ def stand_in_share(known: Known, direction: str, span: range) -> Floats:
     mFRR price of the dominating direction, or else the day-ahead price. The mFRR price alone does
     not show it, because it also moves in quarters without a dominating direction.
     """
-    if known.zone not in SWEDEN:
+    if not series_terms(known.zone, f"mfrr_{direction}_energy_volume").from_direction:
         return np.full(len(span), np.nan)
     premium = known.read("imbalance_price", span) - known.read("day_ahead_price", span)
     implied = np.sign(premium) * (np.abs(premium) > _ROUNDING_EUR_PER_MWH)

@@ -61,6 +61,10 @@ class Rule(BaseModel):
     price_floor_eur: float | None = Field(
         None, le=0, description="Lowest price, if that is nearer to 0."
     )
+    usual_mw: float = Field(100, gt=0, description="The market's size, where none is published.")
+    joint_mw: float | None = Field(
+        None, gt=0, description="Its least size, where several zones buy at one price."
+    )
     response_s: float = Field(900, gt=0, description="Time allowed for full activation.")
     endurance_h: float | None = Field(
         None, ge=0, description="Energy to keep free per MW. Unset: the whole awarded period."

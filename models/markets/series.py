@@ -11,6 +11,8 @@ from models.core.errors import InputError, suggest
 from models.core.history import SITE_PREFIX, plain_name, unqualified
 from models.core.timeline import QUARTER_S, Ints, day_of, local_moment
 from models.markets.catalogue import RULES
+from models.markets.countries import rules_in_force, series_terms
+from models.markets.kinds import FIXED_TERMS, GATE_SUFFIXES
 from models.markets.rules import DIRECTIONS, Rule
 
 WIND_SOLAR_PUBLISHED = time(18)
@@ -54,19 +56,16 @@ def energy_from_seconds(direction: str) -> str:
 
 
 def _auction_series() -> Iterator[Series]:
-    for rule in RULES:
-        if rule.market == "intraday_auctions":
-            for suffix in (gate.series_suffix for gate in rule.gates):
-                price = Series(f"{rule.stem}{suffix}_price", "EUR/MWh", -20e3, 20e3, "auction")
-                yield replace(price, market=rule.market, gate_suffix=suffix)
-        if rule.kind != "capacity":
-            continue
-        for direction in rule.directions:
+    for suffix in GATE_SUFFIXES["intraday_auctions"]:
+        price = Series(f"intraday_auction{suffix}_price", "EUR/MWh", -20e3, 20e3, "auction")
+        yield replace(price, market="intraday_auctions", gate_suffix=suffix)
+    for market, terms in FIXED_TERMS.items():
+        for direction in terms["directions"] if terms["kind"] == "capacity" else ():
             for quantity, unit in (("price", "EUR/MW/h"), ("volume", "MW")):
-                for suffix in ("", "_mean", "_min", "_early", "_late"):
-                    name = rule.series(direction, quantity) + suffix
-                    series = Series(name, unit, 0, 100e3, "auction", market=rule.market)
-                    yield replace(series, gate_suffix=suffix, sparse=rule.market == "ffr")
+                for suffix in ("", "_mean", "_min", *GATE_SUFFIXES["capacity"]):
+                    name = f"{terms['stem'].format(d=direction)}_{quantity}{suffix}"
+                    series = Series(name, unit, 0, 100e3, "auction", market=market)
+                    yield replace(series, gate_suffix=suffix, sparse=market == "ffr")
 
 
 def _balancing_series() -> Iterator[Series]:
@@ -134,17 +133,19 @@ def describe(key: str) -> Series:
 
 
 def first_known(
-    series: Series, zone: str, start: Ints, end: Ints, rules: tuple[Rule, ...] = RULES
+    series: Series, zone: str, start: Ints, end: Ints, rules: tuple[Rule, ...] | None = None
 ) -> Ints:
     """The moment at which each interval's value is published. `start` and `end` are moments."""
+    if (delay_minutes := series_terms(zone, series.name).delay_minutes) is not None:
+        return end + 60 * delay_minutes
     if series.timing == "after_end":
         return end + 60 * series.delay_minutes
     if series.timing == "at_start":
         return start
     if series.timing == "day_before":
         return _by_day(end, lambda day: local_moment(day - timedelta(1), series.clock))
-    anywhere = [rule for rule in rules if rule.market == series.market]
-    local = [rule for rule in anywhere if zone in rule.zones] or anywhere
+    local = [r for r in rules or rules_in_force() if r.market == series.market and zone in r.zones]
+    local = local or [rule for rule in RULES if rule.market == series.market]
     return _by_day(end, lambda day: _result_moment(series, local, day))
 
 

@@ -8,6 +8,7 @@ from models.core.history import History, SecondPrices, SecondsReader, Track, sit
 from models.core.labels import Label, LabelKind
 from models.core.timeline import FOREVER, QUARTER_S, Floats, Ints
 from models.markets.catalogue import RULES
+from models.markets.countries import series_terms
 from models.markets.rules import DAY_AHEAD, RuleBook
 from models.markets.series import SERIES, first_known, own_series
 from models.site import Site
@@ -77,10 +78,13 @@ def _not_before(track: Track, moments: Ints) -> Track:
 
 
 def _after_moved_gates(site: Site, history: History) -> dict[str, Track]:
-    """An auction whose gate `[rules]` has moved publishes its result after that gate."""
+    """An auction whose gate a user has moved or added publishes its result after that gate."""
     usual, tracks = RuleBook(RULES, site.zone).rules, {}
     rules = site.rule_book.rules
-    moved = {own.market for own, rule in zip(rules, usual, strict=True) if own.gates != rule.gates}
+    shipped = {(rule.market, rule.valid_from, rule.valid_to, rule.gates) for rule in usual}
+    moved = {
+        r.market for r in rules if (r.market, r.valid_from, r.valid_to, r.gates) not in shipped
+    }
     for name, track in history.tracks.items():
         if name not in SERIES:
             continue
@@ -88,7 +92,8 @@ def _after_moved_gates(site: Site, history: History) -> dict[str, Track]:
         if name == _SPOT:
             series = replace(series, timing="auction", market=DAY_AHEAD)
         gated = any(rule.gates for rule in rules if rule.market == series.market)
-        if series.market in moved and gated and len(track.quarters):
+        is_late = series_terms(site.zone, name).delay_minutes is not None
+        if (is_late or (series.market in moved and gated)) and len(track.quarters):
             start = track.quarters * QUARTER_S
             published = first_known(series, site.zone, start, start + QUARTER_S, rules)
             tracks[name] = _not_before(track, published)

@@ -5,7 +5,8 @@ import numpy as np
 from models.core.errors import MissingDataError
 from models.core.history import Known
 from models.core.labels import Label, LabelKind
-from models.core.timeline import QUARTER_S, Floats, clock_quarters
+from models.core.timeline import QUARTER_S, Floats
+from models.markets.countries import calendar_of
 from models.markets.products import Product, reserve_name
 from models.site.site import Site
 
@@ -17,7 +18,7 @@ def is_staffed(site: Site, span: range) -> Floats:
     if site.desk.staffed_hours is None:
         return np.ones(len(span))
     first, last = site.desk.staffed_hours
-    hours = clock_quarters(span) // 4
+    hours = calendar_of(site.zone).clock_quarters(span) // 4
     after, before = hours >= first, hours < last
     return (after & before if first <= last else after | before).astype(float)
 

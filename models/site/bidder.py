@@ -7,7 +7,8 @@ from typing import Any, Literal
 from pydantic import Field
 
 from models.core.keys import SiteTable
-from models.markets.catalogue import MARKETS, RULES
+from models.markets.countries import rules_in_force
+from models.markets.kinds import MARKETS
 from models.markets.rules import Gate, Rule, RuleBook
 from models.site.tables.assumptions import Assumptions
 from models.site.tables.community import Aggregator
@@ -44,7 +45,8 @@ class Bidder(SiteTable):
 
     @cached_property
     def rule_book(self) -> RuleBook:
-        return RuleBook(RULES, self.zone, self.aggregator.rule_changes(MARKETS, self.rules))
+        changes = self.aggregator.rule_changes(MARKETS, self.rules)
+        return RuleBook(rules_in_force(), self.zone, changes)
 
     def traded_rules(self, day: date) -> dict[str, Rule]:
         """The rules of the site's markets that exist on a day."""

@@ -6,7 +6,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from models.core.errors import InputError, suggest
-from models.markets.catalogue import MARKETS, RULES, ZONES
+from models.markets.countries import rules_in_force, zones
+from models.markets.kinds import MARKETS
 from models.markets.products import reserve_names
 from models.markets.rules import Rule, RuleBook
 from models.site.pooling import check_member_list, check_pool_grid, pooled
@@ -141,12 +142,13 @@ def _check_markets(site: Site, mistakes: Mistakes) -> None:
         if market not in MARKETS:
             mistakes.add(f"Unknown market '{market}' in 'markets'. {suggest(market, MARKETS)}")
     zone = site.zone.upper()
-    if site.zone not in ZONES:
-        hint = f"Write '{zone}'." if zone in ZONES else f"Choose from: {', '.join(ZONES)}."
+    if site.zone not in zones():
+        hint = f"Write '{zone}'." if zone in zones() else f"Choose from: {', '.join(zones())}."
+        hint += "" if zone in zones() else " A file in countries/ can add another."
         mistakes.add(f"No market rules for 'zone' '{site.zone}'. {hint}")
-    if zone not in ZONES:
+    if zone not in zones():
         return
-    book = RuleBook(RULES, zone)
+    book = RuleBook(rules_in_force(), zone)
     for market in site.markets:
         if market in MARKETS and market not in book.markets:
             mistakes.add(

@@ -6,7 +6,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from models.core.keys import ByHour, NonNegative, by_quarter
+from models.core.keys import ByHour, NonNegative
 from models.core.timeline import Floats
 from models.markets.series import own_series
 from models.optimisation.algebra import Block, data
@@ -18,14 +18,14 @@ from models.units.base import (
     Profile,
     ReserveAllocation,
     State,
-    Unit,
     read_rate,
 )
+from models.units.civil_time import CalendarUnit
 
 DEMAND = "demand_mw"
 
 
-class ProfiledUnit(Unit):
+class ProfiledUnit(CalendarUnit):
     """A unit whose MW are given, by a series or by the hour of the day."""
 
     series: str | None = Field(
@@ -53,7 +53,7 @@ class ProfiledUnit(Unit):
 
     def given_mw(self, span: range, read: Callable[[str], Floats]) -> Floats:
         if self.daily_mw:
-            return self.scale * by_quarter(self.daily_mw, span)
+            return self.scale * self.calendar.by_quarter(self.daily_mw, span)
         is_converted = self.is_in_kilo and "scale" not in self.model_fields_set
         scale = 0.001 if is_converted else self.scale
         return scale * np.maximum(read_rate(read, self.series or ""), 0)

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from models.core.keys import ByHour, NonNegative, Positive, by_quarter
+from models.core.keys import ByHour, NonNegative, Positive
 from models.core.timeline import Floats
 from models.markets.rules import DOWN, UP
 from models.markets.series import MOST_STANDBY_SHARE, own_series
@@ -27,6 +27,7 @@ from models.units.base import (
     read_rate,
     step_minimum,
 )
+from models.units.civil_time import CalendarUnit
 
 STANDBY = "standby_mw"  # what the inverters or turbines draw while they produce nothing
 FIRM = "firm_mw"  # the output that a reserve may count on. Without it, all of it
@@ -38,7 +39,7 @@ _MW_PER_UNIT = {"MW": 1.0, "MWh": 1.0, "kW": 0.001, "kWh": 0.001}
 _LEAST_FIRM_SHARE = 0.01  # of the expected output; keeps a coefficient within the solver's reach
 
 
-class Renewable(FlexibleUnit):
+class Renewable(FlexibleUnit, CalendarUnit):
     """A producer that gives what the weather allows. Its control is the MW that are curtailed."""
 
     peak_mw: Positive = Field(description="Its nameplate power, which a share is a share of.")
@@ -65,7 +66,7 @@ class Renewable(FlexibleUnit):
     def given_mw(self, span: range, read: Callable[[str], Floats]) -> Floats:
         """Its output by the series, whose name gives the unit. Any other name is a share."""
         if self.daily_share:
-            return self.peak_mw * by_quarter(self.daily_share, span)
+            return self.peak_mw * self.calendar.by_quarter(self.daily_share, span)
         unit, values = own_series(self.series).unit, read_rate(read, self.series)
         if unit in _MW_PER_UNIT and "_per_" not in self.series:
             return _MW_PER_UNIT[unit] * values

@@ -6,11 +6,10 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import Field, model_validator
 
-from models.core.holidays import holidays_in
 from models.core.keys import NonNegative, Positive, Share
-from models.core.timeline import QUARTER_H, Floats, clock_quarters, day_of, day_span, each_day
+from models.core.timeline import QUARTER_H, Floats
 from models.markets.rules import DOWN, UP
 from models.optimisation.algebra import Block, data, decision, require
 from models.optimisation.steps import Steps
@@ -55,7 +54,6 @@ class ShiftableLoad(Demand, FlexibleUnit):
     )
     early_mwh: NonNegative = Field(0, description="Most energy that may be drawn before its time.")
     response_s: NonNegative = Field(600, description="Time to reach a requested power in full.")
-    _zone: str | None = PrivateAttr(None)
 
     @model_validator(mode="after")
     def _window_has_a_length(self) -> Self:
@@ -63,31 +61,19 @@ class ShiftableLoad(Demand, FlexibleUnit):
             raise ValueError("from_hour and to_hour must differ. For the whole day, write 0 and 24")
         return self
 
-    def in_zone(self, zone: str | None) -> Self:
-        if self.days == "all":
-            return self
-        placed = self.model_copy()
-        placed._zone = zone
-        return placed
-
     def _is_active(self, span: range) -> NDArray[np.bool_]:
         """Whether each quarter lies on one of its `days`."""
         if self.days == "all":
             return np.ones(len(span), dtype=bool)
-
-        def is_active(day: date) -> bool:
-            is_holiday = self._zone is not None and day in holidays_in(self._zone, day.year)
-            return (day.weekday() < 5 and not is_holiday) == (self.days == "workdays")
-
-        days = list(each_day(day_of(span.start), day_of(span[-1])))
-        active = np.repeat([is_active(day) for day in days], [len(day_span(day)) for day in days])
-        return active[span.start - day_span(days[0]).start :][: len(span)]
+        days, index = np.unique(self.calendar.ordinals(span), return_inverse=True)
+        is_workday = np.array([self.calendar.is_workday(date.fromordinal(n)) for n in days])
+        return np.equal(is_workday[index], self.days == "workdays")
 
     def window(self, span: range) -> tuple[NDArray[np.bool_], Floats]:
         """Whether the window is open, and the hours left of it after each quarter."""
         reach = _LONGEST_DAY * (1 if self.days == "all" else _LONGEST_BREAK.days)
         wider = range(span.start, span.stop + reach + 1)
-        hours, is_active = clock_quarters(wider) // 4, self._is_active(wider)
+        hours, is_active = self.calendar.clock_quarters(wider) // 4, self._is_active(wider)
         age = (hours - self.from_hour) % 24
         is_open = age < ((self.to_hour - self.from_hour) % 24 or 24)
         is_open = np.where(is_active, is_open, self.to_hour < self.from_hour)

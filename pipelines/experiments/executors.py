@@ -27,6 +27,8 @@ from weakref import WeakKeyDictionary
 from threadpoolctl import threadpool_limits
 
 from models.core.errors import FlexdeskError, InputError
+from models.markets.countries import countries, use_countries
+from models.markets.country import Country
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -85,7 +87,9 @@ def as_finished(
         while True:
             for position, task in islice(waiting, limit - len(running)):
                 # A partial is opaque to Dask, which would otherwise search the task for futures.
-                running[executor.submit(partial(_run_alone, function, task))] = position
+                running[executor.submit(partial(_run_alone, function, task, countries()))] = (
+                    position
+                )
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -110,9 +114,12 @@ def run_all(
     return [results[position] for position in range(len(results))]
 
 
-def _run_alone(function: Callable[[Task], Result], task: Task) -> Result:
+def _run_alone(
+    function: Callable[[Task], Result], task: Task, in_force: Iterable[Country]
+) -> Result:
     """Pyomo is not thread-safe, and one BLAS thread gives the same last digits on any machine."""
     with _ONE_AT_A_TIME, threadpool_limits(1):
+        use_countries(in_force)  # a worker has not read the workspace's country files
         return function(task)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from models.core.errors import MissingDataError
 from models.core.history import SITE_PREFIX, History, plain_name, site_series
 from models.core.timeline import FOREVER, QUARTER_S, day_of, day_span, days_span, each_day
-from models.markets.catalogue import SWEDEN
+from models.markets.countries import series_terms
 from models.markets.regulation import DIRECTION_SERIES, has_no_feed
 from models.markets.series import SERIES
 from models.site import Site
@@ -32,7 +32,7 @@ def needed(site: Site, *days: date) -> list[tuple[str, ...]]:
         needs.append((name, *gates))
         if name.endswith("_energy_price") and site.assumptions.activation_share is None:
             volume = name.replace("_price", "_volume")
-            has_stand_in = site.zone in SWEDEN and has_no_feed(site.zone, volume)
+            has_stand_in = series_terms(site.zone, volume).from_direction
             needs.append((*DIRECTION_SERIES, volume) if has_stand_in else (volume,))
     return list(dict.fromkeys(needs)) + [(site_series(name),) for name in site.own_series]
 
@@ -44,8 +44,8 @@ def remedy(site: Site, series: str) -> str:
     fetch = "run `flexdesk ingest --from D --to D` or import it"
     if has_no_feed(site.zone, series) or series == "intraday_price":
         fetch = "no service gives this, so import it"
-    elif site.zone == "AT" and "_capacity_price" in series:
-        fetch = "import regelleistung.net's result overview, run `flexdesk ingest --from D --to D`"
+    elif file := series_terms(site.zone, series).file:
+        fetch = f"import {file}, run `flexdesk ingest --from D --to D`"
     if series == "day_ahead_price":
         return fetch
     if series == "imbalance_price":

@@ -4,16 +4,13 @@ import re
 from functools import cache
 
 from models.core.errors import InputError
-from models.markets.catalogue import SWEDEN, ZONES
+from models.markets.catalogue import SWEDEN
+from models.markets.countries import countries
+from models.markets.country import UNSET, Zone
 
 NORDIC_GRID = ("DK2", *SWEDEN, "FI", "NO1", "NO2", "NO3", "NO4", "NO5")  # one shared frequency
 _GERMANY = ("DE", "LU", "DE50HZ", "DEAMPRION", "DETENNET", "DETRANSNET")
-_ALIASES = (
-    {zone: zone for zone in ZONES}
-    | dict.fromkeys(_GERMANY, "DE-LU")
-    | {f"SN{zone[-1]}": zone for zone in SWEDEN}
-    | {"10YFI1U": "FI"}
-)
+_ALIASES = dict.fromkeys(_GERMANY, "DE-LU") | {"10YFI1U": "FI"}
 _MANY_ZONES = ("DK", "DKCA", "SE", "NO")  # control areas, which have no price of their own
 
 
@@ -36,9 +33,17 @@ def _areas() -> dict[str, str]:
     return names
 
 
+def _declared() -> dict[str, Zone]:
+    return {name: zone for country in countries() for name, zone in country.zones.items()}
+
+
 def find_zone(text: str) -> str | None:
     """The zone that `DK1`, `dk_1`, `BZN|DK1` or an EIC code names."""
-    return _ALIASES.get(_letters(text)) or _areas().get(_letters(text))
+    letters = _letters(text)
+    for name, zone in _declared().items():
+        if letters in map(_letters, (name, *zone.aliases, *{zone.eic} - {UNSET})):
+            return name
+    return _ALIASES.get(letters) or _areas().get(letters)
 
 
 def require_zone(text: str) -> str:
@@ -48,6 +53,8 @@ def require_zone(text: str) -> str:
 
 
 def eic_code(zone: str) -> str:
+    if (code := _declared().get(zone, Zone()).eic) != UNSET:
+        return code
     from entsoe.mappings import Area
 
     areas = Area.__members__

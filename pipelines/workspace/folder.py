@@ -38,6 +38,7 @@ class Workspace:
         chosen = home or os.environ.get("FLEXDESK_HOME") or "workspace"
         self.home = Path(chosen).expanduser().resolve()
         self.sites = self.home / "sites"
+        self.countries = self.home / "countries"
         self.raw = self.home / "raw"
         self.inbox = self.home / "inbox"
         self.outbox = self.home / "outbox"
@@ -56,6 +57,7 @@ class Workspace:
                 f"Cannot create a workspace in {self.home}: {error.strerror}. "
                 "Name another folder with --home."
             ) from None
+        self.use_countries()
         return self
 
     def require(self) -> "Workspace":
@@ -64,6 +66,7 @@ class Workspace:
                 f"There is no workspace in {self.home}. Create one with `flexdesk init`, "
                 "or name yours with --home."
             )
+        self.use_countries()
         return self
 
     def site_names(self) -> list[str]:
@@ -102,8 +105,24 @@ class Workspace:
                     found.setdefault(member, []).append(name)
         return found
 
-    @cached_property
+    def use_countries(self) -> None:
+        """Put its country files in force. Opening it, a site or its warehouse does so."""
+        from models.markets.countries import SHIPPED, use_countries
+
+        if not self.countries.is_dir():
+            use_countries(SHIPPED.values())
+            return
+        from pipelines.workspace.countries import read_countries
+
+        use_countries(read_countries(self.countries))
+
+    @property
     def warehouse(self) -> "Warehouse":
+        self.use_countries()
+        return self._warehouse
+
+    @cached_property
+    def _warehouse(self) -> "Warehouse":
         from warehouse.store import Warehouse
 
         return Warehouse(self.home, self._wind_solar_published())

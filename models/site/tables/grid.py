@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, PrivateAttr, StringConstraints, model_validator
 
-from models.core.holidays import holidays_in
-from models.core.keys import ByHour, Hour, NonNegative, Number, SiteTable, by_quarter
-from models.core.timeline import Floats, clock_quarters, day_of, day_span, each_day
+from models.core.calendar import Calendar
+from models.core.keys import ByHour, Hour, NonNegative, Number, SiteTable
+from models.core.timeline import Floats, day_of, day_span, each_day
+from models.markets.countries import calendar_of
 
 IMPORT, EXPORT, IMBALANCE, PEAK = "import", "export", "imbalance", "peak"
 Month = Annotated[int, Field(ge=1, le=12, strict=True)]
@@ -87,6 +88,18 @@ class GridCharge(SiteTable):
     def is_filtered(self) -> bool:
         return self.days != "all" or any((self.months, self.hours, self.first_day, self.last_day))
 
+    def applies_on(self, day: date, calendar: Calendar | None) -> bool:
+        """Whether a civil day passes its filters."""
+        if not (self.first_day or day) <= day <= (self.last_day or day):
+            return False
+        if self.months and day.month not in self.months:
+            return False
+        if self.days == "all":
+            return True
+        if calendar is None:
+            raise ValueError("Workdays depend on the country. Use a site's grid, or Grid.in_zone.")
+        return calendar.is_workday(day) == (self.days == "workdays")
+
     def rate(self, *, activated: bool = False) -> float:
         """EUR per MWh or, for a peak, per MW and month."""
         usual, called = self.eur_per_mwh, self.activated_eur_per_mwh
@@ -97,16 +110,12 @@ class GridCharge(SiteTable):
 
 
 @lru_cache(maxsize=8192)
-def _applies_on(charge: GridCharge, zone: str | None, day: date) -> NDArray[np.bool_]:
-    """Whether a charge applies, for each quarter of a day."""
-    applies = (charge.first_day or day) <= day <= (charge.last_day or day)
-    applies &= charge.months is None or day.month in charge.months
-    if applies and charge.days != "all":
-        if zone is None:
-            raise ValueError("Workdays depend on the country. Use a site's grid, or Grid.in_zone.")
-        is_workday = day.weekday() < 5 and day not in holidays_in(zone, day.year)
-        applies = is_workday == (charge.days == "workdays")
-    hour, (begin, end) = clock_quarters(day_span(day)) // 4, charge.hours or (0, 24)
+def _applies_on(charge: GridCharge, calendar: Calendar | None, day: date) -> NDArray[np.bool_]:
+    """Whether a charge applies, for each quarter of a delivery day."""
+    civil, span = calendar or calendar_of(None), day_span(day)
+    days, index = np.unique(civil.ordinals(span), return_inverse=True)
+    applies = np.array([charge.applies_on(date.fromordinal(n), calendar) for n in days])[index]
+    hour, (begin, end) = civil.clock_quarters(span) / 4, charge.hours or (0, 24)
     in_hours = (hour >= begin) & (hour < end) if begin < end else (hour >= begin) | (hour < end)
     return in_hours & applies
 
@@ -144,15 +153,19 @@ class Grid(SiteTable):
     charges: tuple[GridCharge, ...] = Field(
         (), description="Any number of `[[grid.charges]]`. They add up, also with the two tariffs."
     )
-    _zone: str | None = PrivateAttr(None)
+    _calendar: Calendar | None = PrivateAttr(None)
 
     def in_zone(self, zone: str | None) -> Self:
-        """A copy that knows whose public holidays apply. A site gives its grid the zone."""
-        if not self.charges:
+        """A copy that knows whose clock and holidays apply. A site gives its grid the zone."""
+        if not self.model_fields_set:
             return self
         placed = self.model_copy()
-        placed._zone = zone
+        placed._calendar = calendar_of(zone) if zone else None
         return placed
+
+    @property
+    def calendar(self) -> Calendar:
+        return self._calendar or calendar_of(None)
 
     @property
     def has_tariffs(self) -> bool:
@@ -193,7 +206,7 @@ class Grid(SiteTable):
         if not span:
             return np.zeros(0, dtype=bool)
         first, last = day_of(span.start), day_of(span.stop - 1)
-        days = [_applies_on(charge, self._zone, day) for day in each_day(first, last)]
+        days = [_applies_on(charge, self._calendar, day) for day in each_day(first, last)]
         return np.concatenate(days)[span.start - day_span(first).start :][: len(span)]
 
     def tariffs(self, span: range, *, activated: bool = False) -> tuple[Floats, Floats]:
@@ -206,7 +219,7 @@ class Grid(SiteTable):
 
     def _total(self, kind: str, span: range, activated: bool) -> Floats:
         flat = self.flat_tariff(kind)
-        total = by_quarter(flat, span) if flat else np.zeros(len(span))
+        total = self.calendar.by_quarter(flat, span) if flat else np.zeros(len(span))
         for charge in self.charges_on(kind):
             total = total + charge.rate(activated=activated) * self.applies(charge, span)
         return total
