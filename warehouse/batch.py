@@ -28,6 +28,16 @@ class Batch:
 
 
 @dataclass(frozen=True)
+class SessionBatch(Batch):
+    """A fleet's charging sessions. Each row runs from arrival to departure, and its value is kWh.
+
+    The frame also has `max_kw`, and `car`: any text that tells cars apart, or an empty one.
+    """
+
+    fleet: str = ""
+
+
+@dataclass(frozen=True)
 class Loaded:
     """What one load did to one series. `owner` is a zone or a site."""
 

@@ -9,8 +9,11 @@ import numpy as np
 import pandas as pd
 
 from models.core.errors import InputError
+from models.core.sessions import sessions_key
 from models.core.timeline import QUARTER_S, to_datetime, to_moment
-from warehouse.batch import Batch, Loaded, LoadReport, is_real, source_rank
+from models.markets.series import own_series
+from warehouse import charging_sessions
+from warehouse.batch import DEMO, Batch, Loaded, LoadReport, SessionBatch, is_real, source_rank
 from warehouse.intervals import coarsen, local_days, split
 from warehouse.quality.checks import Check
 from warehouse.quality.sample import Part
@@ -73,6 +76,14 @@ class Load:
         self._counts: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
         self._moments: dict[tuple[str, str], list[int]] = defaultdict(list)
         self._notes: list[str] = []
+        self._sessions: dict[tuple[str, str], list[SessionBatch]] = defaultdict(list)
+
+    def parts(self, batch: Batch) -> Iterator[Part]:
+        """A batch's series. Charging sessions are none, and are kept for the commit."""
+        if not isinstance(batch, SessionBatch):
+            yield from parts_of(batch)
+        elif len(batch.frame):
+            self._sessions[batch.site or "", batch.fleet].append(batch)
 
     def add_seconds(self, part: Part, writer: SecondsWriter) -> None:
         [rows] = self._audit.accepted([part])
@@ -107,13 +118,17 @@ class Load:
 
     def commit(self, session: Session, writer: SecondsWriter | None) -> LoadReport:
         real = {(part.kind, part.owner) for part, _ in self._quarters if is_real(part.source)}
+        real |= {("site", key[0]) for key, own in self._sessions.items() if is_real(own[0].source)}
         for kind, owner in sorted(real):
             if drop_demo_data(session, kind, owner):
+                session.delete(charging_sessions.TABLE, site=owner, source=DEMO)
                 self._notes.append(f"The demo's made-up data for {owner} was removed.")
         for part, new in self._quarters:
             self._count(
                 part, merge(session, part.kind, part.owner, part.series, new, self._replace)
             )
+        for (site, fleet), batches in self._sessions.items():
+            self._commit_sessions(session, site, fleet, batches)
         if writer:
             days = pd.DataFrame(writer.written.values())
             session.insert("second_price_days", days, key=("zone", "series", "day"))
@@ -123,6 +138,27 @@ class Load:
             for key, at in sorted(self._moments.items())
         ]
         return LoadReport(loaded, self._audit.findings, self._notes)
+
+    def _commit_sessions(
+        self, session: Session, site: str, fleet: str, batches: list[SessionBatch]
+    ) -> None:
+        """The summed series stand as if known from the start, as the sessions themselves do."""
+        new = charging_sessions.joined(batches).assign(loaded_at=self._loaded_at)
+        key = site, sessions_key(fleet)
+        counts = charging_sessions.merge(session, site, fleet, new, self._replace)
+        self._counts[key].update(counts)
+        self._moments[key] += [int(new["start_utc"].min()), int(new["end_utc"].max())]
+        if counts["corrected"]:
+            self._notes.append(
+                f"{site}: {counts['corrected']} stored session(s) gave way to these. To keep cars "
+                "that arrive at the same time in different files, give each file a column 'car'."
+            )
+        for name, rows in charging_sessions.summed(session, site, fleet, new, self._loaded_at):
+            part = Part(
+                "site", site, own_series(name), batches[-1].source, batches[-1].origin, rows
+            )
+            slots = split(self._stamped(part, rows), QUARTER_S)
+            merge(session, "site", site, part.series, slots, replace=True)
 
     def _in_quarters(self, part: Part, rows: pd.DataFrame) -> pd.DataFrame:
         if (rows["end_utc"] - rows["start_utc"] >= QUARTER_S).all():

@@ -22,11 +22,11 @@ from models.core.notices import Dispute, Notices
 from models.core.records import Delivery, Journal
 from models.core.timeline import QUARTER_S, to_moment
 from models.markets.series import WIND_SOLAR_PUBLISHED
-from warehouse import coverage, journals, notices, reading, runs, series_tables
+from warehouse import charging_sessions, coverage, journals, notices, reading, runs, series_tables
 from warehouse.batch import Batch, LoadReport
 from warehouse.files import flush_to_disk, replacing
 from warehouse.labels import label_rows, to_labels
-from warehouse.loading import Load, parts_of
+from warehouse.loading import Load
 from warehouse.mart_scripts import run_figures
 from warehouse.progress import Progress, progress
 from warehouse.publishing import build_public_tables, drop_public_tables
@@ -89,7 +89,7 @@ class Warehouse:
         load = Load(to_moment(loaded_at), replace, quick, self._wind_solar, own_checks)
         writer, by_quarter = None, []
         with ExitStack() as stack:
-            for part in (part for batch in batches for part in parts_of(batch)):
+            for part in (part for batch in batches for part in load.parts(batch)):
                 if part.series.by_second:
                     writer = writer or stack.enter_context(self._seconds_writer())
                     load.add_seconds(part, writer)
@@ -113,8 +113,13 @@ class Warehouse:
                 member: series_tables.read_versions(session, "site", owner, span)
                 for owner, member in _series_owners(site).items()
             }
+            fleets = {
+                site_series(qualified(member, name)): track
+                for owner, member in _series_owners(site).items()
+                for name, track in charging_sessions.tracks(session, owner, span).items()
+            }
             days = session.select("second_price_days", period, zone=zone).to_pylist()
-        tracks = dict(series_tables.tracks("market", market))
+        tracks = dict(series_tables.tracks("market", market)) | fleets
         for member, versions in own.items():
             for name, track in series_tables.tracks("site", versions):
                 tracks[site_series(qualified(member, name))] = track

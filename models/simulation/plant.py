@@ -78,6 +78,7 @@ def _read_meter(operation: Operation, member: Site) -> tuple[float, float, list[
     if metered_mw - power_mw > NOTICEABLE_MW:
         lost.append(UnitFlow(qualified(member.member_name, SPILLED), metered_mw - power_mw, 0.0))
     unserved_mw = max(power_mw - metered_mw, 0) + max(-heat_mw, 0)
+    unserved_mw += sum(operation.envelopes[name].unserved_mw for name in member.units)
     return metered_mw, unserved_mw * QUARTER_H if unserved_mw > NOTICEABLE_MW else 0.0, lost
 
 

@@ -9,6 +9,7 @@ from models.core.errors import MissingDataError
 from models.core.history import Known, site_series, unqualified
 from models.core.labels import Label, LabelKind
 from models.core.records import Bid, Delivery, Instruction, PlantState
+from models.core.sessions import is_arrival_series
 from models.core.timeline import (
     FOREVER,
     QUARTER_H,
@@ -21,6 +22,7 @@ from models.core.timeline import (
 )
 from models.markets.book import BidBook
 from models.markets.products import Product, ProductSet
+from models.simulation import chargers
 from models.simulation.activation import Orders, SystemOperator
 from models.simulation.clearing import clear
 from models.simulation.deliverability import Award
@@ -84,6 +86,9 @@ class SimulatedWorld:
             name: {key: float(values[index]) for key, values in profile.items()}
             for name, profile in self._profiles.items()
         }
+        for name, cars in chargers.at_chargers(self._site, self._truth, quarter).items():
+            now[name] |= cars
+            self._notes.add(chargers.NOTICE)
         metering = run_quarter(
             self._site, state, now, instruction.controls, orders.calls, awards, instruction.reserves
         )
@@ -142,6 +147,8 @@ class SimulatedWorld:
         """
         span = range(self._day.start - _LOOK_BACK, self._day.stop)
         values = self._truth.read(site_series(series), span)
+        if self.is_real and is_arrival_series(series):  # chargers report cars, not their absence
+            values = np.nan_to_num(values)
         place = np.arange(len(span))
         last = np.maximum.accumulate(np.where(np.isnan(values), -1, place))[_LOOK_BACK:]
         if last[0] < 0:

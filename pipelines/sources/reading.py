@@ -87,10 +87,11 @@ class Reading:
         self.warnings: list[str] = []  # those notes that doubt the values that were taken
         self.columns_found: set[str] = set()  # of the headings that `--column` names
         self.has_rows = False  # even if none of them gave a value
+        self.sessions: list[Batch] = []  # of charging, which are no series
         self._columns: dict[tuple[str, bool], list[_Column]] = defaultdict(list)
 
     def __bool__(self) -> bool:
-        return bool(self._columns)
+        return bool(self._columns or self.sessions)
 
     @property
     def name(self) -> str:
@@ -127,7 +128,7 @@ class Reading:
                 keep &= ~other
         if keep.any():
             column = _Column(series, rows, values, keep)
-            self._columns[self._labelled(source), rows.zone is None].append(column)
+            self._columns[self.labelled(source), rows.zone is None].append(column)
 
     def prefer_finer_rows(self) -> None:
         """Drop totals and coarser copies, which would get the rows within them quarantined."""
@@ -160,6 +161,7 @@ class Reading:
 
     def batches(self) -> Iterator[Batch]:
         """One batch a source, or several of about a million rows. They are made on demand."""
+        yield from self.sessions
         for (source, own), columns in self._columns.items():
             site = self.options.site if own else None
             waiting: list[pd.DataFrame] = []
@@ -170,7 +172,7 @@ class Reading:
                 waiting.append(frame)
             yield Batch(_joined(waiting), source, self.origin, site)
 
-    def _labelled(self, source: str) -> str:
+    def labelled(self, source: str) -> str:
         """A file whose name says that it is a stand-in or synthetic labels the runs that use it."""
         labels = [label for label, words in _LABELS.items() if re.search(words, self.name)]
         return "-".join([source, *labels[:1]])
