@@ -4,15 +4,18 @@ Stored like any other series, reports keep their revisions and the time at which
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from models.core.history import History, Known, Track, site_series
+from models.core.notices import Dispute
 from models.core.records import LEVEL, PlantState
 from models.core.timeline import FOREVER, QUARTER_S, local_time
-from models.markets.rules import Auction
+from models.markets.book import ROLLING
+from models.markets.rules import BUY, DIRECTIONS, SELL, Auction, Rule
 from models.site import Site
 
 METERED, UNSERVED = "metered_mw", "unserved_mwh"
@@ -38,6 +41,54 @@ def award_series(market: str, direction: str, gate: str) -> tuple[str, str]:
     """The MW accepted at one gate, and their price."""
     stem = _plain("_".join(dict.fromkeys((market, direction, gate, "awarded"))))
     return f"{stem}_mw", f"{stem}_eur"
+
+
+@dataclass(frozen=True)
+class Figure:
+    """What a series of awards or activations, or of their prices, is about."""
+
+    market: str
+    direction: str
+    gate: str  # empty for an activation
+    quantity_series: str
+    price_series: str
+    published_series: str  # of the market's price
+    is_price: bool = False
+
+    def describe(self, value: float) -> str:
+        kind, unit = ("award", "MW") if self.gate else ("activation", "MWh")
+        subject = f"the {self.market} {self.direction} {kind}"
+        if self.is_price:
+            return f"the price of {subject} is {value:g} EUR"
+        return f"{subject} is {value:g} {unit}"
+
+
+def market_figures(site: Site) -> dict[str, Figure]:
+    """Every series that the zone's markets can report to a site."""
+    figures = {}
+    for rule in site.rule_book.rules:
+        for direction, gate, (quantity, price), published in _reports_of(rule):
+            figures[quantity] = Figure(rule.market, direction, gate, quantity, price, published)
+            figures[price] = replace(figures[quantity], is_price=True)
+    return figures
+
+
+def _reports_of(rule: Rule) -> Iterator[tuple[str, str, tuple[str, str], str]]:
+    if rule.kind == "balancing" or rule.energy_paid:
+        for way in DIRECTIONS:
+            published = rule.series(way, "price") if rule.kind == "balancing" else ""
+            yield way, "", activation_series(rule.market, way), published
+    if rule.kind != "balancing":
+        for way in rule.directions or (BUY, SELL):
+            gates = {gate.name: Auction(rule, gate, way).series() for gate in rule.gates}
+            for gate, published in (gates or {ROLLING: f"{rule.stem}_price"}).items():
+                yield way, gate, award_series(rule.market, way, gate), published
+
+
+def costly_disputes(site: Site, disputes: Iterable[Dispute]) -> list[Dispute]:
+    """Those that leave a day's ledger in doubt. A demand or a level is not paid for."""
+    priced = {METERED, UNSERVED, *market_figures(site)}
+    return [each for each in disputes if each.series in priced]
 
 
 def measured_state(site: Site, truth: Known, quarter: int) -> PlantState:

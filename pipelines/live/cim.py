@@ -45,8 +45,17 @@ def _stable_id(site: Site, name: str) -> str:
 
 
 def bid_id(site: Site, bid: Bid) -> str:
-    """The same on every run, and when the bid is withdrawn."""
+    """The same on every run, and when the bid is withdrawn. Another resource is another bid."""
+    names = site.live
+    if bid.market in PROCESSES and names.resource_id and names.resource_in_bid_id:
+        return _stable_id(site, f"{bid.key}@{names.resource_id}")
     return _stable_id(site, bid.key)
+
+
+def lacks_namespace(site: Site) -> bool:
+    """Whether the site's mFRR bids are in the standard schema, where Energinet has its own."""
+    sells_mfrr = not {"mfrr_capacity", "mfrr_energy"}.isdisjoint(site.markets)
+    return sells_mfrr and site.zone in DENMARK and not site.live.bid_namespace
 
 
 def document_id(site: Site, bid: Bid, withdrawal: bool) -> str:
@@ -56,12 +65,12 @@ def document_id(site: Site, bid: Bid, withdrawal: bool) -> str:
 
 def version_id(site: Site, name: str, bids: Sequence[Bid]) -> str:
     """Of a live document. Bids can be placed again, and no two documents may share an id."""
-    content = sorted((bid.key, f"{bid.quantity_mw:g}", bid.submitted_at) for bid in bids)
+    content = sorted((bid_id(site, bid), f"{bid.quantity_mw:g}", bid.submitted_at) for bid in bids)
     return _stable_id(site, f"{name}/{content}")
 
 
 def _add(parent: etree._Element, name: str, text: str = "", scheme: str = "") -> etree._Element:
-    child = etree.SubElement(parent, f"{{{NAMESPACE}}}{name}")
+    child = etree.SubElement(parent, etree.QName(etree.QName(parent).namespace, name))
     child.text = text or None
     if scheme:
         child.set("codingScheme", scheme)
@@ -79,7 +88,8 @@ def bid_document(site: Site, bids: Sequence[Bid], identifier: str | None = None)
     first, names, created = bids[0], site.live, max(bid.submitted_at for bid in bids)
     period = range(min(bid.span.start for bid in bids), max(bid.span.stop for bid in bids))
     operator, area = _OPERATORS[site.zone[:2]]
-    root = etree.Element(f"{{{NAMESPACE}}}ReserveBid_MarketDocument", nsmap={None: NAMESPACE})
+    namespace = (_is_manual(first) and names.bid_namespace) or NAMESPACE
+    root = etree.Element(f"{{{namespace}}}ReserveBid_MarketDocument", nsmap={None: namespace})
     _add(root, "mRID", identifier or document_id(site, first, withdrawal=first.quantity_mw == 0))
     _add(root, "revisionNumber", "1")
     _add(root, "type", "A37")
@@ -117,7 +127,8 @@ def _add_bid(series: etree._Element, site: Site, bid: Bid) -> None:
     _add(series, "divisible", "A01" if rule.divisible else "A02")
     _add(_add(series, "status"), "value", "A06")
     if manual:
-        _add(series, "registeredResource.mRID", site.live.resource_id, site.live.resource_scheme)
+        resource = site.live.resource_id or ("" if site.zone in DENMARK else "UNSET")
+        _add(series, "registeredResource.mRID", resource, site.live.resource_scheme)
     _add(series, "flowDirection.direction", "A01" if bid.direction == UP else "A02")
     _add(series, "energyPrice_Measurement_Unit.name", "MWH")
     # Scheduled activation only: a direct one runs on into a quarter that is not kept free.
@@ -163,8 +174,8 @@ def read_acknowledgement(path: Path) -> Answer:
     kind, root = read_document(path)
     if kind != "Acknowledgement_MarketDocument":
         raise InputError(
-            f"{path.name} holds a {kind}. Only acknowledgements and activation orders are read "
-            "from the inbox as XML."
+            f"{path.name} holds a {kind}. Only acknowledgements and the mFRR market's orders, "
+            "results and notices of availability are read from the inbox as XML."
         )
     codes = {(code.text or "").strip() for code in root.iterfind("{*}Reason/{*}code")}
     if len(codes & {_ACCEPTED, _REJECTED}) != 1:
@@ -172,8 +183,8 @@ def read_acknowledgement(path: Path) -> Answer:
     return Answer(
         _id_in(root, "received_MarketDocument.mRID"),
         _ACCEPTED in codes,
-        _reasons(root),
-        {_id_in(bid, "mRID"): _reasons(bid) for bid in root.iterfind("{*}Rejected_TimeSeries")},
+        reasons_in(root),
+        {_id_in(bid, "mRID"): reasons_in(bid) for bid in root.iterfind("{*}Rejected_TimeSeries")},
     )
 
 
@@ -181,5 +192,5 @@ def _id_in(element: etree._Element, name: str) -> str:
     return str(element.findtext(f"{{*}}{name}") or "").strip().lower()
 
 
-def _reasons(element: etree._Element) -> str:
+def reasons_in(element: etree._Element) -> str:
     return " ".join((text.text or "").strip() for text in element.iterfind("{*}Reason/{*}text"))

@@ -304,7 +304,7 @@ def open_desk(
     waited_from, desk, queued = time.monotonic(), None, []
     try:
         with bound_run(workspace, site, now) as (run, conflict):
-            queued = queue_alarms(workspace, inbox.read(workspace, run.site, now))
+            queued = inbox.read(workspace, run.site, now)
             waited = int(time.monotonic() - waited_from) if run.mode == LIVE else 0
             desk = DeskCall(
                 workspace, run, now + waited, first, last or first, conflict, dispatching

@@ -1,5 +1,6 @@
 """The real market and plant, as far as the inbox has reported them."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
@@ -111,6 +112,9 @@ class LiveWorld(SimulatedWorld):
         self._now = now
         self._operator = self._reports = _ReportedOperator(truth, site.assumptions, self.notes)
         self._notices = self._reports.notices = notices or Notices()
+        self._disputed: dict[int, set[str]] = defaultdict(set)
+        for each in reported.costly_disputes(site, self._notices.disputes):
+            self._disputed[each.quarter].add(f"a correction of {each.series}")
         if site.live.all_activation_orders:
             self._reports.orders_until = now // QUARTER_S + 1
 
@@ -131,7 +135,7 @@ class LiveWorld(SimulatedWorld):
         if isnan(price):
             price = market_price(first, rule, self._truth, self.notes)
         if not isnan(mw):
-            results = list(_share_out(mw, bids))
+            results = list(_share_out(min(mw, sum(bid.quantity_mw for bid in bids)), bids))
         else:
             # An order without a limit price is filled in full, so it needs no report.
             results = [(bid, bid.quantity_mw) for bid in bids if bid.price_eur is None]
@@ -164,7 +168,7 @@ class LiveWorld(SimulatedWorld):
             activations=(*model.activations, *self._unexpected(model)),
             missing=(
                 *model.missing,
-                *sorted(unanswered | unreported),
+                *sorted(unanswered | unreported | self._disputed[quarter]),
                 *[NO_METER] * isnan(metered),
             ),
         )
@@ -210,7 +214,9 @@ class LiveWorld(SimulatedWorld):
         state = resumed_state(self._site, stored[max(earlier)].state if earlier else {})
         changed, present = Journal(), self._now // QUARTER_S
         for quarter in quarters:
-            is_final = quarter in stored and not stored[quarter].missing
+            is_final = quarter in stored and not (
+                stored[quarter].missing or self._disputed[quarter]
+            )
             if is_final and not thorough and quarter < present - _RECENT_QUARTERS:
                 state = _updated(state, stored[quarter].state)
                 continue

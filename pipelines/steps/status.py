@@ -94,7 +94,7 @@ def _site_status(workspace: Workspace, site: Site, now: int) -> SiteStatus:
         health.overdue_at(site, stored, now),
         open_risks(workspace, site, now, journal),
     )
-    problems = [*filter(None, [binding.conflict]), *risks.awards]
+    problems = [*filter(None, [binding.conflict]), *risks.awards, *risks.reports]
     # A paper site that has never traded is only kept for backtests.
     has_traded = bool(journal.decisions or queued or progress.last_dispatch)
     if has_traded or site.mode == "live":

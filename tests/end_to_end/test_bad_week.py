@@ -6,17 +6,17 @@ from datetime import date
 
 import pytest
 
-from models.core.timeline import QUARTER_S
+from models.core.timeline import QUARTER_S, days_span
 from pipelines.workspace.clock import shown
-from tests.support.bad_week import EDITS, HOUR, BadWeek
-from tests.support.live_desks import small_workspace
+from tests.support.bad_week import EDITS, FAULTS, HOUR, BadWeek
+from tests.support.live_desks import PLANT, small_workspace
 
 pytestmark = pytest.mark.slow
 
 FIRST, LAST = date(2025, 10, 22), date(2025, 10, 28)  # the clocks go back on the 26th
 HAZARDS = {
     *("kill", "late dispatch", "late report", "repeated report", "report out of order"),
-    *("outage by command", "outage by inbox", "withdrawal", *EDITS),
+    *("outage by command", "outage by inbox", "withdrawal", *EDITS, *FAULTS),
 }
 ALARMS = {"missed_gate", "outage", "award_at_risk", "no_energy_bid", "site_changed", "meter"}
 _NO_BID = re.compile(r"afrr_capacity (\w+) award from (.{16}) to (.{16}) have no energy bid")
@@ -83,14 +83,28 @@ def assert_each_euro_is_booked_once(week):
     assert days.net_eur[days.day.isin(week.days)].sum() == pytest.approx(euros.sum())
 
 
+def assert_false_reports_alone_are_rejected(week):
+    """No version of a stored figure is a false one, so no bid or euro can have come from it."""
+    store, world = week.workspace.warehouse, week.world
+    rejected = (week.workspace.inbox / PLANT / "rejected").iterdir()
+    assert sorted(path.stem.rpartition("-")[0] for path in rejected) == world.false_reports
+    alarms = " ".join(store.table("events", kind="inbox").message)
+    assert all(name in alarms for name in world.false_reports)
+    tracks = store.history("DK1", PLANT, days_span(week.days[0], week.days[-1])).tracks
+    for name, track in tracks.items():
+        if name.startswith("site:") and "level" not in name:
+            assert len(set(track.quarters)) == len(track.quarters), name
+    assert store.table("quarantine").empty
+    assert world.largest_bid_mw <= 6
+
+
 def check(week):
     week.run()
     outcomes = assert_awards_have_bids_or_alarms(week)
     assert_no_bid_after_its_gate(week)
     assert_each_euro_is_booked_once(week)
-    kinds = Counter(week.workspace.warehouse.table("events").kind)
-    assert "inbox" not in kinds
-    return outcomes, kinds
+    assert_false_reports_alone_are_rejected(week)
+    return outcomes, Counter(week.workspace.warehouse.table("events").kind)
 
 
 def test_a_bad_week_leaves_no_award_bare_no_bid_late_and_no_euro_booked_twice(

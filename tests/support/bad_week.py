@@ -33,6 +33,14 @@ EDITS = {
     "other sender": ("[units]", 'live = { sender_id = "11XOTHER-------1" }\n[units]'),
 }
 
+FAULTS = {"wrong unit": 1000, "wrong sign": -1, "wrong site": 0.5}  # by what a figure is multiplied
+
+
+def _figure_column(lines):
+    headings = lines[0].split(",")
+    figures = ("accepted_mw", "energy_mwh", "metered_mw")
+    return next((headings.index(name) for name in figures if name in headings), None)
+
 
 class Killed(BaseException):
     pass
@@ -66,7 +74,7 @@ class Killer:
 
 
 class Counterparts:
-    """The operator and the plant. Their reports come late, twice and out of order."""
+    """The operator and the plant. Their reports come late, twice, out of order and false."""
 
     def __init__(self, workspace, chance, seen):
         self.workspace, self.chance, self.seen = workspace, chance, seen
@@ -75,6 +83,7 @@ class Counterparts:
         self.awards = {}  # MW and price, by direction and the hour's start
         self.activations = {}  # MWh and price, by direction and the quarter's start
         self.meter = {}
+        self.false_reports, self.is_careful, self.largest_bid_mw = [], False, 0
         self._files, self._plan, self._post, self._cleared = {}, {}, [], set()
         self._level, self._reported_until = 20.0, None
 
@@ -92,6 +101,7 @@ class Counterparts:
             else:
                 lines = sent_bids(path)
                 self.late += [b for b in lines if max(now, b.submitted_at) >= b.gate_closure]
+                self.largest_bid_mw = max([self.largest_bid_mw, *(b.mw for b in lines)])
                 self.book |= {b.bid_id: b for b in lines if now < b.gate_closure}
 
     def offered(self, market, direction, start):
@@ -116,7 +126,34 @@ class Counterparts:
         made = [each[1] for each in due]
         self.seen["report out of order"] += made != sorted(made)
         for _, _, lines, suffix in due:
+            # A false report is corrected by the true one. Another site's needs no correction.
+            fault = self._fault(lines)
+            if fault and fault != "wrong site":
+                self._drop_false(lines, fault)
+                self._post.append((now + self.chance.randrange(6 * HOUR), now, lines, suffix))
+                continue
             drop(self.workspace, *lines, suffix=suffix)
+            if fault:
+                self._drop_false(lines, fault)
+
+    def _fault(self, lines):
+        """Only a figure that is far from zero can show a wrong unit or sign."""
+        column = _figure_column(lines)
+        if column is None or self.is_careful or self.chance.random() > 0.15:
+            return None
+        values = [float(line.split(",")[column]) for line in lines[1:]]
+        is_clear = any(values) and all(not value or value >= 0.05 for value in values)
+        is_clear &= "metered_mw" not in lines[0] or all(not v or v > 1 for v in values)
+        return self.chance.choice(list(FAULTS)) if is_clear else "wrong site"
+
+    def _drop_false(self, lines, fault):
+        column, rows = _figure_column(lines), [line.split(",") for line in lines]
+        for row in rows[1:]:
+            row[column] = str(FAULTS[fault] * float(row[column]))
+        if fault == "wrong site":
+            rows = [["site", *rows[0]], *(["neighbour", *row] for row in rows[1:])]
+        self.false_reports.append(drop(self.workspace, *map(",".join, rows)).stem)
+        self.seen[fault] += 1
 
     def send(self, now, lines, suffix="csv", late_share=0.3):
         delay = self.chance.randrange(20 * HOUR) if self.chance.random() < late_share else 0
@@ -166,7 +203,7 @@ class Counterparts:
                 self.activations[direction, start] = energy, price
                 activations.append(f"{iso(start)},afrr_energy,{direction},{energy},{price}")
                 mw += sign * 4 * energy
-            self.meter[start] = round(mw + 9 * (self.chance.random() < 0.03), 6)
+            self.meter[start] = round(mw + 2 * (self.chance.random() < 0.03), 6)
             readings.append(f"{iso(start)},{self.meter[start]}")
         self.send(now, readings)
         self.send(now, activations)
@@ -195,6 +232,7 @@ class BadWeek:
             self.world.advance(now, self._traded)
             action(now, *arguments)
         self._edit(now, None)
+        self.world.is_careful = True
         end = (self._traded.stop + 2 * 96) * QUARTER_S
         self.world.advance(end - 24 * HOUR, self._traded)
         self.world.advance(end, self._traded)

@@ -39,12 +39,14 @@ def small_workspace(home, first, last, text=SITE_FILE):
     return workspace
 
 
-def store_offer(workspace, site, day, start, hours, mw, market="afrr_capacity", price=5.0):
-    """As if the desk had offered down capacity from a moment on, and bought 2 MW all day."""
+def store_offer(
+    workspace, site, day, start, hours, mw, market="afrr_capacity", price=5.0, direction="down"
+):
+    """As if the desk had offered capacity from a moment on, and bought 2 MW all day."""
     span, gates = day_span(day), site.rule_book.on(day)
     bids, decisions = [], []
     for rule, way, size, limit, spans in (
-        (gates[market], "down", mw, price, _hours(start // QUARTER_S, hours)),
+        (gates[market], direction, mw, price, _hours(start // QUARTER_S, hours)),
         (gates["day_ahead"], "buy", 2.0, None, [range(q, q + 1) for q in span]),
     ):
         gate = rule.gates[0]
@@ -74,6 +76,7 @@ def drop(workspace, *lines, site=PLANT, suffix="csv"):
     path = workspace.inbox / site / f"report-{next(_numbers):06}.{suffix}"
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text("\n".join(lines) + "\n")
+    return path
 
 
 @dataclass(frozen=True)

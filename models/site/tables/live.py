@@ -4,10 +4,13 @@ from typing import Literal
 
 from pydantic import Field
 
+from models.core.errors import InputError
 from models.core.keys import NonNegative, Positive, SiteTable
+from models.markets.catalogue import DENMARK
 
 CodingScheme = Literal["A01", "A10", "NSE"]
 _PRINTABLE = r"^[ -~]+$"
+_LONGEST_RESOURCE = 60
 
 
 class Readings(SiteTable):
@@ -57,7 +60,29 @@ class Live(SiteTable):
     )
     sender_scheme: CodingScheme = Field("A01", description="A01 is EIC, A10 GS1, NSE Swedish.")
     resource_id: str = Field(
-        "UNSET", max_length=60, pattern=_PRINTABLE, description="The site's code at the operator."
+        "",
+        max_length=2000,
+        pattern=r"^[ -~]*$",
+        description="The site's code at the operator, of up to 60 characters. In Denmark, the "
+        "substations that it feeds, with commas between them: empty means all in the zone.",
     )
     resource_scheme: CodingScheme = Field("A01", description="As `sender_scheme`.")
+    resource_in_bid_id: bool = Field(
+        True,
+        description="A new `resource_id` withdraws the open energy bids and gives them new ids, "
+        "as the Nordic operators require. With `false`, they keep their ids.",
+    )
+    bid_namespace: str | None = Field(
+        None,
+        pattern=r"^[A-Za-z][A-Za-z0-9+.-]*:[A-Za-z0-9:/._-]+$",
+        description="The XML namespace of mFRR bids. Energinet has its own: ask for it. "
+        "Left out, it is that of the standard schema.",
+    )
     readings: Readings = Readings()
+
+    def check(self, zone: str) -> None:
+        if zone not in DENMARK and len(self.resource_id) > _LONGEST_RESOURCE:
+            raise InputError(
+                f"'live.resource_id' has {len(self.resource_id)} characters. Outside Denmark it is "
+                f"one code of up to {_LONGEST_RESOURCE}."
+            )

@@ -1,93 +1,87 @@
-"""The operator's mFRR orders, which arrive as an `Activation_MarketDocument`."""
+"""The operator's mFRR orders and the provider's answers, each an `Activation_MarketDocument`."""
 
 from collections.abc import Collection, Iterator
-from datetime import datetime
-from math import isfinite
 
 from lxml import etree
 
 from models.core.errors import InputError
 from models.core.notices import ActivationOrder
-from models.core.timeline import to_moment
-from models.markets.rules import DOWN, UP
+from pipelines.live import cim
+from pipelines.live.incoming.elements import direction_of, id_of, mw_of, number, period_of, text
 
 ROOT = "Activation_MarketDocument"
 MARKET = "mfrr_energy"
+ANSWER = "A41"
 _REQUESTS = ("A39", "A40")  # scheduled and direct activation
-_DIRECTIONS = {"A01": UP, "A02": DOWN}
-_ORDERED = "A10"
+_ORDERED, _ACTIVATED, _UNAVAILABLE = "A10", "A07", "A11"
 _HEARTBEAT = "activation_heartbeat"  # the operator's test that the line is alive
 _LONGEST_S = 3600
 
 
 def orders_in(
-    root: etree._Element, name: str, bid_ids: Collection[str], resource_id: str
+    root: etree._Element, name: str, bid_ids: Collection[str], resource_id: str = ""
 ) -> list[ActivationOrder]:
-    """Those for the site's bids or its resource. One document can serve several sites."""
-    if (kind := _text(root, "type", name)) not in _REQUESTS:
+    """Those for the site's own bids. One document serves many sites, which may share a resource.
+
+    An answer repeats its order, so it gives the same.
+    """
+    if (kind := text(root, "type", name)) not in (*_REQUESTS, ANSWER):
         raise InputError(
-            f"{name} has the type {kind}. Only activation orders are read: A39 and A40."
+            f"{name} has the type {kind}. Only activation orders and their answers are read: "
+            "A39, A40 and A41."
         )
-    every = [s for s in root.iterfind("{*}TimeSeries") if _bid_id(s, name) != _HEARTBEAT]
-    own = [
-        series
-        for series in every
-        if _bid_id(series, name) in bid_ids
-        or (series.findtext("{*}registeredResource.mRID") or "").strip() == resource_id
-    ]
+    every = list(_time_series(root, name))
+    own = [series for series in every if id_of(series, name) in bid_ids]
     if every and not own:
-        raise InputError(
-            f"{name} activates no bid that this site made in the last week, and does not name "
-            f"its resource '{resource_id}' (live.resource_id)."
-        )
+        shared = strangers_on_resource(root, name, bid_ids, resource_id)
+        hint = f", though it names its resource '{resource_id}'" if shared else ""
+        raise InputError(f"{name} activates no bid that this site made in the last week{hint}.")
     return [order for series in own for order in _orders(root, series, name)]
 
 
+def strangers_on_resource(
+    root: etree._Element, name: str, bid_ids: Collection[str], resource_id: str
+) -> list[str]:
+    """The ids of ordered bids that are not the site's, and name its resource."""
+    return [
+        id_of(series, name)
+        for series in _time_series(root, name)
+        if resource_id
+        and id_of(series, name) not in bid_ids
+        and (series.findtext("{*}registeredResource.mRID") or "").strip() == resource_id
+    ]
+
+
+def declined_in(root: etree._Element, name: str) -> dict[str, str]:
+    """By bid id, the reason that an answer gives for a bid that is unavailable."""
+    return {
+        id_of(series, name): cim.reasons_in(series) or series.findtext("{*}Reason/{*}code") or ""
+        for series in _time_series(root, name)
+        if text(root, "type", name) == ANSWER and _status(series, name) == _UNAVAILABLE
+    }
+
+
+def _time_series(root: etree._Element, name: str) -> Iterator[etree._Element]:
+    return (s for s in root.iterfind("{*}TimeSeries") if id_of(s, name) != _HEARTBEAT)
+
+
+def _status(series: etree._Element, place: str) -> str:
+    return text(series, "marketObjectStatus.status", place, _ORDERED)
+
+
 def _orders(root: etree._Element, series: etree._Element, name: str) -> Iterator[ActivationOrder]:
-    bid_id = _bid_id(series, name)
+    bid_id = id_of(series, name)
     place = f"{name}, the order for bid {bid_id}"
-    direction = _DIRECTIONS.get(_text(series, "flowDirection.direction", place))
-    if direction is None:
-        raise InputError(f"{place}: the direction must be A01 (up) or A02 (down).")
-    if (unit := _text(series, "measurement_Unit.name", place, "MAW")) != "MAW":
-        raise InputError(f"{place}: the unit is {unit}. It must be MAW, which is MW.")
-    order_id = _text(root, "order_MarketDocument.mRID", name, _text(root, "mRID", name))
-    revision = _number(root, "order_MarketDocument.revisionNumber", name, "1")
-    runs = _text(series, "marketObjectStatus.status", place, _ORDERED) == _ORDERED
+    direction = direction_of(series, place)
+    order_id = text(root, "order_MarketDocument.mRID", name, text(root, "mRID", name))
+    revision = number(root, "order_MarketDocument.revisionNumber", name, "1")
+    # Whether a refusal lifts an order depends on the country, so it is not decided here.
+    runs = _status(series, place) in (_ORDERED, _ACTIVATED) or text(root, "type", name) == ANSWER
     if not (periods := series.findall("{*}Period")):
         raise InputError(f"{place} has no Period.")
     for period in periods:
-        start, end = (_moment(period, f"timeInterval/{{*}}{e}", place) for e in ("start", "end"))
+        start, end = period_of(period, "timeInterval", place)
         if not 0 < end - start <= _LONGEST_S or len(period.findall("{*}Point")) != 1:
             raise InputError(f"{place}: a Period must have one Point, and last an hour at most.")
-        mw = _number(period, "Point/{*}quantity", place)
+        mw = mw_of(series, period.find("{*}Point"), place)
         yield ActivationOrder(order_id, int(revision), bid_id, direction, start, end, mw * runs)
-
-
-def _bid_id(series: etree._Element, name: str) -> str:
-    return _text(series, "mRID", f"A TimeSeries in {name}").lower()
-
-
-def _text(element: etree._Element, path: str, place: str, default: str = "") -> str:
-    if text := (element.findtext(f"{{*}}{path}") or "").strip() or default:
-        return str(text)
-    raise InputError(f"{place} lacks the element {path.replace('{*}', '')}.")
-
-
-def _number(element: etree._Element, path: str, place: str, default: str = "") -> float:
-    text = _text(element, path, place, default)
-    try:
-        number = float(text)
-    except ValueError:
-        number = -1
-    if not isfinite(number) or not 0 <= number < 1e6:
-        raise InputError(f"{place}: {path.replace('{*}', '')} is '{text}'. It must be 0 or more.")
-    return number
-
-
-def _moment(element: etree._Element, path: str, place: str) -> int:
-    text = _text(element, path, place)
-    try:
-        return to_moment(datetime.fromisoformat(text))
-    except ValueError:
-        raise InputError(f"{place}: '{text}' is no time like 2025-10-26T08:00Z.") from None

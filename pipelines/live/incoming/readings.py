@@ -11,7 +11,7 @@ from models.core.timeline import QUARTER_S
 from models.markets.series import own_series
 from models.site import Site
 from models.trading import reported
-from pipelines.live.incoming.table import InboxTable, quarters_of
+from pipelines.live.incoming.table import InboxTable, Report, quarters_of
 from pipelines.sources.files import read_file
 from pipelines.sources.options import Options, demand_series
 from pipelines.sources.reading import Reading
@@ -19,28 +19,25 @@ from pipelines.sources.tables.meter.instants import looks_cumulative
 from warehouse.intervals import coarsen
 from warehouse.quality.sentinels import find_sentinels
 
-Value = tuple[str, int, float]  # series, quarter and value
 _ROWS_OF_PROOF = 24  # a plant that ramps up rises too, so fewer rows are taken as they are
 
 
-def readings_of(table: InboxTable, site: Site, now: int) -> list[Value]:
+def readings_of(table: InboxTable, site: Site, now: int) -> Report:
     """Raises `InputError` on the first fault. Columns of no series of the site are ignored."""
     names = [reported.METERED, reported.UNSERVED, *site.own_series]
-    batches = (batch for reading in _read(table, site, names) for batch in reading.batches())
+    readings = _read(table, site, names)
+    batches = (batch for reading in readings for batch in reading.batches())
     frames = [batch.frame for batch in batches if batch.site]
     by_series = dict(iter(pd.concat(frames).groupby("series", observed=True))) if frames else {}
     absent = [name for name in names if name not in by_series]
     for name in map(str, by_series):
         if name not in names and (absent == names or get_close_matches(name, absent, cutoff=0.75)):
             raise InputError(f"{table.name}: unknown column '{name}'. {suggest(name, absent)}")
-    values: dict[tuple[str, int], float] = {}
+    report = Report(table.name, warnings=[each for r in readings for each in r.warnings])
     for name in (name for name in names if name in by_series):
-        for place, quarter, value in _by_quarter(table, name, by_series[name], now):
-            if values.setdefault((name, quarter), value) != value:
-                raise InputError(
-                    f"{place}: an earlier line gives another value for the same quarter."
-                )
-    return [(*key, value) for key, value in values.items()]
+        for quarter, value, line in _by_quarter(table, name, by_series[name], now):
+            report.add(name, quarter, value, line)
+    return report
 
 
 def _read(table: InboxTable, site: Site, names: list[str]) -> list[Reading]:
@@ -66,8 +63,8 @@ def _read(table: InboxTable, site: Site, names: list[str]) -> list[Reading]:
 
 def _by_quarter(
     table: InboxTable, name: str, frame: pd.DataFrame, now: int
-) -> Iterator[tuple[str, int, float]]:
-    """Each quarter's value, with its place in the file."""
+) -> Iterator[tuple[int, float, int]]:
+    """Each quarter's value, with its line in the file."""
     is_energy = own_series(name).is_energy
     times = {c: pd.DatetimeIndex(frame[c]).as_unit("s").asi8 for c in ("start_utc", "end_utc")}
     rows = frame[["value", "line"]].assign(**times)
@@ -88,4 +85,4 @@ def _by_quarter(
         place = f"{table.name}, line {line}" if line else table.name
         span = quarters_of(place, start, end, now)
         share = 1 / len(span) if is_energy and not is_code else 1
-        yield from ((place, quarter, value * share) for quarter in span)
+        yield from ((quarter, value * share, line) for quarter in span)

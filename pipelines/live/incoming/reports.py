@@ -1,23 +1,27 @@
 """The inbox's tables, known by their headings, as values of the site's series."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from math import isnan
 
 from models.core.errors import suggest
-from models.core.records import LEVEL
 from models.core.timeline import QUARTER_S, day_of
 from models.markets.book import ROLLING
 from models.markets.rules import BUY, DIRECTIONS, SELL, Rule
 from models.site import Site
 from models.trading import reported
-from models.units.storage import Storage
-from pipelines.live.incoming.readings import Value, readings_of
-from pipelines.live.incoming.table import CLOCK_SLACK_S, InboxTable, quarters_of
+from pipelines.live.incoming.readings import readings_of
+from pipelines.live.incoming.table import CLOCK_SLACK_S, InboxTable, Report, Value, quarters_of
 from pipelines.sources.measures import is_bare_unit
 from pipelines.workspace.clock import shown
 
+_OWN_COLUMNS = ("accepted_mw", "energy_mwh", "level_mwh", "available", "bid_id", reported.METERED)
+
 
 def values_of(table: InboxTable, site: Site, now: int) -> list[Value]:
+    return report_of(table, site, now).rows()
+
+
+def report_of(table: InboxTable, site: Site, now: int) -> Report:
     """Raises `InputError` on the first fault, so that a file counts whole or not at all."""
     if "accepted_mw" in table:
         found = _awards(table, site)
@@ -27,11 +31,23 @@ def values_of(table: InboxTable, site: Site, now: int) -> list[Value]:
         found = _levels(table, site, now)
     else:
         return readings_of(table, site, now)
-    values: dict[tuple[str, int], float] = {}
-    for row, (series, quarter, value) in found:
-        if not isnan(value) and values.setdefault((series, quarter), value) != value:
-            raise table.error(row, "an earlier line gives another value for the same quarter.")
-    return [(*key, value) for key, value in values.items()]
+    report = Report(table.name)
+    for row, value in found:
+        report.add(*value, table.line(row))
+    return report
+
+
+def require_addressee(table: InboxTable, site: Site, other_sites: Collection[str]) -> None:
+    """A meter's own export may have a column `site` too, which holds an address or a code."""
+    own = {"", site.name.lower(), site.live.resource_id.lower()}
+    is_export = not any(column in table for column in (*_OWN_COLUMNS, *site.own_series))
+    others = {name.lower() for name in other_sites}
+    for row, name in enumerate(table.words("site")):
+        if name.lower() not in own and (not is_export or name.lower() in others):
+            raise table.error(row, f"it is for the site '{name}', and this is '{site.name}'.")
+    for row, zone in enumerate([] if is_export else table.words("zone")):
+        if zone.upper() not in ("", site.zone):
+            raise table.error(row, f"it is for the zone '{zone}', and this is {site.zone}.")
 
 
 def _holds_units_of_measure(table: InboxTable, site: Site) -> bool:
@@ -125,17 +141,7 @@ def _levels(table: InboxTable, site: Site, now: int) -> Iterator[tuple[int, Valu
         name = _one_of(table, row, "unit", units[row], states)
         if times[row] > now + CLOCK_SLACK_S:
             raise table.error(row, f"{shown(times[row])} has not come yet. Check the time zone.")
-        quarter, unit = (times[row] - CLOCK_SLACK_S - 1) // QUARTER_S, site.units[name]
+        quarter = (times[row] - CLOCK_SLACK_S - 1) // QUARTER_S
         for key in (key for key in states[name] if not isnan(columns[key][row])):
-            value = float(columns[key][row])
-            if key == LEVEL and isinstance(unit, Storage) and not _can_hold(unit, value):
-                raise table.error(
-                    row, f"'{name}' holds {unit.capacity_mwh:g} MWh, not {value:g}. Check the unit."
-                )
-            last[reported.state_series(name, key), quarter] = row, value
+            last[reported.state_series(name, key), quarter] = row, float(columns[key][row])
     return ((row, (*key, value)) for key, (row, value) in last.items())
-
-
-def _can_hold(unit: Storage, level_mwh: float) -> bool:
-    """Sensors overshoot a little."""
-    return 0 <= level_mwh <= 1.1 * unit.capacity_mwh

@@ -1,7 +1,9 @@
 """A CSV file from the inbox, however it was saved."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from difflib import get_close_matches
+from math import isnan
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +23,8 @@ _LONGEST_S = 26 * 3600
 _LARGEST_BYTES = 20_000_000
 _LABELS = {"start", "end", "time", "unit"}
 
+Value = tuple[str, int, float]  # series, quarter and value
+
 
 def _is_header(keys: Sequence[str]) -> bool:
     return not {"start", "time", "bidid", "available"}.isdisjoint(keys)
@@ -33,6 +37,31 @@ def quarters_of(place: str, start: int, end: int, now: int | None) -> range:
     if now is not None and end > now + CLOCK_SLACK_S:
         raise InputError(f"{place}: {shown(end)} has not come yet. Check the time zone.")
     return range(start // QUARTER_S, end // QUARTER_S)
+
+
+@dataclass
+class Report:
+    """What one file says, by series and quarter."""
+
+    name: str
+    values: dict[tuple[str, int], float] = field(default_factory=dict)
+    lines: dict[tuple[str, int], int] = field(default_factory=dict)  # 0 where none is known
+    warnings: list[str] = field(default_factory=list)
+
+    def add(self, series: str, quarter: int, value: float, line: int = 0) -> None:
+        if isnan(value):
+            return
+        self.lines[series, quarter] = line
+        if self.values.setdefault((series, quarter), value) != value:
+            raise InputError(
+                f"{self.place(line)}: an earlier line gives another value for the same quarter."
+            )
+
+    def place(self, line: int) -> str:
+        return f"{self.name}, line {line}" if line else self.name
+
+    def rows(self) -> list[Value]:
+        return [(*key, value) for key, value in self.values.items()]
 
 
 class InboxTable:
@@ -52,6 +81,11 @@ class InboxTable:
                 f"{path.name} is no CSV file with a column of times, bid_id or available."
             )
         self._table = table
+
+    @property
+    def notes(self) -> list[str]:
+        """What the reader doubts, such as whether the file is whole."""
+        return self._table.notes
 
     @property
     def has_plain_headings(self) -> bool:
@@ -102,8 +136,11 @@ class InboxTable:
             raise self._table.error(column, naive, problem)
         return np.asarray(stamps.wall - stamps.offset, dtype=np.int64)
 
+    def line(self, row: int) -> int:
+        return int(self._table.lines[row])
+
     def place(self, row: int) -> str:
-        return f"{self.name}, line {self._table.lines[row]}"
+        return f"{self.name}, line {self.line(row)}"
 
     def error(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.place(row)}: {cause}")

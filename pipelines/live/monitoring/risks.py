@@ -2,18 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 from itertools import groupby
 
-from models.core.notices import Outage
+from models.core.notices import Dispute, Outage
 from models.core.records import Bid, Journal
 from models.core.timeline import QUARTER_S, day_of
 from models.site import Site
 from models.trading.awards import TOLERANCE_MW, Obligation, obligations
 from models.trading.outages import governing
+from models.trading.reported import costly_disputes
 from models.trading.standing import by_round, round_of
 from pipelines.live.alarms import Severity, alarm
+from pipelines.live.binding import RESETTLED_DAYS
 from pipelines.workspace import LIVE_RUN, Workspace
 from pipelines.workspace.clock import shown
 from warehouse.results import Event
@@ -27,20 +29,34 @@ class Risks:
 
     outages: list[str]  # in force, or still to come
     awards: list[str]  # at risk, or without their energy bid
+    reports: list[str] = field(default_factory=list)  # rejected, and not yet corrected
 
 
 def open_risks(workspace: Workspace, site: Site, now: int, journal: Journal | None = None) -> Risks:
     """`journal` is the live run from today on, if the caller has read it."""
     warehouse, present = workspace.warehouse, now // QUARTER_S
     journal = journal or warehouse.journal(LIVE_RUN, site.name, day_of(present) - timedelta(1))
-    outages = [o for o in warehouse.notices(site.name, now).outages if o.unit in site.units]
+    notices = warehouse.notices(site.name, now - RESETTLED_DAYS * _DAY_S)
+    outages = [outage for outage in notices.outages if outage.unit in site.units]
     owed = obligations(site, journal.bids, outages, now)
     awards = list(at_risk(owed, now))
     if site.mode == "live":
         awards += without_energy_bid(owed, journal.bids, now)
     edges = {present, *(end for o in outages for end in (o.span.start, o.span.stop))}
     current = (o for edge in sorted(edges) if edge >= present for o in governing(outages, edge))
-    return Risks([describe(outage) for outage in dict.fromkeys(current)], awards)
+    disputes = costly_disputes(site, notices.disputes) if site.mode == "live" else []
+    return Risks(list(map(describe, dict.fromkeys(current))), awards, _uncorrected(disputes))
+
+
+def _uncorrected(disputes: Iterable[Dispute]) -> list[str]:
+    """A sentence for each file's first one."""
+    first: dict[str, Dispute] = {}
+    for each in disputes:
+        first.setdefault(each.origin, each)
+    return [
+        f"{name} is still to be corrected: {each.reason}. Its day is incomplete until then."
+        for name, each in first.items()
+    ]
 
 
 def describe(outage: Outage) -> str:

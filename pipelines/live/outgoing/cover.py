@@ -9,6 +9,7 @@ from models.core.timeline import QUARTER_S, day_of
 from models.site import Site
 from models.trading.awards import obligations
 from models.trading.standing import StandingBids
+from pipelines.live import cim
 from pipelines.live.alarms import alarm, queue_alarms
 from pipelines.live.monitoring.risks import at_risk, without_energy_bid
 from pipelines.live.outgoing.open_bids import OpenBids
@@ -34,7 +35,8 @@ def cover_awards(
     changes = StandingBids(site, now, outages, decided, resume).changes(journal.bids, owed)
     files, renamed = open_bids.renamed(now)
     unanswered = open_bids.unanswered(now)
-    changes = list({bid.key: bid for bid in (*unanswered, *renamed, *changes)}.values())
+    again = (*unanswered, *renamed, *open_bids.uncertain(now))
+    changes = list({bid.key: bid for bid in (*again, *changes)}.values())
     alarms = change_alarms(site, journal, changes, outages, now)
     if unanswered:
         message = (
@@ -42,6 +44,12 @@ def cover_awards(
             "and were written again: Svenska kraftnät drops a document that is six minutes old."
         )
         alarms.append(alarm(site, now, "unacknowledged", message, "warning"))
+    if cim.lacks_namespace(site):
+        message = (
+            f"On {day_of(now // QUARTER_S)}, mFRR bids are written in the standard schema, and "
+            "Energinet has its own. Ask for its namespace, and set live.bid_namespace."
+        )
+        alarms.append(alarm(site, now, "namespace", message, "warning"))
     # The alarms come first, so that a crash cannot leave a withdrawal that nobody was told of.
     raised = queue_alarms(workspace, alarms)
     files += open_bids.send(changes, now)

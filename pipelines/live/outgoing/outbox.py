@@ -20,7 +20,7 @@ from pipelines.live import cim
 from pipelines.live.outgoing.sent_log import SentLog
 from pipelines.workspace import Workspace
 from pipelines.workspace.spreadsheets import as_text
-from warehouse.files import replacing
+from warehouse.files import flush_to_disk, replacing
 
 _BID_COLUMNS = (
     "bid_id,site,mode,market,direction,gate,start,end,quantity_mw,price_eur,submitted_at,"
@@ -72,17 +72,28 @@ def write_bids(
     overwrite: bool = True,
 ) -> list[Path]:
     """A table of bids and, for one balancing market, its document. The table comes last."""
-    written, document = [], path.with_suffix(".xml")
+    contents, document, log = {}, path.with_suffix(".xml"), SentLog(workspace, site.name)
     is_energy = bids and bids[0].gate == ROLLING and bids[0].market in cim.PROCESSES
     if is_energy and (overwrite or not document.exists()):
         identifier = None
         if site.mode == "live":
             identifier = cim.version_id(site, path.stem, bids)
-            SentLog(workspace, site.name).add_document(identifier, bids)
-        written = [_put(document, cim.bid_document(site, bids, identifier))]
+            log.add_document(identifier, bids)
+        contents[document] = cim.bid_document(site, bids, identifier)
     if overwrite or not path.exists():
-        written.insert(0, _put(path, _bids(site, bids, degraded)))
-    return written
+        contents[path] = _bids(site, bids, degraded)
+    # The sender may take a file at once, so after a crash only its draft shows if it appeared.
+    drafts = {target: _draft(target, content) for target, content in contents.items()}
+    log.note_drafts(name_of(workspace, path), list(drafts.values()))
+    return [draft.replace(target) for target, draft in drafts.items()][::-1]
+
+
+def _draft(path: Path, content: bytes) -> Path:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.part")
+    draft.write_bytes(content)
+    flush_to_disk(draft)
+    return draft
 
 
 def write_withdrawals(workspace: Workspace, site: Site, bids: Iterable[Bid]) -> list[Path]:
@@ -103,6 +114,10 @@ def write_schedule(
 ) -> Path:
     rows = (row for plan in plans for row in _schedule_rows(site, plan, notices, degraded))
     return _put(path, _csv(_SCHEDULE_COLUMNS, rows))
+
+
+def name_of(workspace: Workspace, path: Path) -> str:
+    return path.relative_to(workspace.outbox).as_posix()
 
 
 def is_degraded(decision: Decision) -> bool:

@@ -6,6 +6,7 @@ The sender may move files away, so the outbox itself cannot say which bids a doc
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from itertools import accumulate
+from pathlib import Path
 from typing import Any
 
 from models.core.records import Bid
@@ -13,6 +14,7 @@ from pipelines.live.state_files import read_json, write_json
 from pipelines.workspace import Workspace
 
 _MOST_BIDS = 20_000  # several weeks of documents
+_MOST_PARTIES = 5
 
 Terms = list[float | None]  # a bid's quantity and price
 
@@ -30,6 +32,8 @@ class PendingFile:
     quarter: int
     gate_closure: int
     earlier: dict[str, Bid | None]  # by key, the version that each of its bids replaces
+    drafts: Sequence[str] = ()  # beside it. Once they are listed, one that is gone was renamed
+    may_be_out: bool = True  # a log of an earlier release does not say
 
 
 class SentLog:
@@ -61,6 +65,17 @@ class SentLog:
         if files:
             self._write_pending([*self.pending(), *files])
 
+    def note_drafts(self, name: str, drafts: Sequence[Path]) -> None:
+        self._change_pending(name, drafts=[draft.name for draft in drafts])
+
+    def note_out(self, name: str) -> None:
+        self._change_pending(name, may_be_out=True)
+
+    def _change_pending(self, name: str, **changes: Any) -> None:
+        pending = self.pending()
+        if any(file.name == name for file in pending):
+            self._write_pending([replace(f, **changes) if f.name == name else f for f in pending])
+
     def remove_pending(self, name: str) -> None:
         pending = self.pending()
         if any(file.name == name for file in pending):
@@ -69,11 +84,19 @@ class SentLog:
     def _write_pending(self, files: Sequence[PendingFile]) -> None:
         write_json(self._folder / "pending.json", [asdict(file) for file in files])
 
-    def party(self) -> dict[str, str]:
+    def party(self) -> dict[str, Any]:
         """The keys of `[live]` that named the site on its last standing bids."""
-        return dict(read_json(self._folder / "party.json", {}))
+        stored = read_json(self._folder / "party.json", {})
+        return {"resource_in_bid_id": False} | stored if stored else {}
 
-    def set_party(self, names: dict[str, str]) -> None:
+    def earlier_parties(self) -> list[dict[str, Any]]:
+        """Orders and answers may still name the ids that bids had under these."""
+        return list(read_json(self._folder / "earlier-parties.json", []))
+
+    def set_party(self, names: dict[str, Any]) -> None:
+        if last := self.party():
+            earlier = [*self.earlier_parties(), last]
+            write_json(self._folder / "earlier-parties.json", earlier[-_MOST_PARTIES:])
         write_json(self._folder / "party.json", names)
 
 

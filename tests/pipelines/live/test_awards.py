@@ -1,10 +1,12 @@
 """An award is met through late dispatches, crashes, edits of the site file and outages."""
 
 from datetime import timedelta
+from pathlib import Path
 
 import pytest
 
 from models.core.errors import InputError
+from pipelines.live import cim
 from pipelines.live.binding import markets_in_use
 from pipelines.live.monitoring.risks import open_risks
 from pipelines.live.outgoing import outbox
@@ -99,6 +101,59 @@ def test_a_bid_that_a_crash_kept_from_the_outbox_gives_way_to_the_standing_one(
     bids = awarded.warehouse.journal("live", PLANT).bids
     stands = [b for b in bids if b.market == "afrr_energy" and b.stands]
     assert [(b.quantity_mw, b.price_eur) for b in stands] == [(3, -15000)] * 4
+
+
+def killed_at_rename(monkeypatch, call, suffix, after):
+    """Stop the desk just before or after a file appears. The sender takes what is there."""
+    rename = Path.replace
+
+    def fatal(path, target):
+        if "outbox" not in target.parts or target.suffix != suffix:
+            return rename(path, target)
+        if after:
+            rename(path, target).unlink()
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Path, "replace", fatal)
+        call()
+
+
+def first_round(workspace):
+    bids = workspace.warehouse.journal("live", PLANT).bids
+    return [b for b in bids if b.market == "afrr_energy" and b.span[0] * 900 == START and b.stands]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "after"), [(".xml", True), pytest.param(".csv", True, marks=pytest.mark.slow)]
+)
+def test_a_bid_whose_file_may_be_out_counts_as_sent_until_it_is_answered(
+    awarded, site, monkeypatch, suffix, after
+):
+    killed_at_rename(monkeypatch, lambda: tick(awarded, DUE), suffix, after)
+    for path in awarded.outbox.rglob("afrr_energy-2*"):
+        path.unlink()
+    sent = [(b.key, b.price_eur) for b in first_round(awarded)]
+    # Writing it again fails too, and that must not hide the first attempt.
+    killed_at_rename(monkeypatch, lambda: read_inbox(awarded, site, DUE + 60), ".xml", False)
+    report = read_inbox(awarded, site, DUE + 400)
+    assert "count as sent" in messages(report, "uncertain") and not messages(report, "unsent")
+    bids = first_round(awarded)
+    assert [(b.key, b.price_eur) for b in bids] == sent and sent[0][1] > -15000
+    assert all(b.status_reason.startswith("Uncertain") for b in bids)
+    drop(awarded, "bid_id,status,mw", *(f"{cim.bid_id(site, b)},accepted,1" for b in bids))
+    read_inbox(awarded, site, DUE + 500)
+    assert {(b.status, b.status_reason) for b in first_round(awarded)} == {("acknowledged", "")}
+
+
+def test_standing_bids_that_may_be_out_are_not_forgotten(small, site, monkeypatch):
+    store_offer(small, site, DAY, START, hours=1, mw=4)
+    award(small, 3)
+    killed_at_rename(monkeypatch, lambda: read_inbox(small, site, RESULTS), ".xml", True)
+    award(small, 0)
+    [table, _] = read_inbox(small, site, RESULTS + 60).files
+    assert [b.mw for b in sent_bids(table)] == [0] * 4
+    assert not list(small.outbox.rglob(".*"))
 
 
 def test_a_paper_site_that_leaves_its_markets_and_shrinks_still_owes_its_award(small):

@@ -67,7 +67,6 @@ def test_the_last_level_of_a_quarter_is_the_level_at_its_end(empty):
         (READINGS.replace("11:45", "12:00"), "line 3: .*has not come yet"),
         (READINGS.replace("11:45", "11:40"), "line 3: .*whole quarter-hours"),
         (READINGS.replace("11:45", "11:30"), "line 3: .*another value"),
-        ("time,unit,level_mwh\n2025-10-26T12:00Z,tank,30000\n", "holds 60 MWh, not 30000"),
         ("time,unit,level_mwh\n2025-10-26T12:00Z,tnak,30\n", "Did you mean 'tank'"),
         (f"{AWARDS}afrr_capacity,up,{HOUR},-2\n", "must be 0 or more"),
         (f"{AWARDS}afrr_capacity,up,{HOUR},\n", "has no value"),

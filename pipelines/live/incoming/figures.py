@@ -1,0 +1,140 @@
+"""The figures that a site's reports give: checked file by file, and then stored together."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+
+import pandas as pd
+
+from models.core.errors import InputError
+from models.core.history import Known
+from models.core.notices import Dispute, Notices
+from models.core.timeline import QUARTER_S, to_datetime
+from models.site import Site
+from models.trading import reported
+from pipelines.live.alarms import Severity
+from pipelines.live.incoming.checks import PRICE_QUARTERS, Doubt, market_doubts, plant_doubts
+from pipelines.live.incoming.limits import HISTORY_DAYS
+from pipelines.live.incoming.own_bids import OwnBids
+from pipelines.live.incoming.table import Report
+from pipelines.workspace.clock import shown
+from warehouse.batch import Batch
+from warehouse.store import Warehouse
+
+CONFIRMED = "confirmed"  # begins the name of a file whose readings a person vouches for
+
+
+class Figures:
+    def __init__(
+        self,
+        warehouse: Warehouse,
+        site: Site,
+        now: int,
+        own: OwnBids,
+        alarm: Callable[[str, str, Severity], None],
+    ) -> None:
+        self._warehouse, self._site, self._now = warehouse, site, now
+        self._own, self._alarm = own, alarm
+        self._market = reported.market_figures(site)
+        self._values: dict[tuple[str, int], float] = {}
+        self._disputes: dict[tuple[str, int], Dispute] = {}
+        self._histories: dict[str, Known] = {}
+
+    def take(self, report: Report) -> None:
+        """Raises `InputError` if the file is wrong as a whole.
+
+        A meter may glitch, and then loses that value alone. An operator's file counts whole or
+        not at all, and so does one in which half of a series is impossible, as in a wrong unit.
+        """
+        doubts = self._doubts(report) if report.values else []
+        is_plants = self._market.keys().isdisjoint(doubt.series for doubt in doubts)
+        is_vouched = is_plants and report.name.lower().startswith(CONFIRMED)
+        impossible = {
+            (d.series, d.quarter): d for d in doubts if d.is_impossible and not is_vouched
+        }
+        for key, doubt in impossible.items():
+            reason, line = self._clause(doubt), report.lines[key] or None
+            self._disputes[key] = Dispute(*key, doubt.value, reason, report.name, line, self._now)
+        if impossible:
+            message = self._message(report, impossible.values(), "quarantined") + (
+                f" If it is true, send it again in a file whose name begins with '{CONFIRMED}'."
+                * is_plants
+            )
+            if not is_plants or _mostly_wrong(report, list(impossible.values())):
+                raise InputError(f"{message} Nothing in the file was applied.")
+            self._alarm("inbox", message, "error")
+        if unlikely := [d for d in doubts if (d.series, d.quarter) not in impossible]:
+            self._alarm("unlikely", self._message(report, unlikely, "kept"), "warning")
+        for key in report.values.keys() - impossible.keys():
+            self._values[key] = report.values[key]
+            self._disputes.pop(key, None)
+            self._disputes.pop(self._price_key(*key), None)
+
+    def _doubts(self, report: Report) -> list[Doubt]:
+        series, first = min(report.values, key=lambda key: key[1])
+        if series in self._market:
+            known = self._history(self._site.zone, None, PRICE_QUARTERS)
+            return market_doubts(self._site, self._own.journal(first).bids, known, report.values)
+        has_meter = any(name == reported.METERED for name, _ in report.values)
+        orders = self._own.journal(first).instructions if has_meter else []
+        known = self._history("", self._site.name, 96 * HISTORY_DAYS)
+        return plant_doubts(self._site, orders, known, self._now, report.values)
+
+    def _history(self, zone: str, site: str | None, quarters: int) -> Known:
+        if zone not in self._histories:
+            present = self._now // QUARTER_S
+            span = range(present - quarters, present + 3 * 96)
+            self._histories[zone] = self._warehouse.history(zone, site, span).as_of(self._now)
+        return self._histories[zone]
+
+    def _price_key(self, series: str, quarter: int) -> tuple[str, int]:
+        """A quantity that comes again without its price leaves that to the published one."""
+        figure = self._market.get(series)
+        return figure.price_series if figure else series, quarter
+
+    def _clause(self, doubt: Doubt) -> str:
+        figure = self._market.get(doubt.series)
+        stated = figure.describe(doubt.value) if figure else f"{doubt.series} is {doubt.value:g}"
+        return f"{stated} at {shown(doubt.quarter * QUARTER_S)}, but {doubt.cause}"
+
+    def _message(self, report: Report, doubts: Iterable[Doubt], fate: str) -> str:
+        first, *others = doubts
+        place = report.place(report.lines[first.series, first.quarter])
+        more = f", as are {len(others)} more quarter-hours' values" if others else ""
+        return f"{place}: {self._clause(first)}. The value is {fate}{more}."
+
+    def store(self) -> None:
+        """Values go first, so that a crash cannot close a dispute without its correction."""
+        corrected = []
+        if self._values:
+            refused = self._load()
+            keys = {k for key in self._values for k in (key, self._price_key(*key))}
+            since = min(quarter for _, quarter in keys) * QUARTER_S
+            disputes = self._warehouse.notices(self._site.name, since).disputes
+            corrected = [d for d in disputes if (d.series, d.quarter) in keys - refused]
+        if corrected or self._disputes:
+            new = Notices(disputes=list(self._disputes.values()))
+            self._warehouse.add_notices(self._site.name, new, corrected)
+
+    def _load(self) -> set[tuple[str, int]]:
+        """Returns the keys of the series in which the warehouse's own checks rejected a value."""
+        series, quarters = zip(*self._values, strict=True)
+        start = pd.to_datetime([quarter * QUARTER_S for quarter in quarters], unit="s", utc=True)
+        frame = pd.DataFrame({"series": series, "value": self._values.values(), "start_utc": start})
+        frame["end_utc"] = start + pd.Timedelta(seconds=QUARTER_S)
+        batch = Batch(frame, "file", "inbox", self._site.name)
+        report = self._warehouse.load([batch], to_datetime(self._now), quick=True)
+        rejected = [finding for finding in report.problems if finding.severity == "reject"]
+        for finding in rejected:
+            place = f"{finding.series} from the inbox at {shown(self._now)}"
+            self._alarm("inbox", f"Quarantined: {place}. {finding.detail}", "error")
+        return {key for key in self._values if key[0] in {each.series for each in rejected}}
+
+
+def _mostly_wrong(report: Report, impossible: Sequence[Doubt]) -> bool:
+    """Zeros are right in every unit, so they do not speak for a file."""
+    balance: dict[str, int] = defaultdict(int)
+    for (series, _), value in report.values.items():
+        balance[series] += bool(value)
+    for doubt in impossible:
+        balance[doubt.series] -= 2
+    return any(balance[doubt.series] <= 0 for doubt in impossible)
