@@ -30,6 +30,7 @@ class Feed:
     has_zone_column: bool = True
     one_zone_a_request: bool = False
     kept_days: int | None = None  # after which the service drops it
+    holes: tuple[date, ...] = ()  # days that the publisher is known to lack, which earn a note
 
     @property
     def by_second(self) -> bool:
@@ -119,7 +120,12 @@ FEEDS: tuple[Feed, ...] = (
         for zone in DENMARK
     ),
     _energinet(
-        "MfrrCapacityMarket", DENMARK, _MFRR_CAPACITY, ("mfrr_capacity",), date(2023, 6, 21)
+        "MfrrCapacityMarket",
+        DENMARK,
+        _MFRR_CAPACITY,
+        ("mfrr_capacity",),
+        date(2023, 6, 21),
+        holes=(date(2023, 6, 23),),
     ),
     _energinet(
         "FcrNdDK2",
@@ -128,7 +134,7 @@ FEEDS: tuple[Feed, ...] = (
         _NORDIC_FCR,
         date(2021, 11, 9),
     ),
-    _one_zone("FcrDK1", ("DK1",), ("fcr_capacity_price",), ("fcr",), date(2021, 1, 1)),
+    _one_zone("FcrDK1", ("DK1",), ("fcr_capacity_price",), ("fcr",), date(2021, 1, 19)),
     _one_zone("FfrDK2", ("DK2",), ("ffr_capacity_price",), ("ffr",), optional=True),
     _energinet(
         "Forecasts_Hour",
@@ -166,6 +172,7 @@ FEEDS: tuple[Feed, ...] = (
     _entsoe("A44", ("AT", "SE1", "SE2"), _SPOT),
     _entsoe("A85", ("AT",), _IMBALANCE, lag_days=2),
     _entsoe("A84", ("AT",), ("afrr_up_energy_price",), _AFRR, lag_days=2, optional=True),
+    _entsoe("A24", ("AT",), ("afrr_up_energy_volume",), _AFRR, lag_days=2, optional=True),
     _entsoe(
         "A15",
         ("AT",),

@@ -216,6 +216,7 @@ class _Run:
             # A dataset may begin or end in the course of its first or last day.
             past = {day for day in empty if day <= due} - {feed.since, feed.until}
             alarming = set() if feed.optional else {day for day in past if day >= watched}
+            alarming -= set(feed.holes)
             lacks = f"{feed.name} has no {feed.series[0]} for {zone} on"
             if alarming:
                 self.report.alarms.append(f"{lacks} {_listed(alarming)}.")

@@ -94,6 +94,7 @@ class EntsoeMock(Publisher):
         found = []
         for name, element, codes in _offered(query):
             values = self.table(zone, [name], start, end, step)[name]
+            values = values * 4 if element == "secondaryQuantity" else values  # MWh into MW
             runs = np.cumsum(np.diff(values.index, prepend=0) != step)
             periods = [_period(run, step, element) for _, run in values.groupby(runs)]
             found += [time_series(periods, **codes)] if periods else []
@@ -134,6 +135,10 @@ def _offered(query):
             for d, code in _DIRECTIONS.items()
         ]
     return {
+        "A24": [
+            (f"afrr_{d}_energy_volume", "secondaryQuantity", {DIRECTION: code})
+            for d, code in _DIRECTIONS.items()
+        ],
         "A65": [("load_forecast", "quantity", {})],
         "A69": [
             ("wind_onshore_forecast", "quantity", {"MktPSRType": elements({"psrType": "B19"})})

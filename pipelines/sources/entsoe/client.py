@@ -24,6 +24,7 @@ _AFRR = {"process_type": "A51", "type_marketagreement_type": "A01"}
 _QUERIES: dict[str, tuple[str, dict[str, Any], bool]] = {
     "A44": ("query_day_ahead_prices", {}, True),
     **{f"A44-IDA{n}": ("query_intraday_prices", {"sequence": n}, True) for n in (1, 2, 3)},
+    "A24": ("query_aggregated_bids", {"process_type": "A51"}, False),
     "A65": ("query_load_forecast", {}, False),
     "A69": ("query_wind_and_solar_forecast", {}, False),
     "A85": ("query_imbalance_prices", {}, False),

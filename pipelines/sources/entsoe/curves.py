@@ -16,7 +16,16 @@ from pipelines.sources.reading import UnknownFormatError
 _DOCUMENTS = ("Publication_MarketDocument", "GL_MarketDocument", "Balancing_MarketDocument")
 _ACKNOWLEDGEMENT = "Acknowledgement_MarketDocument"
 NO_DATA = "No matching data found"
-DOCUMENT_TYPES = ("A15", "A44", "A65", "A69", "A81", "A84", "A85")  # those that have a series
+DOCUMENT_TYPES = (
+    "A15",
+    "A24",
+    "A44",
+    "A65",
+    "A69",
+    "A81",
+    "A84",
+    "A85",
+)  # those that have a series
 LONG_STEP = "long step"  # among a curve's codes: a resolution of more than a day
 _UNITS_S = {"D": 86_400, "H": 3600, "M": 60, "S": 1}
 
@@ -121,6 +130,8 @@ def _unread(period: etree._Element, codes: dict[str, str]) -> Curve:
 def _curve(period: etree._Element, codes: dict[str, str], start: Ints, step: int) -> Curve:
     price, quantity = np.full((2, len(start)), np.nan)
     given, codes = np.zeros(len(start), bool), dict(codes)
+    # Of aggregated bids, `quantity` is what was offered, and this is what was activated.
+    quantity_name = "secondaryQuantity" if codes.get("type") == "A24" else "quantity"
     for point in period.iterfind("{*}Point"):
         fields = _codes(point)
         place = int(fields.get("position", "")) - 1
@@ -130,7 +141,7 @@ def _curve(period: etree._Element, codes: dict[str, str], start: Ints, step: int
         for name, text in fields.items():
             if name.lower().endswith("price.amount"):
                 price[place] = float(text or "nan")
-            elif name == "quantity":
+            elif name == quantity_name:
                 quantity[place] = float(text or "nan")
             elif name.endswith(".category"):
                 codes["category"] = text

@@ -21,6 +21,7 @@ PAGE_SERIES = 100
 _DOMAINS = ("in", "inBiddingZone", "outBiddingZone", "area", "controlArea", "connecting")
 _DIRECTIONS = {"A01": "up", "A02": "down"}
 _PROCESSES = {"A51": "afrr", "A47": "mfrr", "A52": "fcr"}
+_ACTIVATIONS = {"A51": "afrr", "A47": "mfrr"}
 _BUSINESSES = {"A96": "afrr", "A97": "mfrr", "A95": "fcr"}
 _FUELS = {"B16": "solar", "B18": "wind_offshore", "B19": "wind_onshore"}
 _QUARTER_AUCTION_FROM = local_moment(date(2025, 10, 1))
@@ -40,12 +41,13 @@ def read_series(series: list[list[Curve]], reading: Reading) -> None:
         elif name := _name(curve, zone := _zone(curve, reading), reading):
             groups[curve.code("type"), zone, name].append(curve)
     for (kind, zone, name), curves in groups.items():
-        points = _points(curves, "quantity" if kind in ("A65", "A69") else "price")
+        points = _points(curves, "quantity" if kind in ("A24", "A65", "A69") else "price")
         if kind in _CAPACITY:
             _add_capacity(reading, zone, name, _latest(points, "status", reading), curves[0])
             continue
         points = _latest(_latest(points, "status", reading), "revision", reading)
         points = _single_price(points, reading) if kind == "A85" else points
+        points = _activated_energy(points, curves[0]) if kind == "A24" else points
         # A source of lower rank, so that a final value wins also from another file.
         intermediate = points["status"] < 0
         _add(reading, zone, name, points[~intermediate])
@@ -88,6 +90,8 @@ def _name(curve: Curve, zone: str, reading: Reading) -> str | None:
         name = f"{_FUELS.get(curve.code('psrType'))}_forecast"
     elif kind == "A85":
         name = "imbalance_price"
+    elif kind == "A24":
+        name = f"{_ACTIVATIONS.get(process)}_{direction}_energy_volume"
     elif kind == "A84":
         measure = "marginal" if curve.step < QUARTER_S else "energy"
         name = f"{_BUSINESSES.get(curve.code('businessType'))}_{direction}_{measure}_price"
@@ -161,6 +165,15 @@ def _single_price(points: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         count = points["start"][dual].nunique()
         reading.note(f"Left out {count} interval(s) whose long and short imbalance prices differ.")
     return points[~dual]
+
+
+def _activated_energy(points: pd.DataFrame, first: Curve) -> pd.DataFrame:
+    """In MWh. Parallel series are the standard and the local product, which add up."""
+    points = points.dropna(subset="value").drop_duplicates(["start", "end", "value"])
+    is_energy = first.code("quantity_Measure_Unit.name", "quantity_Measurement_Unit.name") == "MWH"
+    points = points.assign(value=points["value"] * (1 if is_energy else points["step"] / HOUR_S))
+    totals = points.groupby(["start", "end"], as_index=False)
+    return totals.agg(value=("value", "sum"), line=("line", "min"), status=("status", "min"))
 
 
 def _add_capacity(reading: Reading, zone: str, name: str, bids: pd.DataFrame, first: Curve) -> None:

@@ -21,6 +21,7 @@ TITLE_ROWS = 100  # how far down the headings may stand
 _CHUNK_ROWS = 2_000
 _DATED = re.compile(r"\d{1,4}[-./]\d{1,2}[-./]\d|\d:\d\d")
 _TOTALS = r"(?i)^(grand |sub)?(total|totalt|sum|summa|summe|i alt|gesamt|average|mean|min|max)\b"
+_UUID = r"[0-9a-fA-F]{8}-[0-9a-fA-F]{4}-"  # a bid's id, which makes a row of words a record
 _FIGURE = r"^[-+]?[\d.,]*\d ?\S{0,4}$"  # perhaps with its unit
 
 Overflow = dict[int, list[str]]  # by line, the cells beyond the headings
@@ -204,12 +205,14 @@ def _without_extras(body: _Body, place: str) -> tuple[_Body, list[str], list[str
 
 
 def _is_units(row: list[str]) -> bool:
-    return not any(re.match(r"[-+]?\d", cell) or _DATED.search(cell) for cell in row)
+    return not any(re.match(rf"[-+]?\d|{_UUID}", cell) or _DATED.search(cell) for cell in row)
 
 
 def _is_footer(row: list[str]) -> bool:
     """Words under the table, as opposed to a row with a mistake in it."""
     cells = [cell for cell in row if cell]
+    if any(re.match(_UUID, cell) for cell in cells):
+        return False
     if any(re.match(_TOTALS, cell) for cell in cells) or not re.search(r"\w", "".join(cells)):
         return not any(map(_DATED.match, cells))
     words = bool(re.search(r"[^\W\d]{3}", cells[0])) and not _DATED.match(cells[0])

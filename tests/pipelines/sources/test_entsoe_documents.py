@@ -163,3 +163,16 @@ def test_the_new_web_export_is_day_first_and_has_sequences():
     rows = (f"{period},BZN|AT,Sequence Sequence {n},{n}" for n in (2, 1))
     read = Read(lines("MTU (UTC),Area,Sequence,Day-ahead Price (EUR/MWh)", *rows))
     assert (read.values(), read.starts(shape="%b %d %H")) == ([1], ["Feb 01 00"])
+
+
+@pytest.mark.parametrize(("unit", "energy"), [("MAW", [10, 2]), ("MWH", [40, 8])])
+def test_aggregated_bids_give_the_activated_energy_of_all_products(unit, energy):
+    def product(*activated):
+        points = {
+            n: {"quantity": 200, "secondaryQuantity": mw} for n, mw in enumerate(activated, 1)
+        }
+        codes = {DIRECTION: "A02", "quantity_Measure_Unit.name": unit}
+        return time_series([period(START, START + HOUR // 2, "PT15M", points)], **codes)
+
+    read = Read(document("A24", "AT", [product(36, 8), product(4, 0)], "A51"))
+    assert (read.series, read.values()) == ({"afrr_down_energy_volume"}, energy)

@@ -124,6 +124,24 @@ def test_it_fills_gaps_and_asks_for_nothing_that_it_has(desk):
     assert desk.ingest(day(-12), day(-8), refresh=True).metadata()["fetched"] > 0
 
 
+def test_a_known_hole_earns_only_a_note(desk, monkeypatch):
+    feeds = [replace(feed, holes=(day(-10),)) for feed in FEEDS]
+    monkeypatch.setattr("pipelines.steps.ingest.FEEDS", feeds)
+    desk.mock.withhold(local_moment(day(-10)), local_moment(day(-9)))
+    report = desk.ingest(day(-11), day(-9))
+    assert report.ok
+    assert f"energinet DayAheadPrices has no day_ahead_price for DK1 on {day(-10)}." in report.notes
+
+
+def test_austrias_activated_afrr_is_fetched(workspace, serve, monkeypatch):
+    monkeypatch.setattr("pipelines.steps.ingest.FEEDS", [f for f in FEEDS if f.dataset == "A24"])
+    desk = Desk(workspace, serve, ("AT",), ["afrr_energy"], first=-4)
+    mock = serve(EntsoeMock(desk.batches, desk.clock))
+    assert desk.ingest(day(-4), day(-4)).stored == 96
+    asked = {"documentType": "A24", "processType": "A51", "area_Domain": "10YAT-APG------L"}
+    assert asked.items() <= mock.requests[0].query.items()
+
+
 def test_a_routine_run_waits_for_tomorrow_and_picks_up_revisions(desk):
     desk.clock.now = local_moment(TODAY) + 9 * 3600
     report = desk.ingest()
