@@ -13,7 +13,7 @@ from models.site import Site
 from models.units.freezer.unit import MEASUREMENTS, Freezer
 from pipelines.sources.archive import IMPORT, Archive, ArchiveEntry
 from pipelines.sources.files import files_in, read_file
-from pipelines.sources.options import Options
+from pipelines.sources.options import Options, demand_series
 from pipelines.sources.reading import Reading, UnknownFormatError
 from pipelines.sources.tables.table import listed
 from pipelines.workspace import Workspace
@@ -108,7 +108,12 @@ def _for_site(workspace: Workspace, options: Options | None) -> Options:
         return options
     site = workspace.site(options.site)
     only = site.own_series[0] if len(site.own_series) == 1 else None
-    return replace_fields(options, site_series=_series_read(site), default_series=only)
+    return replace_fields(
+        options,
+        site_series=_series_read(site),
+        default_series=only,
+        demand_series=demand_series(site),
+    )
 
 
 def _batches(
