@@ -50,12 +50,12 @@ def _outcome(bid: Bid, moment: int) -> tuple[float, float]:
 def _as_known(bid: Bid, moment: int) -> Bid:
     """A copy with no more of its result than the site knew at a moment.
 
-    An activation is felt at once, but its price is published with the other balancing prices.
+    An activation or a continuous trade is known at once. Its price is that of the whole quarter,
+    or an index of it, and waits for the balancing prices.
     """
     if bid.result_at is None or bid.result_at > moment:
         return replace(bid, accepted_mw=None, paid_eur=None, result_at=None)
-    is_balancing = bid.gate == ROLLING and bid.direction not in (BUY, SELL)
-    if is_balancing and moment < bid.span.stop * QUARTER_S + _BALANCING_PRICE_DELAY_S:
+    if bid.gate == ROLLING and moment < bid.span.stop * QUARTER_S + _BALANCING_PRICE_DELAY_S:
         return replace(bid, paid_eur=None)
     return replace(bid)
 

@@ -62,8 +62,9 @@ class Country(SiteTable):
         """The place in the file and the terms of each rule. A row's `changes` each begin one."""
         for market in (market for market in MARKETS if market in self.markets):
             for number, row in enumerate(self.markets[market], 1):
-                terms = {"zones": tuple(self.zones)} | row | FIXED_TERMS[market]
-                terms["market"], place = market, f"markets.{market}[{number}]."
+                place = f"markets.{market}[{number}]."
+                terms: dict[str, Any] = {"zones": tuple(self.zones), **row}
+                terms |= {"market": market, **FIXED_TERMS[market]}
                 for change in terms.pop("changes", ()):
                     yield place, terms | {"valid_to": change["valid_from"] - timedelta(1)}
                     terms = terms | change

@@ -4,6 +4,7 @@ import numpy as np
 
 from models.core.history import Known
 from models.core.timeline import Floats
+from models.markets.countries import series_terms
 from models.markets.products import Product
 from models.markets.regulation import stand_in_share
 from models.markets.rules import DOWN, SYMMETRIC, UP
@@ -37,6 +38,9 @@ def activation_outcomes(
         share = np.where(np.isnan(volume), assumed, share)
     elif product == "mfrr" and np.isnan(share).any():
         share = np.where(np.isnan(share), stand_in_share(known, direction, span), share)
+    terms = series_terms(known.zone, f"{product}_{direction}_energy_volume")
+    if terms.unpriced_mwh:
+        share[np.isnan(price) & (volume <= terms.unpriced_mwh)] = 0.0
     share[np.isnan(price) & (share > 0)] = np.nan
     return price, share
 

@@ -97,6 +97,7 @@ class ActivationModel:
         if market != AFRR_ENERGY or self.detail == "flat":
             return PriceLevels(price[None], share, called_mw(volume, share))
         opposite = known.read(f"afrr_{DOWN if direction == UP else UP}_energy_volume", span)
+        volume = np.where((share == 0) & (volume > 0), 0.0, volume)  # too little to have a price
         measured = ~np.isnan(volume + share)
         active = np.where(measured, self.shape.active_share(volume, opposite), share)
         spot = known.read("day_ahead_price", span) if spot is None else spot

@@ -1,5 +1,6 @@
 """The stored history as one site's simulated market has it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -32,6 +33,7 @@ def site_history(site: Site, history: History, notes: set[Label] | None = None) 
     The market, the ledger, the forecasts and the oracle all read the result, so they agree.
     """
     notes = set() if notes is None else notes
+    notes.update(_country_notices(site))
     source = history.source if isinstance(history, _SiteHistory) else history
     tracks, seconds = source.tracks | _after_moved_gates(site, source), source.seconds
     tracks |= _outage_plans(site, source) | _as_measurements(site, source, notes)
@@ -61,6 +63,17 @@ def live_history(site: Site, history: History, notes: set[Label]) -> History:
             )
         )
     return History(history.zone, history.tracks | _outage_plans(site, history), history.seconds)
+
+
+def _country_notices(site: Site) -> Iterator[Label]:
+    """What its country's file says about the series that it relies on."""
+    days = {rule.valid_from for rule in site.rule_book.rules}
+    for name in {name for day in days for name in site.market_series(day)}:
+        if text := series_terms(site.zone, name).stand_in:
+            yield Label(LabelKind.STAND_IN, text)
+        if mwh := series_terms(site.zone, name.replace("_price", "_volume")).unpriced_mwh:
+            detail = f"up to {mwh:g} MWh in a quarter without a price count as no activation."
+            yield Label(LabelKind.ASSUMPTION, detail)
 
 
 def _outage_plans(site: Site, history: History) -> dict[str, Track]:

@@ -17,7 +17,7 @@ from models.markets.within_quarter import SHAPE
 from models.simulation.site_history import site_history
 from models.site.response import afrr_response_s
 
-_JOINT_MW = {"fcr_n": 226, "fcr_d_up": 547, "fcr_d_down": 528}
+_JOINT_MW = {"fcr_n": 226, "fcr_d_up": 547, "fcr_d_down": 528, "fcr": 841}
 
 
 def _kept(own_mw, total_mw, elasticity, impact):
