@@ -1,7 +1,7 @@
 """The tables of a country's file. docs/countries.md explains how to write one."""
 
 from collections.abc import Iterator
-from datetime import timedelta
+from datetime import date, timedelta
 from functools import cached_property
 from typing import Annotated, Any
 
@@ -28,6 +28,13 @@ class Operator(SiteTable):
     control_area: str = Field(UNSET, description="The code of its control area.")
     market_area: str = Field(UNSET, description="The code of the area that buys balancing energy.")
     resource_type: str | None = Field(None, description="The type that an mFRR bid must name.")
+    lists_substations: bool = Field(
+        False, description="Whether an mFRR bid's resource is a list of substations, or empty."
+    )
+    has_own_schema: bool = Field(False, description="Whether it needs `live.bid_namespace`.")
+    lifts_declined_orders: bool = Field(
+        False, description="Whether a timely refusal with a reason lifts an mFRR order."
+    )
     answer_s: int | None = Field(
         None, gt=0, description="It drops a document that it has not answered by then."
     )
@@ -50,6 +57,29 @@ class SeriesTerms(SiteTable):
     file: str | None = Field(None, description="The download that holds it, named in errors.")
 
 
+class FeedTerms(SiteTable):
+    """One dataset that `flexdesk ingest` fetches. A key that is unset has its source's value."""
+
+    series: tuple[str, ...] = Field(
+        min_length=1,
+        description="A day that lacks one is fetched. A reply without the first is empty.",
+    )
+    zones: tuple[str, ...] | None = Field(None, description="Unset: all of the country's.")
+    markets: tuple[str, ...] = Field((), description="Those that need it. None: every site does.")
+    since: date | None = Field(None, description="Its first day.")
+    until: date | None = Field(None, description="Its last day.")
+    zone_since: dict[str, date] = Field({}, description="A later first day, by zone.")
+    holes: tuple[date, ...] = Field((), description="Days that the publisher is known to lack.")
+    window_days: int | None = Field(None, gt=0, description="The most days in one request.")
+    lag_days: int | None = Field(
+        None, ge=0, description="A day must be there this many days after it began."
+    )
+    kept_days: int | None = Field(None, gt=0, description="The service then drops a day.")
+    fills_gaps: bool = Field(False, description="Only asked for what other sources left out.")
+    optional: bool = Field(False, description="It may well have nothing, which is no alarm.")
+    has_zone_column: bool = Field(True, description="Whether its rows name their zone.")
+
+
 class Country(SiteTable):
     name: str = Field(description="Its name in English.")
     calendar: Calendar
@@ -57,6 +87,7 @@ class Country(SiteTable):
     zones: dict[ZoneName, Zone] = Field(min_length=1, description="Its bidding zones, by name.")
     markets: dict[str, tuple[dict[str, Any], ...]] = Field(description="Each market's rows.")
     series: dict[str, SeriesTerms] = Field({}, description="Series with terms of their own.")
+    feeds: dict[str, dict[str, FeedTerms]] = Field({}, description="By source and dataset.")
 
     def rule_tables(self) -> Iterator[tuple[str, dict[str, Any]]]:
         """The place in the file and the terms of each rule. A row's `changes` each begin one."""

@@ -14,30 +14,15 @@ from lxml import etree
 from models.core.errors import InputError
 from models.core.records import Bid
 from models.core.timeline import QUARTER_S, day_of, to_datetime
-from models.markets.catalogue import DENMARK
+from models.markets.countries import country_of, operator_of
 from models.markets.rules import UP
 from models.site import Site
 
 NAMESPACE = "urn:iec62325.351:tc57wg16:451-7:reservebiddocument:7:4"
 PROCESSES = {"afrr_energy": "A51", "mfrr_energy": "A47"}
-_EIC, _BIDDER, _NORDIC_MARKET = "A01", "A46", "10Y1001A1001A91G"
+_EIC, _BIDDER = "A01", "A46"
 _ACCEPTED, _REJECTED = "A01", "A02"
 _LARGEST_BYTES = 20_000_000
-# The operator and its control area, by country.
-_OPERATORS = {
-    "DK": ("10X1001A1001A248", "10Y1001A1001A796"),
-    "SE": ("10X1001A1001A418", "10YSE-1--------K"),
-    "AT": ("10XAT-APG------Z", "10YAT-APG------L"),
-}
-_ZONES = {
-    "DK1": "10YDK-1--------W",
-    "DK2": "10YDK-2--------M",
-    "SE1": "10Y1001A1001A44P",
-    "SE2": "10Y1001A1001A45N",
-    "SE3": "10Y1001A1001A46L",
-    "SE4": "10Y1001A1001A47J",
-    "AT": "10YAT-APG------L",
-}
 
 
 def _stable_id(site: Site, name: str) -> str:
@@ -55,7 +40,7 @@ def bid_id(site: Site, bid: Bid) -> str:
 def lacks_namespace(site: Site) -> bool:
     """Whether the site's mFRR bids are in the standard schema, where Energinet has its own."""
     sells_mfrr = not {"mfrr_capacity", "mfrr_energy"}.isdisjoint(site.markets)
-    return sells_mfrr and site.zone in DENMARK and not site.live.bid_namespace
+    return sells_mfrr and operator_of(site.zone).has_own_schema and not site.live.bid_namespace
 
 
 def document_id(site: Site, bid: Bid, withdrawal: bool) -> str:
@@ -87,7 +72,7 @@ def bid_document(site: Site, bids: Sequence[Bid], identifier: str | None = None)
     """One market's bids within one day. Bids with a quantity of zero are withdrawals."""
     first, names, created = bids[0], site.live, max(bid.submitted_at for bid in bids)
     period = range(min(bid.span.start for bid in bids), max(bid.span.stop for bid in bids))
-    operator, area = _OPERATORS[site.zone[:2]]
+    operator = operator_of(site.zone)
     namespace = (_is_manual(first) and names.bid_namespace) or NAMESPACE
     root = etree.Element(f"{{{namespace}}}ReserveBid_MarketDocument", nsmap={None: namespace})
     _add(root, "mRID", identifier or document_id(site, first, withdrawal=first.quantity_mw == 0))
@@ -96,11 +81,11 @@ def bid_document(site: Site, bids: Sequence[Bid], identifier: str | None = None)
     _add(root, "process.processType", PROCESSES[first.market])
     _add(root, "sender_MarketParticipant.mRID", names.sender_id, names.sender_scheme)
     _add(root, "sender_MarketParticipant.marketRole.type", _BIDDER)
-    _add(root, "receiver_MarketParticipant.mRID", operator, _EIC)
+    _add(root, "receiver_MarketParticipant.mRID", operator.eic, _EIC)
     _add(root, "receiver_MarketParticipant.marketRole.type", "A34" if _is_manual(first) else "A04")
     _add(root, "createdDateTime", f"{to_datetime(created):%Y-%m-%dT%H:%M:%SZ}")
     _add_interval(root, "reserveBid_Period.timeInterval", period)
-    _add(root, "domain.mRID", area, _EIC)
+    _add(root, "domain.mRID", operator.control_area, _EIC)
     _add(root, "subject_MarketParticipant.mRID", names.sender_id, names.sender_scheme)
     _add(root, "subject_MarketParticipant.marketRole.type", _BIDDER)
     for bid in sorted(bids, key=lambda bid: bid.key):
@@ -118,23 +103,22 @@ def _add_bid(series: etree._Element, site: Site, bid: Bid) -> None:
     if manual:
         _add(series, "auction.mRID", "MFRR_ENERGY_ACTIVATION_MARKET")
     _add(series, "businessType", "B74")
-    _add(
-        series, "acquiring_Domain.mRID", _ZONES["AT"] if site.zone == "AT" else _NORDIC_MARKET, _EIC
-    )
-    _add(series, "connecting_Domain.mRID", _ZONES[site.zone], _EIC)
+    operator = operator_of(site.zone)
+    _add(series, "acquiring_Domain.mRID", operator.market_area, _EIC)
+    _add(series, "connecting_Domain.mRID", country_of(site.zone).zones[site.zone].eic, _EIC)
     _add(series, "quantity_Measurement_Unit.name", "MAW")
     _add(series, "currency_Unit.name", "EUR")
     _add(series, "divisible", "A01" if rule.divisible else "A02")
     _add(_add(series, "status"), "value", "A06")
     if manual:
-        resource = site.live.resource_id or ("" if site.zone in DENMARK else "UNSET")
+        resource = site.live.resource_id or ("" if operator.lists_substations else "UNSET")
         _add(series, "registeredResource.mRID", resource, site.live.resource_scheme)
     _add(series, "flowDirection.direction", "A01" if bid.direction == UP else "A02")
     _add(series, "energyPrice_Measurement_Unit.name", "MWH")
     # Scheduled activation only: a direct one runs on into a quarter that is not kept free.
     _add(series, "standard_MarketProduct.marketProductType", "A05" if manual else "A01")
-    if manual and site.zone in DENMARK:
-        _add(series, "mktPSRType.psrType", "B20")
+    if manual and operator.resource_type:
+        _add(series, "mktPSRType.psrType", operator.resource_type)
     period = _add(series, "Period")
     _add_interval(period, "timeInterval", bid.span)
     _add(period, "resolution", "PT15M")

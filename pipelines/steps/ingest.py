@@ -9,13 +9,13 @@ from datetime import date, timedelta
 
 from models.core.errors import InputError
 from models.core.timeline import each_day, to_datetime
-from models.markets.catalogue import MARKETS, ZONES
+from models.markets.kinds import MARKETS
 from models.site import Site
 from pipelines.live.alarms import raise_alarms
 from pipelines.live.binding import markets_in_use
 from pipelines.sources.archive import Archive, ArchiveEntry
 from pipelines.sources.connect import Client, connect
-from pipelines.sources.feeds import FEEDS, KEY_VARIABLE, Feed, Request
+from pipelines.sources.feeds import KEY_VARIABLE, Feed, Request, feeds
 from pipelines.sources.http import RetryPolicy, ServiceError
 from pipelines.sources.planning import Days, FetchPlanner, Period
 from pipelines.sources.replies import Reply
@@ -84,10 +84,11 @@ def ingest(
     """
     if first and last and first > last:
         raise InputError(f"--from {first} is after --to {last}. Swap them.")
+    workspace.use_countries()
     period = Period(now, first, last, refresh)
     run = _Run(workspace, period, bool(quick), patience or RetryPolicy())
     wanted = run.markets_by_zone(sites, [require_zone(zone) for zone in zones])
-    for feed in FEEDS:
+    for feed in feeds():
         if (sources is None or feed.source in sources) and (seconds or not feed.by_second):
             run.take(feed, _zones_that_need(feed, wanted), on_request)
     if (last or first or date.min) > period.today + timedelta(1):
@@ -120,7 +121,7 @@ class _Run:
     def markets_by_zone(
         self, sites: Iterable[Site] | None, zones: list[str]
     ) -> dict[str, set[str]]:
-        if unserved := sorted(set(zones) - set(ZONES)):
+        if unserved := sorted(set(zones) - {zone for feed in feeds() for zone in feed.zones}):
             raise InputError(f"No client fetches {unserved[0]}. Use `flexdesk import` for it.")
         wanted = {zone: set(MARKETS) for zone in zones}
         if sites is None:

@@ -7,7 +7,7 @@ from datetime import date
 from models.core.errors import FlexdeskError, InputError
 from models.core.timeline import to_datetime
 from pipelines.sources.archive import IMPORT, Archive, ArchiveEntry
-from pipelines.sources.feeds import FEEDS, Request
+from pipelines.sources.feeds import Request, feeds
 from pipelines.sources.files import read_streams
 from pipelines.sources.options import Options
 from pipelines.sources.replies import Reply
@@ -60,7 +60,9 @@ def _imported(archive: Archive, entry: ArchiveEntry) -> Iterator[Batch]:
 
 
 def _fetched(archive: Archive, entry: ArchiveEntry) -> Iterator[Batch]:
-    feed = next((f for f in FEEDS if (f.source, f.dataset) == (entry.source, entry.dataset)), None)
+    feed = next(
+        (f for f in feeds() if (f.source, f.dataset) == (entry.source, entry.dataset)), None
+    )
     if feed is None:
         raise FlexdeskError(
             f"The archive holds an unknown dataset {entry.dataset!r}. Update flexdesk."

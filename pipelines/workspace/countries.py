@@ -73,6 +73,7 @@ def _faults_of_tables(country: Country) -> Iterator[str]:
         yield f"Unknown market 'markets.{name}'. {suggest(name, MARKETS)}"
     for name in country.series.keys() - SERIES.keys():
         yield f"Unknown series 'series.{name}'. {suggest(name, SERIES)}"
+    yield from _faults_of_feeds(country)
     for market, rows in country.markets.items():
         for row in rows:
             if not _are_in_order(row.get("changes", []), row.get("valid_from")):
@@ -81,6 +82,19 @@ def _faults_of_tables(country: Country) -> Iterator[str]:
         country.calendar.days_off(2025, customary=True)
     except (NotImplementedError, ValueError) as error:
         yield f"The `holidays` library does not know what [calendar] names: {error}."
+
+
+def _faults_of_feeds(country: Country) -> Iterator[str]:
+    """The clients can read the datasets that a shipped country uses."""
+    readable = {f"{s}.{name}" for c in SHIPPED.values() for s in c.feeds for name in c.feeds[s]}
+    for source, datasets in country.feeds.items():
+        for dataset, terms in datasets.items():
+            if (name := f"{source}.{dataset}") not in readable:
+                yield f"No client reads 'feeds.{name}'. {suggest(name, readable)}"
+            known = (terms.series, SERIES), (terms.markets, MARKETS), (terms.zones, country.zones)
+            for given, valid in known:
+                for word in set(given or ()) - set(valid):
+                    yield f"'feeds.{name}' names the unknown '{word}'. {suggest(word, valid)}"
 
 
 def _are_in_order(changes: Any, first: Any) -> bool:

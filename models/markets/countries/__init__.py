@@ -11,7 +11,7 @@ from importlib.resources import files
 from typing import Any
 
 from models.core.calendar import Calendar
-from models.markets.country import Country, SeriesTerms
+from models.markets.country import Country, Operator, SeriesTerms
 from models.markets.rules import Rule
 
 SHIPPED_FILES: dict[str, dict[str, Any]] = {
@@ -53,6 +53,10 @@ def rules_in_force() -> tuple[Rule, ...]:
 def series_terms(zone: str, series: str) -> SeriesTerms:
     """The usual terms, where the zone has no country file."""
     return _by_zone[zone].terms_of(series) if zone in _by_zone else _USUAL
+
+
+def operator_of(zone: str) -> Operator:
+    return _by_zone[zone].operator if zone in _by_zone else Operator()
 
 
 def calendar_of(zone: str | None) -> Calendar:

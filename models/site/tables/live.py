@@ -6,7 +6,7 @@ from pydantic import Field
 
 from models.core.errors import InputError
 from models.core.keys import NonNegative, Positive, SiteTable
-from models.markets.catalogue import DENMARK
+from models.markets.countries import operator_of
 
 CodingScheme = Literal["A01", "A10", "NSE"]
 _PRINTABLE = r"^[ -~]+$"
@@ -81,8 +81,8 @@ class Live(SiteTable):
     readings: Readings = Readings()
 
     def check(self, zone: str) -> None:
-        if zone not in DENMARK and len(self.resource_id) > _LONGEST_RESOURCE:
+        if not operator_of(zone).lists_substations and len(self.resource_id) > _LONGEST_RESOURCE:
             raise InputError(
-                f"'live.resource_id' has {len(self.resource_id)} characters. Outside Denmark it is "
+                f"'live.resource_id' has {len(self.resource_id)} characters. In {zone} it is "
                 f"one code of up to {_LONGEST_RESOURCE}."
             )

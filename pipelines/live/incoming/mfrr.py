@@ -9,7 +9,7 @@ from lxml import etree
 from models.core.errors import InputError
 from models.core.notices import ActivationOrder
 from models.core.timeline import QUARTER_S, day_of
-from models.markets.catalogue import DENMARK
+from models.markets.countries import operator_of
 from models.site import Site
 from pipelines.live.alarms import Severity
 from pipelines.live.incoming import activation_orders, operator_reports
@@ -101,7 +101,7 @@ class MfrrDocuments:
 
     def _decline(self, order: ActivationOrder, reason: str, answered_at: int) -> None:
         sent_at = self._times.get(f"order/{_key(order)}", order.start - _ORDER_LEAD_S)
-        if self._site.zone not in DENMARK:
+        if not operator_of(self._site.zone).lifts_declined_orders:
             outcome = "It still binds: only Energinet lifts an order for that"
         elif not reason or answered_at > sent_at + _ANSWER_DUE_S:
             outcome = "It still binds: the answer must give a reason, within two minutes"

@@ -14,7 +14,7 @@ from typing import Any
 from models.core.records import Bid, Decision, Journal
 from models.core.timeline import QUARTER_S, day_of
 from models.markets.book import ROLLING
-from models.markets.catalogue import SWEDEN
+from models.markets.countries import operator_of
 from models.site import Site
 from models.trading.standing import is_open, withdrawn
 from pipelines.live import cim
@@ -27,8 +27,6 @@ from warehouse.results import Event, Run
 
 UNSENT = "Never written to the outbox."
 UNCERTAIN = "Uncertain: the desk stopped while it wrote this bid, which counts as sent."
-# Svenska kraftnät silently drops a document that is over six minutes old.
-SWEDISH_ANSWER_S = 5 * 60
 _PARTY_KEYS = {
     *("sender_id", "sender_scheme", "bid_namespace"),
     *("resource_id", "resource_scheme", "resource_in_bid_id"),
@@ -124,10 +122,10 @@ class OpenBids:
         return [replace(bid, submitted_at=now, status_reason="") for bid in doubted]
 
     def unanswered(self, now: int) -> list[Bid]:
-        """In Sweden, the open energy bids that the operator may have dropped for their age."""
-        if self.site.zone not in SWEDEN:
+        """The open energy bids that the operator may have dropped for their age."""
+        if (answer_s := operator_of(self.site.zone).answer_s) is None:
             return []
-        overdue = (b for b in self._open(now) if b.submitted_at + SWEDISH_ANSWER_S < now)
+        overdue = (b for b in self._open(now) if b.submitted_at + answer_s < now)
         return [replace(bid, submitted_at=now) for bid in overdue if bid.status == "submitted"]
 
     def renamed(self, now: int) -> tuple[list[Path], list[Bid]]:

@@ -154,7 +154,8 @@ class _SiteWatch:
     def has_changed(self) -> bool:
         today = day_of(clock.now() // QUARTER_S)
         try:
-            files = {p.name: p.lstat().st_mtime_ns for p in self._workspace.sites.glob("*.toml")}
+            folders = self._workspace.sites, self._workspace.countries
+            files = {str(p): p.lstat().st_mtime_ns for each in folders for p in each.glob("*.toml")}
         except FileNotFoundError:  # an editor is swapping the file
             return False
         if (today, files) == self._seen:

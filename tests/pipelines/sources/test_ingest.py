@@ -126,7 +126,7 @@ def test_it_fills_gaps_and_asks_for_nothing_that_it_has(desk):
 
 def test_a_known_hole_earns_only_a_note(desk, monkeypatch):
     feeds = [replace(feed, holes=(day(-10),)) for feed in FEEDS]
-    monkeypatch.setattr("pipelines.steps.ingest.FEEDS", feeds)
+    monkeypatch.setattr("pipelines.steps.ingest.feeds", lambda: feeds)
     desk.mock.withhold(local_moment(day(-10)), local_moment(day(-9)))
     report = desk.ingest(day(-11), day(-9))
     assert report.ok
@@ -134,7 +134,9 @@ def test_a_known_hole_earns_only_a_note(desk, monkeypatch):
 
 
 def test_austrias_activated_afrr_is_fetched(workspace, serve, monkeypatch):
-    monkeypatch.setattr("pipelines.steps.ingest.FEEDS", [f for f in FEEDS if f.dataset == "A24"])
+    monkeypatch.setattr(
+        "pipelines.steps.ingest.feeds", lambda: [f for f in FEEDS if f.dataset == "A24"]
+    )
     desk = Desk(workspace, serve, ("AT",), ["afrr_energy"], first=-4)
     mock = serve(EntsoeMock(desk.batches, desk.clock))
     assert desk.ingest(day(-4), day(-4)).stored == 96
@@ -190,7 +192,7 @@ def test_real_values_take_the_place_of_synthetic_ones(desk):
 def test_prices_by_the_second_are_archived_oldest_first_and_only_once(
     workspace, serve, monkeypatch
 ):
-    monkeypatch.setattr("pipelines.steps.ingest.FEEDS", [f for f in FEEDS if f.by_second])
+    monkeypatch.setattr("pipelines.steps.ingest.feeds", lambda: [f for f in FEEDS if f.by_second])
     desk = Desk(workspace, serve, markets=["afrr_energy"])
     desk.mock.publish([by_the_second("DK1", local_moment(day(-80)), 1800)])
     windows = []
