@@ -7,12 +7,12 @@ speed and stored energy, each heat network, and each connection's limits.
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 from models.core.records import Reserve
 from models.markets.products import Product
 from models.markets.rules import DIRECTIONS
 from models.simulation.headroom import Headroom
-from models.simulation.operation import Operation
 from models.site import Site
 
 INSTANT_H = 1e-6
@@ -28,8 +28,18 @@ class Award:
     offered_mw: float  # what its energy bids cover; all of it, where none are needed
 
 
+class Plant(Protocol):
+    """A site in some state: an `Operation`, or the most favourable one of `best_case.py`."""
+
+    site: Site
+
+    def headroom(
+        self, direction: str, hours: float, limited_h: float | None = None, per_mw: float = 1.0
+    ) -> Headroom: ...
+
+
 def deliverable(
-    operation: Operation, awards: Sequence[Award], held: Holdings | None = None
+    operation: Plant, awards: Sequence[Award], held: Holdings | None = None
 ) -> tuple[Reserve, ...]:
     """How much of each award could have been delivered, had all been called at once.
 
@@ -59,15 +69,15 @@ def deliverable(
     )
 
 
-def share_out(operation: Operation, awards: Sequence[Award]) -> dict[str, dict[str, float]]:
+def share_out(plant: Plant, awards: Sequence[Award]) -> dict[str, dict[str, float]]:
     """Who holds each award, where no plan says so: in proportion to each unit's headroom.
 
     The fastest products choose first. MW that no unit has headroom for are left out.
     """
-    rooms = {direction: operation.headroom(direction, INSTANT_H) for direction in DIRECTIONS}
+    rooms = {direction: plant.headroom(direction, INSTANT_H) for direction in DIRECTIONS}
     held: dict[str, dict[str, float]] = defaultdict(dict)
     for award in sorted(awards, key=lambda each: each.product.rule.response_s):
-        by_unit = operation.site.reserve_limits_mw(award.product.rule)
+        by_unit = plant.site.reserve_limits_mw(award.product.rule)
         own = [rooms[direction] for direction in award.product.directions]
         by_unit = {n: min(mw, *(r.room_mw.get(n, 0.0) for r in own)) for n, mw in by_unit.items()}
         for room in own:
@@ -90,35 +100,36 @@ def _limited_share(site: Site, award: Award, held: Holdings) -> float:
 
 
 def _deliverable_share(
-    operation: Operation, awards: Sequence[Award], direction: str, factors: Mapping[Product, float]
+    plant: Plant, awards: Sequence[Award], direction: str, factors: Mapping[Product, float]
 ) -> float:
     """The least of two shares: of the power, and of the energy for the awards' mean endurance."""
     power = {award.product: award.mw * factors[award.product] for award in awards}
     lasting = [award for award in awards if direction in award.product.directions]
     called = {award.product: award.mw for award in lasting}
     per_mw = sum(power.values()) / sum(called.values()) if called else 1.0
-    headroom = operation.headroom(direction, INSTANT_H, per_mw=per_mw)
-    share = _reachable_share(operation, power, headroom, factors)
+    headroom = plant.headroom(direction, INSTANT_H, per_mw=per_mw)
+    share = _reachable_share(plant, power, headroom, direction)
     mwh, limited_mwh = (
         sum(award.mw * award.product.lasting_h(award.endurance_h, limited) for award in lasting)
         for limited in (False, True)
     )
     if mwh or limited_mwh:
         hours = (max(each / sum(called.values()), INSTANT_H) for each in (mwh, limited_mwh))
-        headroom = operation.headroom(direction, *hours)
-        share = min(share, _reachable_share(operation, called, headroom, factors))
+        headroom = plant.headroom(direction, *hours)
+        share = min(share, _reachable_share(plant, called, headroom, direction))
     return 1.0 if share > 1 - 1e-6 else share
 
 
 def _reachable_share(
-    operation: Operation,
+    plant: Plant,
     needs_mw: Mapping[Product, float],
     headroom: Headroom,
-    factors: Mapping[Product, float],
+    direction: str,
 ) -> float:
     limits: dict[str, float] = defaultdict(float)
     for product, needed in needs_mw.items():
-        for name, mw in operation.site.reserve_limits_mw(product.rule).items():
-            limits[name] += min(mw * factors[product], needed)
+        for name, mw in plant.site.reserve_limits_mw(product.rule).items():
+            factor = product.headroom(direction, plant.site.units[name].is_limited_reservoir)
+            limits[name] += min(mw * factor, needed)
     total = sum(needs_mw.values())
     return sum(headroom.take(total, limits).values()) / total

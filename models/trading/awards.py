@@ -1,15 +1,19 @@
-"""What the bid book obliges the site to hold, and how much of that its units' power allows."""
+"""What the bid book obliges the site to hold, and how much of that it can hold at best."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
+from functools import cache, partial
 from math import ceil
 
 from models.core.notices import Outage
 from models.core.records import Bid
-from models.core.timeline import day_of
+from models.core.timeline import day_of, day_span
 from models.markets.products import Product, ProductSet
-from models.markets.rules import DIRECTIONS, Rule
+from models.markets.rules import Rule
+from models.simulation.best_case import BestCase
+from models.simulation.deliverability import Award
 from models.site import Site
 from models.trading.outages import governing
 
@@ -23,7 +27,7 @@ class Obligation:
     product: Product
     quarter: int
     awarded_mw: float
-    possible_mw: float  # what the available power allows; stored energy is not considered
+    possible_mw: float  # what it can hold under those outages, with its stores at their best
     outages: tuple[Outage, ...]  # those in force
 
     @property
@@ -52,12 +56,13 @@ def obligations(
                 mw = _awarded_mw(bid, rule, now)
                 for quarter in bid.span if mw else ():
                     awarded[quarter][product] += mw
-    found = []
+    found, capability = [], cache(partial(_Capability, site))
     for quarter, awards in sorted(awarded.items()):
         down = tuple(outage for outage in governing(outages, quarter) if outage.unit in site.units)
+        possible = capability(day_of(quarter), down).possible_mw(quarter, awards)
         found += [
-            Obligation(product, quarter, mw, _possible_mw(site, product, awards, down), down)
-            for product, mw in awards.items()
+            Obligation(product, quarter, mw, possible_mw, down)
+            for (product, mw), possible_mw in zip(awards.items(), possible, strict=True)
         ]
     return found
 
@@ -71,23 +76,19 @@ def _awarded_mw(bid: Bid, rule: Rule, now: int) -> float:
     return bid.quantity_mw if now >= bid.gate_closure + 60 * wait_minutes else 0.0
 
 
-def _possible_mw(
-    site: Site, product: Product, awards: Mapping[Product, float], down: Sequence[Outage]
-) -> float:
-    """A product shares the units' range with every product that is at least as fast."""
-    rule, shares = product.rule, {outage.unit: outage.available for outage in down}
-    rivals = {rival: mw for rival, mw in awards.items() if rival.rule.response_s <= rule.response_s}
-    covered = limit_mw = 0.0
-    for name, unit in site.units.items():
-        if most_mw := unit.reserve_limit_mw(rule):
-            available_mw = unit.swing_mw() * shares.get(name, 1.0)
-            covered += available_mw / sum(
-                mw * rival.headroom(direction, unit.is_limited_reservoir)
-                for rival, mw in rivals.items()
-                for direction in DIRECTIONS
-            )
-            limit_mw += min(most_mw, available_mw)
-    return min(awards[product] * min(covered, 1), limit_mw)
+class _Capability:
+    """What a site can hold at best on one day, under one set of outages."""
+
+    def __init__(self, site: Site, day: date, down: Sequence[Outage]) -> None:
+        self._span = day_span(day)
+        self._best = BestCase(site, self._span, {o.unit: o.available for o in down})
+        self._hours = cache(lambda product: product.endurance_h(self._span))
+        self._judged = cache(self._best.deliverable)
+
+    def possible_mw(self, quarter: int, awarded: Mapping[Product, float]) -> list[float]:
+        index = quarter - self._span.start
+        awards = tuple(Award(p, mw, float(self._hours(p)[index]), mw) for p, mw in awarded.items())
+        return [reserve.deliverable_mw for reserve in self._judged(awards)]
 
 
 def covering_mw(rule: Rule, awarded_mw: float) -> float:

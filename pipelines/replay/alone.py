@@ -11,8 +11,8 @@ from models.core.notices import Outage
 from models.core.records import Journal, Statement
 from models.core.timeline import FOREVER, day_span
 from models.forecast.store import ModelStore
+from models.simulation.eligibility import assess
 from models.site import Site
-from models.site.eligibility import assess
 from models.trading.outages import with_outages
 from pipelines.replay.engine import Replay
 from pipelines.replay.strategy_names import DEFAULT_STRATEGY

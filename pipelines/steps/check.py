@@ -10,8 +10,8 @@ import pandas as pd
 from models.core.errors import InputError
 from models.core.history import SITE_PREFIX, plain_name
 from models.core.timeline import QUARTER_S, day_of, to_moment
+from models.simulation.eligibility import Eligibility, assess
 from models.site import Site
-from models.site.eligibility import Eligibility, assess
 from pipelines.replay.afrr_data import activation_findings
 from pipelines.replay.needs import doubts, needed, remedy
 from pipelines.workspace import Workspace

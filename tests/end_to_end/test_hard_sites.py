@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from models.simulation.eligibility import assess
 from models.site import parse_site
-from models.site.eligibility import assess
 from pipelines.replay.summary import replay
 from tests.support.physics import assert_physics
 from tests.support.plans import SHORT_SIGHT

@@ -33,6 +33,14 @@ def site_of(units, zone="DK1", **keys):
     return parse_site("test", {"zone": zone, "units": units, **keys})
 
 
+def pool_of(members, zone="DK1", fee_share=0, **keys):
+    """`members` holds each one's tables by its name."""
+    keys["assumptions"] = FRICTIONLESS | keys.get("assumptions", {})
+    files = {name: {"zone": zone, **tables} for name, tables in members.items()}
+    portfolio = {"members": list(members), "fee_share": fee_share}
+    return parse_site("pool", {"zone": zone, "portfolio": portfolio, "members": files, **keys})
+
+
 def heating(**keys):
     """A lossless 4 MW boiler on a half-full 16 MWh tank, with 2 MW of demand."""
     units = {"boiler": BOILER, "tank": TANK, "town": TOWN} | keys.pop("units", {})

@@ -3,8 +3,8 @@
 import pytest
 
 from models.markets.products import ProductSet
+from models.simulation.eligibility import assess
 from models.simulation.plant import Award, run_quarter
-from models.site.eligibility import assess
 from pipelines.replay.summary import replay
 from tests.support.sites import DAY, START, daily_history, site_of
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from models.site.eligibility import assess
+from models.simulation.eligibility import assess
 from tests.support.plans import hourly
 from tests.support.reserve_plans import most_sold_mw
 from tests.support.sites import AFRR, BATTERY, BOILER, DAY, TANK, TOWN, heating, site_of

@@ -2,7 +2,7 @@
 
 import pytest
 
-from models.site.eligibility import assess
+from models.simulation.eligibility import assess
 from tests.support.sites import (
     BATTERY,
     BOILER,

@@ -3,7 +3,7 @@ import pytest
 
 from models.core.history import Track
 from models.core.timeline import QUARTER_S, day_span
-from models.site.eligibility import assess
+from models.simulation.eligibility import assess
 from pipelines.replay.needs import doubts
 from pipelines.replay.summary import replay, summarise
 from tests.support.physics import assert_physics
