@@ -1,19 +1,18 @@
 """The plant in the state that suits some awards best, for when its real state is not known.
 
-`deliverable` judges it like a plant in operation. Each range (a unit's, a store's, a heat
-network's, a connection's) is divided between up and down as the awards need it.
+`deliverable` judges it like a plant in operation. Each direction's awards must fit when they have
+every range to themselves, and all of them together must fit into those ranges.
 """
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
-from models.core.records import Reserve
 from models.core.timeline import Floats
-from models.markets.rules import DIRECTIONS
+from models.markets.rules import DIRECTIONS, SYMMETRIC
 from models.simulation.deliverability import INSTANT_H, Award, deliverable
 from models.simulation.headroom import Headroom
 from models.site import Site
@@ -24,15 +23,15 @@ from models.units.heat_dump import HeatDump
 from models.units.heat_storage import HeatStorage
 
 _PLENTY = 1e6  # a series' value that limits nothing
-Needs = dict[tuple[str, str], float]  # by unit and direction
 
 
 @dataclass(frozen=True)
 class Relaxed:
-    """Limits to leave out, in order to learn which one binds."""
+    """Limits to leave out."""
 
     stores: bool = False  # and the heat networks
     grid: bool = False
+    one_way: bool = False  # what holds for one direction alone: its endurance, and a unit's band
 
 
 class BestCase:
@@ -55,17 +54,29 @@ class BestCase:
         self.meter_span_mw = {name: self._span_mw(each) for name, each in site.members.items()}
         self.lasting_mw = cache(self._lasting_mw)
 
-    def deliverable(
-        self, awards: Sequence[Award], relaxed: Relaxed | None = None
-    ) -> tuple[Reserve, ...]:
-        plant = _Positioned(self, awards, relaxed or Relaxed())
-        return deliverable(plant, awards, plant.held)
+    def deliverable(self, awards: Sequence[Award], relaxed: Relaxed | None = None) -> list[float]:
+        """The MW of each award that can be held."""
+        relaxed, most_mw = relaxed or Relaxed(), {}
+        for direction in (directions := {award.product.direction for award in awards}):
+            own = [award for award in awards if award.product.direction == direction]
+            most_mw |= zip(own, self._held_mw(own, relaxed), strict=True)
+        if len(directions) > 1:
+            # A MW up takes as much of a range as a MW down, so each counts as half a MW of both.
+            halves = [_both_ways(award) for award in awards]
+            held = self._held_mw(halves, replace(relaxed, one_way=True))
+            for award, half, mw in zip(awards, halves, held, strict=True):
+                most_mw[award] = min(most_mw[award], award.mw * mw / half.mw)
+        return [most_mw[award] for award in awards]
+
+    def _held_mw(self, awards: Sequence[Award], relaxed: Relaxed) -> list[float]:
+        plant = _Positioned(self, awards, relaxed)
+        return [reserve.deliverable_mw for reserve in deliverable(plant, awards, plant.held)]
 
     def swing_mw(self, name: str) -> float:
         return self.flexible[name].swing_mw() * self._available[name]
 
-    def _lasting_mw(self, name: str, direction: str, hours: float) -> float:
-        return self.flexible[name].lasting_reserve_mw(self._most[name], hours, (direction,))
+    def _lasting_mw(self, name: str, directions: tuple[str, ...], hours: float) -> float:
+        return self.flexible[name].lasting_reserve_mw(self._most[name], hours, directions)
 
     def cover_mw(self, member: Site, hours: float) -> float:
         """The swing in heat that units which use no power can make good for some hours."""
@@ -103,13 +114,13 @@ class BestCase:
 
 
 class _Positioned:
-    """The best case for one set of awards. The fastest are placed first, by the range left."""
+    """The best case for awards of one direction. The fastest take their part of a range first."""
 
     def __init__(self, best: BestCase, awards: Sequence[Award], relaxed: Relaxed) -> None:
         self.site, self._best, self._relaxed = best.site, best, relaxed
         self.held: dict[str, dict[str, float]] = defaultdict(dict)
-        self._power_mw: Needs = defaultdict(float)
-        self._energy_mwh: Needs = defaultdict(float)
+        self._ways = awards[0].product.directions
+        self._power_mw: dict[tuple[str, str], float] = defaultdict(float)  # by unit and direction
         for award in sorted(awards, key=lambda each: each.product.rule.response_s):
             self._place(award)
 
@@ -127,15 +138,12 @@ class _Positioned:
             limited = self.site.units[name].is_limited_reservoir
             for direction in DIRECTIONS:
                 self._power_mw[name, direction] += mw * product.headroom(direction, limited)
-            for direction in product.directions:
-                self._energy_mwh[name, direction] += mw * product.lasting_h(
-                    award.endurance_h, limited
-                )
 
     def headroom(
         self, direction: str, hours: float, limited_h: float | None = None, per_mw: float = 1.0
     ) -> Headroom:
         is_lasting = max(hours, limited_h or 0) > INSTANT_H
+        is_lasting &= not (self._relaxed.stores or self._relaxed.one_way)
         envelopes, rooms, meters = {}, {}, []
         for name, member in self.site.members.items():
             units = [unit for unit in member.units if unit in self._best.flexible]
@@ -147,36 +155,26 @@ class _Positioned:
                 rooms[unit] = self._room_mw(unit, direction, own_h if is_lasting else 0.0)
             network = f"{name}/(heat)"  # stands for all the units that can make heat good
             envelopes[network] = Envelope(heat=1.0)
-            rooms[network] = self._cover_mw(member, units, direction, hours if is_lasting else 0.0)
-            span_mw = self._best.meter_span_mw[name] * _part(self._power_mw, units, direction)
+            cover_mw = self._best.cover_mw(member, hours if is_lasting else INSTANT_H)
+            rooms[network] = cover_mw / len(self._ways)
+            span_mw = self._best.meter_span_mw[name] * self._part(units, direction)
             grid_mw = min(span_mw, per_mw * member.grid.reserve_cap_mw)
             meters.append(([*units, network], np.inf if self._relaxed.grid else grid_mw))
         ranges = {name: (-mw, mw) for name, mw in rooms.items()}
         return Headroom(direction, envelopes, dict.fromkeys(rooms, 0.0), ranges, meters)
 
     def _room_mw(self, name: str, direction: str, hours: float) -> float:
-        """A part of a store lasts as long as all of it would in a time that much longer."""
-        swing_mw = self._best.swing_mw(name) * _part(self._power_mw, [name], direction)
-        room_mw = min(swing_mw, self._best.flexible[name].band_mw(direction))
-        if not hours or self._relaxed.stores:
-            return room_mw
-        # Losses make a MWh up take more of a store than a MWh down.
-        used = {
-            (name, way): self._energy_mwh[name, way] / (self._best.lasting_mw(name, way, 1.0) or 1)
-            for way in DIRECTIONS
-        }
-        part = _part(used, [name], direction) or 1
-        return min(room_mw, self._best.lasting_mw(name, direction, round(hours / part, 9)))
+        room_mw = self._best.swing_mw(name) * self._part([name], direction)
+        if not self._relaxed.one_way:
+            room_mw = min(room_mw, self._best.flexible[name].band_mw(direction))
+        return min(room_mw, self._best.lasting_mw(name, self._ways, hours)) if hours else room_mw
 
-    def _cover_mw(self, member: Site, units: list[str], direction: str, hours: float) -> float:
-        if not (heated := [name for name in units if self._best.heat_per_mw[name]]):
-            return 0.0
-        if hours and (part := _part(self._energy_mwh, heated, direction)):
-            return self._best.cover_mw(member, hours / part)
-        return self._best.cover_mw(member, INSTANT_H) * _part(self._power_mw, heated, direction)
+    def _part(self, units: Sequence[str], direction: str) -> float:
+        """One direction's share of the power that some units must keep free in both."""
+        needed = {way: sum(self._power_mw[name, way] for name in units) for way in DIRECTIONS}
+        return needed[direction] / (sum(needed.values()) or 1)
 
 
-def _part(needs: Needs, units: Sequence[str], direction: str) -> float:
-    """One direction's share of what some units need in both."""
-    by_direction = {way: sum(needs[name, way] for name in units) for way in DIRECTIONS}
-    return by_direction[direction] / (sum(by_direction.values()) or 1)
+def _both_ways(award: Award) -> Award:
+    mw = award.mw * len(award.product.directions) / 2
+    return Award(replace(award.product, direction=SYMMETRIC), mw, award.endurance_h, mw)

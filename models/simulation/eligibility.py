@@ -57,7 +57,7 @@ def _assess(site: Site, product: Product, day: date, best: BestCase) -> Eligibil
 
     def held_mw(relaxed: Relaxed) -> float:
         award = Award(product, quick, usual_h, quick)
-        return best.deliverable([award], relaxed)[0].deliverable_mw if quick else 0.0
+        return best.deliverable([award], relaxed)[0] if quick else 0.0
 
     within_range, lasting = held_mw(Relaxed(stores=True, grid=True)), held_mw(Relaxed(grid=True))
     span_mw, cap_mw = sum(best.meter_span_mw.values()), site.grid.reserve_cap_mw

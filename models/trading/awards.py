@@ -88,7 +88,7 @@ class _Capability:
     def possible_mw(self, quarter: int, awarded: Mapping[Product, float]) -> list[float]:
         index = quarter - self._span.start
         awards = tuple(Award(p, mw, float(self._hours(p)[index]), mw) for p, mw in awarded.items())
-        return [reserve.deliverable_mw for reserve in self._judged(awards)]
+        return self._judged(awards)
 
 
 def covering_mw(rule: Rule, awarded_mw: float) -> float:

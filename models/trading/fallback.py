@@ -26,7 +26,7 @@ def safe_setpoints(
     site: Site, now: Mapping[str, Conditions], position_mw: float
 ) -> dict[str, float]:
     """Where each unit aims without a plan, given the demand on its own heat network."""
-    wanted = {}
+    wanted: dict[str, float] = {}
     for units in (member.units for member in site.members.values()):
         heat_mw = sum(now[n][DEMAND] for n, unit in units.items() if isinstance(unit, HeatDemand))
         wanted |= {name: unit.safe_setpoint(heat_mw, position_mw) for name, unit in units.items()}

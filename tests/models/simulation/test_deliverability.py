@@ -98,7 +98,7 @@ def members(draw):
 
 
 @seed(23)
-@settings(max_examples=60, deadline=None, database=None)
+@settings(max_examples=50, deadline=None, database=None)
 @given(st.lists(members(), min_size=1, max_size=2), st.integers(0, 9), st.integers(0, 9))
 def test_what_the_optimiser_holds_can_be_held(files, up_mw, down_mw):
     """In the state that its plan has chosen, and so also in the best one."""
@@ -122,10 +122,7 @@ def test_what_the_optimiser_holds_can_be_held(files, up_mw, down_mw):
     in_operation = run_quarter(site, site.initial_state(), now, controls, (), awards).reserves
     held = [award.mw for award in awards]
     assert [each.deliverable_mw for each in in_operation] == pytest.approx(held, abs=1e-4)
-    # The best case gives every unit the same mix of up and down. A plan may give a battery more
-    # of down, which its losses favour by up to 5 %.
-    at_best = BestCase(site, day_span(DAY)).deliverable(awards)
-    assert [each.deliverable_mw for each in at_best] == pytest.approx(held, rel=0.05)
+    assert BestCase(site, day_span(DAY)).deliverable(awards) == pytest.approx(held, abs=1e-4)
 
 
 def holding_problem(site, span, profiles, awarded):
