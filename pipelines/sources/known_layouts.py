@@ -12,7 +12,7 @@ from pipelines.sources.nord_pool import portal
 from pipelines.sources.reading import Reading
 from pipelines.sources.regelleistung import overview
 from pipelines.sources.svenska_kraftnat import exports
-from pipelines.sources.tables import frequency, plain
+from pipelines.sources.tables import frequency, plain, sessions
 from pipelines.sources.tables.sheet import Sheet
 from pipelines.sources.tables.table import CellTable, HeaderTest, key_of, listed
 
@@ -27,6 +27,7 @@ class Layout:
     decimal: str | None = None  # the publisher's habit, for a file that gives no sign of its own
 
 
+_SESSIONS = Layout("file", sessions.recognises, sessions.read)
 LAYOUTS = (  # the first that fits is taken, and the last also reads users' other tables
     Layout("entsoe", web_export.recognises, web_export.read),
     Layout("energinet", datasets.recognises, datasets.read),
@@ -36,6 +37,7 @@ LAYOUTS = (  # the first that fits is taken, and the last also reads users' othe
     Layout("fingrid", frequency.recognises, frequency.read, "point"),
     Layout("regelleistung", overview.recognises, overview.read),
     Layout("nord_pool", portal.recognises, portal.read),
+    _SESSIONS,
     Layout("file", plain.recognises, plain.read),
 )
 
@@ -47,6 +49,8 @@ def is_header(keys: Sequence[str]) -> bool:
 def read_table(table: CellTable, reading: Reading) -> bool:
     """Add a table's values to `reading`. False if it has no known layout."""
     layout = next((layout for layout in LAYOUTS if layout.recognises(list(table.columns))), None)
+    if sessions.is_named_in(reading.options):
+        layout = _SESSIONS
     if layout is None and table.columns:
         if not reading.options.allows_any_layout:
             return False
@@ -56,7 +60,7 @@ def read_table(table: CellTable, reading: Reading) -> bool:
     if layout is None or not len(table):
         reading.note("It has no rows.")
         return True
-    if layout is not LAYOUTS[-1]:
+    if layout not in (_SESSIONS, LAYOUTS[-1]):
         _require_as_published(table)
     reading.has_rows = True
     sheet = Sheet(table, reading, layout.source, layout.decimal)

@@ -47,6 +47,7 @@ class Options:
     # Of `site_series`, those of electric demand, in which feed-in is negative. Without it, their
     # names decide.
     demand_series: Sequence[str] | None = None
+    fleets: Sequence[str] = ()  # the names of the charging sessions that the site read
 
     def __post_init__(self) -> None:
         if self.zone is not None:
