@@ -62,7 +62,7 @@ def summed(
     stop = max(min(emptied, last + _LONG_WEEKEND, loaded_at // QUARTER_S), last + 1)
     start = day_span(day_of(first)).start
     near = overlapping((start - _LONGEST_QUIET) * QUARTER_S, (stop + _LONGEST_QUIET) * QUARTER_S)
-    stored = session.select("site_data", near, site=site, series=ArrivalSeries.of(fleet).max_kw)
+    stored = session.select("site_data", near, site=site, series=ArrivalSeries.of(fleet)[0].max_kw)
     known = stored["start_utc"].to_numpy() // QUARTER_S
     before, after = known[known < start], known[known >= stop]
     span = range(before.max() + 1 if len(before) else start, after.min() if len(after) else stop)

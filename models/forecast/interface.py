@@ -17,6 +17,7 @@ from models.markets.shares import passes
 from models.site.tables.desk import ScenarioMethod
 
 QUANTILES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
+FIRM_LEVEL = 0.1
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,20 @@ class Forecast:
     quantiles: Floats  # one row for each of QUANTILES
     # Fallbacks taken; without dates, so that a run lists each only once.
     notes: tuple[Label, ...] = ()
+    # By quarter, the share of `mean` that came nine times in ten when much was expected.
+    firm_share: Floats | None = None
+
+    @property
+    def firm(self) -> Floats:
+        """What a reserve may count on: the 10th percentile, as Energinet's P90 rule asks.
+
+        Over all hours, `quantiles` hold as often as they say. But reserves are sold in the hours
+        that promise most, and those disappoint more often, which `firm_share` allows for.
+        """
+        low = self.quantiles[QUANTILES.index(FIRM_LEVEL)]
+        if self.firm_share is None:
+            return np.asarray(low)
+        return np.minimum(low, np.where(low < self.mean, self.firm_share * self.mean, low))
 
     @classmethod
     def certain(cls, series: str, span: range, model: str, values: Floats) -> "Forecast":

@@ -9,7 +9,7 @@ from models.core.labels import Label, LabelKind
 from models.core.sessions import ArrivalSeries, sessions_key
 from models.core.timeline import QUARTER_H
 from models.site import Site
-from models.units.ev_fleet import RUSH_HOURS, RUSH_KEYS, EvFleet, car_key
+from models.units.ev_fleet import RUSH_KEYS, EvFleet, car_key
 
 NOTICE = Label(
     LabelKind.ASSUMPTION,
@@ -18,7 +18,6 @@ NOTICE = Label(
 )
 _RUSH_DAYS = 28
 _RUSH_POWER_MARGIN = 1.5  # the next rush may be steeper than any of those days had
-_LEADS = np.rint(np.array(RUSH_HOURS) / QUARTER_H).astype(int)
 
 
 def at_chargers(site: Site, truth: Known, quarter: int) -> dict[str, dict[str, float]]:
@@ -40,11 +39,12 @@ def at_chargers(site: Site, truth: Known, quarter: int) -> dict[str, dict[str, f
 
 
 def _rush_mwh(truth: Known, fleet: str, quarter: int) -> dict[str, float]:
-    """The most that cars which came after this time of day could take, within some hours."""
-    past, names = range(quarter + 1 - 96 * _RUSH_DAYS, quarter + 1), ArrivalSeries.of(fleet)
-    energy_kwh, max_kw = (
-        np.nan_to_num(truth.read(name, past)).reshape(-1, 96).cumsum(axis=1)
-        for name in (names.energy_kwh, names.max_kw)
-    )
+    """The most that cars which came after this time of day could take, by each later quarter."""
+    past = range(quarter + 1 - 96 * _RUSH_DAYS, quarter + 1)
+    read = [
+        [truth.read(each.energy_kwh, past), truth.read(each.max_kw, past)]
+        for each in ArrivalSeries.of(fleet)
+    ]
+    energy_kwh, max_kw = np.nansum(read, axis=0).reshape(2, -1, 96).cumsum(axis=2)
     taken_kwh = np.minimum(energy_kwh, _RUSH_POWER_MARGIN * QUARTER_H * max_kw.cumsum(axis=1))
-    return dict(zip(RUSH_KEYS, (taken_kwh.max(axis=0)[_LEADS - 1] / 1000).tolist(), strict=True))
+    return dict(zip(RUSH_KEYS, (taken_kwh.max(axis=0) / 1000).tolist(), strict=True))

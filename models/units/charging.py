@@ -10,8 +10,6 @@ import numpy as np
 
 from models.core.timeline import QUARTER_H, Floats
 
-Curve = tuple[Sequence[float], Sequence[float]]
-
 
 @dataclass(frozen=True)
 class Cars:
@@ -32,9 +30,6 @@ class Cars:
     def joined(self, other: "Cars") -> "Cars":
         return Cars(*map(np.append, vars(self).values(), vars(other).values()))
 
-    def scaled(self, shares: Floats) -> "Cars":
-        return Cars(self.arrival, self.departure, self.energy * shares, self.power * shares)
-
     def most_by(self, times: Floats | float) -> Floats:
         """By time and car: the energy that it has taken if it charges from its arrival."""
         return np.clip(self.power * (np.expand_dims(times, -1) - self.arrival), 0, self.energy)
@@ -45,23 +40,24 @@ class Cars:
         return np.maximum(self.energy - self.power * left_h, 0)
 
     def power_range(self, edges: Floats) -> tuple[Floats, Floats]:
-        """The fleet's least and most mean power between each two times, whatever it does else."""
+        """By interval and car: its least and most mean power, whatever it does at other times."""
         plugged_h = np.diff(np.clip(edges[:, None], self.arrival, self.departure), axis=0)
         elsewhere_h = self.departure - self.arrival - plugged_h
-        least = np.maximum(self.energy - self.power * elsewhere_h, 0).sum(axis=1)
-        most = np.minimum(self.power * plugged_h, self.energy).sum(axis=1)
-        return least / np.diff(edges), most / np.diff(edges)
+        least = np.maximum(self.energy - self.power * elsewhere_h, 0)
+        most = np.minimum(self.power * plugged_h, self.energy)
+        return least / np.diff(edges)[:, None], most / np.diff(edges)[:, None]
 
-    def due_by(self, time: float, limit_mw: float, others: Curve = ((0,), (0,))) -> float:
+    def due_by(self, time: float, limit_mw: float, others: Sequence[float] = ()) -> float:
         """What the cars must have taken by a time, if they get at most `limit_mw` from then on.
 
-        `others` holds some hours after that time, and the MWh that other cars take by each. The
-        gap between need and supply is widest at a departure, so only those are tried.
+        `others` is the MWh that other cars take within one quarter of that time, two, and so on.
+        The gap between need and supply is widest at a departure, so only those are tried.
         """
         ends = np.maximum(np.append(self.departure[self.energy > 0], time), time)
         starts = self.departure - self.energy / self.power
         needs = _ramps(starts, self.departure, self.power, ends)
-        supply = np.maximum(limit_mw * (ends - time) - np.interp(ends - time, *others), 0)
+        taken = np.interp(ends - time, QUARTER_H * np.arange(len(others) + 1), [0, *others])
+        supply = np.maximum(limit_mw * (ends - time) - taken, 0)
         return float((needs - supply).max())
 
     def share_out(self, energy_mwh: float) -> Floats:

@@ -7,16 +7,16 @@ arrived. Those still to come are forecast, as one equivalent car for each quarte
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from models.core.keys import NonNegative, Positive
-from models.core.sessions import DEFAULT_FLEET, ArrivalSeries
-from models.core.timeline import QUARTER_H, QUARTER_S, Floats
+from models.core.sessions import DEFAULT_FLEET, WAITS, ArrivalSeries, wait_class
+from models.core.timeline import QUARTER_H, QUARTER_S, Floats, Ints
 from models.markets.rules import DOWN, UP
-from models.optimisation.algebra import Block, data, decision, require
+from models.optimisation.algebra import Block, Expr, data, decision, require
 from models.optimisation.steps import Steps
 from models.units.base import (
     Conditions,
@@ -31,18 +31,16 @@ from models.units.base import (
     State,
     availability,
     clip,
-    step_minimum,
 )
 from models.units.charging import Cars
 from models.units.shiftable_load import BACKLOG
 
 QUARTER = "quarter"  # in a profile, the quarter itself; in a state, the one that it ends
-_ENERGY, _POWER, _STAY, _FIRM = "arriving_mwh", "arriving_mw", "stay_h", "firm_share"
+_ENERGY, _POWER, _STAY, _FIRM = "_mwh", "_mw", "_stay_h", "firm_share"
 # The real plant's conditions also list the cars, each with its MWh, and the MWh that cars still
-# to come may want within each of `RUSH_HOURS`.
+# to come may want within each number of quarters.
 _CAR = "car "
-RUSH_HOURS = (0.5, 1, 1.5, 2, 3, 4, 5, 6, 8, 10, 12, 15, 18, 21, 24)
-RUSH_KEYS = tuple(f"rush_{hours}_h" for hours in RUSH_HOURS)
+RUSH_KEYS = tuple(f"rush {quarters}" for quarters in range(1, 97))
 
 
 def car_key(arrival: int, departure: int, max_kw: float, number: int) -> str:
@@ -84,20 +82,20 @@ class EvFleet(FlexibleUnit):
         return self.max_mw
 
     def own_series(self) -> tuple[str, ...]:
-        return tuple(ArrivalSeries.of(self.sessions))
+        return tuple(name for names in ArrivalSeries.of(self.sessions) for name in names)
 
     def profile(self, span: range, read: Callable[[str], Floats]) -> Profile:
-        energy_kwh, max_kw, stay_kwh = (np.maximum(read(name), 0) for name in self.own_series())
-        stay_h = np.maximum(stay_kwh / np.maximum(max_kw, 1e-9), QUARTER_H)
-        return {
-            QUARTER: np.arange(span.start, span.stop, dtype=float),
-            _ENERGY: energy_kwh / 1000,
-            _POWER: np.maximum(max_kw, energy_kwh / stay_h) / 1000,
-            _STAY: stay_h,
-        }
+        profile = {QUARTER: np.arange(span.start, span.stop, dtype=float)}
+        for wait, names in zip(WAITS, ArrivalSeries.of(self.sessions), strict=True):
+            energy_kwh, max_kw, stay_kwh = (np.maximum(read(name), 0) for name in names)
+            stay_h = np.maximum(stay_kwh / np.maximum(max_kw, 1e-9), QUARTER_H)
+            profile[wait + _ENERGY], profile[wait + _STAY] = energy_kwh / 1000, stay_h
+            profile[wait + _POWER] = np.maximum(max_kw, energy_kwh / stay_h) / 1000
+        return profile
 
     def with_firm_part(self, profile: Profile, low: Profile) -> Profile:
-        return {**profile, _FIRM: np.minimum(low[_ENERGY] / (profile[_ENERGY] + 1e-12), 1)}
+        firm, expected = (sum(each[wait + _ENERGY] for wait in WAITS) for each in (low, profile))
+        return {**profile, _FIRM: np.minimum((firm + 1e-12) / (expected + 1e-12), 1)}
 
     def initial_state(self) -> dict[str, float]:
         return {BACKLOG: 0.0}
@@ -112,58 +110,61 @@ class EvFleet(FlexibleUnit):
         return self.max_mw / len(directions)
 
     def build(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> Ports:
-        """The energy charged since the plan's start lies between charging last and first.
+        """For each class of cars, the energy charged lies between charging last and first.
 
-        charged[t] = charged[t-1] + hours[t] x power[t]                              [MWh]
-        least_mwh + k E_up <= charged <= most_mwh - k E_down
-        least_mw + k U <= power - activation <= most_mw - k D                        [MW]
+        charged[t] = charged[t-1] + hours[t] x class_power[t]                       [MWh]
+        least_mwh <= charged <= most_mwh,   least_mw <= class_power <= most_mw
 
-        `k` is the expected cars over the firm ones. Energy left to charge pays the mean price.
+        Energy that is left to charge at the end pays the mean price.
         """
-        index = steps.index
-        block.least_mw, block.most_mw = data(index), data(index)
-        block.least_mwh, block.most_mwh = data(index), data(index)
-        block.margin, block.end_value = data(index), data()
-        block.power, block.charged = decision(index), decision(index)
-        power, charged, k = block.power, block.charged, block.margin
-        before = [0, *charged.values()]
-        sums = (charged[t] == before[t] + h * power[t] for t, h in enumerate(steps.hours))
+        count, hours = len(steps.index), steps.hours
+        cells = range(len(WAITS) * count)  # class by class
+        block.least_mw, block.most_mw = data(cells), data(cells)
+        block.least_mwh, block.most_mwh = data(cells), data(cells)
+        block.limit_mw, block.due_mwh, block.end_value = data(steps.index), data(), data()
+        block.class_power, block.charged = decision(cells), decision(cells)
+        block.power = decision(steps.index)
+        own, charged = block.class_power, block.charged
+        before = [charged[c - 1] if c % count else 0 for c in cells]
+        sums = (charged[c] == before[c] + hours[c % count] * own[c] for c in cells)
         require(block, "charges", sums)
-        require(block, "power_from", (power[t] >= block.least_mw[t] for t in index))
-        require(block, "power_to", (power[t] <= block.most_mw[t] for t in index))
+        require(block, "power_from", (own[c] >= block.least_mw[c] for c in cells))
+        require(block, "power_to", (own[c] <= block.most_mw[c] for c in cells))
+        require(block, "in_time", (charged[c] >= block.least_mwh[c] for c in cells))
+        require(block, "not_full", (charged[c] <= block.most_mwh[c] for c in cells))
+        require(block, "adds_up", (block.power[t] == _total(own, t) for t in steps.index))
+        require(block, "limit", (block.power[t] <= block.limit_mw[t] for t in steps.index))
+        require(block, "rest_fits", [_total(charged, count - 1) >= block.due_mwh])
         if reserve.shortest_h:
-            held, setpoint = reserve.power_mw, [power[t] - reserve.activated_mw[t] for t in index]
-            up = (setpoint[t] - k[t] * held[UP][t] >= block.least_mw[t] for t in index)
-            down = (setpoint[t] + k[t] * held[DOWN][t] <= block.most_mw[t] for t in index)
-            require(block, "headroom_up", up)
-            require(block, "headroom_down", down)
-        energy = reserve.energy_mwh
-        late = (charged[t] - k[t] * energy[UP][t] >= block.least_mwh[t] for t in index)
-        early = (charged[t] + k[t] * energy[DOWN][t] <= block.most_mwh[t] for t in index)
-        require(block, "in_time", late)
-        require(block, "not_full", early)
-        return Ports(power=list(power.values()), cost=-block.end_value * charged[index[-1]])
+            _keep_headroom(block, steps, reserve)
+        cost = -block.end_value * _total(charged, count - 1)
+        return Ports(power=list(block.power.values()), cost=cost)
 
     def inputs(self, state: State, profile: Profile, steps: Steps, values: EnergyValues) -> Inputs:
-        plugged = _waiting(state, profile[QUARTER][0])
-        cars = _as_cars(plugged, profile[QUARTER][0]).joined(_expected(profile))
+        cars, waits, firm = _planned_cars(state, profile)
         edges = QUARTER_H * np.arange(len(profile[QUARTER]) + 1)
-        least_mw, most_mw = cars.power_range(edges)
-        limit_mw = np.minimum(most_mw, self.max_mw * availability(profile))
-        # What the limit lets it reach. Asking for more would leave the plan without a solution.
-        supply = QUARTER_H * np.cumsum(limit_mw)
-        lag = np.minimum(np.minimum.accumulate(cars.most_by(edges[1:]).sum(axis=1) - supply), 0)
-        most_mwh, least_mwh = supply + lag, cars.least_by(edges[1:]).sum(axis=1)
-        least_mwh[-1] = cars.due_by(edges[-1], self.max_mw)
-        firm = np.append(np.ones(len(plugged)), profile.get(_FIRM, np.ones(len(least_mw))))
-        firm_mw = cars.scaled(firm).power_range(edges)[1] if _FIRM in profile else most_mw
+        by_class = np.equal.outer(waits, range(len(WAITS))).astype(float)
+        least_mw, most_mw = (mw @ by_class for mw in cars.power_range(edges))
+        limit_mw = np.minimum(most_mw.sum(axis=1), self.max_mw * availability(profile))
+        most_mwh = cars.most_by(edges[1:]) @ by_class
+        # Where the limit bars a car from filling up, asking for it would leave no solution.
+        reached = _reachable(most_mwh, most_mw, limit_mw)
+        reached_mw = np.diff(reached, axis=0, prepend=0) / QUARTER_H
+        least_mwh = np.minimum(cars.least_by(edges[1:]) @ by_class, reached)
+        firm_mw = cars.power_range(edges)[1] @ firm
+        margin = np.minimum(steps.most((most_mw.sum(axis=1) + 1e-9) / (firm_mw + 1e-9)), 100)
         ends = steps.starts + np.asarray(steps.lengths) - 1
         return {
-            "least_mw": steps.mean(np.minimum(least_mw, np.diff(most_mwh, prepend=0) / QUARTER_H)),
-            "most_mw": steps.mean(limit_mw),
-            "least_mwh": np.minimum(least_mwh, most_mwh)[ends],
-            "most_mwh": most_mwh[ends],
-            "margin": 1 / np.clip(step_minimum(steps, firm_mw / (most_mw + 1e-12)), 0.01, 1),
+            "least_mw": steps.mean(np.minimum(least_mw, reached_mw).T).ravel(),
+            "most_mw": steps.mean(most_mw.T).ravel(),
+            "least_mwh": least_mwh[ends].T.ravel(),
+            "most_mwh": most_mwh[ends].T.ravel(),
+            "limit_mw": steps.mean(limit_mw),
+            "due_mwh": min(cars.due_by(edges[-1], self.max_mw), reached[-1].sum()),
+            "margin": margin,
+            "firm": 1 / margin,
+            "firm_least": least_mwh[ends].sum(axis=1) / margin,
+            "firm_most": most_mwh[ends].sum(axis=1) / margin,
             "end_value": values.power_eur,
         }
 
@@ -178,7 +179,7 @@ class EvFleet(FlexibleUnit):
         cars = _as_cars(_present(state, now), now[QUARTER])
         limit_mw = self.max_mw * availability(now)
         high = min(cars.most_by(QUARTER_H).sum() / QUARTER_H, limit_mw)
-        rush = [0, *RUSH_HOURS], [0, *(now.get(key, 0.0) for key in RUSH_KEYS)]
+        rush = [now[key] for key in RUSH_KEYS if key in now]
         low = min(cars.due_by(QUARTER_H, limit_mw, rush) / QUARTER_H, high)
         short_mw = max(cars.least_by(QUARTER_H).sum() / QUARTER_H - high, 0.0)
         setpoint = clip(wanted, low, high)
@@ -206,6 +207,41 @@ class EvFleet(FlexibleUnit):
         return {BACKLOG: sum(after.values(), 0.0), QUARTER: now[QUARTER], **after}, []
 
 
+def _total(by_cell: Any, step: int) -> Expr:
+    return sum(by_cell[c] for c in range(step, len(by_cell), len(by_cell) // len(WAITS)))
+
+
+def _keep_headroom(block: Block, steps: Steps, reserve: ReserveAllocation) -> None:
+    """Over all classes, with `k` the power of the expected cars over that of the firm ones:
+
+    least_mw + k U <= power - activation <= limit_mw - k D                          [MW]
+    least_mwh + k E_up <= charged <= most_mwh - k E_down                            [MWh]
+    """
+    block.margin = k = data(steps.index)
+    # Data may not multiply data, so the second rule is divided by `k`.
+    block.firm, block.firm_least, block.firm_most = (data(steps.index) for _ in range(3))
+    held, energy, rows = reserve.power_mw, reserve.energy_mwh, []
+    for t in steps.index:
+        setpoint, charged = block.power[t] - reserve.activated_mw[t], _total(block.charged, t)
+        rows += [
+            setpoint - k[t] * held[UP][t] >= _total(block.least_mw, t),
+            setpoint + k[t] * held[DOWN][t] <= block.limit_mw[t],
+            block.firm[t] * charged - energy[UP][t] >= block.firm_least[t],
+            block.firm[t] * charged + energy[DOWN][t] <= block.firm_most[t],
+        ]
+    require(block, "headroom", rows)
+
+
+def _reachable(most_mwh: Floats, most_mw: Floats, limit_mw: Floats) -> Floats:
+    """By quarter and class: the energy charged if the limit goes to the most hurried first."""
+    reached, left_mwh = [], QUARTER_H * limit_mw
+    for wanted, mw in zip(most_mwh.T, most_mw.T, strict=True):
+        supply = np.cumsum(np.minimum(QUARTER_H * mw, left_mwh))
+        reached.append(supply + np.minimum(np.minimum.accumulate(wanted - supply), 0))
+        left_mwh = np.maximum(left_mwh - np.diff(reached[-1], prepend=0), 0)
+    return np.maximum(np.transpose(reached), 0)
+
+
 def _waiting(state: State, quarter: float) -> dict[str, float]:
     """The state's cars at a quarter's start. A measured backlog scales what each still wants."""
     after = QUARTER_S * (state.get(QUARTER, quarter) + 1)
@@ -218,8 +254,11 @@ def _present(state: State, now: Conditions) -> dict[str, float]:
     """The MWh that each car wants at the start of a quarter in which it is plugged in."""
     start, waiting = QUARTER_S * now[QUARTER], _waiting(state, now[QUARTER])
     if RUSH_KEYS[0] not in now:
-        key = car_key(int(start), round(start + 3600 * now[_STAY]), 1000 * now[_POWER], 0)
-        return waiting | ({key: now[_ENERGY]} if now[_ENERGY] else {})
+        for number, wait in enumerate(WAITS):
+            end, kw = round(start + 3600 * now[wait + _STAY]), 1000 * now[wait + _POWER]
+            if now[wait + _ENERGY]:
+                waiting[car_key(int(start), end, kw, number)] = now[wait + _ENERGY]
+        return waiting
     cars = {key: mwh for key, mwh in now.items() if key.startswith(_CAR)}
     if state.get(QUARTER) == now[QUARTER] - 1:
         return {key: waiting.get(key, mwh) for key, mwh in cars.items()}
@@ -234,6 +273,14 @@ def _as_cars(wanted_mwh: Mapping[str, float], quarter: float) -> Cars:
     return Cars.of(hours[0], hours[1], np.array([*wanted_mwh.values()], float), max_kw / 1000)
 
 
-def _expected(profile: Profile) -> Cars:
-    arrival = QUARTER_H * np.arange(len(profile[QUARTER]))
-    return Cars.of(arrival, arrival + profile[_STAY], profile[_ENERGY], profile[_POWER])
+def _planned_cars(state: State, profile: Profile) -> tuple[Cars, Ints, Floats]:
+    """The cars that are there and those that are expected, with each one's class and firm share."""
+    cars = _as_cars(_waiting(state, profile[QUARTER][0]), profile[QUARTER][0])
+    waits, firm = [wait_class(cars.departure, cars.energy / cars.power)], [np.ones(len(cars.power))]
+    for number, wait in enumerate(WAITS):
+        at = np.flatnonzero(profile[wait + _ENERGY])
+        energy, power, stay = (profile[wait + key][at] for key in (_ENERGY, _POWER, _STAY))
+        cars = cars.joined(Cars.of(QUARTER_H * at, QUARTER_H * at + stay, energy, power))
+        waits.append(np.full(len(at), number))
+        firm.append(profile[_FIRM][at] if _FIRM in profile else np.ones(len(at)))
+    return cars, np.concatenate(waits), np.concatenate(firm)

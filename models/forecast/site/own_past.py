@@ -84,7 +84,11 @@ class OwnPast:
 
     def forecast(self, known: Known, span: range) -> Forecast:
         ahead = self.project(known, span)
-        return Forecast(self.series, span, ahead.model, ahead.point, ahead.quantiles(), ahead.notes)
+        shares = ahead.pattern.firm_shares
+        return Forecast(
+            *(self.series, span, ahead.model, ahead.point, ahead.quantiles(), ahead.notes),
+            None if shares is None else shares[ahead.leads],
+        )
 
     def errors(self, known: Known, span: range, lags: Ints) -> Floats:
         return self.project(known, span).errors(lags)

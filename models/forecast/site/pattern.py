@@ -5,13 +5,14 @@ naive models are the same regression with fixed coefficients, so their quantiles
 the same way.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from models.core.timeline import Floats, Ints
+from models.forecast.interface import FIRM_LEVEL
 from models.forecast.wall_clock import DAY, fill_gaps
 
 WINDOW_DAYS = 28
@@ -51,6 +52,7 @@ DAILY = IssueSchedule(DAY, (24, 96), 1.12)
 class Pattern:
     coefficients: Floats  # by lead and term
     residuals: Floats  # by lead and each of LEVELS, in units of the spread
+    firm_shares: Floats | None = None  # by lead: see `firm_share`
 
     def predict(self, windows: Floats, ages: Ints) -> tuple[Floats, Floats]:
         """For each origin, the next `HORIZON` quarters and the typical size of their errors."""
@@ -61,6 +63,16 @@ class Pattern:
 def unfitted(model: str) -> Pattern:
     prior = np.array([PRIORS[model].get(term, 0.0) for term in _TERMS])
     return Pattern(np.tile(prior, (HORIZON, 1)), np.tile(_NORMAL, (HORIZON, 1)))
+
+
+def firm_share(forecast: Floats, actual: Floats) -> float:
+    """The 10th percentile of actual over forecast, in which large forecasts count most."""
+    usable = (forecast > 0) & ~np.isnan(actual)
+    if not usable.any():
+        return 1.0
+    shares, weights = actual[usable] / forecast[usable], forecast[usable] ** 2
+    found = np.quantile(shares, FIRM_LEVEL, weights=weights, method="inverted_cdf")
+    return float(np.clip(found, 0, 1))
 
 
 def windows_before(grid: Floats, origins: Ints) -> tuple[Floats, Ints]:
@@ -99,7 +111,7 @@ def fit_pattern(model: str, grid: Floats, schedule: IssueSchedule) -> Pattern | 
         return None
     terms, spread = _terms(*windows_before(grid, origins))
     actual, pattern = outcomes_after(grid, origins), unfitted(model)
-    usable = ~np.isnan(actual) & (spread > 0)
+    usable, firm_shares = ~np.isnan(actual) & (spread > 0), np.ones(HORIZON)
     for leads in map(slice, (0, *schedule.lead_edges), (*schedule.lead_edges, HORIZON)):
         rows = usable[:, leads]
         if rows.sum() < 50:
@@ -109,9 +121,10 @@ def fit_pattern(model: str, grid: Floats, schedule: IssueSchedule) -> Pattern | 
         if model == "regression":
             pattern.coefficients[leads, 1:] += _robust_ridge(x[:, 1:], y - x @ prior, size)
             size = size / schedule.optimism
-        errors = (y - x @ pattern.coefficients[leads.start]) / size
+        point = x @ pattern.coefficients[leads.start]
+        errors, firm_shares[leads] = (y - point) / size, firm_share(point[::3], y[::3])
         pattern.residuals[leads] = np.interp(LEVELS, np.linspace(0, 1, len(y)), np.sort(errors))
-    return pattern
+    return replace(pattern, firm_shares=firm_shares)
 
 
 def _robust_ridge(x: Floats, y: Floats, spread: Floats) -> Floats:

@@ -13,6 +13,7 @@ from pipelines.sources.measures import find_unit, quantity_of, scale
 from pipelines.sources.options import Options
 from pipelines.sources.reading import Mask
 from pipelines.sources.tables.clock import clock_in, end_moments
+from pipelines.sources.tables.meter.zone_statements import clock_of_table, with_row_offsets
 from pipelines.sources.tables.sheet import Sheet
 from pipelines.sources.tables.table import CellTable, key_of, listed, matching
 from warehouse.batch import SessionBatch
@@ -106,8 +107,9 @@ def _rows(sheet: Sheet, headings: dict[str, str]) -> pd.DataFrame:
 
 def _moments(sheet: Sheet, heading: str, after: Ints) -> Ints:
     """A time in autumn's repeated hour is the first one that follows `after`."""
-    clock = clock_in(heading) or sheet.options.clock
-    moments = end_moments(sheet.table, heading, sheet.stamps(heading), clock, after)
+    clock = clock_in(heading) or clock_of_table(sheet) or sheet.options.clock
+    stamps = with_row_offsets(sheet, sheet.stamps(heading))
+    moments = end_moments(sheet.table, heading, stamps, clock, after)
     if not moments.all():
         problem = f"never happened in {clock}, whose clocks skip that hour. Check --timezone."
         raise sheet.table.error(heading, moments == 0, problem)
