@@ -41,9 +41,19 @@ MOVED: dict[str, str] = {
     "models.errors": "models.core.errors",
     "models.forecast.balancing": "models.forecast.reserves.balancing",
     "models.forecast.boosting": "models.forecast.day_ahead.boosting",
+    "models.forecast.boosting:export_trees": (
+        "models.forecast.day_ahead.released_trees:export_trees"
+    ),
+    "models.forecast.boosting:sum_trees": "models.forecast.day_ahead.released_trees:sum_trees",
     "models.forecast.capacity": "models.forecast.reserves.capacity",
     "models.forecast.cases": "models.forecast.day_ahead.cases",
     "models.forecast.day_ahead": "models.forecast.day_ahead.model",
+    "models.forecast.day_ahead.boosting:export_trees": (
+        "models.forecast.day_ahead.released_trees:export_trees"
+    ),
+    "models.forecast.day_ahead.boosting:sum_trees": (
+        "models.forecast.day_ahead.released_trees:sum_trees"
+    ),
     "models.forecast.derived": "models.forecast.site.derived",
     "models.forecast.histograms": "models.forecast.reserves.histograms",
     "models.forecast.interface:ScenarioMethod": "models.site.tables.desk:ScenarioMethod",

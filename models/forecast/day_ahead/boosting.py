@@ -1,9 +1,7 @@
-"""Gradient boosting of the median price, with one model for all hours."""
+"""Gradient boosting of nearly the median price, with one model for all hours."""
 
-import warnings
-from collections.abc import Sequence
-from contextlib import suppress
-from typing import Any
+from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,16 +9,26 @@ from models.core.timeline import Floats
 from models.forecast.day_ahead.cases import Cases, Learner, Scale, input_spread
 from models.forecast.store import Arrays
 
-_NODE_FIELDS = ("value", "feature_idx", "num_threshold", "left", "right", "is_leaf")
-_TREES, _CHECKED_ROWS = 120, 200
+if TYPE_CHECKING:
+    from lightgbm import Booster
+
+_TREES = 170
 _SETTINGS = {
-    "loss": "quantile",
-    "learning_rate": 0.08,
-    "max_leaf_nodes": 24,
+    "objective": "huber",  # with so small a threshold, it finds nearly the median
+    "alpha": 0.15,
+    "learning_rate": 0.2,
+    "num_leaves": 24,
     "max_depth": 8,
-    "min_samples_leaf": 100,
-    "max_features": 0.3,
-    "random_state": 0,
+    "min_data_in_leaf": 100,
+    "feature_fraction": 0.75,
+    "feature_fraction_bynode": 0.4,
+    "max_bin": 63,
+    "verbosity": -1,
+    # The same data must give the same trees. LightGBM would otherwise pick a layout by timing it.
+    "seed": 0,
+    "deterministic": True,
+    "force_col_wise": True,
+    "num_threads": 1,
 }
 
 
@@ -62,87 +70,28 @@ def _features(cases: Cases, scale: Scale, spread: Floats) -> Floats:
     return np.column_stack(columns)
 
 
-def _grow_trees(x: Floats, y: Floats) -> Arrays:
-    from sklearn.ensemble import HistGradientBoostingRegressor
-
-    model = HistGradientBoostingRegressor(
-        quantile=0.5, max_iter=_TREES, max_bins=63, early_stopping=False, **_SETTINGS
-    ).fit(x, y)
-    sample = x[:: max(len(x) // _CHECKED_ROWS, 1)]
-    with suppress(AttributeError, LookupError, TypeError, ValueError):
-        arrays = export_trees(model)
-        if np.allclose(sum_trees(arrays, sample), model.predict(sample)):
-            return arrays
-    warnings.warn(
-        "This version of scikit-learn stores its boosted trees in a new way, so a slower method "
-        "is used. Install the version in constraints.txt.",
-        stacklevel=1,
-    )
-    return _grow_public_trees(x, y)
-
-
-def _grow_public_trees(x: Floats, y: Floats) -> Arrays:
-    """The same model without binning, whose trees are part of scikit-learn's public interface."""
-    from sklearn.ensemble import GradientBoostingRegressor
-
-    model = GradientBoostingRegressor(alpha=0.5, n_estimators=_TREES, **_SETTINGS).fit(x, y)
-    nodes = [
-        np.rec.fromarrays(  # type: ignore[call-overload]  # NumPy's stubs want `formats` too
-            [
-                model.learning_rate * tree.value.ravel(),
-                np.maximum(tree.feature, 0),
-                tree.threshold,
-                tree.children_left,
-                tree.children_right,
-                tree.children_left < 0,
-            ],
-            names=_NODE_FIELDS,
-        )
-        for tree in (estimator.tree_ for estimator in model.estimators_.ravel())
-    ]
-    return _as_arrays(model, nodes)
-
-
-def export_trees(model: Any) -> Arrays:
-    """scikit-learn's trees as arrays, so that storing them needs no pickle.
-
-    This reads a private attribute, so the caller must compare the predictions.
-    """
-    return _as_arrays(model, [tree.nodes for (tree,) in model._predictors])
-
-
-def _as_arrays(model: Any, nodes: Sequence[np.ndarray]) -> Arrays:
-    arrays = {name: np.concatenate([tree[name] for tree in nodes]) for name in _NODE_FIELDS}
-    arrays["roots"] = np.cumsum([0, *map(len, nodes[:-1])])
-    arrays["baseline"] = np.zeros(1)
-    probe = np.zeros((1, model.n_features_in_))
-    arrays["baseline"] = model.predict(probe) - sum_trees(arrays, probe)
-    return arrays
-
-
-def sum_trees(arrays: Arrays, x: Floats) -> Floats:
-    """Walk every row down every tree at once."""
-    roots, rows = arrays["roots"], np.arange(len(x))[:, None]
-    node = np.tile(roots, (len(x), 1))
-    for _ in range(len(arrays["is_leaf"])):  # bounded, in case the trees were misread
-        if (done := arrays["is_leaf"][node] > 0).all():
-            break
-        goes_left = x[rows, arrays["feature_idx"][node]] <= arrays["num_threshold"][node]
-        child = roots + np.where(goes_left, arrays["left"][node], arrays["right"][node])
-        node = np.where(done, node, child)
-    return arrays["baseline"] + arrays["value"][node].sum(axis=1)
-
-
 def _fit(cases: Cases, prices: Floats) -> Arrays:
+    """The trees are stored as the bytes of LightGBM's own text format, which holds no code."""
+    import lightgbm
+
     scale, spread = cases.scale(1), input_spread(cases)
-    trees = _grow_trees(_features(cases, scale, spread), scale.transform(prices).ravel())
-    return trees | {"spread": spread}
+    samples = lightgbm.Dataset(_features(cases, scale, spread), scale.transform(prices).ravel())
+    text = lightgbm.train(_SETTINGS, samples, _TREES).model_to_string()
+    return {"trees": np.frombuffer(text.encode(), np.uint8), "spread": spread}
+
+
+@lru_cache(maxsize=16)
+def _booster(text: bytes) -> "Booster":
+    import lightgbm
+
+    return lightgbm.Booster(model_str=text.decode())
 
 
 def _predict(arrays: Arrays, cases: Cases) -> Floats:
     scale = cases.scale(1)
-    transformed = sum_trees(arrays, _features(cases, scale, arrays["spread"]))
-    return scale.inverse_transform(transformed.reshape(-1, 24))
+    features = _features(cases, scale, arrays["spread"])
+    transformed = _booster(arrays["trees"].tobytes()).predict(features, num_threads=1)
+    return scale.inverse_transform(np.reshape(transformed, (-1, 24)))
 
 
-BOOSTING = Learner("boosting", 2, _fit, _predict)
+BOOSTING = Learner("boosting", 3, _fit, _predict)

@@ -1,45 +1,19 @@
-"""The boosted trees must survive a change to the private attribute that they are read from."""
-
-import warnings
+"""The boosted trees are repeatable, and survive being stored."""
 
 import numpy as np
-import pytest
-from sklearn.ensemble import GradientBoostingRegressor, HistGradientBoostingRegressor
 
-from models.forecast.day_ahead import boosting
-
-X = np.random.default_rng(0).normal(size=(900, 4)).astype(np.float32).astype(float)
-Y = X[:, 0] + np.abs(X[:, 1])
+from models.forecast.day_ahead.boosting import BOOSTING
+from models.forecast.day_ahead.cases import PAST_DAYS, make_cases
+from pipelines.workspace.model_store import FileModelStore
 
 
-@pytest.fixture(autouse=True)
-def few_trees(monkeypatch):
-    monkeypatch.setattr(boosting, "_TREES", 10)
-
-
-def test_the_installed_scikit_learn_needs_no_fallback():
-    with warnings.catch_warnings(action="error"):
-        trees = boosting._grow_trees(X, Y)
-    model = HistGradientBoostingRegressor(
-        quantile=0.5, max_iter=10, max_bins=63, **boosting._SETTINGS
-    )
-    assert boosting.sum_trees(trees, X) == pytest.approx(model.fit(X, Y).predict(X))
-
-
-def gone(model, export):
-    return model._no_longer_there
-
-
-def changed_in_meaning(model, export):
-    arrays = export(model)
-    return arrays | {"value": 2 * arrays["value"]}
-
-
-@pytest.mark.parametrize("fault", [gone, changed_in_meaning])
-def test_trees_that_cannot_be_read_give_way_to_the_public_ones(monkeypatch, fault):
-    export = boosting.export_trees
-    monkeypatch.setattr(boosting, "export_trees", lambda model: fault(model, export))
-    with pytest.warns(UserWarning, match="scikit-learn"):
-        trees = boosting._grow_trees(X, Y)
-    model = GradientBoostingRegressor(alpha=0.5, n_estimators=10, **boosting._SETTINGS)
-    assert boosting.sum_trees(trees, X) == pytest.approx(model.fit(X, Y).predict(X))
+def test_a_fit_is_the_same_each_time_and_predicts_the_same_from_its_file(tmp_path):
+    prices = 50 + 20 * np.sin(np.arange(24) / 4) + np.random.default_rng(0).normal(size=(60, 24))
+    cases = make_cases(prices, np.empty((0, 60, 24)), 0, np.zeros(60))
+    first, second = (BOOSTING.fit(cases, prices[PAST_DAYS:]) for _ in range(2))
+    assert first["trees"].tobytes() == second["trees"].tobytes()
+    store = FileModelStore(tmp_path)
+    store.put("trees", first)
+    predicted = BOOSTING.predict(store.get("trees"), cases)
+    assert (predicted == BOOSTING.predict(first, cases)).all()
+    assert np.abs(predicted - prices[PAST_DAYS:]).mean() < 1
