@@ -8,11 +8,11 @@ from sklearn.linear_model import Lasso
 from benchmarks.forecast_scores import Trial, score_series
 from models.core.errors import MissingDataError
 from models.core.timeline import clock_quarters, day_span, days_span
-from models.forecast.day_ahead.boosting import export_trees, sum_trees
 from models.forecast.day_ahead.cases import PAST_DAYS, make_cases
 from models.forecast.day_ahead.lasso import lasso_path
 from models.forecast.day_ahead.learners import MODELS
 from models.forecast.day_ahead.quarters import to_quarters
+from models.forecast.day_ahead.released_trees import export_trees, sum_trees
 from models.forecast.holidays import holiday_flags
 from tests.support.forecasts import (
     DAY,
