@@ -21,12 +21,12 @@ class Gate(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    name: str
-    closes: time
-    days_before: int = Field(1, ge=0, le=2)
-    result_minutes: int = Field(60, ge=0)
-    series_suffix: str = ""
-    first_hour: int = Field(0, ge=0, le=23)
+    name: str = Field(description="Markets whose gates share a name are bid together.")
+    closes: time = Field(description="In Central European time.")
+    days_before: int = Field(1, ge=0, le=2, description="Before the delivery day.")
+    result_minutes: int = Field(60, ge=0, description="How long its result takes.")
+    series_suffix: str = Field("", description="Tells its prices from those of other gates.")
+    first_hour: int = Field(0, ge=0, le=23, description="The first hour that it sells.")
 
     def closure(self, day: date) -> int:
         return local_moment(day - timedelta(self.days_before), self.closes)

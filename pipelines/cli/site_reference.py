@@ -69,7 +69,7 @@ def _repeated_table(field: FieldInfo) -> type[BaseModel] | None:
     return inner if isinstance(inner, type) and issubclass(inner, BaseModel) else None
 
 
-def _keys(model: type[BaseModel], without: Collection[str] = (), defaults: bool = True) -> str:
+def key_table(model: type[BaseModel], without: Collection[str] = (), defaults: bool = True) -> str:
     rows = ["| Key | Default | Allowed | Meaning |", "|---|---|---|---|"]
     for name, field in model.model_fields.items():
         if name not in without and not _is_table(field):
@@ -83,7 +83,7 @@ def _section(heading: str, model: type[BaseModel], place: str) -> Iterator[str]:
     yield heading
     if not about.startswith("The `["):
         yield about
-    yield _keys(model, without=["type"])
+    yield key_table(model, without=["type"])
     yield from _inner_tables(model, f"{place}.", "####")
 
 
@@ -105,7 +105,7 @@ def _blocks() -> Iterator[str]:
     )
     yield "## Top level"
     yield "These keys stand before the first table."
-    yield _keys(Site, without=["name", "units", "rules"])
+    yield key_table(Site, without=["name", "units", "rules"])
     markets = (", ".join(f"`{m}`" for m in RuleBook(RULES, zone).markets[1:]) for zone in ZONES)
     rows = (f"| {zone} | {offered} |" for zone, offered in zip(ZONES, markets, strict=True))
     yield "\n".join(["| Zone | Markets |", "|---|---|", *rows])
@@ -116,9 +116,9 @@ def _blocks() -> Iterator[str]:
     yield "## Optional tables"
     yield from _inner_tables(Site, "", "###")
     yield "### `[rules.MARKET]`"
-    yield "Overrides a market's terms, which [markets.md](markets.md) lists."
+    yield "Overrides a market's terms, which [market-terms.md](market-terms.md) lists."
     undescribed = [name for name, field in Rule.model_fields.items() if not field.description]
-    yield _keys(Rule, without=["stem", *undescribed], defaults=False)
+    yield key_table(Rule, without=["stem", *undescribed], defaults=False)
 
 
 def page() -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from datetime import date
 from functools import lru_cache
-from itertools import combinations
+from itertools import combinations, product
 from pathlib import Path
 from typing import Any
 
@@ -110,8 +110,13 @@ def _faults_of_rules(country: Country) -> Iterator[str]:
             yield f"{zone} has no day-ahead market. Add [[markets.day_ahead]]."
     for one, other in combinations(country.rules, 2):
         overlap = max(one.valid_from, other.valid_from) <= min(one.valid_to, other.valid_to)
-        if one.market == other.market and overlap and {*one.zones} & {*other.zones}:
+        if not overlap or {*one.zones}.isdisjoint(other.zones):
+            continue
+        if one.market == other.market:
             yield f"Two rows of {one.market} cover the same day. Give the first a 'valid_to'."
+        for a, b in product(one.gates, other.gates):
+            if a.name == b.name and (a.days_before, a.closes) != (b.days_before, b.closes):
+                yield f"The gate '{a.name}' closes at two times. Give each time a name of its own."
     for rule in country.rules:
         yield from (f"'markets.{rule.market}' {fault}." for fault in _faults_of_rule(rule, country))
 

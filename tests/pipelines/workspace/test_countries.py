@@ -1,6 +1,8 @@
 """A file in the workspace adds or corrects a country, without any code."""
 
+import re
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,11 +11,14 @@ from models.core.errors import InputError
 from models.core.timeline import day_span, local_time
 from models.markets.countries import SHIPPED, SHIPPED_FILES, use_countries, zones
 from pipelines.api import Desk
+from pipelines.cli import market_reference
 from pipelines.experiments.executors import _run_alone
+from pipelines.sources.feeds import feeds
 from pipelines.sources.zones import find_zone
 from pipelines.workspace import Workspace
 from pipelines.workspace.countries import parse_country, read_countries
 
+DOCS = Path(__file__).parents[3] / "docs"
 DAY = date(2025, 1, 15)
 ATLANTIS = """
 name = "Atlantis"
@@ -125,6 +130,7 @@ def test_a_worker_is_given_the_countries(workspace):
         ('source = "Plato"', "", r"'markets.day_ahead\[1\].source' is missing"),
         ('name = "day_ahead"', 'name = "noon"', "needs one gate"),
         ("min_mw = 0.5", 'zones = ["AX1", "AX2"]', r"AX2, which is not in \[zones\]"),
+        ("step_mw = 0.5", '[feeds.entsoe.A99]\nseries = ["frequency"]', "No client reads"),
         ("min_mw = 0.5", "changes = [{ min_mw = 1 }]", "needs a later 'valid_from'"),
         ("min_mw = 0.5", '[[markets.day_ahead]]\nsource = "x"', "cover the same day"),
     ],
@@ -133,3 +139,20 @@ def test_a_faulty_file_is_refused_with_its_cause(workspace, old, new, cause):
     (workspace.countries / "ax.toml").write_text(ATLANTIS.replace(old, new))
     with pytest.raises(InputError, match=f"(?s)ax.toml.*{cause}"):
         workspace.site("temple")
+
+
+def test_the_manuals_country_works_and_is_fetched_with_its_neighbours(workspace):
+    finland, bavaria = re.findall(r"```toml\n(.*?)```", (DOCS / "countries.md").read_text(), re.S)
+    (workspace.countries / "fi.toml").write_text(finland)
+    (workspace.countries / "de.toml").write_text(bavaria)
+    assert workspace.site("temple", {"zone": "FI"}).rule_book.markets == ["day_ahead"]
+    assert any({"FI", "AT"} <= set(feed.zones) for feed in feeds() if feed.dataset == "A44")
+    assert not workspace.site("temple", {"zone": "DE-LU"}).grid.calendar.is_workday(
+        date(2025, 1, 6)
+    )
+
+
+def test_the_page_of_market_terms_is_current():
+    assert (DOCS / "market-terms.md").read_text(encoding="utf-8") == market_reference.page(), (
+        "python -m pipelines.cli.market_reference > docs/market-terms.md"
+    )
