@@ -70,5 +70,5 @@ def read(session: Session, site: str, since: int) -> Notices:
     return Notices(
         [_notice(Outage, row) for row in outages],
         [_notice(ActivationOrder, r) for r in orders if r["revision"] == latest[r["order_id"]]],
-        list(map(_dispute, disputes.to_pylist())),
+        tuple(map(_dispute, disputes.to_pylist())),
     )

@@ -16,6 +16,7 @@ from models.forecast.site.derived import Imported, Model, OverSpot
 from models.forecast.site.own_past import OwnPast
 from models.forecast.site.pattern import DAILY, RUNNING
 from models.forecast.store import Memo, ModelStore
+from models.markets.outliers import as_published
 from models.markets.series import describe, market_series
 from models.markets.within_quarter import ActivationModel
 from models.site.tables.forecast import ForecastSettings
@@ -37,7 +38,7 @@ def within_limits(known: Known, series: str, span: range, values: Floats) -> Flo
     if low < 0 and entry.unit in _FLOWS:
         recent = known.read(series, range(now - _NEVER_NEGATIVE_QUARTERS, now))
         low = low if np.isnan(recent).all() else min(np.nanmin(recent), 0)
-    facts = known.read(series, span)
+    facts = as_published(known).read(series, span)
     return np.where(np.isnan(facts), np.clip(values, low, high), facts)
 
 
@@ -62,7 +63,7 @@ class SeriesModels:
         return replace(kept, mean=kept.mean.copy(), quantiles=kept.quantiles.copy())
 
     def _forecast(self, known: Known, series: str, span: range) -> Forecast:
-        facts = known.read(series, span)
+        facts = as_published(known).read(series, span)
         if not np.isnan(facts).any():
             return Forecast.certain(series, span, "published", facts)
         raw = self.of(series).forecast(known, span)

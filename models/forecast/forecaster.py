@@ -9,6 +9,7 @@ from models.forecast.catalogue import SeriesModels
 from models.forecast.interface import PRICE, Forecast, Outcomes, Scenarios
 from models.forecast.scenarios import ScenarioMaker
 from models.forecast.store import ModelStore
+from models.markets.outliers import WithoutOutliers
 from models.markets.within_quarter import ActivationModel
 from models.site.tables.desk import ScenarioMethod
 from models.site.tables.forecast import ForecastSettings
@@ -50,7 +51,7 @@ class SiteForecaster:
             self._is_recording = before
 
     def forecast(self, known: Known, series: str, span: range) -> Forecast:
-        forecast = self._models(known).forecast(known, series, span)
+        forecast = self._models(known).forecast(WithoutOutliers(known), series, span)
         if self._is_recording and forecast.model != "published":
             kept = self._issued.get((known.moment, series))
             if kept is None or len(span) > len(kept.span):
@@ -60,10 +61,10 @@ class SiteForecaster:
     def capacity(self, known: Known, series: str, span: range) -> Outcomes:
         if self._is_recording:
             self.forecast(known, series, span)
-        return self._models(known).capacity(series).outcomes(known, span)
+        return self._models(known).capacity(series).outcomes(WithoutOutliers(known), span)
 
     def activation(self, known: Known, market: str, direction: str, span: range) -> Outcomes:
-        models = self._models(known)
+        models, known = self._models(known), WithoutOutliers(known)
         try:
             spot = models.forecast(known, PRICE, span).mean
         except MissingDataError:
@@ -83,7 +84,8 @@ class SiteForecaster:
             raise InputError(f"Cannot draw {count} scenarios. Ask for at least one.")
         if not series:
             return Scenarios(span, {})
-        return ScenarioMaker(self._models(known), known, span, count, seed).make(series, method)
+        maker = ScenarioMaker(self._models(known), WithoutOutliers(known), span, count, seed)
+        return maker.make(series, method)
 
     def _models(self, known: Known) -> SeriesModels:
         """The models' caches are keyed by day, so another history needs new models."""

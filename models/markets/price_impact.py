@@ -17,6 +17,7 @@ import numpy as np
 from models.core.history import Known
 from models.core.labels import Label, LabelKind
 from models.core.timeline import QUARTER_S, Floats, day_of, day_span, days_span
+from models.markets.outliers import WithoutOutliers
 from models.markets.rules import UP, Auction, Rule
 from models.markets.within_quarter import ActivationModel
 
@@ -163,7 +164,7 @@ class SupplyCurves:
 
 def fit_supply_curve(known: Known, day: date, market: str, direction: str) -> SupplyCurve:
     """Estimate the curve from the twelve weeks before a day."""
-    known = known.earlier(day_span(day).start * QUARTER_S)
+    known = WithoutOutliers(known.earlier(day_span(day).start * QUARTER_S))
     span = days_span(day - timedelta(_TRAINING_DAYS), day - timedelta(1))
     sign = 1 if direction == UP else -1
     stem = f"{market.removesuffix('_energy')}_{direction}_energy"

@@ -14,6 +14,7 @@ from models.core.history import Known, site_series
 from models.core.timeline import Floats, day_of, day_span, local_moment
 from models.forecast.interface import PRICE, Forecaster
 from models.forecast.store import Arrays, Memo, ModelStore, fingerprint, fitted
+from models.markets.outliers import WithoutOutliers
 from models.optimisation.solver import SolverError
 from models.optimisation.steps import Steps
 from models.planning.open_loop import open_loop, stepwise_auction
@@ -66,7 +67,7 @@ class PeakTargets:
         """A past week's series, laid over the same weekdays of `span`. None if it has long gaps."""
         week, place = {}, np.arange(_WEEK)
         for name in (PRICE, *map(site_series, self._site.own_series)):
-            values = known.read(name, range(start, start + _WEEK))
+            values = WithoutOutliers(known).read(name, range(start, start + _WEEK))
             missing = np.isnan(values)
             if missing.mean() > _MOST_MISSING:
                 return None

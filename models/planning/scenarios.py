@@ -10,6 +10,7 @@ from models.core.history import Known, site_series
 from models.core.labels import Label, LabelKind
 from models.core.timeline import QUARTER_S, Floats
 from models.forecast.interface import QUANTILES, Forecast, Forecaster, Outcomes
+from models.markets.outliers import WithoutOutliers
 from models.markets.price_impact import SupplyCurves
 from models.markets.products import Product
 from models.markets.rules import UP
@@ -266,6 +267,7 @@ def usual_bid_mw(site: Site, product: Product) -> float:
 
 def _regulating_premium(known: Known, direction: str, past: range) -> float:
     """The mean of the regulating price less the spot price. Zero where nothing is known."""
+    known = WithoutOutliers(known)
     price = known.read(f"mfrr_{direction}_energy_price", past)
     idle = np.isnan(price) & (known.read(f"mfrr_{direction}_energy_volume", past) == 0)
     gaps = np.where(idle, 0.0, price - known.read("day_ahead_price", past))

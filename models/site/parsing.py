@@ -122,6 +122,8 @@ def _without_disabled_members(site: Site) -> Site:
 def _check_desk(site: Site, mistakes: Mistakes) -> None:
     with mistakes.collecting():
         site.uncertainty.check(site.desk.scenarios)
+    with mistakes.collecting():
+        site.live.check(site.zone)
 
 
 def _check_units(site: Site, mistakes: Mistakes) -> None:

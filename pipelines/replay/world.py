@@ -21,6 +21,7 @@ from models.core.timeline import (
     local_time,
 )
 from models.markets.book import BidBook
+from models.markets.outliers import WithoutOutliers
 from models.markets.products import Product, ProductSet
 from models.simulation import chargers
 from models.simulation.activation import Orders, SystemOperator
@@ -146,7 +147,10 @@ class SimulatedWorld:
         leaves its day incomplete.
         """
         span = range(self._day.start - _LOOK_BACK, self._day.stop)
-        values = self._truth.read(site_series(series), span)
+        # A real plant did not run on a wild reading, so its model must not either.
+        is_doubted = self.is_real and series not in self._site.availability_series.values()
+        known = WithoutOutliers(self._truth) if is_doubted else self._truth
+        values = known.read(site_series(series), span)
         if self.is_real and is_arrival_series(series):  # chargers report cars, not their absence
             values = np.nan_to_num(values)
         place = np.arange(len(span))

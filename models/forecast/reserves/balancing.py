@@ -11,6 +11,7 @@ from models.forecast.reserves.histograms import Mixture, fit_mixture
 from models.forecast.site.own_past import HISTORY_DAYS, nothing_known
 from models.forecast.store import Memo
 from models.forecast.wall_clock import DAY
+from models.markets.outliers import as_published
 from models.markets.rules import UP
 from models.markets.within_quarter import ActivationModel
 from models.site.tables.forecast import ForecastSettings
@@ -59,7 +60,7 @@ class BalancingModel:
         else:
             price, share = self._repeated(known, span, _NAIVE_DAYS[model])
         if span.start < known.moment // QUARTER_S:
-            true_price, true_share = self._read(known, span)
+            true_price, true_share = self._read(as_published(known), span)
             past = ~np.isnan(true_share)
             levels = true_price[np.arange(len(price)) % len(true_price)]
             price[:, past], share[:, past] = np.nan_to_num(levels[:, past]), true_share[past]

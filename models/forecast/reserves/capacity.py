@@ -10,6 +10,7 @@ from models.forecast.interface import QUANTILES, Forecast, Outcomes
 from models.forecast.site.own_past import HISTORY_DAYS, OwnPast, Projection, nothing_known
 from models.forecast.site.pattern import DAILY, LEVELS
 from models.forecast.wall_clock import DAY
+from models.markets.outliers import as_published
 from models.markets.series import SERIES, first_known
 
 OUTCOMES = 50
@@ -38,7 +39,7 @@ class CapacityModel:
     def outcomes(self, known: Known, span: range) -> Outcomes:
         ahead, chance = self._project(known, span)
         price = self._by_block(_to_price(ahead.quantiles(_OUTCOME_LEVELS), ahead), ahead, span)
-        result, bought = self._results(known, span)
+        result, bought = self._results(as_published(known), span)
         published = ~np.isnan(result)
         share = np.tile(np.where(published, bought, chance), (OUTCOMES, 1))
         return Outcomes(span, ahead.model, np.where(published, result, price), share, ahead.notes)

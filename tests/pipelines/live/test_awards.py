@@ -141,7 +141,7 @@ def test_a_bid_whose_file_may_be_out_counts_as_sent_until_it_is_answered(
     bids = first_round(awarded)
     assert [(b.key, b.price_eur) for b in bids] == sent and sent[0][1] > -15000
     assert all(b.status_reason.startswith("Uncertain") for b in bids)
-    drop(awarded, "bid_id,status,mw", *(f"{cim.bid_id(site, b)},accepted,1" for b in bids))
+    drop(awarded, "bid_id,status", *(f"{cim.bid_id(site, b)},accepted" for b in bids))
     read_inbox(awarded, site, DUE + 500)
     assert {(b.status, b.status_reason) for b in first_round(awarded)} == {("acknowledged", "")}
 

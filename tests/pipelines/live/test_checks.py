@@ -148,7 +148,7 @@ def test_a_solar_parks_export_is_never_its_consumption(desk):
     shutil.copy(CASES / "live-solar.toml", desk.site_path("live-solar"))
     alarms = take(desk, "inbox_export.csv", at("2025-01-15T11:20"), "live-solar")
     metered = stored(desk, "metered_mw", "live-solar", date(2025, 1, 15))
-    assert metered == [-1] * 4 or (not metered and "consumption positive" in alarms[0].message)
+    assert metered == [-1] * 4 and not alarms
 
 
 def verdict(doubts):

@@ -258,3 +258,5 @@ def test_danish_bids_take_energinets_namespace_and_any_list_of_substations(small
     assert "namespace" not in {alarm.kind for alarm in report.alarms}
     placed = etree.parse(report.files[3])
     assert placed.findtext(".//{urn:example:dk}registeredResource.mRID") == substations
+    with pytest.raises(InputError, match="119 characters"):
+        site.changed(zone="SE3")
