@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from models.core.history import SessionTrack
 from models.core.sessions import ArrivalSeries, Sessions, sessions_key
@@ -71,6 +72,29 @@ def summed(
     for name, values in sessions.by_arrival(fleet, span).items():
         times = {"start_utc": quarters, "end_utc": quarters + QUARTER_S}
         yield name, pd.DataFrame(times | {"value": values})
+
+
+def with_quiet_hours(session: Session, site: str, versions: pa.Table) -> pa.Table:
+    """Add zeros to a site's series, for the week after a car that was reported on its arrival.
+
+    Chargers that report so promptly would have reported the next car too.
+    """
+    prompt = session.execute(
+        f"SELECT fleet FROM {TABLE} WHERE site = ? GROUP BY fleet "
+        "HAVING arg_max(epoch_ms(loaded_at) - epoch_ms(start_utc), start_utc) < 3600000",
+        [site],
+    ).fetchall()
+    names = [name for (fleet,) in prompt for each in ArrivalSeries.of(fleet) for name in each]
+    query = (
+        "SELECT series, epoch_ms(max(end_utc)) // 1000 FROM site_data "
+        "WHERE site = ? AND series = ANY(?) GROUP BY series"
+    )
+    for name, last in session.execute(query, [site, names]).fetchall() if names else ():
+        ends = last + QUARTER_S * np.arange(1, _LONGEST_QUIET + 1)
+        zeros = {"series": name, "value": 0.0, "known_at": ends, "revision": 0}
+        frame = pd.DataFrame(zeros | {"start_utc": ends - QUARTER_S, "end_utc": ends})
+        versions = pa.concat_tables([versions, pa.Table.from_pandas(frame, versions.schema)])
+    return versions
 
 
 def tracks(session: Session, site: str, span: range) -> dict[str, SessionTrack]:

@@ -12,6 +12,7 @@ from models.core.history import Track
 from models.core.timeline import QUARTER_S
 from models.markets.series import WIND_SOLAR, Series, first_known, market_series, own_series
 from warehouse.batch import DEMO
+from warehouse.charging_sessions import with_quiet_hours
 from warehouse.intervals import as_quarters, rejoin, slots_of, split
 from warehouse.revisions import Effect, changes, compare
 from warehouse.session import Session, overlapping, same
@@ -87,7 +88,8 @@ def read_versions(session: Session, kind: str, owner: str, span: range) -> pa.Ta
             WHERE kind = $2 AND owner = $1 AND NOT withdrawn AND {period}
         )
     """
-    return session.fetch(query, [owner, kind])
+    versions = session.fetch(query, [owner, kind])
+    return with_quiet_hours(session, owner, versions) if kind == "site" else versions
 
 
 def tracks(kind: str, versions: pa.Table) -> Iterator[tuple[str, Track]]:

@@ -23,7 +23,6 @@ from models.units.base import Profile
 from models.units.demand import DEMAND, HeatDemand
 
 _RECENT_QUARTERS = 14 * 96
-_FIRM_ROW = QUANTILES.index(0.1)  # Energinet's P90 rule: the capacity is there nine times in ten
 
 
 @dataclass(frozen=True)
@@ -149,7 +148,7 @@ class ScenarioBuilder:
         """What reserves may count on, for the units whose power hangs on a forecast."""
         return {
             name: self.site.unit_profile(
-                name, span, lambda series: forecasts[site_series(series)].quantiles[_FIRM_ROW]
+                name, span, lambda series: forecasts[site_series(series)].firm
             )
             for name, unit in self.site.units.items()
             if unit.swing_mw() and unit.own_series()

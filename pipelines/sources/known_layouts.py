@@ -49,7 +49,7 @@ def is_header(keys: Sequence[str]) -> bool:
 def read_table(table: CellTable, reading: Reading) -> bool:
     """Add a table's values to `reading`. False if it has no known layout."""
     layout = next((layout for layout in LAYOUTS if layout.recognises(list(table.columns))), None)
-    if sessions.is_named_in(reading.options):
+    if sessions.is_in(list(table.headings.values()), reading.options):
         layout = _SESSIONS
     if layout is None and table.columns:
         if not reading.options.allows_any_layout:

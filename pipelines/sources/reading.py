@@ -15,7 +15,7 @@ from models.core.timeline import Floats, Ints, local_time
 from models.markets.series import SERIES
 from pipelines.sources.options import Options
 from pipelines.sources.overlaps import holds_finer_rows
-from warehouse.batch import STAND_IN, SYNTHETIC, Batch
+from warehouse.batch import STAND_IN, SYNTHETIC, Batch, SessionBatch
 
 Mask = NDArray[np.bool_]
 NO_TIME = np.iinfo(np.int64).min  # the start of a row that is left out
@@ -87,7 +87,7 @@ class Reading:
         self.warnings: list[str] = []  # those notes that doubt the values that were taken
         self.columns_found: set[str] = set()  # of the headings that `--column` names
         self.has_rows = False  # even if none of them gave a value
-        self.sessions: list[Batch] = []  # of charging, which are no series
+        self.sessions: list[SessionBatch] = []  # of charging, which are no series
         self._columns: dict[tuple[str, bool], list[_Column]] = defaultdict(list)
 
     def __bool__(self) -> bool:

@@ -13,7 +13,7 @@ from models.core.timeline import Floats, Ints
 from models.forecast import wall_clock
 from models.forecast.interface import PRICE, QUANTILES, Forecast
 from models.forecast.site.own_past import OwnPast
-from models.forecast.site.pattern import LEAST_DAYS, IssueSchedule
+from models.forecast.site.pattern import LEAST_DAYS, IssueSchedule, firm_share
 from models.forecast.store import Memo
 from models.forecast.wall_clock import DAY
 from models.site.tables.forecast import ERROR_DAYS
@@ -96,6 +96,7 @@ class Imported:
                 )
             )
         offsets = self._offsets.get(today, lambda: self._calibrate(known, today))
+        firm = self._offsets.get((today, "firm"), lambda: firm_share(*self._past(known, today)))
         if offsets is not None:
             spread = offsets[:, wall_clock.positions(span) % DAY // 4]
         else:
@@ -114,6 +115,7 @@ class Imported:
             np.where(absent, own.mean, given),
             np.where(absent, own.quantiles, given + spread),
             (*notes, *(own.notes if absent.any() else ())),
+            np.where(absent, 1 if own.firm_share is None else own.firm_share, firm),
         )
 
     def errors(self, known: Known, span: range, lags: Ints) -> Floats:
@@ -137,13 +139,16 @@ class Imported:
         width = np.outer(np.array(QUANTILES) - 0.5, 0.4 * np.abs(mean))
         return Forecast(self.series, span, "imported", mean, mean + width)
 
+    def _past(self, known: Known, today: int) -> tuple[Floats, Floats]:
+        """The imported forecast and what came, by recent day and quarter."""
+        then, days = known.earlier(wall_clock.midnight(today)), range(today - ERROR_DAYS, today)
+        given, actual = (wall_clock.read_days(then, s, days) for s in (self._source, self.series))
+        return given, actual
+
     def _calibrate(self, known: Known, today: int) -> Floats | None:
         """Quantiles of the imported forecast's errors, by hour of the day."""
-        then, days = known.earlier(wall_clock.midnight(today)), range(today - ERROR_DAYS, today)
-        missed = wall_clock.read_days(then, self.series, days) - wall_clock.read_days(
-            then, self._source, days
-        )
-        hours = missed.reshape(-1, 24, 4).transpose(1, 0, 2)
+        given, actual = self._past(known, today)
+        hours = (actual - given).reshape(-1, 24, 4).transpose(1, 0, 2)
         if (~np.isnan(hours)).any(axis=2).sum(axis=1).min() < LEAST_DAYS:
             return None
         return np.nanquantile(hours.reshape(24, -1), QUANTILES, axis=1)

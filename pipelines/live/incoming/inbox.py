@@ -18,9 +18,11 @@ from pipelines.live.incoming.mfrr import MfrrDocuments
 from pipelines.live.incoming.outage_reports import is_outage_table, outages_of
 from pipelines.live.incoming.own_bids import OwnBids
 from pipelines.live.incoming.reports import report_of, require_addressee
+from pipelines.live.incoming.sessions import sessions_in
 from pipelines.live.incoming.table import InboxTable
 from pipelines.workspace import LIVE_RUN, Workspace
 from pipelines.workspace.clock import shown
+from warehouse.batch import SessionBatch
 from warehouse.results import Acknowledgement, Event
 
 DONE, REJECTED = "done", "rejected"
@@ -78,6 +80,7 @@ class _Intake:
         self._answers: list[Acknowledgement] = []
         self._outages: list[Outage] = []
         self._orders: list[ActivationOrder] = []
+        self._sessions: list[SessionBatch] = []
         self.alarms: list[Event] = []
 
     def alarm(self, kind: str, message: str, severity: Severity = "error") -> None:
@@ -97,6 +100,9 @@ class _Intake:
         notes = list(table.notes)
         if "bid_id" in table and "status" in table:
             self._answer(list(answers.verdicts_in_table(table, self._own)))
+        elif readings := sessions_in(table, self._site, self._now):
+            self._sessions += (batch for reading in readings for batch in reading.sessions)
+            notes += (warning for reading in readings for warning in reading.warnings)
         elif is_outage_table(table):
             self._outages += outages_of(table, self._site, self._now)
         else:
@@ -129,4 +135,7 @@ class _Intake:
             self._warehouse.acknowledge(LIVE_RUN, self._site.name, self._answers)
         if self._outages or self._orders:
             self._warehouse.add_notices(self._site.name, Notices(self._outages, self._orders))
+        for batch in self._sessions:  # one by one, so that a later file revises an earlier one
+            for note in self._warehouse.load([batch], to_datetime(self._now), quick=True).notes:
+                self.alarm("unlikely", f"{batch.origin}: {note}", "warning")
         self._figures.store()

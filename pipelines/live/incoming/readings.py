@@ -24,7 +24,7 @@ _ROWS_OF_PROOF = 24  # a plant that ramps up rises too, so fewer rows are taken 
 
 def readings_of(table: InboxTable, site: Site, now: int) -> Report:
     """Raises `InputError` on the first fault. Columns of no series of the site are ignored."""
-    names = [reported.METERED, reported.UNSERVED, *site.own_series]
+    names = [reported.METERED, reported.UNSERVED, *site.measured_series]
     readings = _read(table, site, names)
     batches = (batch for reading in readings for batch in reading.batches())
     frames = [batch.frame for batch in batches if batch.site]
@@ -43,7 +43,9 @@ def readings_of(table: InboxTable, site: Site, now: int) -> Report:
 def _read(table: InboxTable, site: Site, names: list[str]) -> list[Reading]:
     flags = site.live.readings.model_dump(exclude_defaults=True)
     # A live site's export may be of its grid meter or of a demand, so only a lone series is sure.
-    candidates = site.own_series if site.mode == "paper" else (reported.METERED, *site.own_series)
+    candidates = (
+        site.measured_series if site.mode == "paper" else (reported.METERED, *site.measured_series)
+    )
     try:
         options = Options(
             site.name,

@@ -27,7 +27,7 @@ Value = tuple[str, int, float]  # series, quarter and value
 
 
 def _is_header(keys: Sequence[str]) -> bool:
-    return not {"start", "time", "bidid", "available"}.isdisjoint(keys)
+    return not {"start", "time", "bidid", "available", "arrival"}.isdisjoint(keys)
 
 
 def quarters_of(place: str, start: int, end: int, now: int | None) -> range:
@@ -88,9 +88,13 @@ class InboxTable:
         return self._table.notes
 
     @property
+    def headings(self) -> list[str]:
+        return list(self._table.headings.values())
+
+    @property
     def has_plain_headings(self) -> bool:
         """Whether it was written for flexdesk, as opposed to exported by someone else."""
-        return all(series_name(heading) == heading for heading in self._table.headings.values())
+        return all(series_name(heading) == heading for heading in self.headings)
 
     def __len__(self) -> int:
         return len(self._table)

@@ -37,9 +37,11 @@ def recognises(keys: Sequence[str]) -> bool:
     return all(any(re.match(_HEADINGS[end], key) for key in keys) for end in (ARRIVAL, DEPARTURE))
 
 
-def is_named_in(options: Options) -> bool:
-    """Whether `--column` says that a table with other headings holds sessions."""
-    return not {ARRIVAL, DEPARTURE}.isdisjoint(options.series_by_heading.values())
+def is_in(headings: Sequence[str], options: Options) -> bool:
+    """Whether a table holds sessions, by its headings or by what `--column` calls them."""
+    named = options.series_by_heading.items()
+    called = [column for text, column in named if matching(text, headings)]
+    return recognises([*map(key_of, headings), *called])
 
 
 def read(sheet: Sheet) -> None:
