@@ -15,8 +15,10 @@ from models.planning.planner import Problem
 from models.planning.reserves import product_owner
 from models.planning.site_model import SITE
 from models.site import Site
+from models.units.renewable import Renewable
 
 _SHIFTS_EUR = (5, 10, 15, 20, 30, 40, 50, 70, 100, 150, 300)
+_MOST_LIMITS = 6  # prices in a curve, of those that a portfolio's tariffs give. Each takes a solve
 _CURTAILED = "curtailed"  # the variable of a unit whose output can be turned down at no cost
 
 Order = tuple[str, float, float | None]  # direction, MW and limit price
@@ -35,22 +37,29 @@ def day_ahead_orders(
     hours = QUARTER_H * np.array([len(period) for period in periods])
     if site.desk.limit_prices:
         return price_curves(problem, columns, rule, planned_mw, price_eur, hours)
-    if not any(name == _CURTAILED for _, name in problem.template.columns):
+    if not (meters := [member for member in site.members.values() if _can_curtail(member)]):
         return [
             [(BUY if mw > 0 else SELL, abs(mw), None)] if mw else [] for mw in planned_mw.tolist()
         ]
-    limits = _curtailment_prices(site, periods)
+    limits = _curtailment_prices(meters, periods)
     bought = _bought_between(problem, columns, rule, planned_mw, price_eur, limits, hours)
     return [_orders(rule, mw, eur) for mw, eur in zip(bought.T, limits.T, strict=True)]
 
 
-def _curtailment_prices(site: Site, periods: Sequence[range]) -> Floats:
+def _can_curtail(member: Site) -> bool:
+    return any(isinstance(unit, Renewable) and unit.curtailable for unit in member.units.values())
+
+
+def _curtailment_prices(meters: Sequence[Site], periods: Sequence[range]) -> Floats:
     """The prices below which feeding in loses money, and drawing earns it. Rising, by period."""
-    by_period = []
-    for period in periods:
-        import_eur, export_eur = site.grid.tariffs(period)
-        by_period.append(sorted([0.0 - import_eur.mean(), export_eur.mean()]))
-    return np.array(by_period).T
+    by_meter = []
+    for member in meters:
+        tariffs = np.array([np.mean(member.grid.tariffs(each), axis=1) for each in periods])
+        by_meter += [0.0 - tariffs[:, 0], tariffs[:, 1]]
+    limits = np.sort(by_meter, axis=0)
+    return limits[
+        np.linspace(0, len(limits) - 1, min(len(limits), _MOST_LIMITS)).round().astype(int)
+    ]
 
 
 def _bought_between(
@@ -87,7 +96,7 @@ def _fix_all_but_curtailment(problem: Problem, bought: Ints) -> None:
     """Keep the plan of every other unit and market, so that any outcome can be followed."""
     solver, keys = problem.solver, problem.template.columns
     values = solver.solve_relaxed().values
-    free = {SITE, *(owner for owner, name in keys if name == _CURTAILED)}
+    free = {owner for owner, name in keys if name == _CURTAILED or owner.partition("/")[0] == SITE}
     kept = np.concatenate([own for (owner, _), own in keys.items() if owner not in free])
     kept = np.unique(problem.places[:, kept])
     solver.fix(kept, values[kept])

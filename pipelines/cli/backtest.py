@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from models.core.errors import FlexdeskError, MissingDataError
+from pipelines.cli.members import show_members
 from pipelines.cli.options import Changes, First, Home, Last, SiteName, Strategy, open_workspace
 from pipelines.cli.output import euros, progress, say, warn
 from pipelines.replay.strategy_names import DEFAULT_STRATEGY
@@ -44,6 +45,7 @@ def backtest(
     report = step.store_simulation(workspace, simulation, name)
     workspace.warehouse.publish()
     views.show_backtest(report)
+    show_members(workspace.warehouse, report.run, site)
     if not report.summary.days:
         raise MissingDataError(
             f"No day could be settled. `flexdesk check {site}` shows what is stored and lacking."

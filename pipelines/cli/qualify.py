@@ -35,7 +35,7 @@ def qualify(
     with open_executor(cluster, workers) as executor, progress("Backtests", None) as advance:
         ranking = rank_reserves(chosen, job.history, first, last, max_markets, executor, advance)
     say(f"{chosen.name}, {first} to {last}, on the {len(ranking.days)} days that all could settle")
-    stand_ins = workspace.warehouse.stand_ins(chosen.zone, chosen.name, days_span(first, last))
+    stand_ins = workspace.warehouse.stand_ins(chosen.zone, chosen, days_span(first, last))
     show_labels(sorted({*stand_ins, *ranking.assumptions}))
     net, adjusted = ranking.baseline_eur, ranking.baseline_adjusted_eur
     for found in ranking.rounds:

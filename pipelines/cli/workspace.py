@@ -64,7 +64,7 @@ def check(
     for remark in (*report.remarks, *idle_own_checks(workspace.warehouse)):
         say(remark)
     if data_docs:
-        owners = (report.sites[0].site.zone, site) if site else ()
+        owners = (report.sites[0].site.zone, *report.sites[0].site.members) if site else ()
         with progress("Validating", None) as advance:
             say(f"Data Docs: {write_data_docs(workspace.warehouse, now, owners, advance)}")
     if report.problems:
@@ -118,6 +118,8 @@ def _show_site(result: "SiteCheck") -> None:
     site = result.site
     markets = ", ".join(("day_ahead", *site.markets))
     say(f"\n{site.name}: the site file is valid ({site.zone}, {site.mode} mode; {markets}).")
+    if members := site.portfolio.members:
+        say(f"  It is a portfolio of {', '.join(members)}.")
     for remedy in dict.fromkeys(result.lacking.values()):
         names = ", ".join(series for series, own in result.lacking.items() if own == remedy)
         say(f"  It lacks {names}:\n    {remedy}.")

@@ -45,9 +45,8 @@ def activation_findings(workspace: Workspace, site: Site, coverage: pd.DataFrame
 
 
 def _approximation(site: Site, truth: Known, quarters: Ints) -> Iterator[str]:
-    model, mw = activation_model(site), sum(afrr_limits_mw(site).values())
-    if site.grid.max_reserve_mw is not None:
-        mw = min(mw, site.grid.max_reserve_mw)
+    model = activation_model(site)
+    mw = min(sum(afrr_limits_mw(site).values()), site.grid.reserve_cap_mw)
     bids = [StandingBid(way, mw, _MARKUP_EUR, site.assumptions.price_impact) for way in DIRECTIONS]
     if not mw or (exact := sum(by_second(truth, model, b, quarters)[1].sum() for b in bids)) <= 0:
         return

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from models.core.errors import MissingDataError
-from models.core.history import SITE_PREFIX, History, plain_name, site_series
+from models.core.history import SITE_PREFIX, History, plain_name, site_series, unqualified
 from models.core.timeline import FOREVER, QUARTER_S, day_of, day_span, days_span, each_day
 from models.markets.countries import series_terms
 from models.markets.regulation import DIRECTION_SERIES, has_no_feed
@@ -39,8 +39,10 @@ def needed(site: Site, *days: date) -> list[tuple[str, ...]]:
 
 def remedy(site: Site, series: str) -> str:
     if series.startswith(SITE_PREFIX):
-        column = f" --column HEADING={plain_name(series)}" if len(site.own_series) > 1 else ""
-        return f"import your export of it with `flexdesk import FILE --site {site.name}{column}`"
+        member, name = unqualified(series)
+        owner = site.alone(member)
+        column = f" --column HEADING={name}" if len(owner.own_series) > 1 else ""
+        return f"import your export of it with `flexdesk import FILE --site {owner.name}{column}`"
     fetch = "run `flexdesk ingest --from D --to D` or import it"
     if has_no_feed(site.zone, series) or series == "intraday_price":
         fetch = "no service gives this, so import it"
@@ -93,7 +95,11 @@ def doubts(site: Site, history: History, span: range) -> list[str]:
     """What would make a run's figures meaningless, though nothing is missing."""
     truth = history.latest()
     return [
-        *_misfit_sizes(site, history, span),
+        *(
+            f"At '{name}': {doubt}" if member.member_name else doubt
+            for name, member in site.members.items()
+            for doubt in _misfit_sizes(member, history, span)
+        ),
         *series_doubts(site, lambda series: truth.read(site_series(series), span)),
         *_late_corrections(site, history, span),
     ]
@@ -116,7 +122,8 @@ def _late_corrections(site: Site, history: History, span: range) -> Iterator[str
 
 def _misfit_sizes(site: Site, history: History, span: range) -> list[str]:
     """Signs that a series or a key is in the wrong unit, which is mostly kW for MW."""
-    truth, found, heat_mw = history.latest(), [], np.zeros(len(span))
+    truth, heat_mw = history.latest(), np.zeros(len(span))
+    found: list[str] = []
     for name, profile in site.profiles(span, lambda s: truth.read(site_series(s), span)).items():
         unit = site.units[name]
         if isinstance(unit, HeatDemand):

@@ -55,4 +55,6 @@ def _build(
         return CoOptimised(certain, seer, notes)
     if name not in _HONEST:
         raise InputError(f"Unknown strategy '{name}'. {suggest(name, STRATEGIES)}")
+    if site.portfolio.members and name not in (DEFAULT_STRATEGY, BASELINE):
+        raise InputError(f"'{name}' is a paper's strategy for one site, and trades no portfolio.")
     return _HONEST[name](site, forecaster, notes)

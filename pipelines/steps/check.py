@@ -8,13 +8,14 @@ from typing import Any
 import pandas as pd
 
 from models.core.errors import InputError
-from models.core.history import SITE_PREFIX, plain_name
+from models.core.history import SITE_PREFIX, plain_name, qualified
 from models.core.timeline import QUARTER_S, day_of, to_moment
 from models.simulation.eligibility import Eligibility, assess
 from models.site import Site
 from pipelines.replay.afrr_data import activation_findings
 from pipelines.replay.needs import doubts, needed, remedy
 from pipelines.workspace import Workspace
+from pipelines.workspace.members import require_sole_trader
 
 _A_YEAR = 365 * 96
 
@@ -58,26 +59,34 @@ def check(workspace: Workspace, now: int, site_name: str | None = None) -> Check
             sites.append(workspace.site(name))
         except InputError as error:
             problems.append(str(error))
+    portfolios = workspace.portfolios_by_member()
+    for site in (each for each in sites if each.portfolio.members):
+        try:
+            require_sole_trader(site, portfolios)
+        except InputError as error:
+            problems.append(f"{workspace.site_path(site.name)}: {error}")
     coverage, findings = workspace.warehouse.coverage(), workspace.warehouse.findings()
     if site_name:
-        owners = [sites[0].zone, site_name]
+        owners = [sites[0].zone, *sites[0].members]
         coverage, findings = (table[table["owner"].isin(owners)] for table in (coverage, findings))
     coverage = coverage.assign(age_h=[(now - to_moment(end)) / 3600 for end in coverage["end_utc"]])
     today = day_of(now // QUARTER_S)
     checks = [_check_site(site, coverage, today) for site in sites]
     for each in checks:
-        each.warnings += [*_unfit_markets(each), *_doubts(workspace, each.site, coverage)]
+        if pools := portfolios.get(each.site.name):
+            each.warnings.append(f"'{pools[0]}' trades for it. Alone, it can only be backtested.")
+        else:
+            each.warnings += _unfit_markets(each)
+        each.warnings += _doubts(workspace, each.site, coverage)
         each.warnings += activation_findings(workspace, each.site, coverage)
     failed = findings[findings["failed"] > 0]
     return CheckReport(checks, problems, _misplaced(workspace), coverage, failed)
 
 
 def _check_site(site: Site, coverage: pd.DataFrame, today: date) -> SiteCheck:
-    stored: dict[str, Any] = {
-        (SITE_PREFIX if row.kind == "site" else "") + row.series: row
-        for row in coverage.itertuples()
-        if row.owner == (site.name if row.kind == "site" else site.zone)
-    }
+    of_zone = coverage[(coverage["kind"] != "site") & (coverage["owner"] == site.zone)]
+    stored: dict[str, Any] = {row.series: row for row in of_zone.itertuples()}
+    stored |= {SITE_PREFIX + row.series: row for row in _own_coverage(site, coverage).itertuples()}
     result, firsts, lasts = SiteCheck(site, assess(site, today)), [], []
     for choices in needed(site, today):
         rows = [stored[name] for name in choices if name in stored]
@@ -92,6 +101,14 @@ def _check_site(site: Site, coverage: pd.DataFrame, today: date) -> SiteCheck:
     return result
 
 
+def _own_coverage(site: Site, coverage: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the site's own series, under the names that it reads them by."""
+    members = site.members
+    own = coverage[(coverage["kind"] == "site") & coverage["owner"].isin(members)]
+    names = [qualified(members[row.owner].member_name, row.series) for row in own.itertuples()]
+    return own.assign(series=names)
+
+
 def _unfit_markets(result: SiteCheck) -> Iterator[str]:
     for market in result.site.markets:
         verdicts = [each for each in result.eligibility if each.market == market]
@@ -100,10 +117,10 @@ def _unfit_markets(result: SiteCheck) -> Iterator[str]:
 
 
 def _doubts(workspace: Workspace, site: Site, coverage: pd.DataFrame) -> list[str]:
-    own = coverage[(coverage["kind"] == "site") & (coverage["owner"] == site.name)]
+    own = _own_coverage(site, coverage)
     stop = to_moment(own["end_utc"].max()) // QUARTER_S if len(own) else _A_YEAR
     span = range(stop - _A_YEAR, stop)
-    found = doubts(site, workspace.warehouse.history(site.zone, site.name, span), span)
+    found = doubts(site, workspace.warehouse.history(site.zone, site, span), span)
     stored = set(own["series"])
     if set(site.own_series) - stored and (unread := stored - set(site.own_series)):
         found.append(

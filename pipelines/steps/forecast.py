@@ -65,12 +65,12 @@ def forecast(workspace: Workspace, site: Site, day: date, now: int) -> ForecastR
     if day > latest:
         raise InputError(f"{day} is too far ahead to forecast. The furthest day is {latest}.")
     warehouse, span = workspace.warehouse, history_span(site, day, day)
-    history = warehouse.history(site.zone, site.name, span)
+    history = warehouse.history(site.zone, site, span)
     share = site.assumptions.activation_share
     forecaster = SiteForecaster(site.forecast, workspace.model_store, share)
     issued = list(_issue(site, history, forecaster, day, now))
     with live_run(workspace, site, now) as run:
         warehouse.save_run(run, Journal(), issued)
     labels = {note for each in issued for note in each.forecast.notes}
-    labels |= warehouse.stand_ins(site.zone, site.name, span)
+    labels |= warehouse.stand_ins(site.zone, site, span)
     return ForecastReport(day, issued, sorted(labels))

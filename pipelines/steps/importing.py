@@ -107,6 +107,11 @@ def _for_site(workspace: Workspace, options: Options | None) -> Options:
     if not options.site:
         return options
     site = workspace.site(options.site)
+    if members := site.portfolio.members:
+        raise InputError(
+            f"'{site.name}' is a portfolio, and a series belongs to one of its members. "
+            f"Name it, as in --site {members[0]}."
+        )
     only = site.own_series[0] if len(site.own_series) == 1 else None
     return replace_fields(
         options,

@@ -1,6 +1,7 @@
 """Checks of a finished run that share no code with the settlement or the plant."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from pipelines.replay.world import SimulatedWorld
 from tests.support.charge_audit import assert_grid_bill, grid_bill_eur
 from tests.support.cleared_prices import PriceAudit
 from tests.support.physics import assert_physics as assert_physics
+from tests.support.portfolios import assert_members_add_up, members_apart
 from tests.support.publication import published_at
 
 _SLACK = 1e-5
@@ -112,9 +114,19 @@ def recompute_ledger(site, journal, truth):
         for cost in delivery.costs:
             money[day, cost.item] -= cost.quantity * cost.price_eur
         money[day, "unserved"] -= 1000 * delivery.unserved_mwh
-    for (day, _), eur in grid_bill_eur(site, journal.deliveries).items():
-        money[day, "tariff"] -= eur
+    for billed, own in _bills(site, journal):
+        for (day, _), eur in grid_bill_eur(billed, own.deliveries).items():
+            money[day, "tariff"] -= eur
     return money
+
+
+def _bills(site, journal):
+    """The site's own lines, and then those of each member."""
+    own = [replace(s, entries=[e for e in s.entries if not e.member]) for s in journal.statements]
+    return [
+        (site, replace(journal, statements=own)),
+        *(m[:2] for m in members_apart(site, journal)),
+    ]
 
 
 def assert_ledger(site, journal, truth):
@@ -123,7 +135,10 @@ def assert_ledger(site, journal, truth):
         assert not statement.missing
         for entry in statement.entries:
             booked[statement.day, entry.item] += entry.amount_eur
-    assert_grid_bill(site, journal)
+    for bill in _bills(site, journal):
+        assert_grid_bill(*bill)
+    if site.portfolio.members:
+        assert_members_add_up(journal)
     expected = recompute_ledger(site, journal, truth)
     assert any(booked.values())
     for key in {*booked, *expected}:

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from models.core.timeline import QUARTER_S, day_of, local_time
+from tests.support.portfolios import members_apart
 
 _SLACK = 1e-5
 
@@ -283,6 +284,10 @@ def _audit_balances(site, delivery):
 
 def assert_physics(site, journal, truth=None, *, lossless=True):
     """`lossless`: no demand is unserved, no heat is vented and no power is spilled."""
+    if site.portfolio.members:
+        for member in members_apart(site, journal, truth):
+            assert_physics(*member, lossless=lossless)
+        return
     deliveries = sorted(journal.deliveries, key=lambda delivery: delivery.quarter)
     assert deliveries
     for delivery in deliveries:
