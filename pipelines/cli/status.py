@@ -2,10 +2,8 @@
 
 import gc
 import json
-from dataclasses import asdict
-from datetime import date
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -42,27 +40,11 @@ def status(
     gc.enable()
     found = step.status(open_workspace(home), clock.now(), site)
     if format is StatusFormat.JSON:
-        document = {"needs_attention": found.needs_attention} | asdict(found)
-        say(json.dumps(_plain(document), indent=2, allow_nan=False))
+        say(json.dumps(found.document(), indent=2, allow_nan=False))
     else:
         _show(found)
     if found.needs_attention:
         raise typer.Exit(1)
-
-
-def _plain(value: Any, key: str = "") -> Any:
-    """JSON's own types. Moments, whose keys are `at` or end in `_at`, become times in UTC."""
-    from models.core.timeline import to_datetime
-
-    if isinstance(value, dict):
-        return {name: _plain(each, name) for name, each in value.items()}
-    if isinstance(value, list):
-        return [_plain(each) for each in value]
-    if isinstance(value, int) and key.rpartition("_")[2] == "at":
-        value = to_datetime(value)
-    if isinstance(value, float):
-        return round(value, 6) + 0.0
-    return value.isoformat() if isinstance(value, date) else value
 
 
 def _show(found: "Status") -> None:
@@ -71,11 +53,10 @@ def _show(found: "Status") -> None:
 
     verdict = "The desk needs attention" if found.needs_attention else "All is well"
     say(f"{verdict} at {shown(found.at)}. Times are CET/CEST.")
-    for problem in found.problems:
-        say(f"  ! {problem}")
-    for site in found.sites:
-        for problem in site.problems:
-            say(f"  ! {site.site}: {problem}")
+    for each in found.concerns:
+        if each.is_urgent and each.raised_at is None:
+            say(f"  ! {each.site}: {each.message}" if each.site else f"  ! {each.message}")
+            say(f"    {each.advice}  {each.command}".rstrip())
     say("\nAlarms of the last 24 hours:" + ("" if found.alarms else " none."))
     # Errors come first, so that warnings never push one out of sight.
     ranked = sorted(found.alarms, key=lambda a: (a.severity == "error", a.at), reverse=True)
@@ -95,7 +76,8 @@ def _show_site(site: "SiteStatus", now: int) -> None:
 
     last = site.last_dispatch_at
     dispatched = f"last dispatch {shown(last)}" if last else "no dispatch yet"
-    say(f"\n{site.site} ({site.zone}, {site.mode} mode): {dispatched}\n")
+    members = f", {len(site.members)} members" * bool(site.members)
+    say(f"\n{site.site} ({site.zone}, {site.mode} mode{members}): {dispatched}\n")
     gates = (
         (g.gate, g.day, shown(g.closes_at), g.state, _duration(g.closes_at - now))
         for g in site.gates

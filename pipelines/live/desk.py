@@ -26,6 +26,7 @@ from pipelines.live.gate_queue import GateKey, GateQueue
 from pipelines.live.incoming import inbox
 from pipelines.live.live_run import LIVE, DeskReport, bound_run
 from pipelines.live.monitoring.deviations import meter_alarms, unreported_alarms
+from pipelines.live.monitoring.heartbeat import Heartbeat
 from pipelines.live.monitoring.risks import outage_alarms
 from pipelines.live.outgoing import outbox
 from pipelines.live.outgoing.cover import change_alarms, cover_awards
@@ -67,6 +68,7 @@ class DeskCall:
         self._span = days_span(self._days[0], self._days[-1])
         self._started, self._not_before = time.monotonic(), now
         self._queue = GateQueue(workspace, run.site.name)
+        self._heartbeat = Heartbeat(workspace, run.site.name)
         self.queued = set() if self.is_live else self._queue.read()
         self.alarms = [alarm(run.site, now, "site_changed", conflict)] if conflict else []
         self.past = workspace.warehouse.journal(
@@ -161,12 +163,14 @@ class DeskCall:
 
     def note_missed_gates(self) -> None:
         """Find the gates that closed without a call, on days that the desk was trading."""
+        labels = self.past.assumptions | self.replay.notes
+        is_due = not self.conflict and not self._heartbeat.only_replays(labels)
         for day in self._days:
             if self.is_over(day) and not self.is_live:
                 continue
             gates, calls = self.replay.gates(day), self.taken | self.queued
             begun = any((day, gate.name) in calls for gate in gates)
-            follows = day >= self.today and self.is_traded(day - timedelta(1)) and not self.conflict
+            follows = day >= self.today and self.is_traded(day - timedelta(1)) and is_due
             for gate in gates:
                 if (begun or follows) and self._is_missed(day, gate, calls):
                     self.alarms.append(
@@ -221,6 +225,8 @@ class DeskCall:
             forecasts = [Issued(*each) for each in self.replay.forecaster.issued]
             self._workspace.warehouse.save_run(self._run, new, forecasts)
         self._queue.write(self.queued - self.taken)
+        if not all(self.is_over(day) for day, _ in self.queued):
+            self._heartbeat.note_bid(self.now)
         self._new = new
         return Journal(
             list(bids.values()),

@@ -1,22 +1,36 @@
-"""The state of a running desk, and what in it needs a person. It changes nothing.
+"""The state of a running desk, and what in it needs a person. It changes and locks nothing.
 
 It must answer quickly, so it imports no solver or forecaster and builds no mart.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
 from datetime import date, timedelta
+from typing import Any
 
 from models.core.errors import InputError
 from models.core.labels import Label
-from models.core.timeline import QUARTER_S, day_of
+from models.core.timeline import QUARTER_S, day_of, to_datetime
 from models.site import Site
 from models.trading.reported import stale_telemetry
 from pipelines.live.binding import bound_site
 from pipelines.live.gate_queue import GateQueue
 from pipelines.live.monitoring import health, overview
+from pipelines.live.monitoring.concerns import (
+    AWARD_AT_RISK,
+    NO_ENERGY_BID,
+    OUTAGE,
+    STOPPED,
+    Concern,
+    concern,
+    of_alarms,
+)
+from pipelines.live.monitoring.heartbeat import Heartbeat
 from pipelines.live.monitoring.overview import GateStatus, Holding, StorageLevel
-from pipelines.live.monitoring.risks import open_risks
+from pipelines.live.monitoring.risks import Risks, open_risks
 from pipelines.workspace import LIVE_RUN, Workspace
+from pipelines.workspace.members import require_sole_trader
+from pipelines.workspace.watched import watching
 from warehouse.results import Event
 
 
@@ -45,6 +59,8 @@ class SiteStatus:
     month: MonthResult
     labels: list[Label]
     problems: list[str]  # what needs a person, besides alarms
+    is_trading: bool = True  # False for a paper site that has only backtests and replayed days
+    members: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -53,56 +69,86 @@ class Status:
     sites: list[SiteStatus] = field(default_factory=list)
     alarms: list[Event] = field(default_factory=list)  # the last day's errors and warnings
     problems: list[str] = field(default_factory=list)  # those that belong to no readable site
+    concerns: list[Concern] = field(default_factory=list)  # all problems, errors and outages
 
     @property
     def needs_attention(self) -> bool:
         errors = any(alarm.severity == "error" for alarm in self.alarms)
         return errors or bool(self.problems) or any(site.problems for site in self.sites)
 
+    def document(self) -> dict[str, Any]:
+        """For JSON."""
+        return dict(_plain({"needs_attention": self.needs_attention} | asdict(self)))
+
+
+def _plain(value: Any, key: str = "") -> Any:
+    """JSON's own types. Moments, whose keys are `at` or end in `_at`, become times in UTC."""
+    if isinstance(value, dict):
+        return {name: _plain(each, name) for name, each in value.items()}
+    if isinstance(value, list):
+        return [_plain(each) for each in value]
+    if isinstance(value, int) and key.rpartition("_")[2] == "at":
+        value = to_datetime(value)
+    if isinstance(value, float):
+        return round(value, 6) + 0.0
+    return value.isoformat() if isinstance(value, date) else value
+
 
 def status(workspace: Workspace, now: int, site_name: str | None = None) -> Status:
-    """Of one site, or of all. A site file that cannot be read is a problem, not a failure."""
-    names = workspace.require().site_names()
-    if site_name is not None and site_name not in names:
-        workspace.site(site_name)  # raises the error that suggests a name
-    found = Status(now, problems=health.unsent_alarms(workspace, now))
-    with workspace.warehouse.one_transaction():
+    """Of one site, or of all. A member is shown by its portfolio.
+
+    A site file that cannot be read is a problem, not a failure.
+    """
+    with watching(workspace) as watched:
+        if site_name is not None and site_name not in watched.site_names():
+            watched.site(site_name)  # raises the error that suggests a name
+        names = health.traders(watched)
+        if site_name is not None:
+            names = watched.portfolios_by_member().get(site_name, [site_name])
+        general = [concern("webhook", None, line) for line in health.unsent_alarms(watched, now)]
         if site_name is None:
-            found.problems.extend(health.abandoned_runs(workspace, now))
-        for name in [site_name] if site_name else names:
+            general += [concern("site_file", None, m) for m in health.abandoned_runs(watched, now)]
+        sites, own = [], []
+        for name in names:
             try:
-                site = workspace.site(name)
+                site = watched.site(name)
+                require_sole_trader(site, watched.portfolios_by_member())
             except InputError as error:
-                found.problems.append(str(error))
+                general.append(concern("site_file", None, str(error)))
             else:
-                found.sites.append(_site_status(workspace, site, now))
-        alarms = health.open_alarms(workspace, now)
-    found.alarms.extend(a for a in alarms if site_name is None or a.site in (None, site_name))
-    return found
+                found, concerns = _site_status(watched, site, now)
+                sites.append(found)
+                own += concerns
+        alarms = health.open_alarms(watched, now)
+    alarms = [each for each in alarms if site_name is None or each.site in (None, *names)]
+    concerns = [*general, *own, *of_alarms(alarms, own)]
+    return Status(now, sites, alarms, [each.message for each in general], concerns)
 
 
-def _site_status(workspace: Workspace, site: Site, now: int) -> SiteStatus:
+def _site_status(workspace: Workspace, site: Site, now: int) -> tuple[SiteStatus, list[Concern]]:
     warehouse, today = workspace.warehouse, day_of(now // QUARTER_S)
-    binding = bound_site(workspace, site, now)
+    binding, heartbeat = bound_site(workspace, site, now), Heartbeat(workspace, site.name)
     site = binding.site
     journal = warehouse.journal(LIVE_RUN, site.name, today)
     progress = warehouse.progress(LIVE_RUN, site.name, today.replace(day=1), today - timedelta(1))
     stored = health.recent_history(workspace, site, now)
     queued = GateQueue(workspace, site.name).read()
     gates = overview.daily_gates(site, journal, queued, today)
-    late_data, risks = (
-        health.overdue_at(site, stored, now),
-        open_risks(workspace, site, now, journal),
-    )
-    problems = [*filter(None, [binding.conflict]), *risks.awards, *risks.reports]
-    # A paper site that has never traded is only kept for backtests.
-    has_traded = bool(journal.decisions or queued or progress.last_dispatch)
-    if has_traded or site.mode == "live":
-        problems += late_data
-        problems += health.unbid_gates(gates, now)
-        problems += health.late_dispatch(site, journal, progress.last_dispatch, now)
-    if site.mode == "live":
-        problems += filter(None, [stale_telemetry(site, stored, now)])
+    late_data = health.data_concerns(site, stored, now)
+    risks = open_risks(workspace, site, now, journal)
+    has_traded = bool(progress.last_dispatch) and not heartbeat.only_replays(journal.assumptions)
+    is_trading = site.mode == "live" or bool(journal.decisions or queued) or has_traded
+    concerns = list(_risk_concerns(site, risks))
+    if binding.conflict:
+        concerns.insert(0, concern("site_changed", site.name, binding.conflict))
+    if is_trading:
+        last = progress.last_dispatch
+        stopped = health.late_dispatch(site, journal, last, now)
+        stopped = stopped or health.stopped_timetable(heartbeat.last_timetable(), last, now)
+        concerns[:0] = [concern(STOPPED, site.name, line) for line in stopped]
+        concerns += [*health.gate_concerns(site.name, gates, now), *late_data]
+    if site.mode == "live" and (stale := stale_telemetry(site, stored, now)):
+        concerns.append(concern("telemetry", site.name, stale))
     held = overview.holdings(journal.bids, now)
     return SiteStatus(
         site=site.name,
@@ -114,14 +160,27 @@ def _site_status(workspace: Workspace, site: Site, now: int) -> SiteStatus:
         awards=[each for each in held if not each.is_energy],
         storage=overview.storage_levels(site, journal, stored, now),
         outages=risks.outages,
-        late_data=late_data,
-        month=_month_result(today, progress.net_eur),
+        late_data=[each.message for each in late_data],
+        month=month_result(today, progress.net_eur),
         labels=sorted(map(Label.of, journal.assumptions)),
-        problems=problems,
-    )
+        problems=[each.message for each in concerns if each.is_urgent],
+        is_trading=is_trading,
+        members=list(site.portfolio.members),
+    ), concerns
 
 
-def _month_result(today: date, net_eur: dict[date, float | None]) -> MonthResult:
+def _risk_concerns(site: Site, risks: Risks) -> Iterator[Concern]:
+    for line in risks.awards:
+        unit = risks.units.get(line)
+        kind = NO_ENERGY_BID if line in risks.bare else AWARD_AT_RISK
+        yield concern(kind, site.name, line, **({"unit": unit} if unit else {}))
+    yield from (concern("inbox", site.name, line) for line in risks.reports)
+    for line in risks.outages:
+        if line in risks.units:
+            yield concern(OUTAGE, site.name, line, is_urgent=False, unit=risks.units[line])
+
+
+def month_result(today: date, net_eur: dict[date, float | None]) -> MonthResult:
     settled = [eur for eur in net_eur.values() if eur is not None]
     unsettled = [day for day, eur in net_eur.items() if eur is None]
     return MonthResult(f"{today:%Y-%m}", sum(settled) if settled else None, len(settled), unsettled)

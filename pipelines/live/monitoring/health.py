@@ -1,11 +1,12 @@
 """What is wrong with a running desk, as sentences. An empty list means that all is well."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 
 from models.core.errors import InputError
-from models.core.history import SITE_PREFIX, Known, plain_name
+from models.core.history import SITE_PREFIX, Known, plain_name, unqualified
 from models.core.records import Journal
 from models.core.timeline import QUARTER_S, day_of, day_span, days_span, to_datetime
 from models.markets.regulation import has_no_feed
@@ -13,6 +14,7 @@ from models.markets.rules import DAY_AHEAD
 from models.site import Site
 from models.trading.lateness import common_series, edges, rule_series
 from pipelines.live.binding import outstanding_days
+from pipelines.live.monitoring.concerns import MISSED_GATE, OPEN_GATE, Concern, concern
 from pipelines.live.monitoring.overview import GateStatus
 from pipelines.live.state_files import read_json
 from pipelines.workspace import LIVE_RUN, Workspace
@@ -39,50 +41,77 @@ def failed_quality_checks(workspace: Workspace, first: date, last: date) -> dict
 def overdue_series(workspace: Workspace, now: int) -> list[str]:
     """The series that are so late that a site's decisions count as degraded."""
     found = []
-    for name in workspace.site_names():
+    for name in traders(workspace):
         with suppress(InputError):  # a site's dispatch reports its unreadable file
             site = workspace.site(name)
             found += overdue_at(site, recent_history(workspace, site, now), now)
     return list(dict.fromkeys(found))
 
 
+def traders(workspace: Workspace) -> list[str]:
+    """The sites and portfolios that bid for themselves."""
+    members = workspace.portfolios_by_member()
+    return [name for name in workspace.site_names() if name not in members]
+
+
 def recent_history(workspace: Workspace, site: Site, now: int) -> Known:
     """All that is stored for a site and its zone, from a week ago to two days ahead."""
     today = day_of(now // QUARTER_S)
     span = days_span(today - _RECENT, today + timedelta(2))
-    return workspace.warehouse.history(site.zone, site.name, span).latest()
+    return workspace.warehouse.history(site.zone, site, span).latest()
 
 
 def overdue_at(site: Site, stored: Known, now: int) -> list[str]:
-    today = day_of(now // QUARTER_S)
+    return [each.message for each in data_concerns(site, stored, now)]
+
+
+def data_concerns(site: Site, stored: Known, now: int) -> list[Concern]:
     groups = [[name] for name in common_series(site)]
-    for rule in site.traded_rules(today).values():
+    for rule in site.traded_rules(day_of(now // QUARTER_S)).values():
         groups.append([name for name in rule_series(rule) if not has_no_feed(site.zone, name)])
-    lines = []
+    concerns = []
     for names in filter(None, groups):
-        owner = site.name if names[0].startswith(SITE_PREFIX) else site.zone
+        kind, owner = "late_data", site.zone
+        if names[0].startswith(SITE_PREFIX):
+            kind, owner = "late_readings", unqualified(plain_name(names[0]))[0] or site.name
         found = edges(stored, names, now)
-        if not found:
-            lines.append(f"{owner} has no {plain_name(names[0])} in the last week.")
+        lines = [] if found else [f"{owner} has no {_own_name(names[0])} in the last week."]
         lines += [
-            f"{owner} {plain_name(edge.series)} was due at {shown(edge.due)}."
+            f"{owner} {_own_name(edge.series)} was due at {shown(edge.due)}."
             for edge in found
             if edge.due < now - 3600 * site.live.degraded_after_h
         ]
-    return list(dict.fromkeys(lines))
+        concerns += [replace(concern(kind, owner, line), site=site.name) for line in lines]
+    return list(dict.fromkeys(concerns))
+
+
+def _own_name(series: str) -> str:
+    return unqualified(plain_name(series))[1]
 
 
 def unbid_gates(gates: Sequence[GateStatus], now: int) -> list[str]:
+    return [each.message for each in gate_concerns("", gates, now)]
+
+
+def gate_concerns(site_name: str, gates: Sequence[GateStatus], now: int) -> Iterator[Concern]:
     """A desk that is down raises no alarm, so its gates are checked against the clock."""
     begun = {gate.day for gate in gates if gate.state != "open"}
-    lines = []
     for gate in (gate for gate in gates if gate.state == "open"):
         name, closure = f"The gate '{gate.gate}' for {gate.day}", shown(gate.closes_at)
         if gate.bid_at + _GRACE_S <= now < gate.closes_at:
-            lines.append(f"{name} closes at {closure}, and has no bid yet.")
+            message = f"{name} closes at {closure}, and has no bid yet."
+            yield concern(OPEN_GATE, site_name, message, day=gate.day, gate=gate.gate)
         elif gate.closes_at <= now and begun & {gate.day, gate.day - timedelta(1)}:
-            lines.append(f"{name} closed at {closure} without a bid.")
-    return lines
+            yield concern(MISSED_GATE, site_name, f"{name} closed at {closure} without a bid.")
+
+
+def stopped_timetable(called_at: int | None, last: int | None, now: int) -> list[str]:
+    """A paper desk may trail the clock by hours, but its timetable calls it every quarter-hour."""
+    if called_at is None or (last or 0) * QUARTER_S > called_at:  # dispatched otherwise since
+        return []
+    if now < (called_at // QUARTER_S + 1) * QUARTER_S + _GRACE_S:
+        return []
+    return [f"The timetable last ran at {shown(called_at)}. Is `serve` running?"]
 
 
 def late_dispatch(site: Site, journal: Journal, last: int | None, now: int) -> list[str]:

@@ -30,6 +30,8 @@ class Risks:
     outages: list[str]  # in force, or still to come
     awards: list[str]  # at risk, or without their energy bid
     reports: list[str] = field(default_factory=list)  # rejected, and not yet corrected
+    bare: list[str] = field(default_factory=list)  # those of `awards` without their energy bid
+    units: dict[str, str] = field(default_factory=dict)  # by sentence, the unit that is out
 
 
 def open_risks(workspace: Workspace, site: Site, now: int, journal: Journal | None = None) -> Risks:
@@ -40,12 +42,15 @@ def open_risks(workspace: Workspace, site: Site, now: int, journal: Journal | No
     outages = [outage for outage in notices.outages if outage.unit in site.units]
     owed = obligations(site, journal.bids, outages, now)
     awards = list(at_risk(owed, now))
-    if site.mode == "live":
-        awards += without_energy_bid(owed, journal.bids, now)
+    bare = list(without_energy_bid(owed, journal.bids, now)) if site.mode == "live" else []
     edges = {present, *(end for o in outages for end in (o.span.start, o.span.stop))}
-    current = (o for edge in sorted(edges) if edge >= present for o in governing(outages, edge))
+    ahead = (o for edge in sorted(edges) if edge >= present for o in governing(outages, edge))
+    current = {describe(outage): outage for outage in ahead}
+    down = {line: outage for line, outage in current.items() if outage.available < 1}
+    units = {line: o.unit for line in awards for o in down.values() if _state(o) in line}
+    units |= {line: outage.unit for line, outage in down.items()}
     disputes = costly_disputes(site, notices.disputes) if site.mode == "live" else []
-    return Risks(list(map(describe, dict.fromkeys(current))), awards, _uncorrected(disputes))
+    return Risks(list(current), awards + bare, _uncorrected(disputes), bare, units)
 
 
 def _uncorrected(disputes: Iterable[Dispute]) -> list[str]:

@@ -13,6 +13,7 @@ from models.core.notices import Notices, Outage
 from models.core.records import Bid, Decision, Delivery, Entry, Journal, Statement
 from models.core.timeline import QUARTER_S, day_span, to_datetime
 from pipelines.live.alarms import queue_alarms
+from pipelines.live.monitoring.heartbeat import Heartbeat
 from pipelines.steps.status import status
 from pipelines.workspace import Workspace
 from tests.support.workspaces import DAY, SITE, Feed, at, copy_of, load, new_workspace
@@ -202,3 +203,57 @@ def test_a_site_that_never_traded_needs_nobody_and_no_solver_is_imported(empty):
     )
     assert (done.returncode, done.stdout.strip()) == (0, ""), done.stderr
     assert status(Workspace(empty.home), NOW).sites[0].month.settled_net_eur is None
+
+
+def test_each_problem_names_the_command_that_mends_it(desk, ask):
+    desk.warehouse.add_notices(SITE, Notices([Outage("boiler", NOW, None, 0, NOW, NOW)]))
+    commands = {each.kind: each.command for each in status(desk, at("2025-10-26T11:55")).concerns}
+    assert commands == {
+        "stopped": "flexdesk serve",
+        "award_at_risk": f"flexdesk outage {SITE} boiler --available 1",
+        "outage": f"flexdesk outage {SITE} boiler --available 1",
+        "open_gate": f"flexdesk bid {SITE} --day 2025-10-27 --gate day_ahead",
+        "telemetry": f"flexdesk dispatch {SITE}",
+    }
+    assert commands["outage"] in ask(desk).out
+
+
+def test_it_answers_while_a_writer_holds_the_lock_and_changes_no_file(desk):
+    def files():
+        return {path: path.stat().st_mtime_ns for path in desk.home.rglob("*")}
+
+    with desk.warehouse.one_transaction():
+        desk.warehouse.add_events([Event(to_datetime(NOW), "error", "x", "Not committed.", SITE)])
+        before = files()
+        assert not status(desk, NOW).needs_attention
+        assert files() == before
+    assert status(desk, NOW).needs_attention
+
+
+def test_a_replayed_day_starts_no_desk_but_a_bid_on_the_clock_does(desk):
+    path = desk.site_path(SITE)
+    path.write_text(path.read_text().replace('mode = "live"\n', ""))
+    replayed, weeks_later = journal(), at("2025-11-20T11:55")
+    replayed.assumptions.add(Label(LabelKind.REPLAY, "after the fact."))
+    desk.warehouse.save_run(Run("live", desk.site(SITE), "desk", "paper"), replayed, replace=True)
+    assert not status(desk, weeks_later).needs_attention
+    Heartbeat(desk, SITE).note_bid(NOW)
+    assert {"stopped", "open_gate"} <= {each.kind for each in status(desk, weeks_later).concerns}
+
+
+def test_a_paper_desk_whose_timetable_has_stopped_is_found_within_the_quarter(desk):
+    path = desk.site_path(SITE)
+    path.write_text(path.read_text().replace('mode = "live"\n', ""))
+    desk.warehouse.save_run(Run("live", desk.site(SITE), "desk", "paper"), journal(), replace=True)
+    Heartbeat(desk, SITE).note_timetable(at("2025-10-26T09:00:10"))
+    assert not problems(desk, "2025-10-26T09:17")
+    assert "timetable last ran at 2025-10-26 09:00" in problems(desk, "2025-10-26T09:19")
+
+
+def test_a_portfolio_stands_for_its_members_and_reads_their_series(desk):
+    desk.site_path("pool").write_text(f'zone = "DK1"\n[portfolio]\nmembers = ["{SITE}"]\n')
+    for named in (None, SITE):
+        [pool] = status(desk, NOW, named).sites
+        assert (pool.site, pool.members, pool.late_data) == ("pool", [SITE], [])
+    [pool] = status(desk, NOW + 86_400).sites
+    assert any(line.startswith(f"{SITE} heat_demand_mw was due") for line in pool.late_data)
