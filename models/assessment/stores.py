@@ -52,7 +52,7 @@ def replacement_prices(site: Site, truth: Known, days: Sequence[date]) -> dict[s
 
 
 def _power_prices(site: Site, truth: Known, span: range) -> Floats:
-    return truth.read("day_ahead_price", span) + site.grid.tariffs(span)[0]
+    return site.grid.import_price(span, truth.read("day_ahead_price", span))
 
 
 def _recharge_cost(unit: Unit, span: range, power_eur: Floats) -> float:

@@ -48,9 +48,12 @@ class Calendar(SiteTable):
     @classmethod
     def _is_time_zone(cls, clock: str) -> str:
         try:
-            ZoneInfo(clock)
+            zone = ZoneInfo(clock)
         except (ZoneInfoNotFoundError, ValueError, OSError):
             raise ValueError('must be a time zone, such as "Europe/Helsinki"') from None
+        offsets = (datetime(2025, month, 1, tzinfo=zone).utcoffset() for month in (1, 7))
+        if any(offset and offset.seconds % 3600 for offset in offsets):
+            raise ValueError("must be a whole number of hours from UTC")
         return clock
 
     def days_off(self, year: int, *, customary: bool = False) -> frozenset[date]:

@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
 
 from models.core.timeline import Floats, clock_quarters
 
@@ -34,6 +34,11 @@ Share = Annotated[Number, Field(ge=0, le=1)]
 Efficiency = Annotated[Number, Field(gt=0, le=1)]
 Hour = Annotated[int, BeforeValidator(_refuse_boolean), Field(ge=0, le=24)]
 ByHour = Annotated[tuple[NonNegative, ...], BeforeValidator(_by_hour)]
+# Stays one number if it is given as one. Error messages leave out the tags "" and "{}".
+FixedOrByHour = Annotated[
+    Annotated[NonNegative, Tag("")] | Annotated[ByHour, Tag("{}")],
+    Discriminator(lambda value: "{}" if isinstance(value, list | tuple) else ""),
+]
 
 
 def by_quarter(hourly: tuple[float, ...], span: range) -> Floats:

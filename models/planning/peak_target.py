@@ -1,4 +1,4 @@
-"""The peak that a month is expected to need anyway.
+"""The peak that a month, or a year, is expected to need anyway.
 
 On the first of the month the peak so far is zero. A plan that weighed a whole month's charge
 against one day's gain would hold import too low. So the site model is solved over a week of past
@@ -11,14 +11,14 @@ from datetime import date, timedelta
 import numpy as np
 
 from models.core.history import Known, site_series
-from models.core.timeline import Floats, day_of, day_span, local_moment
+from models.core.timeline import Floats, day_span, local_moment
 from models.forecast.interface import PRICE, Forecaster
 from models.forecast.store import Arrays, Memo, ModelStore, fingerprint, fitted
 from models.markets.outliers import WithoutOutliers
 from models.optimisation.solver import SolverError
 from models.optimisation.steps import Steps
 from models.planning.open_loop import open_loop, stepwise_auction
-from models.planning.peaks import billed_peaks, month_span, peak_prices
+from models.planning.peaks import billed_peaks, peak_prices
 from models.planning.planner import Data, Planner
 from models.planning.scenarios import Scenario
 from models.planning.site_model import Shape, member_owner
@@ -39,7 +39,7 @@ class PeakTargets:
         self._planner, self._memo = Planner(site, forecaster, set()), Memo(8)
 
     def on(self, known: Known, day: date) -> Floats:
-        """The MW of each billed peak, for the rest of a day's month. Zero without any history."""
+        """The MW of each billed peak, from a day's week on. Zero without any history."""
         first = day.replace(day=min(day.day - (day.day - 1) % 7, 22))
         known = known.earlier(local_moment(first - _NOTICE))
         return self._memo.get((first, known.moment), lambda: self._target(known, first))
@@ -93,15 +93,17 @@ class PeakTargets:
         )
         solution = problem.solver.solve_relaxed()
         rises = [
-            problem.read(solution, member_owner(site), f"peak_{n}_rise")[0]
+            problem.read(solution, member_owner(site), f"peak_{n}_rise").max()
             for n in range(len(rates))
         ]
         return np.where(rates > 0, rises, 0.0)
 
     def _week_rates(self, span: range) -> Floats:
-        """Each rate, times the week's share of the charged hours that the month has left."""
-        rest, rates = range(span.start, month_span(day_of(span.start)).stop), []
+        """Each rate, times the week's share of the charged hours left in its month or year."""
+        grid, rates = self._site.grid, []
         for peak in self._peaks:
-            charged = self._site.grid.applies(peak.charge, rest)
+            charged = grid.applies(
+                peak.charge, range(span.start, peak.period(span[_WEEK // 2]).stop)
+            )
             rates.append(peak.eur_per_mw * charged[:_WEEK].sum() / max(charged.sum(), 1))
-        return np.array(rates)
+        return (1 + grid.vat_share) * np.array(rates)

@@ -1,18 +1,18 @@
 """Peak charges in a plan: import is free up to a level, and each MW above it pays the full rate.
 
-The free level is the month's peak so far or, if higher, the peak that the month is expected to
-need anyway (`peak_target.py`).
+The free level is the peak so far of the month, or of the year for a yearly charge. If it is higher,
+it is the peak that this period is expected to need anyway (`peak_target.py`).
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 
 from models.core.history import qualified
 from models.core.records import PlantState
-from models.core.timeline import QUARTER_H, Floats, day_of, day_span
+from models.core.timeline import QUARTER_H, Floats
 from models.optimisation.algebra import Block, Expr, data, decision, require
 from models.optimisation.steps import Steps
 from models.planning.metering import MeteringIntervals, metering_intervals
@@ -23,18 +23,21 @@ from models.site.tables.grid import Grid, Peak
 
 GRID = "(grid)"  # the owner of the peaks' entries in a `PlantState`
 _UNCHARGED_MW = 10_000.0  # the level of an interval that no peak charge covers
-_SHORTEST_MONTH = 28 * 96  # quarters
+_SHORTEST_DAY, _SHORTEST_MONTH = 92, 28 * 96  # quarters
 
 
 @dataclass(frozen=True)
 class PeakState:
     """What a plan needs to know of the meter. Peaks are numbered as `billed_peaks` lists them."""
 
-    free_mw: Mapping[tuple[int, date], float] = field(default_factory=dict)  # by peak and month
+    free_mw: Mapping[tuple[int, date], float] = field(default_factory=dict)  # by peak and period
     # By peak: what the quarters before the plan's first have added to their hour's mean.
     begun_mw: Mapping[int, float] = field(default_factory=dict)
     pending_mw: Mapping[int, float] = field(default_factory=dict)  # placed down bids, by quarter
     overshoot_mw: float = 0.0  # how far the meter may exceed a quarter's set-point
+    # Where several peaks count: the others' heights over the free level, and today's own so far.
+    higher_mw: Mapping[tuple[int, date], Sequence[float]] = field(default_factory=dict)
+    today_mw: Mapping[int, float] = field(default_factory=dict)
 
     def entries(self) -> dict[str, float]:
         """The same as plain named numbers, which travel with the units' states."""
@@ -42,6 +45,12 @@ class PeakState:
             {f"free/{number}/{month}": mw for (number, month), mw in self.free_mw.items()}
             | {f"begun/{number}": mw for number, mw in self.begun_mw.items()}
             | {f"pending/{quarter}": mw for quarter, mw in self.pending_mw.items()}
+            | {f"today/{number}": mw for number, mw in self.today_mw.items()}
+            | {
+                f"higher/{number}/{first}/{rank}": mw
+                for (number, first), heights in self.higher_mw.items()
+                for rank, mw in enumerate(heights)
+            }
             | {"overshoot": self.overshoot_mw}
         )
 
@@ -56,26 +65,22 @@ def billed_peaks(grid: Grid) -> list[Peak]:
     return [peak for peak in grid.peaks if peak.eur_per_mw > 0]
 
 
-def next_month(day: date) -> date:
-    return (day.replace(day=28) + timedelta(4)).replace(day=1)
-
-
-def month_span(day: date) -> range:
-    """The quarters of the calendar month that holds a day."""
-    return range(day_span(day.replace(day=1)).start, day_span(next_month(day)).start)
-
-
 def peak_prices(peaks: Sequence[Peak], eur_per_mw: Floats) -> Floats:
-    """Rates as a plan takes them: never so high that it would rather leave demand unserved."""
+    """What a MW more in one interval costs a plan. Never so much that it leaves demand unserved."""
+    eur_per_mw = eur_per_mw / [peak.count for peak in peaks]
     eur_per_mwh = sum(
         rate / (peak.quarters * QUARTER_H) for peak, rate in zip(peaks, eur_per_mw, strict=True)
     )
     return eur_per_mw / max(eur_per_mwh / (0.9 * BREACH_EUR_PER_MWH), 1)
 
 
-def _months(steps: Steps) -> range:
-    """As many calendar months as a horizon can touch."""
+def _periods(steps: Steps) -> range:
+    """As many months, and so at least as many years, as a horizon can touch."""
     return range(sum(steps.lengths) // _SHORTEST_MONTH + 2)
+
+
+def _days(steps: Steps) -> range:
+    return range(sum(steps.lengths) // _SHORTEST_DAY + 2)
 
 
 def charge_peaks(
@@ -101,7 +106,7 @@ def charge_peaks(
         if kind not in means:
             mw = highest if peak.counts_activation else setpoint
             means[kind] = _mean_imports(block, number, metering_intervals(steps, peak.quarters), mw)
-        cost += _charge_peak(block, number, _months(steps), means[kind])
+        cost += _charge_peak(block, number, peak, steps, means[kind])
     return cost
 
 
@@ -120,19 +125,60 @@ def _mean_imports(
     return means
 
 
-def _charge_peak(block: Block, number: int, months: range, means: Sequence[Expr]) -> Expr:
-    count = len(means)
+def _charge_peak(
+    block: Block, number: int, peak: Peak, steps: Steps, means: Sequence[Expr]
+) -> Expr:
+    count, months = len(means), _periods(steps)
     rise, price = decision(months), data()
     level, in_month = data(range(count)), data(range(len(months) * count))
-    parts = {"rise": rise, "price": price, "level": level, "in_month": in_month}
-    for name, component in parts.items():
-        block.add_component(f"peak_{number}_{name}", component)
+    _add(block, number, rise=rise, price=price, level=level, in_month=in_month)
+    excess, added_mw = [0] * count, 0
+    if peak.count > 1:
+        excess, added_mw = _count_several(block, number, peak, steps, rise)
     rows = (
-        mean <= level[n] + sum(in_month[m * count + n] * rise[m] for m in months)
+        mean <= level[n] + sum(in_month[m * count + n] * rise[m] for m in months) + excess[n]
         for n, mean in enumerate(means)
     )
     require(block, f"peak_{number}_limit", rows)
-    return price * sum(rise.values())
+    return price * (peak.count * sum(rise.values()) + added_mw)
+
+
+def _count_several(
+    block: Block, number: int, peak: Peak, steps: Steps, rise: Expr
+) -> tuple[list[Expr], Expr]:
+    """The sum of the k highest peaks is the least k x z + sum of max(peak - z, 0), over all z.
+
+    Here z = level + rise, and `level` is the k-th highest so far. All in MW:
+
+        added = sum over the plan's intervals or days of excess - sum over j of covered[j]
+        covered[j] <= rise,  covered[j] <= higher[j], the height of a past peak over the level
+
+    A long step shares its `excess` among its intervals. Returns each interval's height over z,
+    and `added`.
+    """
+    intervals = metering_intervals(steps, peak.quarters)
+    count, others = len(intervals.long_steps) + len(intervals.shared), peak.count - 1
+    past = range(len(rise) * others)
+    covered, higher = decision(past), data(past)
+    _add(block, number, covered=covered, higher=higher)
+    require(block, f"peak_{number}_covers", (covered[j] <= rise[j // others] for j in past))
+    require(block, f"peak_{number}_reaches", (covered[j] <= higher[j] for j in past))
+    if not peak.is_daily:
+        excess, weight = decision(range(count)), data(range(count))
+        _add(block, number, excess=excess, excess_weight=weight)
+        by_interval = [weight[n] * excess[n] for n in range(count)]
+        return by_interval, sum(excess.values()) - sum(covered.values())
+    days = _days(steps)
+    excess, on_day, today = decision(days), data(range(len(days) * count)), data()
+    _add(block, number, excess=excess, day_weight=on_day, today=today)
+    require(block, f"peak_{number}_so_far", [today <= rise[0] + excess[0]])
+    by_interval = [sum(on_day[d * count + n] * excess[d] for d in days) for n in range(count)]
+    return by_interval, sum(excess.values()) - sum(covered.values())
+
+
+def _add(block: Block, number: int, **parts: Expr) -> None:
+    for name, component in parts.items():
+        block.add_component(f"peak_{number}_{name}", component)
 
 
 def peak_inputs(
@@ -141,26 +187,46 @@ def peak_inputs(
     """A value for each `data` component of `charge_peaks`."""
     if not (peaks := billed_peaks(grid)):
         return {}
-    known, months = state.get(owner, {}), [day_of(span.start).replace(day=1)]
-    for _ in _months(steps)[1:]:
-        months.append(next_month(months[-1]))
-    month_starts = [day_span(month).start - span.start for month in months]
+    known = state.get(owner, {})
     pending = np.array([known.get(f"pending/{quarter}", 0.0) for quarter in span])
     # One quarter's bid adds only a fourth of its MW to an hour's mean.
     by_step = steps.most if any(peak.quarters == 1 for peak in peaks) else steps.mean
     inputs: dict[str, Floats | float] = {"pending_down": by_step(pending)}
-    prices = peak_prices(peaks, np.array([peak.eur_per_mw for peak in peaks]))
-    for number, peak in enumerate(peaks):
-        starts, stops, weights = metering_intervals(steps, peak.quarters).placed(span.start % 4)
-        month = np.searchsorted(month_starts, starts, side="right") - 1
-        level = np.array([known.get(f"free/{number}/{each}", 0.0) for each in months])[month]
-        # Errors earlier in an hour are seen and made up for. That of its last quarter is not.
-        level = np.maximum(level - known.get("overshoot", 0.0) / peak.quarters, 0)
-        level[starts == 0] -= known.get(f"begun/{number}", 0.0)
-        charged = np.cumsum([0, *grid.applies(peak.charge, span)])
-        is_charged = charged[stops] > charged[starts]
-        inputs[f"peak_{number}_level"] = np.where(is_charged, level, _UNCHARGED_MW)
-        inputs[f"peak_{number}_weight"] = weights
-        inputs[f"peak_{number}_in_month"] = np.eye(len(months))[:, month].ravel()
-        inputs[f"peak_{number}_price"] = float(prices[number])
+    rates = (1 + grid.vat_share) * np.array([peak.eur_per_mw for peak in peaks])
+    for number, price in enumerate(peak_prices(peaks, rates).tolist()):
+        own = _levels(grid, number, peaks[number], span, steps, known) | {"price": price}
+        inputs |= {f"peak_{number}_{name}": value for name, value in own.items()}
+    return inputs
+
+
+def _levels(
+    grid: Grid, number: int, peak: Peak, span: range, steps: Steps, known: Mapping[str, float]
+) -> dict[str, Floats | float]:
+    period_starts = [span.start]
+    for _ in _periods(steps)[1:]:
+        period_starts.append(peak.period(period_starts[-1]).stop)
+    firsts = [peak.first_day(quarter) for quarter in period_starts]
+    starts, stops, weights = metering_intervals(steps, peak.quarters).placed(span.start % 4)
+    period = np.searchsorted(period_starts, span.start + starts, side="right") - 1
+    free = np.array([known.get(f"free/{number}/{first}", 0.0) for first in firsts])
+    # Errors earlier in an hour are seen and made up for. That of its last quarter is not.
+    level = np.maximum(free[period] - known.get("overshoot", 0.0) / peak.quarters, 0)
+    level[starts == 0] -= known.get(f"begun/{number}", 0.0)
+    charged = np.cumsum([0, *grid.applies(peak.charge, span)])
+    charged = charged[stops] - charged[starts]
+    inputs: dict[str, Floats | float] = {
+        "level": np.where(charged > 0, level, _UNCHARGED_MW),
+        "weight": weights,
+        "in_month": np.eye(len(firsts))[:, period].ravel(),
+    }
+    if peak.count > 1:
+        keys = (f"higher/{number}/{first}/{j}" for first in firsts for j in range(peak.count - 1))
+        inputs["higher"] = np.array([known.get(key, 0.0) for key in keys])
+    if peak.is_daily:
+        days = peak.calendar.ordinals(span)
+        day = days[np.minimum(starts, len(span) - 1)] - days[0]
+        inputs["day_weight"] = np.eye(len(_days(steps)))[:, day].ravel()
+        inputs["today"] = max(known.get(f"today/{number}", 0.0) - free[0], 0.0)
+    elif peak.count > 1:
+        inputs["excess_weight"] = 1 / np.maximum(charged / peak.quarters, 1)
     return inputs

@@ -5,6 +5,8 @@ from dataclasses import replace
 from datetime import date
 from math import isnan
 
+import numpy as np
+
 from models.core.errors import InputError
 from models.core.history import Known
 from models.core.labels import Label, LabelKind
@@ -36,7 +38,7 @@ def settle(
     """Price a day on the latest published data. What cannot be priced is listed, not zeroed.
 
     `price_impact` pays the same awards and energy as if the site had that impact, not its own.
-    `meter_log` has the month's earlier readings, which a peak charge needs.
+    `meter_log` has the earlier readings, which a peak charge needs.
     """
     bids = sorted(bids, key=lambda bid: bid.key)
     prices = ClearedPrices(site, bids, truth, notes, price_impact)
@@ -55,7 +57,10 @@ def settle(
     for delivery in deliveries:
         ledger.book_quarter(delivery)
     charged, lacking = fees(site.aggregator, ledger.entries, truth, notes)
-    entries = (*ledger.entries, *site_bill(site, day, deliveries, meter_log), *charged)
+    spot_eur = truth.read("day_ahead_price", day_span(day))
+    if np.isnan(spot_eur).any() and any(m.grid.needs_spot for m in site.all_members.values()):
+        ledger.missing.add("day_ahead_price")
+    entries = (*ledger.entries, *site_bill(site, day, deliveries, meter_log, spot_eur), *charged)
     statement = Statement(day, entries, tuple(sorted(ledger.missing | lacking)))
     for member in site.all_members.values():
         notes.update(bill_notices(member.grid, statement))

@@ -1,4 +1,4 @@
-"""The recent meter readings, from which a month's peak follows.
+"""The recent meter readings, from which a month's or a year's peak follows.
 
 The peak is never stored on its own. It is worked out from the readings, so it survives a restart,
 follows a corrected reading, and is right for a charge that is added in the middle of a month.
@@ -6,7 +6,7 @@ follows a corrected reading, and is right for a charge that is added in the midd
 
 from collections import defaultdict
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -18,6 +18,12 @@ from models.site.tables.grid import Grid, Peak
 METERED, ORDERED, CALLED_DOWN = range(3)  # the log's rows, all in MW
 OVERSHOOT_DAYS = 7
 _OVERSHOOT_QUANTILE = 0.99
+
+
+def first_day_needed(grid: Grid, day: date) -> date:
+    """The earliest day whose readings bear on a day's peak charges and plans."""
+    begun = (day_of(peak.period(day_span(day).start).start) for peak in grid.peaks)
+    return min([day - timedelta(OVERSHOOT_DAYS), *begun])
 
 
 class MeterLog:
@@ -72,10 +78,29 @@ class MeterLog:
         charged = self.import_mw(peak, span) * grid.applies(peak.charge, span)
         return charged.reshape(-1, peak.quarters).mean(axis=1)
 
+    def highest_mw(self, grid: Grid, peak: Peak, span: range) -> Floats:
+        """The intervals of a span that count for a peak, highest first. Zeros make up the count."""
+        means = self.interval_mw(grid, peak, span)
+        if peak.is_daily and len(means):
+            days = peak.calendar.ordinals(span)[:: peak.quarters]
+            means = np.maximum.reduceat(means, np.unique(days, return_index=True)[1])
+        return -np.sort(-np.append(means[means > 0], np.zeros(peak.count)))[: peak.count]
+
+    def days_apart_mw(self, grid: Grid, peak: Peak, span: range) -> tuple[Floats, float]:
+        """`highest_mw`, and apart from it the peak of the unfinished day, if a day has only one."""
+        if not peak.is_daily or not span:
+            return self.highest_mw(grid, peak, span), 0.0
+        today = date.fromordinal(peak.calendar.ordinals(range(span.stop, span.stop + 1))[0])
+        midnight = peak.calendar.start_of(today)
+        past, present = range(span.start, midnight), range(midnight, span.stop)
+        return self.highest_mw(grid, peak, past), float(self.highest_mw(grid, peak, present)[0])
+
     def peak_mw(self, grid: Grid, peak: Peak, month: date, until: int) -> float:
-        """The highest of a month's intervals that were over by the start of a quarter."""
-        span = range(day_span(month.replace(day=1)).start, until - until % peak.quarters)
-        return float(self.interval_mw(grid, peak, span).max(initial=0))
+        """The MW billed so far, by the start of a quarter, in the month or year that has a day."""
+        start = peak.period(peak.calendar.start_of(month)).start
+        return float(
+            self.highest_mw(grid, peak, range(start, until - until % peak.quarters)).mean()
+        )
 
     def overshoot_mw(self, until: int) -> float:
         """How far the meter ran above its order in the worst hundredth of the week's quarters."""

@@ -1,7 +1,9 @@
-"""What the desk knows of the month's peaks when it plans."""
+"""What the desk knows of the month's and the year's peaks when it plans."""
 
 from collections.abc import Mapping
 from datetime import timedelta
+
+import numpy as np
 
 from models.core.history import Known
 from models.core.records import PlantState
@@ -11,7 +13,7 @@ from models.forecast.store import ModelStore
 from models.markets.book import BidBook
 from models.markets.rules import DOWN
 from models.planning.peak_target import PeakTargets
-from models.planning.peaks import PeakState, billed_peaks, grid_owner, next_month
+from models.planning.peaks import PeakState, billed_peaks, grid_owner
 from models.settlement.meter_log import MeterLog
 from models.site import Site
 
@@ -68,16 +70,22 @@ class _Meter:
         )
 
     def state(self, known: Known, start: int, pending_mw: Mapping[int, float]) -> PeakState:
-        day, free, begun = day_of(start), {}, {}
+        free, higher, today, begun = {}, {}, {}, {}
         for number, peak in enumerate(self._peaks):
-            so_far = self._log.peak_mw(self._grid, peak, day, until=start)
-            free[number, day.replace(day=1)] = max(so_far, self._targets.on(known, day)[number])
-            if (following := next_month(day)) - day < _LONGEST_HORIZON:
-                free[number, following] = self._targets.on(known, following)[number]
+            period = peak.period(start)
+            over = range(period.start, start - start % peak.quarters)
+            highest, today[number] = self._log.days_apart_mw(self._grid, peak, over)
+            by_period = {peak.first_day(start): (highest, day_of(start))}
+            if (following := peak.first_day(period.stop)) - day_of(start) < _LONGEST_HORIZON:
+                by_period[following] = np.zeros(peak.count), following
+            for first, (so_far, day) in by_period.items():
+                levels = np.maximum(so_far, self._targets.on(known, max(day, first))[number])
+                free[number, first] = float(levels[-1])
+                higher[number, first] = (levels[:-1] - levels[-1]).tolist()
             past = range(start - start % peak.quarters, start)
             begun[number] = self._log.import_mw(peak, past, estimate=True).sum() / peak.quarters
         pending = {quarter: self._share * mw for quarter, mw in pending_mw.items()}
-        return PeakState(free, begun, pending, self._log.overshoot_mw(start))
+        return PeakState(free, begun, pending, self._log.overshoot_mw(start), higher, today)
 
 
 def _down_mw_in_play(book: BidBook, quarter: int, moment: int) -> float:

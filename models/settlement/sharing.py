@@ -41,7 +41,9 @@ def _tariff_saved(site: Site, delivery: Delivery) -> Floats:
     taken, given = np.maximum(mw, 0), np.maximum(-mw, 0)
     if not (passed_mw := min(taken.sum(), given.sum())):
         return np.zeros(len(mw))
-    tariffs = np.sum(site.grid.tariffs(range(delivery.quarter, delivery.quarter + 1)))
+    # These are only weights, so they do without what depends on the spot price.
+    span = range(delivery.quarter, delivery.quarter + 1)
+    tariffs = np.sum(site.grid.tariffs(span, spot_eur=np.zeros(1)))
     return passed_mw * QUARTER_H * tariffs * (taken / taken.sum() + given / given.sum()) / 2
 
 

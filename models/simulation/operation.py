@@ -13,6 +13,7 @@ from models.markets.rules import UP
 from models.simulation.headroom import Headroom
 from models.site import Site
 from models.units.base import Conditions, FlexibleUnit, clip
+from models.units.battery import Battery, barred_from_grid
 from models.units.commitment import CommittedUnit
 from models.units.renewable import Renewable
 
@@ -33,13 +34,16 @@ class Operation:
         state: PlantState,
         conditions: Mapping[str, Conditions],
         wanted: Mapping[str, float],
+        quarter: int | None = None,
     ) -> None:
+        """Without a `quarter`, each connection has the limits of its tightest hour."""
         self.site, self.state, self._conditions = site, state, conditions
         self.envelopes = {
             name: unit.envelope(state.get(name, {}), conditions[name], wanted.get(name, 0.0))
             for name, unit in site.units.items()
         }
         self._members = list(site.members.values())
+        self.limits = {member.name: member.grid.limits_at(quarter) for member in self._members}
         self.controls: dict[str, float] = {}
         self.reset()
 
@@ -106,7 +110,7 @@ class Operation:
         }
         meters = []
         for member in self._members:
-            (low, high), power_mw = member.grid.limits, self.member_power_mw(member)
+            (low, high), power_mw = self.limits[member.name], self.member_power_mw(member)
             grid_mw = power_mw - low if direction == UP else high - power_mw
             meters.append((member.units, min(grid_mw, per_mw * member.grid.reserve_cap_mw)))
         return Headroom(direction, self.envelopes, self.controls, ranges, meters)
@@ -137,11 +141,23 @@ class Operation:
     def keep_grid_limits(self) -> None:
         """Bring the power within each connection's limits, moving as little heat as it can."""
         for member in self._members:
+            self._charge_from_surplus(member)
             self._keep_grid_limit(member)
+
+    def _charge_from_surplus(self, member: Site) -> None:
+        """Batteries that may not charge from the grid share what the other units leave over."""
+        if not (barred := barred_from_grid(member.units)):
+            return
+        others = (name for name, unit in member.units.items() if not isinstance(unit, Battery))
+        surplus_mw = max(-sum(map(self.unit_power_mw, others)), 0.0)
+        wanted_mw = sum(max(self.controls[name], 0.0) for name in barred)
+        for name in barred if wanted_mw > surplus_mw else ():
+            if self.controls[name] > 0:
+                self.controls[name] *= surplus_mw / wanted_mw
 
     def _keep_grid_limit(self, member: Site) -> None:
         power_mw = self.member_power_mw(member)
-        change = clip(power_mw, *member.grid.limits) - power_mw
+        change = clip(power_mw, *self.limits[member.name]) - power_mw
         if abs(change) < _NEGLIGIBLE_MW:
             return
 

@@ -42,9 +42,10 @@ def run_quarter(
     calls: Sequence[Call] = (),
     awards: Sequence[Award] = (),
     held: Holdings | None = None,
+    quarter: int | None = None,
 ) -> Metering:
     """`held` says which units the plan has chosen for each product."""
-    operation = Operation(site, state, conditions, setpoints)
+    operation = Operation(site, state, conditions, setpoints, quarter)
     operation.close_heat_balance()
     operation.keep_grid_limits()
     reserves = deliverable(operation, awards, held)
@@ -72,7 +73,7 @@ def run_quarter(
 def _read_meter(operation: Operation, member: Site) -> tuple[float, float, list[UnitFlow]]:
     """The metered MW, the MWh of unserved demand, and the heat and power that nothing took."""
     power_mw, heat_mw = operation.member_power_mw(member), operation.member_heat_mw(member)
-    metered_mw, lost = clip(power_mw, *member.grid.limits), []
+    metered_mw, lost = clip(power_mw, *operation.limits[member.name]), []
     if heat_mw > NOTICEABLE_MW:
         lost.append(UnitFlow(qualified(member.member_name, VENTED), 0.0, -heat_mw))
     if metered_mw - power_mw > NOTICEABLE_MW:

@@ -27,7 +27,9 @@ def check_member_list(members: Sequence[str], files: Collection[str]) -> None:
 
 def check_pool_grid(grid: Grid) -> None:
     """A portfolio has no meter, so its `[grid]` can only speak of its bids and its imbalance."""
-    keys = sorted(grid.model_fields_set - {"max_reserve_mw", "charges"})
+    keys = sorted(
+        grid.model_fields_set - {"max_reserve_mw", "charges", "dkk_per_eur", "sek_per_eur"}
+    )
     metered = [f"'grid.{key}'" for key in keys]
     metered += [f"the charge '{each.name}'" for each in grid.charges if each.on != IMBALANCE]
     if metered:

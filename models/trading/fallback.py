@@ -39,7 +39,7 @@ def _steady(
     """Make each quarter's heat in that quarter, as cheaply as the spot price allows."""
     index, profiles = quarter - scenario_set.span.start, scenario_set.scenarios[0].profiles
     now = {name: {k: float(v[index]) for k, v in p.items()} for name, p in profiles.items()}
-    operation = Operation(site, state, now, safe_setpoints(site, now, position_mw))
+    operation = Operation(site, state, now, safe_setpoints(site, now, position_mw), quarter)
     spot = float(scenario_set.spot_eur[index])
     makers = [name for name, unit in site.units.items() if not isinstance(unit, Storage)]
     operation.close_heat_balance(sorted(makers, key=lambda n: site.units[n].heat_cost(spot) or 0))

@@ -54,12 +54,23 @@ def _curtailment_prices(meters: Sequence[Site], periods: Sequence[range]) -> Flo
     """The prices below which feeding in loses money, and drawing earns it. Rising, by period."""
     by_meter = []
     for member in meters:
-        tariffs = np.array([np.mean(member.grid.tariffs(each), axis=1) for each in periods])
-        by_meter += [0.0 - tariffs[:, 0], tariffs[:, 1]]
+        # The tariffs at spot prices of 0 and 1 give the share of that price which they add.
+        fixed, at_one = (_mean_tariffs(member, periods, spot_eur) for spot_eur in (0.0, 1.0))
+        import_share, export_share = at_one - fixed
+        by_meter += [
+            0.0 - fixed[0] / np.maximum(1 + import_share, 1e-9),
+            fixed[1] / np.maximum(1 - export_share, 1e-9),
+        ]
     limits = np.sort(by_meter, axis=0)
     return limits[
         np.linspace(0, len(limits) - 1, min(len(limits), _MOST_LIMITS)).round().astype(int)
     ]
+
+
+def _mean_tariffs(member: Site, periods: Sequence[range], spot_eur: float) -> Floats:
+    """On import and on export, by period."""
+    tariffs = (member.grid.tariffs(each, spot_eur=np.full(len(each), spot_eur)) for each in periods)
+    return np.array([np.mean(each, axis=1) for each in tariffs]).T
 
 
 def _bought_between(

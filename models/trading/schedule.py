@@ -91,7 +91,7 @@ class Scheduler:
         """What an instruction means for each unit, on what was known in its situation."""
         span = range(instruction.quarter, instruction.quarter + 1)
         now = _conditions(self._planner.scenario_builder.build(situation.known, span, ()), span[0])
-        operation = Operation(self.site, situation.state, now, instruction.controls)
+        operation = Operation(self.site, situation.state, now, instruction.controls, span[0])
         operation.close_heat_balance([n for n in self.site.units if n not in instruction.controls])
         commitments, products = self._commitments(situation, span)
         return self._run(operation, now, instruction, commitments, products)
@@ -112,10 +112,10 @@ class Scheduler:
         for quarter in span:
             now = _conditions(forecast, quarter)
             if wanted := planned.get(quarter):
-                operation = Operation(self.site, state, now, wanted.controls)
+                operation = Operation(self.site, state, now, wanted.controls, quarter)
             else:
                 position_mw = float(commitments.position_mw[quarter - span.start])
-                operation = self._following(position_mw, state, now)
+                operation = self._following(position_mw, state, now, quarter)
             operation.close_heat_balance()
             operation.keep_grid_limits()
             steered = wanted.controls if wanted else _steered(self.site, operation, first)
@@ -181,11 +181,13 @@ class Scheduler:
         return planned
 
     def _following(
-        self, position_mw: float, state: PlantState, now: Mapping[str, Conditions]
+        self, position_mw: float, state: PlantState, now: Mapping[str, Conditions], quarter: int
     ) -> Operation:
         """The safe plan: meet the heat demand, and keep the meter near the position."""
         units = self.site.units
-        operation = Operation(self.site, state, now, safe_setpoints(self.site, now, position_mw))
+        operation = Operation(
+            self.site, state, now, safe_setpoints(self.site, now, position_mw), quarter
+        )
         operation.close_heat_balance([n for n in units if not isinstance(units[n], Storage)])
         operation.shift_power(position_mw - operation.power_mw, operation.responders())
         return operation
@@ -203,7 +205,9 @@ class Scheduler:
         span = range(instruction.quarter, instruction.quarter + 1)
         awards = [Award(p, mw, float(p.endurance_h(span)[0]), mw) for p, mw in held.items() if mw]
         reserves = _by_direction(instruction.reserves or share_out(operation, awards))
-        after = run_quarter(self.site, operation.state, now, instruction.controls, (), awards)
+        after = run_quarter(
+            self.site, operation.state, now, instruction.controls, (), awards, quarter=span[0]
+        )
         units = {
             name: UnitPlan(
                 *(operation.unit_power_mw(name), operation.unit_heat_mw(name)),

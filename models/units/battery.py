@@ -1,7 +1,7 @@
 """An electric battery."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Literal
 
 from pydantic import Field
@@ -23,8 +23,10 @@ from models.units.base import (
     ReserveAllocation,
     RunningCost,
     State,
+    Unit,
     availability,
     clip,
+    is_zero,
     step_minimum,
 )
 from models.units.storage import Storage
@@ -50,6 +52,11 @@ class Battery(Storage, FlexibleUnit):
         None, description="Most MWh discharged in a local day, as a multiple of `capacity_mwh`."
     )
     response_s: NonNegative = Field(0.5, description="Time to reach a requested power in full.")
+    charge_from_grid: bool = Field(
+        True,
+        description="`false`: it only charges from what the site would otherwise feed in, and "
+        "holds no reserve that could make it draw more.",
+    )
     limited_reservoir: bool | None = Field(
         None,
         description="Whether it holds FCR with spare power for recharging, and not with two hours "
@@ -68,6 +75,9 @@ class Battery(Storage, FlexibleUnit):
 
     def swing_mw(self) -> float:
         return 2 * self.power_mw
+
+    def band_mw(self, direction: str) -> float:
+        return self.swing_mw() if self.charge_from_grid or direction == UP else 0.0
 
     def power_range(self, profile: Profile) -> tuple[Floats | float, Floats | float]:
         most = self.power_mw * availability(profile)
@@ -193,6 +203,8 @@ class Battery(Storage, FlexibleUnit):
         setpoint = [
             block.charge[t] - block.discharge[t] - reserve.activated_mw[t] for t in steps.index
         ]
+        if not (self.charge_from_grid or is_zero(reserve.power_mw[DOWN])):
+            require(block, "holds_no_down", (mw <= 0 for mw in reserve.power_mw[DOWN]))
         for direction, sign, limit in ((UP, -1, self.min_mwh), (DOWN, 1, self.max_mwh)):
             held = reserve.power_mw[direction]
             spare = (sign * (limit - block.inside[t]) >= _SPARE_H * held[t] for t in steps.index)
@@ -257,7 +269,9 @@ class Battery(Storage, FlexibleUnit):
         self, state: State, envelope: Envelope, control: float, hours: float
     ) -> tuple[float, float]:
         low, high = self._range(self._after(state, control), control, hours, envelope.rated)
-        return max(low, -self._left_today_mwh(state) / hours), high
+        return max(
+            low, -self._left_today_mwh(state) / hours
+        ), high if self.charge_from_grid else min(high, control)
 
     def _range(self, level: float, power: float, hours: float, most: float) -> tuple[float, float]:
         energy, room = self.lasting_mwh(level, self._inflow_mw(power), hours)
@@ -292,3 +306,10 @@ class Battery(Storage, FlexibleUnit):
         if self.max_cycles_per_day is None:
             return {}
         return {_DISCHARGED: 0.0 if now[_DAY_ENDS] else state.get(_DISCHARGED, 0) + discharged_mwh}
+
+
+def barred_from_grid(units: Mapping[str, Unit]) -> list[str]:
+    """The batteries that may not charge from the grid."""
+    return [
+        n for n, unit in units.items() if isinstance(unit, Battery) and not unit.charge_from_grid
+    ]

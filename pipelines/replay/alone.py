@@ -11,6 +11,7 @@ from models.core.notices import Outage
 from models.core.records import Journal, Statement
 from models.core.timeline import FOREVER, day_span
 from models.forecast.store import ModelStore
+from models.settlement.meter_log import first_day_needed
 from models.simulation.eligibility import assess
 from models.site import Site
 from models.trading.outages import with_outages
@@ -77,7 +78,7 @@ class PaperAlone:
         past = self._shadow.journal(run.name, member, day - timedelta(1), day + timedelta(1))
         site, history = with_outages(run.site, outages), _own(pool.history, member)
         replay = Replay(site, history, past=past, store=pool.forecaster.store)
-        earlier = range(day_span(day.replace(month=1, day=1)).start, day_span(day).start)
+        earlier = range(day_span(first_day_needed(site.grid, day)).start, day_span(day).start)
         for reading in (
             self._shadow.meter_readings(run.name, member, earlier) if site.grid.peaks else ()
         ):

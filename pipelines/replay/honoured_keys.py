@@ -40,6 +40,7 @@ def _under(table: str, keys: str | Collection[str]) -> tuple[str, ...]:
 _OUTSIDE_THE_STRATEGY = (
     *("zone", "markets", "mode", "seed", "rules", "assumptions.*", "live.*", "community.*"),
     *("aggregator.step_mw", "desk.gate_margin_minutes", "units.*.type", "units.*.investment_*"),
+    "grid.*_per_eur",
 )
 # The sites that the published strategies accept only consume, so these cannot bind.
 _EXPORT = ("grid.export_limit_mw", "grid.export_tariff_eur_per_mwh", "grid.charges.export.*")
@@ -51,7 +52,8 @@ _FREEZER = (
     *_under("units.freezer", "min_food_c max_food_c min_air_c max_air_c"),
 )
 _LOAD_SHIFTING = (
-    *_under("grid", "import_limit_mw import_tariff_eur_per_mwh"),
+    *_under("grid", "import_limit_mw import_tariff_eur_per_mwh vat_share"),
+    *_under("grid.charges.import", "dkk_per_mwh sek_per_mwh spot_share except_days"),
     *_under("grid.charges.import", "name on eur_per_mwh months days hours first_day last_day"),
     "grid.charges.import.activated_eur_per_mwh",  # it is never activated
 )

@@ -91,7 +91,14 @@ class SimulatedWorld:
             now[name] |= cars
             self._notes.add(chargers.NOTICE)
         metering = run_quarter(
-            self._site, state, now, instruction.controls, orders.calls, awards, instruction.reserves
+            self._site,
+            state,
+            now,
+            instruction.controls,
+            orders.calls,
+            awards,
+            instruction.reserves,
+            quarter,
         )
         delivery = Delivery(
             quarter=quarter,

@@ -104,7 +104,7 @@ def _grid_charges(subject: Subject, shown: Callable[[float], str]) -> Iterator[B
         # Blocks of one name add up to one rate, so their energy or peak counts once.
         quantity = own.drop_duplicates(["start_utc", "quantity"])["quantity"].sum()
         cost = -own["amount_eur"].sum()
-        unit, per = ("MW", "EUR/MW/month") if is_peak else ("MWh", "EUR/MWh")
+        unit, per = ("MW", "EUR/MW") if is_peak else ("MWh", "EUR/MWh")
         rows.append([name, number(quantity, 2, unit), number(cost / quantity, 2, per), shown(cost)])
     if rows:
         total = ["Total", "", "", shown(-lines["amount_eur"].sum())]

@@ -1,7 +1,7 @@
 """The grid bill worked out again from the meter readings, without the product's tariff code."""
 
 from collections import defaultdict
-from datetime import datetime
+from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import holidays
@@ -12,10 +12,11 @@ _LOCAL = ZoneInfo("Europe/Stockholm")
 
 def _applies(charge, when, days_off):
     day, (begin, end) = when.date(), charge.hours or (0, 24)
-    hours = range(begin, end) if begin < end else [*range(begin, 24), *range(end)]
+    hour = when.hour + when.minute / 60
     kind = "weekends" if day.isoweekday() > 5 or day in days_off else "workdays"
     return (
-        when.hour in hours
+        (begin <= hour < end if begin < end else not end <= hour < begin)
+        and not {f"{day}", f"{day}"[5:]} & set(charge.except_days)
         and charge.days in ("all", kind)
         and day.month in (charge.months or range(1, 13))
         and not (charge.first_day and day < charge.first_day)
@@ -47,11 +48,19 @@ def _month_so_far_eur(charge, readings):
         interval = delivery.quarter // size
         metered[interval] += max(delivery.metered_mw, 0) / size
         own[interval] += max(delivery.metered_mw - 4 * _called_mwh(delivery, "down"), 0) / size
-    highest, highest_own = max(metered.values()), max(own.values())
-    if charge.activated_eur_per_mw_month is None:
-        return charge.eur_per_mw_month * highest
-    caused = highest - highest_own
-    return charge.eur_per_mw_month * highest_own + charge.activated_eur_per_mw_month * caused
+    highest, highest_own = (_billed_mw(charge, means) for means in (metered, own))
+    rate = charge.eur_per_mw_year or charge.eur_per_mw_month or 0
+    called = charge.activated_eur_per_mw_year or charge.activated_eur_per_mw_month
+    return rate * highest_own + (rate if called is None else called) * (highest - highest_own)
+
+
+def _billed_mw(charge, means):
+    candidates = defaultdict(float)
+    for interval, mw in means.items():
+        when = datetime.fromtimestamp(60 * charge.peak_minutes * interval, _LOCAL)
+        key = when.date() if charge.one_peak_a_day else interval
+        candidates[key] = max(candidates[key], mw)
+    return sum(sorted(candidates.values())[-charge.peak_count :]) / charge.peak_count
 
 
 def grid_bill_eur(site, deliveries):
@@ -71,6 +80,8 @@ def grid_bill_eur(site, deliveries):
         billed = defaultdict(float)
         for day in sorted({day for day, _ in charged}):
             month = day.replace(day=1)
+            while charge.eur_per_mw_year and month.month != charge.first_month:
+                month = (month - timedelta(1)).replace(day=1)
             owed = _month_so_far_eur(charge, [d for on, d in charged if month <= on <= day])
             bill[day, charge.name] += owed - billed[month]
             billed[month] = owed

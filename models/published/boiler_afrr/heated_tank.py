@@ -48,7 +48,7 @@ class HeatedTank:
             and tanks[0][1].power_mw is None
             and site.desk.staffed_hours is None
             and site.prequalified is None
-            and site.grid.limits[1] >= heaters[0][1].max_mw
+            and site.grid.limits_at(None)[1] >= heaters[0][1].max_mw
             and any(markets <= {f"{p}_capacity", f"{p}_energy"} for p in ("afrr", "mfrr"))
         )
         return cls(site, *heaters[0], *tanks[0]) if fits else None
@@ -96,7 +96,7 @@ class HeatedTank:
         """The traded quarters of `commitments`. The later ones value what is left."""
         tank, ratio, count = self.tank, self.heater.heat_ratio, len(commitments.span)
         setpoint, awards = self.setpoints(products, commitments), self.awards(products, commitments)
-        tariff = self.site.grid.tariffs(commitments.span)[0]
+        tariff = self.site.grid.tariffs(commitments.span, spot_eur=scenario_set.spot_eur[:count])[0]
         cell = (tank.max_mwh - tank.min_mwh) / cells
         levels = tank.min_mwh + cell * (np.arange(-1, cells + 1) + 0.5)
         worth = energy_values(self.site, scenario_set.spot_eur, scenario_set.span).heat_eur

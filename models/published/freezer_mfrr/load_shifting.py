@@ -33,7 +33,7 @@ class LoadShifting(Thermostat):
 
     def __init__(self, site: Site, forecaster: Forecaster, notes: set[Label]) -> None:
         super().__init__(site, notes)
-        self._model = ShiftingModel(self.fleet, site.grid.limits[1])
+        self._model = ShiftingModel(self.fleet, site.grid.limits_at(None)[1])
         self._planned: tuple[date, Shift, Choice] | None = None
         notes.add(NOTICE)
 
@@ -51,7 +51,7 @@ class LoadShifting(Thermostat):
 
     def _plan(self, known: Known, day: date) -> tuple[Shift, Choice]:
         span, desk = day_span(day), self.site.desk
-        price = known.read("day_ahead_price", span) + self.site.grid.tariffs(span)[0]
+        price = self.site.grid.import_price(span, known.read("day_ahead_price", span))
         if np.isnan(price).any():
             return _NO_SHIFT, Choice(status="degraded", note="No shift: spot prices are missing.")
         program = self._model.program(by_clock_hour(price, span))

@@ -42,7 +42,7 @@ class Thermostat:
     def bid(self, situation: Situation, day: date, gate: str) -> Choice:
         """The baseline, up to the import limit. Rounding errors are carried to the next period."""
         rule, quarters = self.product_set.rules(day)[DAY_AHEAD], day_span(day)
-        limit = self.site.grid.limits[1]
+        limit = self.site.grid.limits_at(None)[1]
         baseline = np.minimum(self.fleet.baseline_mw(clock_quarters(quarters)), limit)
         closure, carried, bids = rule.gates[0].closure(day), 0.0, []
         for block in rule.blocks(day):
@@ -72,7 +72,7 @@ class Thermostat:
         extra_mw += drift / fleet.warming_c_per_mwh(clock) / _CORRECTION_H
         baseline = float(fleet.cycle.power_kw[clock]) * fleet.mw_per_kw
         low, high = fleet.holdable_mw(state, clock, QUARTER_H)
-        high = min(high, self.site.grid.limits[1] - baseline)
+        high = min(high, self.site.grid.limits_at(None)[1] - baseline)
         control = round(min(max(extra_mw, least_mw - baseline, low), high), 9)
         return Instruction(situation.start, round(baseline + control, 9), {self.unit: control})
 

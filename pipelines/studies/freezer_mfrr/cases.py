@@ -114,7 +114,7 @@ def _one_freezer(
     name, fleet = only_fleet(site, BASE)
     span = range(deliveries[0].quarter, deliveries[-1].quarter + 1)
     metered_mwh = QUARTER_H * np.array([each.metered_mw for each in deliveries])
-    price = truth.read("day_ahead_price", span) + site.grid.tariffs(span)[0]
+    price = site.grid.import_price(span, truth.read("day_ahead_price", span))
     measured = [(each.state[name][AIR_C], each.state[name][FOOD_C]) for each in deliveries]
     air, food = (measured - fleet.cycle.end_c[clock_quarters(span)]).T
     return Day(

@@ -7,8 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from models.core.history import History
 from models.core.records import Delivery
 from models.core.timeline import day_span
+from models.markets.book import BidBook
 from models.optimisation.steps import Steps
 from models.planning.metering import metering_intervals
 from models.planning.open_loop import open_loop, stepwise_auction
@@ -16,6 +18,8 @@ from models.planning.peaks import GRID, PeakState, peak_inputs
 from models.planning.planner import Planner
 from models.planning.scenarios import Scenario
 from models.planning.site_model import SITE, Shape, unit_owner
+from models.settlement.meter_log import MeterLog
+from models.settlement.peak_watch import PeakWatch
 from tests.support.charge_audit import grid_bill_eur
 from tests.support.plans import hours_problem, plan_hours
 from tests.support.sites import BATTERY, BOILER, START, TOWN, heating, site_of
@@ -126,3 +130,46 @@ def test_a_placed_down_bid_counts_towards_the_peak_only_for_its_own_quarter(minu
     site, span = heating(grid={"charges": [charge]}), range(START, START + 4)
     state = {GRID: PeakState(pending_mw={START + 1: 6}).entries()}
     assert peak_inputs(site.grid, span, Steps.over(span), state)["pending_down"] == [mw]
+
+
+@pytest.mark.parametrize("one_a_day", [False, True])
+def test_every_peak_that_counts_is_shaved(one_a_day):
+    """The battery cannot bring 4 MW below 3. With one peak a day, the 3 MW then cost nothing."""
+    works = {"type": "electric_demand", "daily_mw": [4, 0, 3] + [0] * 21}
+    battery = BATTERY | {"capacity_mwh": 8, "wear_eur_per_mwh": 100}
+    power = peak(1000, peak_count=2, one_peak_a_day=one_a_day)
+    bought, _ = plan_hours(charged({"battery": battery, "works": works}, power), [50] * 3)
+    assert bought == pytest.approx([3, 0, 3 if one_a_day else 2])
+
+
+@settings(max_examples=20, derandomize=True, deadline=None)
+@given(st.integers(0, 999), st.integers(2, 4), st.booleans())
+def test_a_plan_prices_several_peaks_as_the_bill_does(seed, count, one_a_day):
+    """Two levels of demand change the plan's cost by as much as they change the bill."""
+    rng, span = np.random.default_rng(seed), range(START + 88, START + 104)  # over midnight
+    power = peak(1000, peak_count=count, one_peak_a_day=one_a_day)
+    site = charged({"works": {"type": "electric_demand", "series": "load_mw"}}, power)
+
+    def metered(quarters, hourly_mw):
+        return [
+            Delivery(q, mw, mw, mw, 0, {})
+            for q, mw in zip(quarters, hourly_mw.repeat(4), strict=True)
+        ]
+
+    earlier = range(START - 5 * 96, span.start)
+    past = metered(earlier, rng.uniform(0, 4, len(earlier) // 4))
+    known = History("SE3", {}).latest()
+    state = PeakWatch(site, None, MeterLog(past)).state(known, BidBook(), span.start)
+    gaps, steps = [], Steps((4,) * 4)
+    for hourly_mw in rng.uniform(2, 5, (2, 4)):
+        profiles = site.profiles(span, lambda _, mw=hourly_mw: mw.repeat(4))
+        auction = stepwise_auction("day_ahead/", steps)
+        inputs = {(SITE, k): v for k, v in peak_inputs(site.grid, span, steps, state).items()}
+        problem = open_loop(
+            *(Planner(site, None, set()), Shape(steps, (), (auction,)), span),
+            *(Scenario(np.zeros(16), profiles, {}), {auction: np.zeros(4)}),
+            changes=inputs,
+        )
+        billed = sum(grid_bill_eur(site, past + metered(span, hourly_mw)).values())
+        gaps.append(billed - problem.solver.solve_relaxed().cost)
+    assert gaps[0] == pytest.approx(gaps[1], abs=1e-4)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from models.core.history import History
 from models.core.records import Activation, Delivery, Journal
 from models.core.timeline import day_of, day_span, each_day, local_time
-from models.settlement.charges import PART_MONTH_NOTICE
+from models.settlement.charges import PART_MONTH_NOTICE, PART_YEAR_NOTICE
 from models.settlement.ledger import settle
 from models.settlement.meter_log import MeterLog
 from pipelines.replay.summary import replay
@@ -222,9 +222,11 @@ _filters = st.fixed_dictionaries(
         "days": st.sampled_from(["workdays", "weekends"]),
         "hours": st.lists(st.integers(0, 23), min_size=2, max_size=2, unique=True),
         "first_day": st.sampled_from([date(2024, 3, 31), date(2024, 10, 31)]),
+        "except_days": st.sampled_from([["03-30", "10-28"], [date(2024, 11, 1)]]),
     },
 )
 _peak_keys = {"peak_minutes": st.sampled_from([15, 60]), "activated_eur_per_mw_month": _rates}
+_peak_keys |= {"peak_count": st.integers(1, 4), "one_peak_a_day": st.booleans()}
 _charges = st.one_of(
     st.builds(
         lambda rate, filters, keys, on=on: charge(on, rate, on, **filters, **keys),
@@ -241,7 +243,7 @@ _charges = st.one_of(
 )
 
 
-@settings(max_examples=15, derandomize=True, deadline=None)
+@settings(max_examples=25, derandomize=True, deadline=None)
 @given(
     st.lists(_charges, min_size=2, max_size=5),
     st.sampled_from([date(2024, 3, 29), date(2024, 10, 27), date(2024, 10, 30)]),
@@ -255,3 +257,34 @@ def test_any_bill_matches_the_audit(charges, first, zone, seed):
         metered = {f"q{q}": mw for q, mw in enumerate(rng.normal(1, 3, 100))}
         deliveries += readings(day, position_mw=1, called=called, zone=zone, **metered)
     assert len(settled(charges, deliveries, zone).statements) == 4
+
+
+def hour_at(mw, hour):
+    return {f"q{4 * hour + quarter}": mw for quarter in range(4)}
+
+
+@pytest.mark.parametrize(("one_a_day", "days"), [(False, [1500, 500, 0]), (True, [1000, 750, 250])])
+def test_the_mean_of_three_peaks_may_need_three_days(one_a_day, days):
+    """The days peak at 3 and 1.5 MW, at 2.25, and at 0.75."""
+    first, second, third = each_day(WEDNESDAY, WEDNESDAY + timedelta(2))
+    deliveries = readings(first, 0, **hour_at(3, 8), **hour_at(1.5, 9))
+    deliveries += readings(second, 0, **hour_at(1.5 + 0.75 * one_a_day, 8))
+    deliveries += readings(third, 0, **hour_at(0.75, 8))
+    power = charge("peak", 1000, peak_count=3, one_peak_a_day=one_a_day)
+    assert by_day(settled([power], deliveries)) == days
+
+
+def test_christmas_eve_can_be_exempt_from_a_peak():
+    deliveries = readings(date(2025, 12, 23), 1) + readings(date(2025, 12, 24), 5)
+    power = charge("peak", 1000, days="workdays", except_days=["12-24", "12-31"])
+    assert by_day(settled([power], deliveries)) == [1000, 0]
+
+
+@pytest.mark.parametrize(("first_month", "days"), [(1, [200, 100, 0, 100]), (8, [200, 300, 0, 0])])
+def test_a_yearly_peak_is_charged_once_in_its_year(first_month, days):
+    peaks = {date(2025, 7, 31): 2, date(2025, 8, 1): 3, date(2025, 12, 31): 2, date(2026, 1, 1): 1}
+    deliveries = [each for day, mw in peaks.items() for each in readings(day, mw)]
+    power = {"name": "power", "on": "peak", "eur_per_mw_year": 100, "first_month": first_month}
+    notes = set()
+    assert by_day(settled([power], deliveries, notes=notes)) == days
+    assert PART_YEAR_NOTICE in notes
