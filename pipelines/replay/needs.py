@@ -7,6 +7,7 @@ import numpy as np
 
 from models.core.errors import MissingDataError
 from models.core.history import SITE_PREFIX, History, plain_name, site_series, unqualified
+from models.core.sessions import ArrivalSeries, is_arrival_series
 from models.core.timeline import FOREVER, QUARTER_S, day_of, day_span, days_span, each_day
 from models.markets.countries import series_terms
 from models.markets.regulation import DIRECTION_SERIES, has_no_feed
@@ -34,14 +35,19 @@ def needed(site: Site, *days: date) -> list[tuple[str, ...]]:
             volume = name.replace("_price", "_volume")
             has_stand_in = series_terms(site.zone, volume).from_direction
             needs.append((*DIRECTION_SERIES, volume) if has_stand_in else (volume,))
-    return list(dict.fromkeys(needs)) + [(site_series(name),) for name in site.own_series]
+    # A fleet's series are all summed from one file, so the first speaks for the rest.
+    fleets = [name for name in site.own_series if name.endswith(ArrivalSeries.of("")[0].energy_kwh)]
+    own = (*site.measured_series, *fleets)
+    return list(dict.fromkeys(needs)) + [(site_series(name),) for name in own]
 
 
 def remedy(site: Site, series: str) -> str:
     if series.startswith(SITE_PREFIX):
         member, name = unqualified(series)
         owner = site.alone(member)
-        column = f" --column HEADING={name}" if len(owner.own_series) > 1 else ""
+        if is_arrival_series(name):
+            return f"import the charging sessions with `flexdesk import FILE --site {owner.name}`"
+        column = f" --column HEADING={name}" if len(owner.measured_series) > 1 else ""
         return f"import your export of it with `flexdesk import FILE --site {owner.name}{column}`"
     fetch = "run `flexdesk ingest --from D --to D` or import it"
     if has_no_feed(site.zone, series) or series == "intraday_price":
@@ -106,7 +112,7 @@ def doubts(site: Site, history: History, span: range) -> list[str]:
 
 
 def _late_corrections(site: Site, history: History, span: range) -> Iterator[str]:
-    for series in site.own_series:
+    for series in site.measured_series:
         track = history.tracks.get(site_series(series))
         if track is None:
             continue

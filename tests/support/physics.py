@@ -244,6 +244,11 @@ def _audit_shiftable_load(record):
     record.within(waiting, record.states("backlog_mwh"), np.inf, "its backlog")
 
 
+def _audit_fleet(record):
+    record.within(0, record.power, record.unit.max_mw * record.available, "max_mw or available")
+    record.within(0, record.states("backlog_mwh"), np.inf, "its backlog")
+
+
 def _audit_freezer(record):
     unit = record.unit
     record.within(unit.min_food_c - 1e-3, record.states("food_c"), unit.max_food_c + 1e-3, "food_c")
@@ -254,6 +259,7 @@ _AUDITS = {
     "chp": _audit_chp,
     "electric_boiler": _audit_heater,
     "electric_demand": _audit_demand,
+    "ev_fleet": _audit_fleet,
     "freezer": _audit_freezer,
     "fuel_boiler": _audit_fuel_boiler,
     "heat_demand": _audit_demand,
