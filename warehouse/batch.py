@@ -9,7 +9,17 @@ SYNTHETIC = "synthetic"
 STAND_IN = "stand-in"
 DEMO = f"demo-{SYNTHETIC}"  # dropped when real data comes for its zone or site
 # Best first. Other sources follow these, then stand-ins.
-PREFERENCE = ("file", "energinet", "mimer", "esett", "regelleistung", "nord_pool", "entsoe")
+PREFERENCE = (
+    "file",
+    "energinet",
+    "mimer",
+    "esett",
+    "netztransparenz",
+    "regelleistung",
+    "nord_pool",
+    "smard",
+    "entsoe",
+)
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from models.markets.kinds import FIXED_TERMS, GATE_SUFFIXES
 from models.markets.rules import DIRECTIONS, Rule
 
 WIND_SOLAR_PUBLISHED = time(18)
+_EXTRA_PUBLISHED = time(18)  # assumed: of the extra mFRR auction, only the afternoon is known
 WIND_SOLAR = ("wind_onshore_forecast", "wind_offshore_forecast", "solar_forecast")
 MOST_STANDBY_SHARE = 0.05  # of its peak, that an idle producer draws. More has the wrong sign
 _ACTIVATED = ("ffr", "fcr_up", "fcr_down", "fcr_d_up", "fcr_d_down", "fcr_n_up", "fcr_n_down")
@@ -68,6 +69,14 @@ def _auction_series() -> Iterator[Series]:
                     yield replace(series, gate_suffix=suffix, sparse=market == "ffr")
 
 
+def _extra_auction_series() -> Iterator[Series]:
+    """Denmark buys more mFRR in the afternoon, if the morning gave too little."""
+    for direction in DIRECTIONS:
+        for quantity, unit in (("price", "EUR/MW/h"), ("volume", "MW")):
+            name = f"mfrr_{direction}_extra_capacity_{quantity}"
+            yield Series(name, unit, 0, 100e3, "day_before", clock=_EXTRA_PUBLISHED, sparse=True)
+
+
 def _balancing_series() -> Iterator[Series]:
     price = Series("imbalance_price", "EUR/MWh", -100e3, 100e3, delay_minutes=30)
     volume = Series("", "MWh", 0, 100e3, delay_minutes=30, is_energy=True)
@@ -94,6 +103,7 @@ SERIES: dict[str, Series] = {
             usual=(-600, 4000),
         ),
         *_auction_series(),
+        *_extra_auction_series(),
         *_balancing_series(),
         Series("intraday_price", "EUR/MWh", -20e3, 20e3, "at_start"),
         Series("regulating_direction", "1 up, -1 down", -1, 1, delay_minutes=30),

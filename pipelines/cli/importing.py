@@ -44,7 +44,7 @@ def import_files(
         str | None, _option("--decimal", "MARK", "point or comma, for 1.234.")
     ] = None,
     reserve: Annotated[
-        str | None, _option("--reserve", "KIND", "afrr or mfrr, for a renamed Energinet export.")
+        str | None, _option("--reserve", "KIND", "afrr, mfrr or fcr, for a renamed export.")
     ] = None,
     home: Home = None,
     column: Annotated[

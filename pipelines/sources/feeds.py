@@ -11,6 +11,10 @@ from models.markets.country import Country
 from models.markets.series import SERIES
 
 KEY_VARIABLE = "ENTSOE_API_KEY"
+CREDENTIALS = {  # the settings that a source needs
+    "entsoe": (KEY_VARIABLE,),
+    "netztransparenz": ("NETZTRANSPARENZ_CLIENT_ID", "NETZTRANSPARENZ_CLIENT_SECRET"),
+}
 MIMER_MFRR_ENERGY_UNTIL = date(2025, 3, 4)  # that export has given only zeros since
 
 
@@ -71,6 +75,8 @@ _SOURCES: dict[str, dict[str, Any]] = {
     "energinet": {},
     "mimer": {"window_days": 366, "lag_days": 3},
     "esett": {},
+    "smard": {"window_days": 91, "one_zone_a_request": True, "has_zone_column": False},
+    "netztransparenz": {"window_days": 365, "lag_days": 1},
     # ENTSO-E refuses more than 28 days of 24 hours, and a window may hold a day of 25.
     "entsoe": {"window_days": 27, "one_zone_a_request": True},
 }

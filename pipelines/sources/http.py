@@ -54,6 +54,8 @@ class WebService:
     is_whole: Callable[[bytes, bytes], bool]  # judges a reply by its first and its last bytes
     no_data: bytes | None = None  # makes an error's reply an empty answer
     most_per_minute: int | None = None
+    least_gap_s: float = 0  # between two requests
+    credentials: str = "ENTSOE_API_KEY"  # the settings to check if it refuses its secret
 
 
 class Connection:
@@ -64,13 +66,23 @@ class Connection:
         secret_header: str = "",
         secret: str = "",
     ) -> None:
-        self._service, self._retry_policy, self._secret = service, retry_policy, secret
-        self._headers = {secret_header: secret} if secret else {}
+        self._service, self._retry_policy = service, retry_policy
+        self.authorise(secret_header, secret)
         self._url = (os.environ.get(service.variable, "").strip() or service.url).rstrip("/")
         self._sent: deque[float] = deque(maxlen=service.most_per_minute or 1)
 
+    def authorise(self, header: str, secret: str, scheme: str = "") -> None:
+        """Without a header, the secret travels in a form, and is only kept out of messages."""
+        self._secret, self._headers = secret, {header: scheme + secret} if header and secret else {}
+
     def get(self, path: str, parameters: Mapping[str, Any]) -> IO[bytes]:
         """The body of a whole reply. The caller closes it."""
+        return self._ask(path, {"method": "GET", "params": parameters})
+
+    def post(self, path: str, form: Mapping[str, str]) -> IO[bytes]:
+        return self._ask(path, {"method": "POST", "data": form})
+
+    def _ask(self, path: str, request: Mapping[str, Any]) -> IO[bytes]:
         retrying = Retrying(
             retry=retry_if_exception(lambda e: isinstance(e, ServiceError) and e.passing),
             stop=stop_after_attempt(self._retry_policy.attempts),
@@ -79,7 +91,7 @@ class Connection:
             before_sleep=self._announce,
             reraise=True,
         )
-        return retrying(self._attempt, path, parameters)
+        return retrying(self._attempt, path, request)
 
     def without_secret(self, content: bytes) -> bytes:
         """A service may quote the request. A very short key could not be told from the data."""
@@ -99,13 +111,15 @@ class Connection:
     def _keep_pace(self) -> None:
         if self._service.most_per_minute and len(self._sent) == self._sent.maxlen:
             self._retry_policy.sleep(max(self._sent[0] + 60 - monotonic(), 0))
+        if self._sent and (wait_s := self._sent[-1] + self._service.least_gap_s - monotonic()) > 0:
+            self._retry_policy.sleep(wait_s)
         self._sent.append(monotonic())
 
-    def _attempt(self, path: str, parameters: Mapping[str, Any]) -> IO[bytes]:
+    def _attempt(self, path: str, request: Mapping[str, Any]) -> IO[bytes]:
         self._keep_pace()
         body = scratch_file()
         try:
-            fault = self._fault(self._download(self._url + path, parameters, body), body)
+            fault = self._fault(self._download(self._url + path, request, body), body)
         except (requests.RequestException, ValueError) as error:
             fault = self._unreachable(error)
         if fault:  # raised out here, so that it does not carry the request along as its context
@@ -114,17 +128,15 @@ class Connection:
         body.seek(0)
         return body
 
-    def _download(
-        self, url: str, parameters: Mapping[str, Any], body: IO[bytes]
-    ) -> requests.Response:
+    def _download(self, url: str, request: Mapping[str, Any], body: IO[bytes]) -> requests.Response:
         deadline = monotonic() + _LONGEST_REPLY_S
-        with requests.get(
-            url,
-            parameters,
+        with requests.request(
+            url=url,
             headers={"User-Agent": "flexdesk"} | self._headers,
             timeout=(_CONNECT_S, self._retry_policy.timeout_s),
             allow_redirects=not self._secret,  # the key would follow to any host
             stream=True,
+            **request,
         ) as reply:
             for block in reply.iter_content(2**16):
                 body.write(block)
@@ -159,8 +171,10 @@ class Connection:
                 what = "a web page instead of data" if _is_web_page(head) else "a broken reply"
                 return ServiceError(f"{name} sent {what}. Try again later.", passing=True)
             return None
-        if self._secret and status in (401, 403):
-            message = f"{name} refused the key (status {status}). Check ENTSOE_API_KEY."
+        if self._secret and (status in (401, 403) or b"invalid_client" in head):
+            message = (
+                f"{name} refused the key (status {status}). Check {self._service.credentials}."
+            )
             return ServiceError(message, whole_service=True)
         text = _explanation(self.without_secret(head))
         said = f"{name} answered with status {status}" + (f" ({text})" if text else "")

@@ -8,9 +8,12 @@ from models.core.errors import InputError
 from pipelines.sources.energinet import datasets
 from pipelines.sources.entsoe import web_export
 from pipelines.sources.esett import prices
+from pipelines.sources.netztransparenz import exports as operators
 from pipelines.sources.nord_pool import portal
 from pipelines.sources.reading import Reading
 from pipelines.sources.regelleistung import overview
+from pipelines.sources.smard import charts
+from pipelines.sources.smard import exports as smard
 from pipelines.sources.svenska_kraftnat import exports
 from pipelines.sources.tables import frequency, plain, sessions
 from pipelines.sources.tables.sheet import Sheet
@@ -25,6 +28,8 @@ class Layout:
     recognises: HeaderTest
     read: Callable[[Sheet], None]
     decimal: str | None = None  # the publisher's habit, for a file that gives no sign of its own
+    repeats: str = ""  # the keys that the publisher's own headings share, as a pattern
+    takes_columns: bool = False  # whether `--column` makes it a table like any other
 
 
 _SESSIONS = Layout("file", sessions.recognises, sessions.read)
@@ -37,6 +42,16 @@ LAYOUTS = (  # the first that fits is taken, and the last also reads users' othe
     Layout("fingrid", frequency.recognises, frequency.read, "point"),
     Layout("regelleistung", overview.recognises, overview.read),
     Layout("nord_pool", portal.recognises, portal.read),
+    Layout("smard", charts.recognises, charts.read),
+    Layout("smard", smard.recognises, smard.read, None, "volume", takes_columns=True),
+    Layout(
+        "netztransparenz",
+        operators.recognises,
+        operators.read,
+        "comma",
+        "zeitzone",
+        takes_columns=True,
+    ),
     _SESSIONS,
     Layout("file", plain.recognises, plain.read),
 )
@@ -49,6 +64,8 @@ def is_header(keys: Sequence[str]) -> bool:
 def read_table(table: CellTable, reading: Reading) -> bool:
     """Add a table's values to `reading`. False if it has no known layout."""
     layout = next((layout for layout in LAYOUTS if layout.recognises(list(table.columns))), None)
+    if layout and layout.takes_columns and reading.options.column:
+        layout = LAYOUTS[-1]
     if sessions.is_in(list(table.headings.values()), reading.options):
         layout = _SESSIONS
     if layout is None and table.columns:
@@ -61,7 +78,7 @@ def read_table(table: CellTable, reading: Reading) -> bool:
         reading.note("It has no rows.")
         return True
     if layout not in (_SESSIONS, LAYOUTS[-1]):
-        _require_as_published(table)
+        _require_as_published(table, layout)
     reading.has_rows = True
     sheet = Sheet(table, reading, layout.source, layout.decimal)
     layout.read(sheet)
@@ -70,11 +87,12 @@ def read_table(table: CellTable, reading: Reading) -> bool:
     return True
 
 
-def _require_as_published(table: CellTable) -> None:
+def _require_as_published(table: CellTable, layout: Layout) -> None:
     """A publisher's layout is read in the publisher's units, by headings that occur once."""
     table.require_one_block()
-    if table.repeated:
-        raise InputError(f"{table.origin} has two columns named {table.repeated[0]!r}. Remove one.")
+    for heading in table.repeated:
+        if not layout.repeats or not re.match(layout.repeats, key_of(heading)):
+            raise InputError(f"{table.origin} has two columns named {heading!r}. Remove one.")
     for key, cell in table.units.items():
         if (unit := re.match(_OTHER_UNITS, key_of(cell))) and unit[0] not in key:
             raise InputError(

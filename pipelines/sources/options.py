@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 CHOICES = {
     "dates": ("day-first", "month-first", "year-first"),
     "decimal": ("point", "comma"),
-    "reserve": ("afrr", "mfrr"),
+    "reserve": ("afrr", "mfrr", "fcr"),
     "stamps": ("start", "end"),
 }
 _FIXED_OFFSET = re.compile(r"(?:utc|gmt)? ?([-+](?:0?\d|1[0-4]))(?::?00)?", re.IGNORECASE)
@@ -33,7 +33,7 @@ class Options:
     timezone: str | None = None
     dates: str | None = None
     decimal: str | None = None
-    reserve: str | None = None  # for Energinet's two capacity datasets, which share their columns
+    reserve: str | None = None  # for a publisher's datasets that share their columns
     column: Mapping[str, str] | Sequence[str] = ()  # each as HEADING=SERIES or HEADING=-SERIES
     time: str | None = None
     stamps: str | None = None

@@ -79,7 +79,8 @@ class FetchPlanner:
         period = self._period
         newest = period.today + timedelta(feed.ahead)
         last = min(period.last or newest, newest)
-        first = period.first or min(last, period.today) - timedelta(feed.kept_days or LOOKBACK_DAYS)
+        lookback = feed.kept_days or max(LOOKBACK_DAYS, 2 * feed.lag_days)
+        first = period.first or min(last, period.today) - timedelta(lookback)
         if period.routine and entries and not feed.by_second:  # resume after a long standstill
             first = min(first, day_of(entries[-1].at // QUARTER_S) - timedelta(REREAD_DAYS))
         return max(first, feed.zone_since.get(zone, feed.since)), min(last, feed.until)

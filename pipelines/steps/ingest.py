@@ -15,7 +15,7 @@ from pipelines.live.alarms import raise_alarms
 from pipelines.live.binding import markets_in_use
 from pipelines.sources.archive import Archive, ArchiveEntry
 from pipelines.sources.connect import Client, connect
-from pipelines.sources.feeds import KEY_VARIABLE, Feed, Request, feeds
+from pipelines.sources.feeds import CREDENTIALS, Feed, Request, feeds
 from pipelines.sources.http import RetryPolicy, ServiceError
 from pipelines.sources.planning import Days, FetchPlanner, Period
 from pipelines.sources.replies import Reply
@@ -24,6 +24,7 @@ from pipelines.workspace import Workspace
 from warehouse.batch import LoadReport
 from warehouse.results import Event
 
+_SERVICES = {"entsoe": "ENTSO-E", "netztransparenz": "netztransparenz.de"}
 _ALARM_DAYS = 7  # in a routine run, an older hole is the publisher's own and no longer an alarm
 
 
@@ -153,7 +154,8 @@ class _Run:
             return
         days = self._planner.days(feed, zones)
         requests = self._planner.requests(feed, days)
-        if requests and feed.source == "entsoe" and not os.environ.get(KEY_VARIABLE, "").strip():
+        settings = CREDENTIALS.get(feed.source, ())
+        if requests and not all(os.environ.get(name, "").strip() for name in settings):
             self._without_key(feed, requests)
             return
         for request in requests:
@@ -172,13 +174,15 @@ class _Run:
                     return
 
     def _without_key(self, feed: Feed, requests: list[Request]) -> None:
+        settings, service = " and ".join(CREDENTIALS[feed.source]), _SERVICES[feed.source]
         if feed.optional:
-            self.note(f"Without {KEY_VARIABLE}, ENTSO-E's forecasts and other extras are left out.")
+            extras = "forecasts and other extras" if feed.source == "entsoe" else "other series"
+            self.note(f"Without {settings}, {service}'s {extras} are left out.")
             return
         zones = ", ".join(dict.fromkeys(request.zones[0] for request in requests))
         self.report.failures.append(
-            f"{feed.series[0]} for {zones} comes from ENTSO-E, which needs a key. "
-            f"Set {KEY_VARIABLE}, or import the series from a file."
+            f"{feed.series[0]} for {zones} comes from {service}, which needs a key. "
+            f"Set {settings}, or import the series from a file."
         )
 
     def _fetch(self, request: Request) -> Reply:

@@ -130,8 +130,10 @@ def _offered(query):
     if kind == "A84":
         by_second = query["processType"] == "A67" and query.get("Standard_MarketProduct") == "A01"
         name = "afrr_{}_marginal_price" if by_second else "afrr_{}_energy_price"
+        business = query.get("businessType", "A96")
+        name = name.replace("afrr", "mfrr") if business == "A97" else name
         return [
-            (name.format(d), "activation_Price.amount", {"businessType": "A96", DIRECTION: code})
+            (name.format(d), "activation_Price.amount", {"businessType": business, DIRECTION: code})
             for d, code in _DIRECTIONS.items()
         ]
     return {

@@ -11,6 +11,7 @@ from urllib.parse import parse_qs, urlsplit
 class Asked:
     url: str
     headers: dict
+    form: dict = field(default_factory=dict)  # of a POST
 
     def __post_init__(self):
         parts = urlsplit(self.url)
@@ -72,8 +73,11 @@ class Server:
 
 
 class _Handler(BaseHTTPRequestHandler):
-    def do_GET(self):
-        answer = self.owner.respond(Asked(self.path, dict(self.headers)))
+    def do_POST(self):
+        self.do_GET(parse_qs(self.rfile.read(int(self.headers["Content-Length"])).decode()))
+
+    def do_GET(self, form=None):
+        answer = self.owner.respond(Asked(self.path, dict(self.headers), form or {}))
         if answer.silent:
             return
         body = answer.body.encode() if isinstance(answer.body, str) else answer.body

@@ -121,6 +121,11 @@ _DATASETS = {
     "AfrrEnergyActivation": ("TimeMsUTC", 1, [({}, _sides(**{"{}": "afrr_{}_marginal_price"}))]),
     "AfrrReservesNordic": ("TimeUTC", HOUR_S, [({}, _capacity("afrr"))]),
     "MfrrCapacityMarket": ("TimeUTC", HOUR_S, [({}, _capacity("mfrr"))]),
+    "MfrrCapacityMarketExtra": (
+        "TimeUTC",
+        HOUR_S,
+        [({}, _sides(**{"{}PriceEUR": "mfrr_{}_extra_capacity_price"}))],
+    ),
     "MfrrReservesDK1": ("HourUTC", HOUR_S, [({}, _OLD_MFRR)]),
     "MfrrReservesDK2": ("HourUTC", HOUR_S, [({}, _OLD_MFRR)]),
     "FcrDK1": (

@@ -34,10 +34,15 @@ def mend_october(start: Ints) -> Ints:
 def read_frr(sheet: Sheet, rows: Rows) -> None:
     name = key_of(sheet.table.dataset or sheet.reading.name)
     if "marketextra" in name:
-        sheet.reading.note("Left out all of it: flexdesk does not bid in the extra mFRR auction.")
+        for d in DIRECTIONS:  # without a price, no auction was held
+            price, volume = sheet.optional(f"{d}PriceEUR"), sheet.optional(f"{d}ProcuredMW")
+            sheet.add(f"mfrr_{d}_extra_capacity_price", rows, price)
+            sheet.add(f"mfrr_{d}_extra_capacity_volume", rows, volume)
         return
     named = [product for product in ("afrr", "mfrr") if product in name]
     product = sheet.options.reserve if not sheet.table.dataset else None
+    if product == "fcr":
+        raise InputError(f"{sheet.table.origin} holds aFRR or mFRR, not FCR. Change --reserve.")
     product = product or (named[0] if len(named) == 1 else _product_by_volumes(sheet, rows))
     for d in DIRECTIONS:
         sheet.add(f"{product}_{d}_capacity_price", rows, sheet.optional(f"{d}PriceEUR"))

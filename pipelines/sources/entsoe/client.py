@@ -19,6 +19,8 @@ from pipelines.sources.tables.stamps import DAY_S
 from pipelines.sources.zones import eic_code
 
 _LAST_OFFSET = 4800
+# Germany's balancing prices are published by each of its four operators. This one is 50Hertz.
+_CONTROL_AREAS, _BY_CONTROL_AREA = {"DE-LU": "10YDE-VE-------2"}, ("A84", "A85")
 _AFRR = {"process_type": "A51", "type_marketagreement_type": "A01"}
 # Each dataset's method of the raw client, its arguments, and whether its replies come in pages.
 _QUERIES: dict[str, tuple[str, dict[str, Any], bool]] = {
@@ -29,6 +31,7 @@ _QUERIES: dict[str, tuple[str, dict[str, Any], bool]] = {
     "A69": ("query_wind_and_solar_forecast", {}, False),
     "A85": ("query_imbalance_prices", {}, False),
     "A84": ("query_activated_balancing_energy_prices", {"business_type": "A96"}, False),
+    "A84-mFRR": ("query_activated_balancing_energy_prices", {"business_type": "A97"}, False),
     "A84-4s": (
         "query_activated_balancing_energy_prices",
         {"business_type": "A96", "process_type": "A67", "standard_market_product": "A01"},
@@ -90,8 +93,10 @@ class Entsoe:
     def fetch(self, request: Request) -> list[IO[bytes]]:
         [zone], (start, end) = request.zones, request.edges
         method, arguments, paged = _QUERIES[request.feed.dataset]
-        if request.feed.dataset == "A44" and zone == "AT":
+        if request.feed.dataset == "A44" and zone in ("AT", "DE-LU"):  # EXAA is sequence 2
             arguments = {"sequence": 1}
+        is_balancing = request.feed.dataset.startswith(_BY_CONTROL_AREA)
+        area = _CONTROL_AREAS[zone] if is_balancing and zone in _CONTROL_AREAS else eic_code(zone)
         longest = DAY_S if request.feed.by_second else end - start  # splits the 25-hour day
         pages = []
         for first in range(start, end, longest):
@@ -99,9 +104,7 @@ class Entsoe:
                 pd.Timestamp(e, unit="s", tz="UTC") for e in (first, min(first + longest, end))
             )
             query = (
-                {"country_code": eic_code(zone)}
-                | dict(zip(("start", "end"), edges, strict=True))
-                | arguments
+                {"country_code": area} | dict(zip(("start", "end"), edges, strict=True)) | arguments
             )
             pages += self._pages(method, query) if paged else [self._ask(method, query)]
         return [io.BytesIO(page) for page in pages]

@@ -8,7 +8,7 @@ from models.core.timeline import Floats
 from pipelines.sources.tables.table import SAMPLE_ROWS, CellTable, is_text, matches
 
 _MISSING = (  # without spaces, as `_tidied` leaves a cell
-    r"^(|-+|\?+|n/?a|n/e|n\.a\.|#n/a|#nv|#saknas!|#i/t|nan|null|none|unavailable|unknown|missing|"
+    r"^(|-+|\?+|n/?a|n/e|n\.[ae]\.|#n/a|#nv|#saknas!|#i/t|nan|null|none|unavailable|unknown|missing|"
     r"nodata|bad|badinput|i/otimeout|commfail|mangler|saknas|fehlt|keinwert|keinedaten|k\.a\.)$"
 )
 _NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$"

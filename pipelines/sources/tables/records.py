@@ -18,6 +18,7 @@ from pipelines.sources.tables.table import CellTable
 from pipelines.sources.tables.text import as_utf8
 from pipelines.sources.tables.workbook import cell_text
 
+CHART_COLUMNS = ("chart time", "chart value")
 _JSON_BLOCK = 4 * 2**20
 
 
@@ -53,6 +54,8 @@ def read_utf8_json(origin: str, stream: IO[bytes]) -> CellTable | None:
         ) from None
     except (RecursionError, ValueError):
         raise InputError(f"{origin} is malformed JSON. Download it again.") from None
+    if isinstance(document, dict) and "meta_data" in document and "series" in document:
+        document = _chart_records(document["series"])
     records = document.get("result", document) if isinstance(document, dict) else document
     records = records.get("records", records.get("data")) if isinstance(records, dict) else records
     if not isinstance(records, list) or not all(isinstance(record, dict) for record in records):
@@ -64,6 +67,13 @@ def read_utf8_json(origin: str, stream: IO[bytes]) -> CellTable | None:
     table = _table(origin, data, "record")
     table.dataset = str(document.get("dataset", "")) if isinstance(document, dict) else ""
     return table
+
+
+def _chart_records(pairs: Any) -> list[dict[str, Any]] | None:
+    """SMARD's chart data is a list of pairs."""
+    if not isinstance(pairs, list) or not all(isinstance(p, list) and len(p) == 2 for p in pairs):
+        return None
+    return [dict(zip(CHART_COLUMNS, pair, strict=True)) for pair in pairs]
 
 
 def _parse(origin: str, text: IO[str]) -> tuple[list[pa.Table], Any]:

@@ -3,7 +3,8 @@ import pytest
 from pipelines.workspace import Workspace
 from tests.support.loopback import Answer, Server
 
-SERVICES = ("ENERGINET", "ENTSOE", "MIMER", "ESETT")
+SERVICES = ("ENERGINET", "ENTSOE", "MIMER", "ESETT", "SMARD", "NETZTRANSPARENZ")
+SECRETS = ("ENTSOE_API_KEY", "NETZTRANSPARENZ_CLIENT_ID", "NETZTRANSPARENZ_CLIENT_SECRET")
 
 
 @pytest.fixture(scope="session")
@@ -17,7 +18,7 @@ def _stray_server():
 def _no_real_service(monkeypatch, _stray_server):
     for service in SERVICES:
         monkeypatch.setenv(f"FLEXDESK_{service}_URL", _stray_server.url)
-    for name in ("ENTSOE_API_KEY", "FLEXDESK_WEBHOOK_URL", "FLEXDESK_NOW"):
+    for name in (*SECRETS, "FLEXDESK_WEBHOOK_URL", "FLEXDESK_NOW"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
 
@@ -29,7 +30,8 @@ def serve(monkeypatch):
 
     def start(mock):
         started.append(mock.__enter__())
-        monkeypatch.setenv(mock.variable, mock.url)
+        for name, value in mock.environment.items():
+            monkeypatch.setenv(name, value)
         if hasattr(mock, "key"):
             monkeypatch.setenv("ENTSOE_API_KEY", mock.key)
         return mock

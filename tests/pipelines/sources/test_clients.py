@@ -1,6 +1,7 @@
 """Each client against a loopback server that keeps the service's rules, or breaks them."""
 
 import json
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -18,6 +19,7 @@ from tests.support.files import Clock, by_the_second
 from tests.support.loopback import Answer
 from tests.support.mocks import EnerginetMock, EsettMock, MimerMock
 
+EXTRA = "MfrrCapacityMarketExtra"
 LONG_DAY = date(2025, 10, 26)
 MOCKS = {"energinet": EnerginetMock, "mimer": MimerMock, "esett": EsettMock, "entsoe": EntsoeMock}
 
@@ -35,7 +37,13 @@ def fetch(dataset, zone="DK1", day=LONG_DAY, clock=None, **retry_policy):
 
 
 @pytest.mark.parametrize(
-    "feed", [f for f in FEEDS if not f.by_second and f.dataset != "A81"], ids=lambda f: f.dataset
+    "feed",
+    [
+        f
+        for f in FEEDS
+        if not f.by_second and f.dataset not in ("A81", EXTRA) and f.zones != ("DE-LU",)
+    ],
+    ids=lambda f: f.dataset,
 )
 def test_every_feed_gives_its_series_for_just_the_day_asked_for(feed, serve):
     zone, series = feed.zones[-1 if feed.source == "entsoe" else 0], feed.series[0]
@@ -53,6 +61,17 @@ def test_every_feed_gives_its_series_for_just_the_day_asked_for(feed, serve):
     if not series.endswith(("_min", "_energy_volume")):  # those two are derived
         served = batch.frame.query("series == @series").set_index("start_utc")["value"]
         assert np.allclose(rows["value"], served.sort_index().asof(pd.Index(rows["start_utc"])))
+
+
+def test_the_extra_auction_has_series_of_its_own(serve):
+    batch = market_batch("DK1", LONG_DAY, LONG_DAY, only={"mfrr_up_capacity_price"})
+    serve(
+        EnerginetMock(
+            [replace(batch, frame=batch.frame.assign(series="mfrr_up_extra_capacity_price"))]
+        )
+    )
+    rows = fetch(EXTRA)
+    assert (set(rows["series"]), len(rows)) == ({"mfrr_up_extra_capacity_price"}, 25)
 
 
 def test_energinet_is_asked_in_utc_for_everything_at_once(serve):

@@ -148,7 +148,8 @@ def test_an_unclear_capacity_file_names_the_option():
 
 
 def test_the_extra_auction_is_not_taken_for_the_main_one():
-    assert not Read(reply("MfrrCapacityMarketExtra", UpPriceEUR=[2.5])).series
+    read = Read(reply("MfrrCapacityMarketExtra", UpPriceEUR=[2.5, None]))
+    assert (read.series, read.values()) == ({"mfrr_up_extra_capacity_price"}, [2.5])
 
 
 def test_older_capacity_columns_and_a_zone_in_the_name():

@@ -71,7 +71,8 @@ class Channel:
         if self.direction_cell is None:
             return values
         cells, index = self.table.distinct(self.direction_heading or "")
-        return np.where((np.array(cells.to_pylist()) == self.direction_cell)[index], values, np.nan)
+        is_own = np.array([cell == self.direction_cell for cell in cells.to_pylist()])
+        return np.where(is_own[index], values, np.nan)
 
     @property
     def has_figures(self) -> bool:

@@ -41,14 +41,15 @@ class Periods:
 class Timing:
     """A table's time columns. `first` is its start, or its only time; `last` is its end."""
 
-    def __init__(self, sheet: Sheet) -> None:
+    def __init__(self, sheet: Sheet, clock: tzinfo | None = None) -> None:
+        """`clock` is the publisher's, which no flag overrules."""
         self.sheet = sheet
         self.first, self.last = _chosen(sheet)
         self.headings = list(
             dict.fromkeys(self.first.headings + (self.last or self.first).headings)
         )
         self._clock = (
-            stated_clock(sheet, self.first) or clock_of_table(sheet) or sheet.options.clock
+            clock or stated_clock(sheet, self.first) or clock_of_table(sheet) or sheet.options.clock
         )
         sheet.use(*self.headings)
 

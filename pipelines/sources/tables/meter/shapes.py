@@ -142,7 +142,10 @@ def _may_label(table: CellTable, heading: str) -> bool:
 def is_identifier(table: CellTable, heading: str) -> bool:
     """A column of numbers that name something, such as the metering point."""
     sample = table.sample(heading)
-    if all(re.fullmatch(r"\W{0,2}\d{13,}\W?|\d[.,]\d+[eE]\+?1[2-9]", cell) for cell in sample):
+    if all(
+        re.fullmatch(r"\W{0,2}(\d{13,}|\d{1,3}(\W\d{3}){4,})\W?|\d[.,]\d+[eE]\+?1[2-9]", cell)
+        for cell in sample
+    ):
         return bool(sample)
     whole = all(re.fullmatch(r"\d+(\.0(e0)?)?|.*\d\.\d+\.\d.*", cell) for cell in sample)
     return whole and says(IDENTIFIER, heading) and not says(r"\b[kmg]?wh?\b", heading)

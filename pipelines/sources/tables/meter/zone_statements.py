@@ -1,6 +1,7 @@
 """What a table says of its time zone apart from its headings: in a column, or on a line above."""
 
 import re
+import unicodedata
 from datetime import UTC, tzinfo
 
 import numpy as np
@@ -43,13 +44,18 @@ def with_row_offsets(sheet: Sheet, stamps: Stamps) -> Stamps:
     if not naive.any() or not (headings := zone_columns(table)):
         return stamps
     cells, index = table.distinct(headings[0])
-    names = [cell.lower().replace(" ", "") for cell in cells.to_pylist()]
+    texts = (unicodedata.normalize("NFKC", cell) for cell in cells.to_pylist())
+    names = [re.sub(r"\s|^[^\w+-]+|\W+$", "", text.lower()) for text in texts]
     offsets = np.array(list(map(_offset_s, names)))[index]
-    if np.isnan(offsets).all():
-        if len(set(names) - {""}) > 1 and sheet.options.clock is None:
-            problem = "is not the zone of all rows. Give offsets such as +01:00, or --timezone."
-            raise table.error(headings[0], naive, problem)
+    if np.isnan(offsets).all() and len(names) == 1:
+        if names[0] and not clock_in(cells[0].as_py()) and not re.match("lo[ck]al", names[0]):
+            sheet.reading.warn(
+                f"Its time zone {cells[0].as_py()[:40]!r} is unknown: check --timezone."
+            )
         return stamps
+    if (unknown := np.isnan(offsets) & naive).any():
+        problem = "is no offset. Write each row's like UTC, CEST or +01:00, or remove the column."
+        raise table.error(headings[0], unknown, problem)
     sheet.use(*headings)
     if set(names) <= _STANDARD_NAMES and _may_follow_summer_time(sheet, stamps):
         if sheet.options.clock is None:

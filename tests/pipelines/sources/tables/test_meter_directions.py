@@ -118,6 +118,11 @@ def test_each_row_has_its_own_direction(words):
     assert periods(read(always_both)) == steady([5, -2], 15)
 
 
+def test_a_direction_in_two_spellings_counts_once():
+    content = table("Time;Direction;MW", "Import\0;5", "Export;2", "Import;3")
+    assert read(content).values() == [5, -2, 3]
+
+
 def test_an_unknown_direction_is_refused_with_flags_that_work():
     content = table("Time;Direction;MW", "North;5", "South;2", "North;3")
     assert "column 'Direction': 'North' is no known direction" in refused(content)

@@ -27,7 +27,7 @@ def test_only_a_zones_name_is_a_zone(heading):
 @pytest.mark.parametrize(
     ("content", "first"),
     [
-        (table("Tid;Tidszon;MW", "UTC;1", "UTC;2"), 60),
+        (table("Tid;Tidszon;MW", "UTC.;1", "UTC;2"), 60),
         (table("Time;MW;Clock", "1;GMT", "2;GMT"), 60),
         (table("Time;UTC offset;MW", "+02:00;1", "+02:00;2"), -60),
         (table("Time;UTC offset;MW", "0;1", "0;2"), 60),
@@ -54,6 +54,11 @@ def test_a_column_of_zones_across_a_clock_change(day, rows, starts):
     content = lines("Datum;Zeitzone;von;bis;MW", *(f"{day}.2025;{row};1" for row in rows))
     found = read(content, timezone=None)
     assert (found.starts(shape="%H:%M"), found.minutes()) == (starts, [15, 15])
+
+
+def test_an_unknown_zone_is_never_passed_over_in_silence():
+    assert "Warning" in read(table("Zeit;Zeitzone;MW", "Ship time;1", "Ship time;2")).notes
+    assert "line 3" in refused(table("Zeit;Zeitzone;MW", "UTC;1", "Ship time;2"))
 
 
 def test_cet_in_summer_may_be_either_clock():

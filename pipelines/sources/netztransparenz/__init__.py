@@ -1,0 +1,1 @@
+"""netztransparenz.de, the joint platform of Germany's four transmission operators."""

@@ -1,0 +1,1 @@
+"""SMARD, the market data platform of Germany's Bundesnetzagentur."""
