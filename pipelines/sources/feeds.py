@@ -104,9 +104,8 @@ def _feeds_of(country: Country) -> Iterator[Feed]:
     for source, datasets in country.feeds.items():
         for dataset, terms in datasets.items():
             stated = terms.model_dump(exclude_unset=True, exclude_none=True)
-            yield Feed(
-                source, dataset, **{"zones": tuple(country.zones)} | _SOURCES[source] | stated
-            )
+            keys: dict[str, Any] = {"zones": tuple(country.zones)} | _SOURCES[source] | stated
+            yield Feed(source, dataset, **keys)
 
 
 FEEDS = feeds(SHIPPED.values())

@@ -64,7 +64,7 @@ def read(sheet: Sheet) -> None:
         )
         return
     values = {heading: sheet.numbers(heading) for heading in headings}
-    blank = np.isnan(list(values.values())).all(axis=0)
+    blank = np.logical_and.reduce([np.isnan(column) for column in values.values()])
     periods = Timing(sheet, MARKET_TIMEZONE).periods(np.zeros(len(table), np.int8), blank)
     # As the clocks change in spring, it dates one row's end to the day before.
     usual = int(np.median(periods.end - periods.start))

@@ -113,10 +113,10 @@ def _may_be_thousands(table: CellTable, cells: pa.Array, doubtful: pa.Array) -> 
     largest, least = pc.max(whole.cast(pa.int16())), pc.min(leading.cast(pa.int16()))
     if (largest.as_py() or 0) >= _TOO_FAR_APART * least.as_py():
         return True
-    dotted = (matches(c[:1], r"^\d\d?\.\d\d?\.\d\d") for c in table.columns.values() if is_text(c))
-    return (
-        table.delimiter in ("\t", "|") and matches(doubtful, r"\.").any() and any(map(any, dotted))
-    )
+    if table.delimiter not in ("\t", "|") or not matches(doubtful, r"\.").any():
+        return False
+    first_row = (column[:1] for column in table.columns.values() if is_text(column))
+    return any(matches(cell, r"^\d\d?\.\d\d?\.\d\d").any() for cell in first_row)
 
 
 def _shown_elsewhere(table: CellTable) -> str | None:

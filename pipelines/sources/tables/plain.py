@@ -122,7 +122,9 @@ def _add_market_series(
         add_frequency(sheet, timing.first.column.heading, zone, hertz, end, given)
     if not market:
         return []
-    blank = np.isnan([term.channel.values for terms in market.values() for term in terms]).all(0)
+    blank = np.logical_and.reduce(
+        [np.isnan(t.channel.values) for ts in market.values() for t in ts]
+    )
     periods = timing.periods(zone.codes, blank)
     rows, columns = sheet.rows(zone, periods.start, periods.end), []
     for name, terms in market.items():
