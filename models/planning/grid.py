@@ -52,6 +52,9 @@ def grid_inputs(
     `power_range` is the lowest and highest MW that the site could run, by quarter.
     """
     grid, inputs = site.grid, peak_inputs(site.grid, span, steps, state, grid_owner(site))
+    for kind, limit_mw in zip((EXPORT, IMPORT), grid.limits, strict=True):
+        if np.isfinite(limit_mw):
+            inputs[f"{kind}_limit_mw"] = abs(limit_mw)
     if not _has_energy_rates(grid):
         return inputs
     low, high = power_range or np.outer([-1, 1], np.full(len(span), _BEYOND_ANY_SITE_MW))
@@ -87,14 +90,15 @@ def _limit_power(
     ):
         if limit is None:
             continue
-        lost = decision(steps.index)
+        lost, most = decision(steps.index), data(steps.index)
+        block.add_component(f"{name}_limit_mw", most)
         block.add_component(f"beyond_{name}", lost)
         metered = [metered[t] - sign * lost[t] for t in steps.index]
         cost += BREACH_EUR_PER_MWH * sum(h * lost[t] for t, h in enumerate(steps.hours))
         held = reserves.power_mw(direction)
         setpoint = [metered[t] - reserves.activated_mw[t] for t in steps.index]
         require(
-            block, f"{name}_limit", (sign * setpoint[t] + held[t] <= limit for t in steps.index)
+            block, f"{name}_limit", (sign * setpoint[t] + held[t] <= most[t] for t in steps.index)
         )
     return metered, cost
 

@@ -3,36 +3,63 @@
 It settles which units are on, and is the baseline around which stored energy is valued.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from models.core.records import PlantState
-from models.core.timeline import Floats
+from models.core.timeline import QUARTER_H, Floats
 from models.markets.book import Commitments
 from models.markets.products import Product
+from models.markets.rules import DOWN, UP
 from models.optimisation.solver import Solution
 from models.optimisation.steps import Steps
+from models.planning.equivalents.planner import EquivalentPlanner
+from models.planning.metering import metering_intervals
 from models.planning.one_way import solve_one_way
-from models.planning.planner import Data, Planner, Problem, cover_data
+from models.planning.peaks import billed_peaks
+from models.planning.planner import Data, Problem, cover_data
 from models.planning.reserves import product_owner
 from models.planning.scenarios import ScenarioSet, most_bid_mw
-from models.planning.site_model import SITE, Shape, unit_owner
+from models.planning.site_model import SITE, Shape, member_owner, unit_owner
 from models.site import Site
+from models.site.tables.grid import EXPORT, IMPORT
+from models.units.base import EnergyValues, Profile
+
+
+@dataclass(frozen=True)
+class IntradayPrices:
+    """What a MWh costs to buy and fetches when sold, by step. NaN where the market is closed."""
+
+    buy_eur: Floats
+    sell_eur: Floats
+
+
+@dataclass(frozen=True)
+class PeakRoom:
+    """By step: the MW that a meter may add to the plan for free, and the price of each beyond."""
+
+    free_mw: Floats
+    eur_per_mwh: Floats
+    counts_activation: bool
 
 
 @dataclass(frozen=True)
 class OperatingPlan:
     """All arrays have one value for each step."""
 
-    site: Site
+    site: Site  # with equivalent units
     scenario_set: ScenarioSet
+    profiles: Mapping[str, Profile]  # by equivalent unit and quarter
     commitments: Commitments
     problem: Problem
     data: Data
     solution: Solution
     free_bid_mw: Mapping[Product, Floats]  # the most that may be bid beyond the awards
+    intraday: IntradayPrices | None
 
     @property
     def steps(self) -> Steps:
@@ -49,9 +76,51 @@ class OperatingPlan:
         """Positive where the site draws more than it bought."""
         return self.read(SITE, "short") - self.read(SITE, "long")
 
-    @property
-    def metered_mw(self) -> Floats:
-        return self.given(SITE, "position") + self.read(SITE, "open_trade") + self.imbalance_mw
+    @cached_property
+    def is_traded(self) -> NDArray[np.bool_]:
+        return self.steps.most(self.commitments.traded) > 0
+
+    @cached_property
+    def meter_prices(self) -> dict[str, Floats]:
+        """The price of drawing more (down) or less (up) than the position."""
+        short, long, spot = (self.given(SITE, n) for n in ("short_price", "long_price", "spot"))
+        if intraday := self.intraday:
+            short, long = np.fmin(short, intraday.buy_eur), np.fmax(long, intraday.sell_eur)
+        prices = {DOWN: short, UP: long}
+        return {way: np.where(self.is_traded, eur, spot) for way, eur in prices.items()}
+
+    def tariff_eur(self, member: Site, *, activated: bool = False) -> Floats:
+        """What one more MWh drawn costs in a meter's charges."""
+        drawn, fed = member.grid.tariffs(self.commitments.span, activated=activated)
+        is_drawing = self.metered_mw(member) > -1e-9
+        return np.where(is_drawing, self.steps.mean(drawn), -self.steps.mean(fed))
+
+    def metered_mw(self, member: Site) -> Floats:
+        return self.read(member_owner(member), "metered")
+
+    def connection_mw(self, member: Site, direction: str) -> Floats:
+        """How much more a meter may draw (down) or feed in (up) within its limit."""
+        kind, sign = (IMPORT, 1) if direction == DOWN else (EXPORT, -1)
+        limit = self.data.get((member_owner(member), f"{kind}_limit_mw"), np.inf)
+        return limit - sign * self.metered_mw(member)
+
+    def peak_rooms(self, member: Site) -> Iterator[PeakRoom]:
+        """A peak that the plan pays for anyway is free. A higher one is charged to its one step."""
+        owner, span = member_owner(member), self.commitments.span
+        for number, peak in enumerate(billed_peaks(member.grid)):
+            rise = self.read(owner, f"peak_{number}_rise")
+            in_month = self.given(owner, f"peak_{number}_in_month").reshape(len(rise), -1)
+            levels = self.given(owner, f"peak_{number}_level") + rise @ in_month
+            starts, stops, _ = metering_intervals(self.steps, peak.quarters).placed(span.start % 4)
+            level_mw = np.zeros(len(span))
+            for start, stop, mw in zip(starts, stops, levels, strict=True):
+                level_mw[start:stop] = mw
+            hours = np.maximum(self.steps.hours, peak.quarters * QUARTER_H)
+            yield PeakRoom(
+                np.maximum(self.steps.mean(level_mw) - self.metered_mw(member), 0),
+                self.given(owner, f"peak_{number}_price") / hours,
+                peak.counts_activation,
+            )
 
     def owed_mw(self, product: Product, unit: str) -> Floats:
         """The unit's part of the award: what it holds, and its share of any shortfall."""
@@ -72,15 +141,17 @@ class OperatingPlan:
 
 
 def plan_operation(
-    planner: Planner,
+    planner: EquivalentPlanner,
     steps: Steps,
     products: tuple[Product, ...],
     scenario_set: ScenarioSet,
     commitments: Commitments,
     state: PlantState,
+    end_values: Mapping[str, EnergyValues],
+    intraday: IntradayPrices | None = None,
 ) -> OperatingPlan:
-    shape = Shape(steps, products, priced_steps=0)
-    (data,) = planner.data(shape, scenario_set, commitments, state)
+    shape = Shape(steps, products, priced_steps=0, records_flows=True)
+    (data,) = planner.data(shape, scenario_set, commitments, state, end_values)
     free_bid_mw = {
         p: np.minimum(data[product_owner(p), "room"], most_bid_mw(planner.site, p))
         for p in products
@@ -93,6 +164,15 @@ def plan_operation(
     problem = planner.problem(shape, [data], break_ties=True)
     solution = problem.settle_commitment(planner.site.desk.optimality_gap, thorough=True)
     solution = solve_one_way(problem.solver, whole=False, start=solution)
+    profiles = planner.profiles(scenario_set.scenarios[0])
     return OperatingPlan(
-        planner.site, scenario_set, commitments, problem, data, solution, free_bid_mw
+        planner.site,
+        scenario_set,
+        profiles,
+        commitments,
+        problem,
+        data,
+        solution,
+        free_bid_mw,
+        intraday,
     )

@@ -92,7 +92,7 @@ def cover_data(data: Data, products: Sequence[Product]) -> Data:
 
 def power_range(site: Site, profiles: Mapping[str, Profile], length: int) -> tuple[Floats, Floats]:
     """The lowest and highest power that all meters together could run, by quarter."""
-    low, high = sum(_meter_range(member, profiles, length) for member in site.members.values())
+    low, high = np.sum([_meter_range(m, profiles, length) for m in site.members.values()], axis=0)
     return low, high
 
 
@@ -233,7 +233,7 @@ class Planner:
             {name: _meter_range(member, by_unit, len(span)) for name, member in members.items()}
             for by_unit in profiles
         ]
-        ranges = [sum(by_member.values()) for by_member in meter_ranges]
+        ranges = [np.sum([*by_member.values()], axis=0) for by_member in meter_ranges]
         position = commitments.position_mw
         common: Data = {
             (SITE, "position"): steps.mean(position),

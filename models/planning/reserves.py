@@ -76,6 +76,7 @@ class Reserves:
         self._held = {(u, d): self._zeros() for u in site.units for d in DIRECTIONS}
         self._called = {(u, d): self._zeros() for u in site.units for d in DIRECTIONS}
         self._exposed = {unit: self._zeros() for unit in site.units}
+        self.first_held_mw: dict[Product, dict[str, Expr]] = {}  # in the first step, by unit
         for product in products:
             self._add_product(product, sold.get(product) or self._zeros())
         self.activated_mw = self._total(self._activated.values())
@@ -137,6 +138,7 @@ class Reserves:
         limits = self._site.reserve_limits_mw(product.rule)
         holders = {name: self._add_holder(product, block, name, mw) for name, mw in limits.items()}
         held = [sum(mw[t] for mw, _ in holders.values()) for t in index]
+        self.first_held_mw[product] = {name: mw[0] for name, (mw, _) in holders.items()}
         owed = [block.committed[t] + sold[t] + block.free[t] for t in index]
         require(block, "holds", (held[t] + block.shortfall[t] == owed[t] for t in index))
         require(block, "sells_firmly", (block.shortfall[t] <= block.committed[t] for t in index))

@@ -5,7 +5,7 @@ numbers arrive later as data. Blocks are filed under the owners that the helpers
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from models.markets.products import Product
@@ -20,10 +20,12 @@ from models.optimisation.algebra import (
     require,
 )
 from models.optimisation.steps import Steps
+from models.planning.aggregated_storage import single_stores, value_end_level
 from models.planning.grid import connect_grid, limit_reserves
 from models.planning.heat import balance_heat, cover_heat_swings, declare_cover_hours
-from models.planning.pools import pools_of, value_end_level
+from models.planning.pro_rata import share_pro_rata
 from models.planning.reserves import Reserves
+from models.planning.tail import Tail, record_flows, tail_units
 from models.site import Site
 from models.units.base import Ports
 from models.units.commitment import CommittedUnit
@@ -68,7 +70,10 @@ class Shape:
     # For the controller: each product that is bid now, with the step that it is bid for.
     bid_steps: tuple[tuple[Product, int], ...] = ()
     priced_steps: int | None = None  # only in so many first steps can energy bids be activated
-    values_pools: bool = False  # whether the stores' last levels are valued by `storage_value`
+    values_stores: bool = False  # whether the stores' last levels are valued by `storage_value`
+    tail_steps: Steps | None = None  # `steps` and later ones, for the units of `tail.py`
+    records_flows: bool = False  # whether each meter's power, and the tail's flows, can be read
+    like_units: tuple[tuple[str, ...], ...] = ()  # groups that share the first step pro rata
 
 
 def build_model(site: Site, shape: Shape) -> Block:
@@ -78,14 +83,14 @@ def build_model(site: Site, shape: Shape) -> Block:
         model, site, steps, shape.products, sold, dict(shape.bid_steps), shape.priced_steps
     )
     blocks = {name: part(model, unit_owner(name)) for name in site.units}
-    ports = {n: unit.build(blocks[n], steps, reserves.reserve(n)) for n, unit in site.units.items()}
+    ports, tail_cost = _add_units(model, site, shape, blocks, reserves)
     block = part(model, SITE)
-    costs = [auction_cost, reserves.cost, *(p.cost for p in ports.values())]
+    costs = [auction_cost, reserves.cost, tail_cost, *(p.cost for p in ports.values())]
     meters, networks = [], []
     for member in site.members.values():
         own = part(model, member_owner(member)) if member.member_name else block
         own_ports = [ports[name] for name in member.units]
-        metered, grid_cost = _add_meter(own, member, steps, own_ports, reserves.of(member))
+        metered, grid_cost = _add_meter(own, member, shape, own_ports, reserves.of(member))
         meters.append(metered)
         costs.append(grid_cost)
         if any(p.heat for p in own_ports):
@@ -99,22 +104,45 @@ def build_model(site: Site, shape: Shape) -> Block:
     for own, own_ports in networks:
         costs.append(balance_heat(own, steps, own_ports))
         costs.append(cover_heat_swings(own, steps, own_ports, block))
-    for pool in pools_of(site) if shape.values_pools else ():
-        level = pool.level_mwh(blocks, steps.index[-1])
-        costs.append(-value_end_level(part(model, pool.owner), pool, level))
+    for store in single_stores(site) if shape.values_stores else ():
+        level = store.level_mwh(blocks, steps.index[-1])
+        costs.append(-value_end_level(part(model, store.owner), store, level))
+    if groups := shape.like_units:
+        costs.append(share_pro_rata(part(model, "pro_rata"), site, groups, blocks, reserves))
     minimise(model, sum(costs))
     return model
 
 
+def _add_units(
+    model: Block, site: Site, shape: Shape, blocks: Mapping[str, Block], reserves: Reserves
+) -> tuple[dict[str, Ports], Expr]:
+    """Returns each unit's ports, and the cost of the tail in EUR."""
+    far = tail_units(site)
+    tail = Tail(model, shape.tail_steps, len(shape.steps.index)) if shape.tail_steps else None
+    ports = {
+        name: tail.build(unit, blocks[name], reserves.reserve(name))
+        if tail and name in far
+        else unit.build(blocks[name], shape.steps, reserves.reserve(name))
+        for name, unit in site.units.items()
+    }
+    if shape.records_flows and far:
+        record_flows(model, shape.steps, [ports[name] for name in far])
+    return ports, tail.cost() if tail else 0
+
+
 def _add_meter(
-    block: Block, member: Site, steps: Steps, ports: Sequence[Ports], reserves: Reserves
+    block: Block, member: Site, shape: Shape, ports: Sequence[Ports], reserves: Reserves
 ) -> tuple[list[Expr], Expr]:
     """Returns the MW at one meter, and its charges in EUR.
 
     A member's `first_setpoint` is that power in the first step, without the expected activation.
     """
+    steps = shape.steps
     power = [sum(p.power[t] for p in ports if p.power) for t in steps.index]
     metered, cost = connect_grid(block, member, steps, power, reserves)
+    if shape.records_flows:
+        block.metered = decision(steps.index, low=None)
+        require(block, "reads", (block.metered[t] == metered[t] for t in steps.index))
     if member.member_name:
         block.first_setpoint = decision(None, low=None)
         require(block, "setpoint", [block.first_setpoint == metered[0] - reserves.activated_mw[0]])

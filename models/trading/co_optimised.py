@@ -7,6 +7,7 @@ from models.core.labels import Label, LabelKind
 from models.forecast.interface import Forecaster
 from models.markets.products import ProductSet
 from models.optimisation.solver import SolverError
+from models.planning.equivalents.planner import EquivalentPlanner
 from models.planning.planner import Planner
 from models.site import Site
 from models.trading.controller import Controller
@@ -37,10 +38,11 @@ class CoOptimised:
         self.site, self.notes = site, notes
         self.planner = Planner(site, forecaster, notes)
         self.product_set = self.planner.product_set
+        self._equivalents = EquivalentPlanner(self.planner, cautious=True)
         self._controller = Controller(self.planner)
 
     def bid(self, situation: Situation, day: date, gate: str) -> Choice:
-        plan = GatePlan(self.planner, situation, day, gate)
+        plan = GatePlan(self.planner, situation, day, gate, equivalents=self._equivalents)
         try:
             return plan.choose(self.site.desk.scenarios)
         except SolverError as error:

@@ -44,12 +44,23 @@ class OpenAuction:
 
 
 class GatePlan:
-    """The joint plan for one delivery day, as seen from one gate."""
+    """The joint plan for one delivery day, as seen from one gate.
+
+    `equivalents` plans like units as one. Without it, the model has every unit of the site.
+    """
 
     def __init__(
-        self, planner: Planner, situation: Situation, day: date, gate: str, *, hourly: bool = False
+        self,
+        planner: Planner,
+        situation: Situation,
+        day: date,
+        gate: str,
+        *,
+        hourly: bool = False,
+        equivalents: Planner | None = None,
     ) -> None:
         self.planner, self.situation, self.day, self.gate = planner, situation, day, gate
+        self._modeller = equivalents or planner
         site = planner.site
         self.span = range(situation.start, day_span(day).stop + 4 * site.desk.overnight_h)
         self.commitments = situation.book.commitments(self.span, situation.moment)
@@ -142,7 +153,7 @@ class GatePlan:
         scenario_set = with_past_activation(
             planner.site, known, scenario_set, products, planner.notes
         )
-        data = planner.data(shape, scenario_set, self.commitments, self.situation.state)
+        data = self._modeller.data(shape, scenario_set, self.commitments, self.situation.state)
         impact = {key: value for o in self.openings for key, value in self._impact(o).items()}
         data = [each | impact | self._firm_balance(scenario_set, each) for each in data]
         bid_terms = [
@@ -155,7 +166,7 @@ class GatePlan:
             )
             for o in self.openings
         ]
-        return gate_problem(planner, shape, bid_terms, data)
+        return gate_problem(self._modeller, shape, bid_terms, data)
 
     def _firm_balance(self, scenario_set: ScenarioSet, data: Data) -> Data:
         """Let imbalance weigh in full in the scenario that lacks activation, not by its chance.
@@ -198,7 +209,7 @@ class GatePlan:
             return Choice(status="skipped", note="No bid: the auction has no prices to go by.")
         problem = self.problem(scenarios, stressed=True)
         solution = self._solve(problem)
-        note = unmet_limit(self.planner.site, problem, solution)
+        note = unmet_limit(self._modeller.site, problem, solution)
         if note:
             self.planner.notes.add(note)
         bids = self._capacity_bids(problem, solution) + self._energy_bids(problem, solution)
@@ -209,7 +220,14 @@ class GatePlan:
         if not has_commitment(self.planner.site):
             return problem.solver.solve()
         gap = self.planner.site.desk.optimality_gap
-        hourly = GatePlan(self.planner, self.situation, self.day, self.gate, hourly=True)
+        hourly = GatePlan(
+            self.planner,
+            self.situation,
+            self.day,
+            self.gate,
+            hourly=True,
+            equivalents=self._modeller,
+        )
         small = hourly.problem(1)
         rounded = small.settle_commitment(gap, thorough=True)
         hours = [hourly.steps.containing(start) for start in self.steps.starts]
@@ -256,7 +274,7 @@ class GatePlan:
         return bids
 
     def _limited_bids(self, problem: Problem, opening: OpenAuction, bought_mw: Floats) -> list[Bid]:
-        auction, site = opening.auction, self.planner.site
+        auction, site = opening.auction, self._modeller.site
         columns = problem.columns(opening.planned.owner, "mw")
         curves = day_ahead_orders(
             site, problem, columns, auction.rule, opening.periods, bought_mw, opening.price_eur

@@ -19,11 +19,13 @@ class Option:
     """A choice, made once its outcome is seen, to move the level by up to `reach_mwh`.
 
     Both arrays have a row for each equally likely outcome and a column for each step. The reach
-    is positive for adding energy.
+    is positive for adding energy. `further` are options that the same outcome opens beyond this
+    one's reach, each at a worse price than the one before.
     """
 
     price: Floats
     reach_mwh: Floats
+    further: tuple["Option", ...] = ()
 
 
 @dataclass(frozen=True)
@@ -84,23 +86,30 @@ def solve_values(problem: StorageProblem) -> StorageValues:
     return StorageValues(levels, at_start, before, at_end)
 
 
-def _by_step(options: tuple[Option, ...], count: int) -> list[list[tuple[Floats, Floats, bool]]]:
-    """For each step, the options that reach anywhere: prices, reaches, and whether they add."""
-    steps: list[list[tuple[Floats, Floats, bool]]] = [[] for _ in range(count)]
+_Tranches = list[tuple[Floats, Floats]]  # by outcome: each price, and the reach up to its end
+
+
+def _by_step(options: tuple[Option, ...], count: int) -> list[list[tuple[_Tranches, bool]]]:
+    """For each step, the options that reach anywhere, and whether they add."""
+    steps: list[list[tuple[_Tranches, bool]]] = [[] for _ in range(count)]
     for option in options:
-        price, reach = option.price.T[:, :, None], option.reach_mwh.T[:, :, None]
-        total = option.reach_mwh.sum(axis=0)
-        for t in np.flatnonzero(total).tolist():
-            steps[t].append((price[t], reach[t], total[t] > 0))
+        parts = (option, *option.further)
+        prices = [each.price.T[:, :, None] for each in parts]
+        ends = np.cumsum([each.reach_mwh.T[:, :, None] for each in parts], axis=0)
+        totals = np.array([each.reach_mwh.sum(axis=0) for each in parts]).T.tolist()
+        for t, total in enumerate(totals):
+            if any(total):
+                tranches = [(prices[n][t], ends[n, t]) for n, mwh in enumerate(total) if mwh]
+                steps[t].append((tranches, sum(total) > 0))
     return steps
 
 
-def _with_option(levels: Floats, slope: Floats, price: Floats, reach: Floats, adds: bool) -> Floats:
-    moved = np.interp(levels + reach, levels, slope)
-    if adds:
-        taken = np.minimum(np.maximum(price, moved), slope)
-    else:
-        taken = np.maximum(np.minimum(price, moved), slope)
+def _with_option(levels: Floats, slope: Floats, tranches: _Tranches, adds: bool) -> Floats:
+    inner, outer = (np.maximum, np.minimum) if adds else (np.minimum, np.maximum)
+    taken = np.interp(levels + tranches[-1][1], levels, slope)
+    for n in reversed(range(len(tranches))):
+        before = np.interp(levels + tranches[n - 1][1], levels, slope) if n else slope
+        taken = outer(inner(tranches[n][0], taken), before)
     return taken[0] if len(taken) == 1 else taken.sum(axis=0) / len(taken)
 
 

@@ -1,15 +1,15 @@
-"""How far the units could depart from an operating plan, and what that does to a pool."""
+"""How far the units could depart from an operating plan, and what that does to a store."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from models.core.timeline import Floats
 from models.markets.products import Product
 from models.markets.rules import DOWN, UP
+from models.planning.aggregated_storage import HEAT, AggregatedStorage
 from models.planning.operating_plan import OperatingPlan
-from models.planning.pools import HEAT, Pool
 from models.planning.site_model import unit_owner
 from models.site import Site
 from models.units.base import AVAILABLE, Profile, Unit
@@ -23,7 +23,7 @@ SIGN = {UP: -1, DOWN: 1}  # of the change in the power drawn
 class Range:
     """One direction of a unit's or a group's flexibility, by step.
 
-    A departure of `x` MW, counted positive for more power drawn, adds `ratio * x` MW to the pool
+    A departure of `x` MW, counted positive for more power drawn, adds `ratio * x` MW to the store
     and `cost_eur * x` EUR an hour to the running costs.
     """
 
@@ -37,18 +37,18 @@ Flexibility = Mapping[str, Range]  # by direction
 
 
 def flexibility(
-    site: Site, plan: OperatingPlan, pool: Pool
+    member: Site, plan: OperatingPlan, store: AggregatedStorage
 ) -> tuple[list[Flexibility], list[Flexibility]]:
-    """The groups of units that move the pool through the meter, and the units that need no power.
+    """The groups of units that move the store through the meter, and the units that need no power.
 
     For the latter, such as fuel boilers, "power drawn" stands for the heat that they supply.
     """
     metered: dict[bool, list[Flexibility]] = {}
     unmetered = []
-    for name, unit in site.units.items():
+    for name, unit in member.units.items():
         profile = _by_step(plan, name)
-        if pool.carrier != HEAT:
-            if isinstance(unit, Battery) and name in pool.stores:
+        if store.carrier != HEAT:
+            if isinstance(unit, Battery) and name in store.stores:
                 metered.setdefault(True, []).append(_of_battery(plan, name, unit, profile))
         elif not isinstance(unit, Storage) and (found := _of_heat_unit(plan, name, unit, profile)):
             ranges, uses_power = found
@@ -63,8 +63,7 @@ def flexibility(
 
 
 def _by_step(plan: OperatingPlan, name: str) -> Profile:
-    profile = plan.scenario_set.scenarios[0].profiles[name]
-    return {key: plan.steps.mean(values) for key, values in profile.items()}
+    return {key: plan.steps.mean(values) for key, values in plan.profiles[name].items()}
 
 
 def _held(plan: OperatingPlan, name: str, direction: str, limited: bool) -> dict[Product, Floats]:
@@ -94,6 +93,11 @@ def of_cycle_budget(
         UP: Range(up.room_mw, ones, cost, up.held_mw),
         DOWN: Range(discharge_mw, ones, cost, {}),
     }
+
+
+def with_cycle_cost(battery: Flexibility, cycle_eur: Floats) -> Flexibility:
+    """Each MWh discharged also uses up budget that is worth `cycle_eur`."""
+    return {**battery, UP: replace(battery[UP], cost_eur=battery[UP].cost_eur - cycle_eur)}
 
 
 def _of_heat_unit(

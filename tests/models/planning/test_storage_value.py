@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from models.planning.pools import pools_of
+from models.planning.aggregated_storage import cycle_budget, stores_behind
 from models.planning.storage_value.dynamic_program import Option, StorageProblem, solve_values
 from models.planning.storage_value.safe_levels import SafeLevels
 from tests.support.sites import BATTERY, TANK, heating
@@ -25,8 +25,8 @@ def test_safe_levels_leave_room_for_the_inflow_that_an_award_forces():
 
 
 @pytest.mark.parametrize(("cycles", "budgets"), [(1.5, [3]), (20, []), (None, [])])
-def test_stores_are_pooled_by_what_they_hold_and_a_cycle_limit_only_if_it_can_bind(cycles, budgets):
+def test_tanks_are_valued_as_one_and_a_cycle_limit_only_if_it_can_bind(cycles, budgets):
     battery = BATTERY | ({"max_cycles_per_day": cycles} if cycles else {})
-    heat, power, *limits = pools_of(heating(units={"second": TANK, "battery": battery}))
+    heat, power = stores_behind(heating(units={"second": TANK, "battery": battery}))
     assert (heat.max_mwh, power.max_mwh) == (32, 2)
-    assert [limit.daily_mwh for limit in limits] == budgets
+    assert [limit.daily_mwh for limit in [cycle_budget(power)] if limit] == budgets

@@ -1,4 +1,4 @@
-"""A site's stores, added up by what they hold, and their value at the end of a plan."""
+"""A site's stores as the value of storage sees them, and that value at the end of a plan."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,19 +14,19 @@ from models.units.storage import Storage
 
 HEAT, POWER, CYCLES = "heat", "power", "cycles"
 _LONGEST_DAY_H = 25
-CELLS = 64  # between a pool's lowest and highest level
+CELLS = 64  # between a store's lowest and highest level
 
 
 @dataclass(frozen=True)
-class Pool:
-    """All tanks of a site, or all its batteries, seen as one store."""
+class AggregatedStorage:
+    """One battery, or tanks between which heat moves freely, seen as one store."""
 
     carrier: str
     stores: Mapping[str, Storage]
 
     @property
     def owner(self) -> str:
-        return f"pool/{self.carrier}"
+        return f"value/{self.carrier}/{next(iter(self.stores))}"
 
     @property
     def min_mwh(self) -> float:
@@ -57,8 +57,8 @@ class Pool:
 
 
 @dataclass(frozen=True)
-class CycleBudget(Pool):
-    """The MWh that batteries may still discharge today, as a store that each midnight refills."""
+class CycleBudget(AggregatedStorage):
+    """The MWh that a battery may still discharge today, as a store that each midnight refills."""
 
     @property
     def daily_mwh(self) -> float:
@@ -85,29 +85,43 @@ def _daily_limit_mwh(store: Storage) -> float:
     return limit if limit < _LONGEST_DAY_H * store.power_mw else 0.0
 
 
-def pools_of(site: Site) -> list[Pool]:
-    stores: dict[str, dict[str, Storage]] = {}
-    for name, unit in site.units.items():
-        if isinstance(unit, Storage):
-            stores.setdefault(HEAT if isinstance(unit, HeatStorage) else POWER, {})[name] = unit
-    limited = {name: s for name, s in stores.get(POWER, {}).items() if _daily_limit_mwh(s)}
-    pools = [Pool(carrier, members) for carrier, members in stores.items()]
-    return [*pools, CycleBudget(CYCLES, limited)] if limited else pools
+def cycle_budget(store: AggregatedStorage) -> CycleBudget | None:
+    is_limited = any(map(_daily_limit_mwh, store.stores.values()))
+    return CycleBudget(CYCLES, store.stores) if is_limited else None
 
 
-def value_end_level(block: Block, pool: Pool, level_mwh: Expr) -> Expr:
-    """The worth of the pool's last level in EUR, as a concave, piecewise linear function.
+def single_stores(site: Site) -> list[AggregatedStorage]:
+    """Each tank, each battery and each budget of cycles by itself."""
+    stores = [
+        AggregatedStorage(HEAT if isinstance(unit, HeatStorage) else POWER, {name: unit})
+        for name, unit in site.units.items()
+        if isinstance(unit, Storage)
+    ]
+    return [*stores, *filter(None, map(cycle_budget, stores))]
 
-        level = min_mwh + sum of filled[c] - below + above                      [MWh]
+
+def stores_behind(member: Site) -> list[AggregatedStorage]:
+    """One meter's batteries, and the tanks of its heat network as one."""
+    single = single_stores(member)
+    tanks = {n: tank for each in single if each.carrier == HEAT for n, tank in each.stores.items()}
+    batteries = [each for each in single if each.carrier == POWER]
+    return [AggregatedStorage(HEAT, tanks), *batteries] if tanks else batteries
+
+
+def value_end_level(block: Block, store: AggregatedStorage, level_mwh: Expr) -> Expr:
+    """The worth of a store's last level in EUR, as a concave, piecewise linear function.
+
+        level + shift x cell_mwh = min_mwh + sum of filled[c] - below + above   [MWh]
         worth = sum of slope[c] x filled[c] - slope[0] x below + slope[-1] x above
 
     `slope` is in EUR/MWh and never rises with the level, so the cells fill from the bottom.
+    `shift` is the part of a cell by which the grid of `slope` lies off the store's own.
     """
     cells = range(1, CELLS + 1)
-    block.slope = data(range(CELLS + 2))
-    block.filled = decision(cells, high=pool.cell_mwh)
+    block.slope, block.shift = data(range(CELLS + 2)), data()
+    block.filled = decision(cells, high=store.cell_mwh)
     block.below, block.above = decision(None), decision(None)
-    filled = sum(block.filled.values())
-    require(block, "level", [level_mwh == pool.min_mwh + filled - block.below + block.above])
+    on_grid = store.min_mwh + sum(block.filled.values()) - block.below + block.above
+    require(block, "level", [level_mwh + store.cell_mwh * block.shift == on_grid])
     inside = sum(block.slope[cell] * block.filled[cell] for cell in cells)
     return inside - block.slope[0] * block.below + block.slope[CELLS + 1] * block.above

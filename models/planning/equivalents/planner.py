@@ -1,0 +1,161 @@
+"""A planner whose model has equivalent units, and whose inputs come from the real ones."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from models.core.records import PlantState
+from models.core.timeline import Floats
+from models.markets.book import Commitments
+from models.planning.equivalents.grouping import like_members, like_units
+from models.planning.equivalents.merging import (
+    firm_share,
+    merged_grid,
+    merged_inputs,
+    merged_unit,
+    shares_of,
+    shrunk,
+)
+from models.planning.planner import Data, Planner, power_range
+from models.planning.scenarios import Scenario, ScenarioSet
+from models.planning.site_model import Shape, member_owner, unit_owner
+from models.site import Site
+from models.units.base import EnergyValues, Profile, Unit
+from models.units.heat_storage import HeatStorage
+from models.units.storage import Storage
+
+_LEVELS = ("start_level", "most_below", "most_above")
+
+
+class EquivalentPlanner(Planner):
+    """`site` is the equivalent site. A merged unit has the name of the largest in its group.
+
+    With `cautious`, a group of unlike stores has only the energy that it can move at full power.
+    """
+
+    def __init__(self, real: Planner, *, cautious: bool = False) -> None:
+        self.real, site = real, real.site
+        member_groups = like_members(site)
+        self.units = {group[0]: group for group in like_units(site, member_groups)}
+        self._firm = {
+            name: _firm_share(site, group)
+            for name, group in self.units.items()
+            if cautious and len(group) > 1 and isinstance(site.units[name], Storage)
+        }
+        by_name = site.members
+        self._members = [[by_name[name] for name in group] for group in member_groups]
+        members = [self._merged_member(group) for group in self._members]
+        super().__init__(_with_members(site, members), real.forecaster, real.notes)
+        self.product_set, self.scenario_builder = real.product_set, real.scenario_builder
+        # For each owner in the model: the real owners that it stands for, and their shares.
+        self.parts: dict[str, tuple[list[str], Floats]] = {
+            unit_owner(name): ([*map(unit_owner, group)], shares_of([site.units[n] for n in group]))
+            for name, group in self.units.items()
+        }
+        for member, group in zip(members, self._members, strict=True):
+            self.parts[member_owner(member)] = [*map(member_owner, group)], _member_shares(group)
+
+    def _merged_member(self, group: Sequence[Site]) -> Site:
+        first, real_units = group[0], self.real.site.units
+        units: dict[str, Unit] = {}
+        for name in (name for member in group for name in member.units if name in self.units):
+            units[name] = unit = merged_unit([real_units[each] for each in self.units[name]])
+            if isinstance(unit, Storage) and name in self._firm:
+                units[name] = shrunk(unit, self._firm[name])
+        if len(group) == 1:
+            return first.model_copy(update={"units": units})
+        name = f"{first.name} and {len(group) - 1} more"
+        grid = merged_grid(group, _member_shares(group))
+        member = first.model_copy(update={"name": name, "units": units, "grid": grid})
+        member._member_name = name
+        return member
+
+    def profiles(self, scenario: Scenario) -> dict[str, Profile]:
+        """The equivalent units' profiles."""
+        return {
+            name: merged_inputs(
+                [scenario.profiles[each] for each in group], self.parts[unit_owner(name)][1]
+            )
+            for name, group in self.units.items()
+        }
+
+    def data(
+        self,
+        shape: Shape,
+        scenario_set: ScenarioSet,
+        commitments: Commitments,
+        state: PlantState,
+        end_values: EnergyValues | Mapping[str, EnergyValues] | None = None,
+    ) -> list[Data]:
+        """From the real site's scenarios and state."""
+        filled = self.real.data(shape, scenario_set, commitments, state, end_values)
+        offset = commitments.span.start - scenario_set.span.start
+        at = slice(offset, offset + len(commitments.span))
+        return [
+            self._merged(data) | self._limits(shape, scenario, at, len(scenario_set.span))
+            for data, scenario in zip(filled, scenario_set.scenarios, strict=True)
+        ]
+
+    def _merged(self, data: Data) -> Data:
+        by_owner = defaultdict[str, dict[str, Any]](dict)
+        for (owner, key), value in data.items():
+            by_owner[owner][key] = value
+        for owner, (real_owners, shares) in self.parts.items():
+            if len(real_owners) > 1:
+                by_owner[owner] = merged_inputs([by_owner.pop(o) for o in real_owners], shares)
+        for name, share in self._firm.items():
+            inputs = by_owner[unit_owner(name)]
+            inputs |= {key: share * inputs[key] for key in _LEVELS}
+        return {(owner, key): v for owner, own in by_owner.items() for key, v in own.items()}
+
+    def _limits(self, shape: Shape, scenario: Scenario, at: slice, length: int) -> Data:
+        """A member lends the others only as much of its connection as it could use itself."""
+        limits: Data = {}
+        for member, group in zip(self.site.members.values(), self._members, strict=True):
+            if len(group) > 1:
+                ranges = [power_range(each, scenario.profiles, length) for each in group]
+                low, high = shape.steps.mean(np.sum(ranges, axis=0)[:, at])
+                for kind, mw in (("import", high), ("export", -low)):
+                    limits[member_owner(member), f"{kind}_limit_mw"] = np.maximum(mw, 0)
+                    limits[member_owner(member), f"most_{kind}"] = np.maximum(mw, 0)
+        return limits
+
+
+def _member_shares(members: Sequence[Site]) -> Floats:
+    sizes = np.array(
+        [sum(u.swing_mw() or u.size_mw() or 0 for u in m.units.values()) + 1e-9 for m in members]
+    )
+    return np.asarray(sizes / sizes.sum())
+
+
+def _firm_share(site: Site, names: Sequence[str]) -> float:
+    """Tanks on one network help each other, and run at the power of that network's heaters."""
+    members, sizes = site.members, defaultdict[str, Floats](lambda: np.zeros(2))
+    for name in names:
+        store = site.units[name]
+        assert isinstance(store, Storage)
+        if isinstance(store, HeatStorage):
+            member = members[site.member_of(name) or site.name]
+            sizes[member.name][0] += store.max_mwh - store.min_mwh
+            sizes[member.name][1] = sum(unit.swing_mw() for unit in member.units.values()) or 1.0
+        else:
+            sizes[name] += store.max_mwh - store.min_mwh, store.swing_mw()
+    return firm_share(*np.transpose([*sizes.values()]))
+
+
+def _with_members(site: Site, members: Sequence[Site]) -> Site:
+    if not site.portfolio.members:
+        return members[0]
+    pool = site.model_copy(
+        update={
+            "units": {name: unit for member in members for name, unit in member.units.items()},
+            "portfolio": site.portfolio.model_copy(
+                update={"members": tuple(member.name for member in members)}
+            ),
+        }
+    )
+    pool._members = {member.name: member for member in members}
+    pool._member_of = {name: member.name for member in members for name in member.units}
+    return pool
