@@ -10,7 +10,7 @@ from models.optimisation.solver import SolverError
 from models.planning.equivalents.planner import EquivalentPlanner
 from models.planning.planner import Planner
 from models.site import Site
-from models.trading.controller import Controller
+from models.trading.control.controller import Controller
 from models.trading.fallback import safe_bids, safe_control
 from models.trading.gate import GatePlan
 from models.trading.strategy import Choice, Situation

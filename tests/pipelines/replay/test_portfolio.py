@@ -34,7 +34,7 @@ from tests.support.workspaces import run_cli
 
 QUICK = {
     "forecast": {"day_ahead": "profile"},
-    "desk": {"scenarios": 1, "use_storage_solver": False},
+    "desk": {"scenarios": 1},
 }
 SHOP = {"units": {"load": {"type": "electric_demand", "daily_mw": 1}}, **QUICK}
 SUN = [0] * 8 + [1] * 8 + [0] * 8

@@ -20,8 +20,8 @@ from models.planning.reserves import product_owner
 from models.planning.site_model import SITE, Shape, unit_owner
 from models.planning.tail import TAIL, ramp_quarters, tail_quarters, tail_units
 from models.trading.continuous import ContinuousMarket
-from models.trading.energy_pricing import EnergyBidder, bid_step_of
-from models.trading.look_ahead import LookAhead, LookAheads
+from models.trading.control.energy_pricing import EnergyBidder, bid_step_of
+from models.trading.control.look_ahead import LookAhead, LookAheads
 from models.trading.strategy import Choice, Situation
 from models.units.storage import Storage
 

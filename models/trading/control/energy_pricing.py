@@ -21,8 +21,8 @@ from models.planning.scenarios import ScenarioSet
 from models.planning.site_model import SITE, Shape
 from models.site import Site
 from models.trading.capacity_bids import BidStep
+from models.trading.control.pending import live_mw, pending_mw, running_share
 from models.trading.energy_bids import covering_mw, energy_bids, step_sizes
-from models.trading.pending import live_mw, pending_mw, running_share
 from models.trading.strategy import Situation
 
 EXPECTED, LIKELY, IN_FULL, NOT_AT_ALL = range(4)

@@ -1,0 +1,1 @@
+"""Each quarter-hour: set-points and energy bids."""
