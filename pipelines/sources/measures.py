@@ -62,7 +62,8 @@ def find_unit(text: str) -> str | None:
 
 def rival_units(text: str) -> list[str]:
     """The units of a heading that names several of power or energy, as `kW (W)` does."""
-    found = list(_UNIT.finditer(_tidied(text)))
+    text = _tidied(text)
+    found = [each for each in _UNIT.finditer(text) if each[0] not in "wW" or each.end() < len(text)]
     has_letter = any(each[0] in "wW" for each in found)  # `Meter 2 kWh (W)` gives no size
     units = dict.fromkeys(
         _spelling(each)

@@ -22,7 +22,7 @@ _TIDYING = (
     (r"^([-+]?\d*),(\d+e[-+]?\d+)$", r"\1.\2"),
 )
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"  # 1.234 and 1,234 can be read both ways
-_TOO_FAR_APART = 20  # times, for two values of one column
+_TOO_FAR_APART = 20  # times, for two values of one column. Commas between cells allow more
 _DOTTED_CODE = r"\.\d\d?\."  # such as the OBIS code 1.8.0
 # Each way of writing: its decimal mark, and its mark between thousands.
 _MARKS = {"point": (".", ","), "comma": (",", ".")}
@@ -111,7 +111,9 @@ def _may_be_thousands(table: CellTable, cells: pa.Array, doubtful: pa.Array) -> 
     whole = pc.utf8_ltrim(cells.filter(matches(cells, r"^[-+]?\d{1,3}$")), "+-")
     leading = pc.replace_substring_regex(doubtful, r"^[-+]|[.,].*", "")
     largest, least = pc.max(whole.cast(pa.int16())), pc.min(leading.cast(pa.int16()))
-    if (largest.as_py() or 0) >= _TOO_FAR_APART * least.as_py():
+    if (largest.as_py() or 0) >= _TOO_FAR_APART * (
+        10 if table.delimiter == "," else 1
+    ) * least.as_py():
         return True
     if table.delimiter not in ("\t", "|") or not matches(doubtful, r"\.").any():
         return False

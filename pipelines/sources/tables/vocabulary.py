@@ -65,7 +65,7 @@ GENERIC = (
     r"|verbrauch|forbrug|forbrukning|[kmg]?wh?|in)\b"
 )
 TIME_ZONE = r"\b(utc|gmt|normaltid|vintertid|winterzeit|normalzeit|standard time)\b"
-ZONE_LABEL = r"^(time ?zone|zeitzone|tidszone?|tz|(utc |gmt |tz )?offset( utc)?$)"
+ZONE_LABEL = r"^(time ?zone|zeitzone|tidszone?|tz|(utc|gmt|tz) offset|offset utc)"
 
 _MONTH = r"[^\W\d_]{3,9}\.?"
 _DATE = (

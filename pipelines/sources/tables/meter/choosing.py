@@ -10,7 +10,8 @@ from models.markets.series import own_series
 from pipelines.sources.measures import ENERGY, POWER, find_unit, is_convertible, quantity_of
 from pipelines.sources.reading import UnknownFormatError
 from pipelines.sources.tables.meter.channels import Channel
-from pipelines.sources.tables.meter.directions import Flow, is_direction_heading, is_two_way
+from pipelines.sources.tables.meter.directions import Flow
+from pipelines.sources.tables.meter.netting import are_one_meter, could_be_feed_in_of
 from pipelines.sources.tables.meter.terms import GRID_METER, Term, finest, is_demand, is_negative
 from pipelines.sources.tables.sheet import Sheet
 from pipelines.sources.tables.table import listed, series_name
@@ -57,29 +58,17 @@ def _with_feed_in(inflow: Channel, channels: list[Channel], series: str) -> list
     ]
     if not outflows or inflow.is_production or not is_demand(series, sheet.options):
         return [Term(inflow)]
-    fed_in = [c for c in outflows if c.flow is Flow.TO_GRID or is_two_way(c.name) or _is_stated(c)]
-    alike = _preferring(fed_in, lambda c: c.is_meter_reading == inflow.is_meter_reading)
+    alike = [channel for channel in outflows if could_be_feed_in_of(inflow, channel)]
+    alike = _preferring(alike, lambda c: c.is_meter_reading == inflow.is_meter_reading)
     alike = _the_total(_preferring(finest(alike), _may_be_flow))
-    if len(alike) == 1 and _is_other_side(inflow, alike[0], series):
-        return [Term(inflow), Term(alike[0])]
+    is_whole = len(alike) == 1 or all(says(REGISTER, channel.name) for channel in alike)
+    if alike and is_whole and are_one_meter(inflow, alike, series):
+        return [Term(channel) for channel in (inflow, *alike)]
     left_out = (alike or outflows)[0]
+    say = sheet.reading.warn if alike and inflow.flow is Flow.FROM_GRID else sheet.reading.note
     flags = _flags([inflow, left_out], series)
-    sheet.reading.note(f"{left_out.name!r} was not subtracted. To net the two, add {flags}.")
+    say(f"{left_out.name!r} was not subtracted. To net it, add {flags}.")
     return [Term(inflow)]
-
-
-def _is_stated(channel: Channel) -> bool:
-    """A meter's column of directions may call its feed-in `Production`."""
-    return any(map(is_direction_heading, channel.table.headings.values()))
-
-
-def _is_other_side(inflow: Channel, outflow: Channel, series: str) -> bool:
-    """Whether the two are the directions of one meter."""
-    if inflow.flow is Flow.FROM_GRID or series == GRID_METER:
-        return True
-    # A site that feeds in still consumes, so a consumption of nothing then is that from the grid.
-    is_parallel = len(inflow.values) == len(outflow.values)
-    return is_parallel and bool(((inflow.values == 0) & (abs(outflow.values) > 0)).any())
 
 
 def _flags(channels: Sequence[Channel], series: str) -> str:
@@ -117,9 +106,11 @@ def doubt(sheet: Sheet, channels: Sequence[Channel]) -> UnknownFormatError:
 
 def _example(likely: list[Channel], series: str) -> str:
     """One tariff's register is never the whole load, and neither is one phase."""
-    likely = _preferring(likely, lambda channel: not channel.is_production)
-    parts = [channel for channel in likely if says(REGISTER, channel.name)]
-    return _flags(parts if len(parts) == len(likely) > 1 else likely[:1], series)
+    inflows = _preferring(likely, lambda channel: not channel.is_production)
+    if len(inflows) < 2 or not all(says(REGISTER, channel.name) for channel in inflows):
+        return _flags(inflows[:1], series)
+    fed_in = [c for c in likely if c.flow is Flow.TO_GRID and c not in inflows]
+    return _flags([*inflows, *fed_in], series)
 
 
 def _named_by_heading(
@@ -174,10 +165,13 @@ def _only_choice(sheet: Sheet, channels: list[Channel]) -> Channel | None:
     if says(PRODUCTION, series):
         channels = [c for c in channels if c.is_production or not says(CONSUMPTION, c.name)]
         channels = _preferring(channels, lambda channel: not (channel.flow and channel.flow.is_in))
-    elif is_demand(series, sheet.options) or says(CONSUMPTION, series):
+    elif is_demand(series, sheet.options):
         inflows = [channel for channel in channels if not channel.is_production]
         fed_in = [channel for channel in channels if channel.flow is Flow.TO_GRID]
         channels = inflows or (fed_in if series == GRID_METER else [])
+    elif says(CONSUMPTION, series):  # heat that is sold or sent out is a demand
+        channels = [channel for channel in channels if channel.flow is not Flow.PRODUCED]
+        channels = _preferring(channels, lambda channel: not channel.is_production)
     cumulative = sheet.options.cumulative
     channels = _preferring(channels, lambda channel: channel.is_meter_reading == cumulative)
     if quantity_of(own_series(series).unit) in (POWER, ENERGY):

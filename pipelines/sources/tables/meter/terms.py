@@ -10,7 +10,7 @@ from models.markets.series import own_series
 from pipelines.sources.measures import POWER, quantity_of
 from pipelines.sources.options import Options
 from pipelines.sources.tables.meter.channels import Channel
-from pipelines.sources.tables.meter.directions import Flow, is_two_way
+from pipelines.sources.tables.meter.directions import Flow, is_counterpart
 from pipelines.sources.tables.table import listed, matching
 from pipelines.sources.tables.vocabulary import CONSUMPTION, PRODUCTION, says
 
@@ -130,9 +130,10 @@ def _by_direction(term: Term, series: str, demand: bool) -> list[Term]:
 
 
 def _flow(channel: Channel, terms: Sequence[Term]) -> Flow | None:
-    if channel.flow is Flow.IN_DOUBT and is_two_way(channel.name):
-        others = [term.channel.flow for term in terms if term.channel != channel]
-        if others and not any(flow and not flow.is_in for flow in others):
+    if channel.flow in (None, Flow.IN_DOUBT):
+        others = (term.channel for term in terms if term.channel != channel)
+        inflows = (c for c in others if not c.is_production and not is_counterpart(c.name, c.name))
+        if any(is_counterpart(channel.name, inflow.name) for inflow in inflows):
             return Flow.TO_GRID
     return channel.flow
 

@@ -13,7 +13,7 @@ from pipelines.sources.tables.stamps import Stamps, offset_s
 from pipelines.sources.tables.table import CellTable
 from pipelines.sources.tables.vocabulary import ZONE_LABEL, says
 
-_ZONE_CELL = re.compile(r"(?i)(utc|gmt)([-+][\d:]+)?|[ce]es?t|mes?z|cet/cest")
+_ZONE_CELL = re.compile(r"(?i)(utc|gmt)([-+][\d:]+)?|[ce]es?t|mes?z|cet/cest|[-+]\d\d:\d\d")
 _ALL_TIMES = r"\b(times|timestamps|zeiten|zeitangaben|zeitstempel|tider|tidspunkter)\b.{0,8}\bin? "
 _STANDARD_NAMES = {"cet", "mez", "eet", "wet"}
 

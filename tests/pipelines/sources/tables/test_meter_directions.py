@@ -12,13 +12,15 @@ FEED_IN = [
     *("Leveret til net", "Eksport", "Solgt", "Produktion", "Elproduktion", "Overskud", "D06"),
     *("Inmatning", "Inmatad energi", "Såld el", "Överskott", "Till nätet", "Producerad el"),
     *("1-1:2.8.0", "1-0:2.9.0*255", "1.0.2.29.0.255", "2.5.0", "22.7.0", "Verbrauch 2.9.0"),
+    *("Hall A export", "Export Hall B", "Einspeisung Halle 2", "PV Halle 2"),
     *("A-", "-A", "P-", "Wirkenergie-", "Export (+) / Import (-)"),
 ]
 CONSUMED = [
     *("Import", "Bezug", "Forbrug", "Uttag", "Energy delivered", "1-2:1.8.0", "21.7.0", "A+"),
     *("Import/Export", "Bezug (+) / Einspeisung (-)", "16.7.0", "Hall A-B", "Halle A - Ost"),
     *("Exporter AB", "Window line", "Consumption production hall", "Important load", "E-Boiler"),
-    *("Stand 2.8.2025", "Meter 10.2.8.1"),
+    *("Stand 2.8.2025", "Meter 10.2.8.1", "Wirkleistung - Summe", "Stromlieferung"),
+    *("Injection moulding", "Reverse osmosis", "Salt plant", "Salg afd", "Load excl. PV"),
 ]
 
 
@@ -38,7 +40,17 @@ def test_consumption_and_signed_values_stay_as_written(name):
     assert read(content, column=["MW=-load_mw"]).values() == [-1, 2]
 
 
-@pytest.mark.parametrize("name", ["Lieferung", "Received", "Production line 2", "Export hall"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "Lieferung",
+        "Received",
+        "Production line 2",
+        "Export hall",
+        "Produktionshalle",
+        "Site excl. PV",
+    ],
+)
 def test_a_word_with_two_meanings_is_asked_about(name):
     content = table(f"Time;{name} (MW)", 1, 2)
     assert "=-load_mw" in refused(content) and "=+load_mw" in refused(content)
@@ -66,7 +78,14 @@ def test_feed_in_that_is_said_elsewhere(content):
 
 
 @pytest.mark.parametrize(
-    "title", ["Data export", "Exported: 2025-01-16", "Sold to: Works Ltd", "Lieferant;Netz AG"]
+    "title",
+    [
+        "Data export",
+        "Exported: 2025-01-16",
+        "Sold to: Works Ltd",
+        "Lieferant;Netz AG",
+        "Typ;CSV-Export",
+    ],
 )
 def test_account_details_give_no_direction_by_chance(title):
     assert read(lines(title) + table("Time;MW", 1, 2)).values() == [1, 2]
@@ -77,6 +96,7 @@ def test_account_details_give_no_direction_by_chance(title):
     [
         "Import MW;Export MW",
         "Bezug MW;Lieferung MW",
+        "Werk Ost Bezug MW;Werk Ost Lieferung MW",
         "Købt MW;Solgt MW",
         "Uttag MW;Inmatning MW",
         "Forbrug MW;Leveret til net MW",
@@ -94,6 +114,25 @@ def test_the_two_directions_of_a_meter_are_netted(top):
 def test_consumption_as_such_is_left_whole_and_that_is_said():
     found = read(table("Time;Consumption MW;Export MW", "5;0", "3;1"))
     assert (found.values(), "'Export MW' was not subtracted" in found.notes) == ([5, 3], True)
+
+
+@pytest.mark.parametrize(
+    ("top", "rows"),
+    [
+        ("Import MW;Export limit MW", ["5;9", "3;9", "0;9"]),
+        ("Import MW;Export MW", ["5;", "3;", "0;1"]),
+        ("MW;Remark", ["5;production stop", "3;high load", "0;"]),
+        ("MW;Mode", ["5;Production", "3;Standby", "0;Production"]),
+        ("MW;Direction", ["5;NW", "3;E", "0;NW"]),
+    ],
+    ids=range(5),
+)
+def test_what_is_no_sure_feed_in_changes_no_value(top, rows):
+    assert read(table(f"Time;{top}", *rows)).values() == [5, 3, 0]
+
+
+def test_heat_that_is_sold_is_a_demand():
+    assert read(table("Time;Heat sold MW", 1, 2), site_series=["heat_demand_mw"]).values() == [1, 2]
 
 
 @pytest.mark.parametrize(
@@ -127,6 +166,7 @@ def test_an_unknown_direction_is_refused_with_flags_that_work():
     content = table("Time;Direction;MW", "North;5", "South;2", "North;3")
     assert "column 'Direction': 'North' is no known direction" in refused(content)
     assert read(content, column=["North=+load_mw", "South=-load_mw"]).values() == [5, -2, 3]
+    assert "'Ukendt'" in refused(table("Tid;Type;MW", "Forbrug;1", "Produktion;2", "Ukendt;3"))
     assert "line 3" in refused(table("Time;Direction;MW", "Import;5", ";2", "Export;3"))
 
 
