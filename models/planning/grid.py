@@ -22,6 +22,7 @@ from models.planning.penalties import BREACH_EUR_PER_MWH
 from models.planning.reserves import Reserves
 from models.site import Site
 from models.site.tables.grid import EXPORT, IMPORT, Grid
+from models.units.base import step_minimum
 
 _BEYOND_ANY_SITE_MW = 1000.0
 
@@ -46,22 +47,23 @@ def grid_inputs(
     steps: Steps,
     state: PlantState,
     power_range: tuple[Floats, Floats] | None = None,
+    spot_eur: Floats | None = None,
 ) -> dict[str, Floats | float]:
     """A value for each `data` component of `connect_grid`.
 
     `power_range` is the lowest and highest MW that the site could run, by quarter.
     """
     grid, inputs = site.grid, peak_inputs(site.grid, span, steps, state, grid_owner(site))
-    for kind, limit_mw in zip((EXPORT, IMPORT), grid.limits, strict=True):
-        if np.isfinite(limit_mw):
-            inputs[f"{kind}_limit_mw"] = abs(limit_mw)
+    for kind, limit_mw in zip((EXPORT, IMPORT), abs(grid.limits_over(span)), strict=True):
+        if np.isfinite(limit_mw[0]):
+            inputs[f"{kind}_limit_mw"] = step_minimum(steps, limit_mw)
     if not _has_energy_rates(grid):
         return inputs
     low, high = power_range or np.outer([-1, 1], np.full(len(span), _BEYOND_ANY_SITE_MW))
     sides = zip(
         (IMPORT, EXPORT),
-        grid.tariffs(span),
-        grid.tariffs(span, activated=True),
+        grid.tariffs(span, spot_eur=spot_eur),
+        grid.tariffs(span, activated=True, spot_eur=spot_eur),
         (high, -low),
         strict=True,
     )
@@ -112,13 +114,15 @@ def limit_reserves(block: Block, grid: Grid, reserves: Reserves) -> None:
 
 
 def _has_energy_rates(grid: Grid) -> bool:
-    return any(grid.flat_tariff(kind) or grid.charges_on(kind) for kind in (IMPORT, EXPORT))
+    has_rates = any(grid.flat_tariff(kind) or grid.charges_on(kind) for kind in (IMPORT, EXPORT))
+    return has_rates or grid.needs_spot
 
 
 def _charge_energy(block: Block, grid: Grid, steps: Steps, metered: Sequence[Expr]) -> Expr:
     """cost = h * (import_tariff * drawn + export_tariff * fed), with drawn - fed = metered.
 
-    Where a credit could make it pay to draw and feed at once, a binary picks the direction:
+    A credit, or a share of a negative price, could make it pay to draw and feed at once. A binary
+    then picks the direction:
 
         drawn <= most_import * imports
         fed <= most_export * (1 - imports)
@@ -127,7 +131,7 @@ def _charge_energy(block: Block, grid: Grid, steps: Steps, metered: Sequence[Exp
     block.drawn, block.fed = drawn, fed = decision(index), decision(index)
     block.import_tariff, block.export_tariff = data(index), data(index)
     require(block, "meter", (drawn[t] - fed[t] == metered[t] for t in index))
-    if _lowest_rate(grid, IMPORT) + _lowest_rate(grid, EXPORT) < 0:
+    if grid.needs_spot or _lowest_rate(grid, IMPORT) + _lowest_rate(grid, EXPORT) < 0:
         block.most_import, block.most_export = data(index), data(index)
         block.imports = imports = binary(index, lazy=True)
         require(block, "draws", (drawn[t] <= block.most_import[t] * imports[t] for t in index))

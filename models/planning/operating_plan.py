@@ -91,7 +91,10 @@ class OperatingPlan:
 
     def tariff_eur(self, member: Site, *, activated: bool = False) -> Floats:
         """What one more MWh drawn costs in a meter's charges."""
-        drawn, fed = member.grid.tariffs(self.commitments.span, activated=activated)
+        spot_eur = np.repeat(self.given(SITE, "spot"), self.steps.lengths)
+        drawn, fed = member.grid.tariffs(
+            self.commitments.span, activated=activated, spot_eur=spot_eur
+        )
         is_drawing = self.metered_mw(member) > -1e-9
         return np.where(is_drawing, self.steps.mean(drawn), -self.steps.mean(fed))
 

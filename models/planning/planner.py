@@ -20,6 +20,7 @@ from models.optimisation.template import Key, Template
 from models.planning.endurance import beyond_h_inputs
 from models.planning.grid import grid_inputs
 from models.planning.heat import cover_inputs
+from models.planning.own_charging import surplus_inputs
 from models.planning.reserves import holder_owner, product_owner
 from models.planning.scenarios import Scenario, ScenarioBuilder, ScenarioSet
 from models.planning.site_model import SITE, Shape, build_model, member_owner, unit_owner
@@ -54,7 +55,7 @@ def energy_values(
     Power replaces a purchase at the mean price. Heat replaces that of the marginal unit: the
     dearest one that is needed, in merit order, to meet the mean demand.
     """
-    power = float((spot_eur + site.grid.tariffs(span)[0])[-96:].mean())
+    power = float(site.grid.import_price(span, spot_eur)[-96:].mean())
     if profiles is None:
         costs = [c for unit in site.units.values() if (c := unit.heat_cost(power)) is not None]
         return EnergyValues(power, min(costs, default=0.0))
@@ -90,19 +91,30 @@ def cover_data(data: Data, products: Sequence[Product]) -> Data:
     return {(SITE, key): hours for key, hours in cover_inputs(endurance).items()}
 
 
-def power_range(site: Site, profiles: Mapping[str, Profile], length: int) -> tuple[Floats, Floats]:
-    """The lowest and highest power that all meters together could run, by quarter."""
-    low, high = np.sum([_meter_range(m, profiles, length) for m in site.members.values()], axis=0)
+def power_range(
+    site: Site, profiles: Mapping[str, Profile], length: int, start: int | None = None
+) -> tuple[Floats, Floats]:
+    """The lowest and highest power that all meters together could run, by quarter.
+
+    Without the first quarter, `start`, each meter has the limits of its widest hour.
+    """
+    low, high = np.sum(
+        [_meter_range(m, profiles, length, start) for m in site.members.values()], axis=0
+    )
     return low, high
 
 
-def _meter_range(member: Site, profiles: Mapping[str, Profile], length: int) -> Any:
+def _meter_range(
+    member: Site, profiles: Mapping[str, Profile], length: int, start: int | None
+) -> Any:
     ends = np.zeros((2, length))
     for name, unit in member.units.items():
         least, most = unit.power_range(profiles[name])
         ends[0] += least
         ends[1] += most
-    return np.clip(ends, *member.grid.limits)
+    grid = member.grid
+    low, high = grid.limits if start is None else grid.limits_over(range(start, start + length))
+    return np.clip(ends, low, high)
 
 
 def _unit_data(
@@ -230,7 +242,10 @@ class Planner:
         ]
         members = self.site.members
         meter_ranges = [
-            {name: _meter_range(member, by_unit, len(span)) for name, member in members.items()}
+            {
+                name: _meter_range(member, by_unit, len(span), span.start)
+                for name, member in members.items()
+            }
             for by_unit in profiles
         ]
         ranges = [np.sum([*by_member.values()], axis=0) for by_member in meter_ranges]
@@ -266,7 +281,10 @@ class Planner:
                 self.site, scenario.spot_eur[at], span, by_unit
             )
             for name, member in members.items():
-                grid = grid_inputs(member, span, steps, state, tuple(by_member[name]))
+                grid = grid_inputs(
+                    member, span, steps, state, tuple(by_member[name]), scenario.spot_eur[at]
+                )
+                grid |= surplus_inputs(member, steps, by_unit)
                 data |= {(member_owner(member), key): value for key, value in grid.items()}
                 own = values if isinstance(values, EnergyValues) else values[name]
                 data |= _unit_data(member, state, by_unit, steps, own)

@@ -23,6 +23,7 @@ from models.optimisation.steps import Steps
 from models.planning.aggregated_storage import single_stores, value_end_level
 from models.planning.grid import connect_grid, limit_reserves
 from models.planning.heat import balance_heat, cover_heat_swings, declare_cover_hours
+from models.planning.own_charging import charge_from_surplus
 from models.planning.pro_rata import share_pro_rata
 from models.planning.reserves import Reserves
 from models.planning.tail import Tail, record_flows, tail_units
@@ -91,6 +92,7 @@ def build_model(site: Site, shape: Shape) -> Block:
         own = part(model, member_owner(member)) if member.member_name else block
         own_ports = [ports[name] for name in member.units]
         metered, grid_cost = _add_meter(own, member, shape, own_ports, reserves.of(member))
+        charge_from_surplus(own, member, steps, blocks, ports)
         meters.append(metered)
         costs.append(grid_cost)
         if any(p.heat for p in own_ports):

@@ -17,6 +17,7 @@ from models.planning.tail import tail_quarters
 from models.site import Site
 from models.site.tables.grid import IMPORT
 from models.units.base import Unit
+from models.units.battery import barred_from_grid
 from models.units.demand import ElectricDemand, HeatDemand
 from models.units.freezer.unit import Freezer
 from models.units.heat_storage import HeatStorage
@@ -102,6 +103,7 @@ def _unit_kind(site: Site, unit: Unit) -> Hashable:
         unit.is_limited_reservoir and any(market.startswith("fcr") for market in site.markets),
         bool(tail_quarters(site, unit)),
         getattr(unit, "curtailable", None),
+        getattr(unit, "charge_from_grid", None),
         getattr(unit, "ratio_varies", None),
     )
 
@@ -115,14 +117,13 @@ def _member_item(site: Site, member: Site) -> _Item:
         features |= {f"{units[name].type}.{key}": value for key, value in item.features.items()}
     if tank_mwh := sum(u.capacity_mwh for u in units.values() if isinstance(u, HeatStorage)):
         features["tank_h"] = log(tank_mwh / (weight_mw + 1e-9))
-    filters = {"months", "days", "hours", "first_day", "last_day", "peak_minutes"}
     peaks = tuple(
-        (peak.counts_activation, peak.charge.model_dump_json(include=filters))
-        for peak in billed_peaks(member.grid)
+        (peak.counts_activation, peak.charge.metering) for peak in billed_peaks(member.grid)
     )
     kind = (
         frozenset(unit.type for unit in units.values() if _is_on_heat_network(unit)),
         peaks,
+        bool(barred_from_grid(units)),
         member.grid.max_reserve_mw is None,
         weight_mw > 0,
     )

@@ -100,7 +100,8 @@ def merged_grid(members: Sequence[Site], shares: Floats) -> Grid:
     }
     for key in ("import_limit_mw", "export_limit_mw", "max_reserve_mw"):
         limits = [mw for grid in grids if (mw := getattr(grid, key)) is not None]
-        keys[key] = sum(limits) if limits else None
+        keys[key] = float(sum(map(np.max, limits))) if limits else None
+    keys["vat_share"] = float(shares @ [grid.vat_share for grid in grids])
     for kind in (IMPORT, EXPORT):
         flat = shares @ [np.broadcast_to(grid.flat_tariff(kind) or 0.0, 24) for grid in grids]
         keys[f"{kind}_tariff_eur_per_mwh"] = tuple(flat.tolist()) if flat.any() else None
@@ -108,5 +109,7 @@ def merged_grid(members: Sequence[Site], shares: Floats) -> Grid:
 
 
 def _scaled(charge: GridCharge, factor: float) -> GridCharge:
-    rates = {key: factor * eur for key, eur in charge if key.endswith("eur_per_mwh") and eur}
+    rates = {
+        k: factor * rate for k, rate in charge if k.endswith(("eur_per_mwh", "_share")) and rate
+    }
     return charge.model_copy(update=rates)

@@ -94,7 +94,7 @@ class EquivalentPlanner(Planner):
         offset = commitments.span.start - scenario_set.span.start
         at = slice(offset, offset + len(commitments.span))
         return [
-            self._merged(data) | self._limits(shape, scenario, at, len(scenario_set.span))
+            self._merged(data) | self._limits(shape, scenario, at, scenario_set.span)
             for data, scenario in zip(filled, scenario_set.scenarios, strict=True)
         ]
 
@@ -110,12 +110,14 @@ class EquivalentPlanner(Planner):
             inputs |= {key: share * inputs[key] for key in _LEVELS}
         return {(owner, key): v for owner, own in by_owner.items() for key, v in own.items()}
 
-    def _limits(self, shape: Shape, scenario: Scenario, at: slice, length: int) -> Data:
+    def _limits(self, shape: Shape, scenario: Scenario, at: slice, span: range) -> Data:
         """A member lends the others only as much of its connection as it could use itself."""
         limits: Data = {}
         for member, group in zip(self.site.members.values(), self._members, strict=True):
             if len(group) > 1:
-                ranges = [power_range(each, scenario.profiles, length) for each in group]
+                ranges = [
+                    power_range(each, scenario.profiles, len(span), span.start) for each in group
+                ]
                 low, high = shape.steps.mean(np.sum(ranges, axis=0)[:, at])
                 for kind, mw in (("import", high), ("export", -low)):
                     limits[member_owner(member), f"{kind}_limit_mw"] = np.maximum(mw, 0)
