@@ -21,9 +21,9 @@ from models.units.ramping import RampingUnit
 _NOTICEABLE_MW = 0.01
 # Each slack of the site model, and how its sentence begins.
 _SLACKS = {
-    "beyond_import": "the site needs more power than grid.import_limit_mw ({0:g} MW) lets it "
+    "beyond_import": "the site needs more power than grid.import_limit_mw ({0} MW) lets it "
     "draw. Raise the limit or add storage.",
-    "beyond_export": "the site must feed in more than grid.export_limit_mw ({1:g} MW) allows. "
+    "beyond_export": "the site must feed in more than grid.export_limit_mw ({1} MW) allows. "
     "Raise the limit or let it curtail.",
     "unserved_heat": "heat demand exceeds what the site can supply",
     "vented_heat": "the site must make more heat than it can use or store",
@@ -49,8 +49,9 @@ def _unmet_at_meter(site: Site, problem: Problem, solution: Solution) -> str:
         if np.median(peaks) <= _NOTICEABLE_MW:
             continue
         if slack.startswith("beyond"):
-            low, high = site.grid.limits
-            return sentence.format(high, abs(low))
+            ends = np.abs([site.grid.limits_at(None), site.grid.limits]).T  # tightest and widest
+            fed, drawn = (" to ".join(dict.fromkeys(f"{mw:g}" for mw in each)) for each in ends)
+            return sentence.format(drawn, fed)
         scenario = int(peaks.argmax())
         worst = _WorstStep(site, problem, solution, scenario, int(each[scenario].argmax()))
         limits = dict.fromkeys(

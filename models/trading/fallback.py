@@ -61,7 +61,7 @@ def safe_bids(plan: GatePlan) -> list[Bid]:
     if opening is None:
         return []
     scenario_set = plan.planner.scenario_builder.build(situation.known, span, ())
-    low, high = power_range(site, scenario_set.scenarios[0].profiles, len(span))
+    low, high = power_range(site, scenario_set.scenarios[0].profiles, len(span), span.start)
     products = plan.planner.product_set.products(plan.day)
     low = low + _headroom(site, products, plan.commitments, UP)
     high = high - _headroom(site, products, plan.commitments, DOWN)
