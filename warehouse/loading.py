@@ -12,11 +12,11 @@ from models.core.errors import InputError
 from models.core.sessions import sessions_key
 from models.core.timeline import QUARTER_S, to_datetime, to_moment
 from models.markets.series import own_series
-from warehouse import charging_sessions
+from warehouse import charging_sessions, issues
 from warehouse.batch import DEMO, Batch, Loaded, LoadReport, SessionBatch, is_real, source_rank
 from warehouse.intervals import coarsen, local_days, split
 from warehouse.quality.checks import Check
-from warehouse.quality.sample import Part
+from warehouse.quality.sample import ISSUED_AT, Part
 from warehouse.quality.validation import Audit
 from warehouse.revisions import count_outcomes
 from warehouse.seconds import SecondsWriter
@@ -50,7 +50,7 @@ def parts_of(batch: Batch) -> Iterator[Part]:
 
 def _tidy(rows: pd.DataFrame) -> pd.DataFrame:
     columns = {"value": rows["value"].to_numpy(dtype=float, na_value=np.nan)}
-    for name in ("start_utc", "end_utc"):
+    for name in filter(rows.__contains__, ("start_utc", "end_utc", ISSUED_AT)):
         times = pd.DatetimeIndex(rows[name])
         if times.tz is None:
             raise InputError(f"'{name}' has no time zone.")
@@ -73,6 +73,7 @@ class Load:
         self._loaded_at, self._replace, self._wind_solar = loaded_at, replace, wind_solar
         self._audit = Audit(loaded_at, quick, own_checks)
         self._quarters: list[tuple[Part, pd.DataFrame]] = []
+        self._issues: list[tuple[Part, pd.DataFrame]] = []
         self._counts: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
         self._moments: dict[tuple[str, str], list[int]] = defaultdict(list)
         self._notes: list[str] = []
@@ -100,7 +101,9 @@ class Load:
         """Where batches overlap, the preferred source wins, and within it the later batch."""
         by_series: dict[tuple[str, str, str], list[tuple[Part, pd.DataFrame]]] = defaultdict(list)
         for part, rows in zip(parts, self._audit.accepted(parts), strict=True):
-            if len(rows := self._in_quarters(part, rows)):
+            if part.has_issues:
+                self._add_issues(part, rows)
+            elif len(rows := self._in_quarters(part, rows)):
                 key = (part.kind, part.owner, part.series.name)
                 by_series[key].append((part, self._stamped(part, rows)))
         for pieces in by_series.values():
@@ -116,6 +119,16 @@ class Load:
                 )
             self._quarters.append((part, winners))
 
+    def _add_issues(self, part: Part, rows: pd.DataFrame) -> None:
+        if (rows["end_utc"] - rows["start_utc"] < QUARTER_S).any():
+            each = rows.groupby(ISSUED_AT)
+            rows = pd.concat(self._in_quarters(part, own).assign(issued_at=at) for at, own in each)
+            self._notes = list(dict.fromkeys(self._notes))
+        if len(rows):
+            known_at = rows[ISSUED_AT].astype(np.int64)
+            stamps = {"known_at": known_at, "source": part.source, "loaded_at": self._loaded_at}
+            self._issues.append((part, rows[["start_utc", "end_utc", "value"]].assign(**stamps)))
+
     def commit(self, session: Session, writer: SecondsWriter | None) -> LoadReport:
         real = {(part.kind, part.owner) for part, _ in self._quarters if is_real(part.source)}
         real |= {("site", key[0]) for key, own in self._sessions.items() if is_real(own[0].source)}
@@ -127,6 +140,8 @@ class Load:
             self._count(
                 part, merge(session, part.kind, part.owner, part.series, new, self._replace)
             )
+        for part, rows in issues.by_series(self._issues):
+            self._count(part, issues.merge(session, part, rows, self._replace))
         for (site, fleet), batches in self._sessions.items():
             self._commit_sessions(session, site, fleet, batches)
         if writer:

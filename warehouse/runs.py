@@ -52,9 +52,9 @@ def _forecast_rows(issued: Issued) -> pa.Table:
         "end_utc": start + QUARTER_S,
         "quantile": pa.array(np.repeat([np.nan, *QUANTILES], len(forecast.span)), from_pandas=True),
         "value": np.concatenate([forecast.mean, forecast.quantiles.ravel()]),
+        "model": pa.concat_arrays([pa.array(forecast.model_by_quarter)] * (1 + len(QUANTILES))),
     }
-    series = plain_name(forecast.series)
-    return labelled(pa.table(columns), series=series, model=forecast.model)
+    return labelled(pa.table(columns), series=plain_name(forecast.series))
 
 
 class RunRows:

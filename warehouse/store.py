@@ -364,7 +364,8 @@ def _series_owners(site: "str | Site | None") -> dict[str, str]:
     """Whose series a site reads, each with the member's name that qualifies them."""
     if site is None or isinstance(site, str):
         return {site or "": ""}
-    return {name: member.member_name for name, member in site.all_members.items()}
+    members = {name: member.member_name for name, member in site.all_members.items()}
+    return {site.name: ""} | members  # a portfolio's own series are its forecasts of prices
 
 
 def _digest(*names: str) -> str:

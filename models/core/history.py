@@ -71,11 +71,20 @@ class Track:
         )
         if len(self._revised):
             low, high = np.searchsorted(self._revised_quarters, (start, stop))
-            rows = self._revised[low:high]
-            rows = rows[self.known_at[rows] <= moment]
-            rows = rows[np.diff(self.quarters[rows], append=FOREVER) != 0]
+            rows = self._newest(self._revised[low:high], moment)
             out[self.quarters[rows] - span.start] = self.values[rows]
         return out
+
+    def known_since(self, span: range, moment: int) -> Ints:
+        out = np.zeros(len(span), np.int64)
+        edges = np.searchsorted(self.quarters, (span.start, span.stop))
+        rows = self._newest(np.arange(*edges), moment)
+        out[self.quarters[rows] - span.start] = self.known_at[rows]
+        return out
+
+    def _newest(self, rows: Ints, moment: int) -> Ints:
+        rows = rows[self.known_at[rows] <= moment]
+        return rows[np.diff(self.quarters[rows], append=FOREVER) != 0]
 
 
 class SessionTrack(Track):
@@ -141,6 +150,15 @@ class Known:
         """One value per quarter. An hourly price repeats, and an hourly energy is split."""
         track = self._history.tracks.get(series)
         return np.full(len(span), np.nan) if track is None else track.read(span, self.moment)
+
+    def known_since(self, series: str, span: range) -> Ints:
+        """When each value that `read` gives became known, or 0 where there is none."""
+        track = self._history.tracks.get(series)
+        return track.known_since(span, self.moment) if track else np.zeros(len(span), np.int64)
+
+    def has(self, series: str) -> bool:
+        """Whether the series exists. None of its values need be known yet."""
+        return series in self._history.tracks
 
     def value(self, series: str, quarter: int) -> float:
         return float(self.read(series, range(quarter, quarter + 1))[0])

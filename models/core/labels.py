@@ -14,6 +14,7 @@ class LabelKind(StrEnum):
     IMPOSSIBLE_AT_TIMES = "impossible_at_times"
     LOAD_SHIFTING = "load_shifting"
     IMPORTED = "imported"
+    PLUGIN = "plugin"
     LOSS = "loss"
     SAMPLE = "sample"
     OTHER_PERIOD = "other_period"

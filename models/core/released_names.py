@@ -55,6 +55,7 @@ MOVED: dict[str, str] = {
         "models.forecast.day_ahead.released_trees:sum_trees"
     ),
     "models.forecast.derived": "models.forecast.site.derived",
+    "models.forecast.derived:Imported": "models.forecast.overlays.imported:Imported",
     "models.forecast.histograms": "models.forecast.reserves.histograms",
     "models.forecast.interface:ScenarioMethod": "models.site.tables.desk:ScenarioMethod",
     "models.forecast.lasso": "models.forecast.day_ahead.lasso",

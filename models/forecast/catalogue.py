@@ -1,6 +1,8 @@
 """Which model forecasts which series, and the limits that every forecast keeps to."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,10 +11,14 @@ from models.core.sessions import is_arrival_series
 from models.core.timeline import QUARTER_S, Floats
 from models.forecast.day_ahead.model import DayAheadModel
 from models.forecast.interface import PRICE, Forecast
+from models.forecast.overlays.imported import Imported
+from models.forecast.overlays.overlay import Overlay
+from models.forecast.overlays.plugged import Plugged, Predictor
+from models.forecast.overlays.weather import WithWeather
 from models.forecast.reserves.balancing import BalancingModel
 from models.forecast.reserves.capacity import CapacityModel
 from models.forecast.site.arrivals import LikeDays
-from models.forecast.site.derived import Imported, Model, OverSpot
+from models.forecast.site.derived import Model, OverSpot
 from models.forecast.site.own_past import OwnPast
 from models.forecast.site.pattern import DAILY, RUNNING
 from models.forecast.store import Memo, ModelStore
@@ -29,6 +35,17 @@ _NEVER_NEGATIVE_QUARTERS = 28 * 96
 def follows_spot(series: str) -> bool:
     is_market = not series.startswith(SITE_PREFIX)
     return is_market and series != PRICE and market_series(series).unit == "EUR/MWh"
+
+
+def model_key(series: str) -> str:
+    """The key of `[forecast]` that names a series' model."""
+    if series.startswith(SITE_PREFIX):
+        return "site"
+    if describe(series).unit == "EUR/MW/h":
+        return "capacity"
+    if series.endswith("_energy_price"):
+        return "balancing"
+    return "day_ahead" if series == PRICE else "other"
 
 
 def within_limits(known: Known, series: str, span: range, values: Floats) -> Floats:
@@ -51,9 +68,10 @@ class SeriesModels:
         store: ModelStore | None,
         assumed_share: float | None,
         activation_model: ActivationModel | None = None,
+        plugins: Mapping[str, Predictor] | None = None,
     ) -> None:
-        self._settings, self._store, self._assumed_share = settings, store, assumed_share
-        self._activation_model = activation_model
+        self._settings, self._store, self._assumed_share = settings.built_in(), store, assumed_share
+        self._activation_model, self._plugins = activation_model, plugins or {}
         self._made, self._latest = Memo(10_000), Memo(8)
 
     def forecast(self, known: Known, series: str, span: range) -> Forecast:
@@ -70,10 +88,13 @@ class SeriesModels:
         rows = within_limits(known, series, span, np.vstack([raw.mean, raw.quantiles]))
         return replace(raw, mean=rows[0], quantiles=rows[1:])
 
-    def of(self, series: str) -> Model | CapacityModel:
-        if describe(series).unit == "EUR/MW/h":
-            return self.capacity(series)
+    def of(self, series: str) -> Model:
         return self._made.get(series, lambda: self._make(series))
+
+    def overlay(self, series: str) -> Overlay | None:
+        """What lies over a series' built-in model, if anything does."""
+        model = self.of(series)
+        return model if isinstance(model, Overlay) else None
 
     def capacity(self, series: str) -> CapacityModel:
         model, refit_days = self._settings.capacity, self._settings.refit_days
@@ -90,22 +111,39 @@ class SeriesModels:
         )
 
     def _make(self, series: str) -> Model:
+        """A plug-in lies over an imported forecast, that over the weather, and all over a model."""
+        settings, name = self._settings, plain_name(series)
+        if predictor := self._plugins.get(model_key(series)):
+            built_in = self._without_plugins
+            return Plugged(built_in.of(series), predictor, built_in.forecast)
+        model = self._base(series)
+        if inputs := settings.weather.get(name):
+            model = WithWeather(model, inputs, settings.site, settings.refit_days)
+        # One forecast serves both of a day's FCR auctions, unless each has its own.
+        blended = name.removesuffix("_early").removesuffix("_late")
+        source = settings.imported.get(name) or settings.imported.get(blended)
+        return Imported(model, source) if source else model
+
+    def _base(self, series: str) -> Model:
         settings, is_own = self._settings, series.startswith(SITE_PREFIX)
         # A unit's series arrives quarter by quarter, even if its name calls it a forecast.
         is_daily = not is_own and describe(series).timing in ("auction", "day_before")
         schedule = DAILY if is_daily else RUNNING
         name = settings.site if is_own else settings.other
-        model: Model
         if series == PRICE:
-            model = DayAheadModel(settings, self._store)
-        elif is_arrival_series(series):
-            model = LikeDays(series)
-        elif follows_spot(series):
-            model = OverSpot(series, name, schedule, settings.refit_days, self._spot)
-        else:
-            model = OwnPast(series, name, schedule, settings.refit_days)
-        source = settings.imported.get(plain_name(series)) if is_own or series == PRICE else None
-        return Imported(model, source) if source else model
+            return DayAheadModel(settings, self._store)
+        if describe(series).unit == "EUR/MW/h":
+            return self.capacity(series)
+        if is_arrival_series(series):
+            return LikeDays(series)
+        if follows_spot(series):
+            return OverSpot(series, name, schedule, settings.refit_days, self._spot)
+        return OwnPast(series, name, schedule, settings.refit_days)
+
+    @cached_property
+    def _without_plugins(self) -> "SeriesModels":
+        terms = self._store, self._assumed_share, self._activation_model
+        return SeriesModels(self._settings, *terms)
 
     def _spot(self, known: Known, span: range) -> Forecast:
         return self.forecast(known, PRICE, span)

@@ -33,6 +33,11 @@ class Forecast:
     notes: tuple[Label, ...] = ()
     # By quarter, the share of `mean` that came nine times in ten when much was expected.
     firm_share: Floats | None = None
+    models: np.ndarray | None = None  # by quarter, where another fills the gaps of `model`
+
+    @property
+    def model_by_quarter(self) -> np.ndarray:
+        return np.full(len(self.span), self.model) if self.models is None else self.models
 
     @property
     def firm(self) -> Floats:

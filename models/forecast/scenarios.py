@@ -165,6 +165,7 @@ class ScenarioMaker:
     def _premium(self, name: str, draw: Draw, method: ScenarioMethod) -> Floats:
         """The premium over the spot price. It is zero where nothing was activated."""
         price, spot = (read_earlier(self._known, s, self._span, draw.lags) for s in (name, PRICE))
-        if np.isnan(price).all() or (method == "errors" and describe(name).timing != "after_end"):
+        is_forecast = describe(name).timing != "after_end" or self._models.overlay(name)
+        if np.isnan(price).all() or (method == "errors" and is_forecast):
             return self._around_forecast(name, draw) - self._point(PRICE)
         return np.nan_to_num(price - spot)[draw.chosen]

@@ -1,6 +1,6 @@
 """From a site file's content to a `Site`, or to a list of its mistakes."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from pydantic import ValidationError
@@ -10,6 +10,7 @@ from models.markets.countries import rules_in_force, zones
 from models.markets.kinds import MARKETS
 from models.markets.products import reserve_names
 from models.markets.rules import Rule, RuleBook
+from models.markets.series import SERIES
 from models.site.pooling import check_member_list, check_pool_grid, pooled
 from models.site.site import MEMBERS, Site
 from models.site.validation import Mistakes
@@ -40,7 +41,7 @@ def _parse_portfolio(name: str, document: Mapping[str, Any]) -> Site:
     _check_desk(bidder, mistakes)
     with mistakes.collecting():
         check_pool_grid(bidder.grid)
-    mistakes.known_keys(bidder.forecast.imported, {"day_ahead_price"}, "forecast.imported.")
+    _check_forecasts(bidder, (), mistakes)
     mistakes.raise_any()
     check_member_list(bidder.portfolio.members, files)
     sites = {}
@@ -130,13 +131,18 @@ def _check_units(site: Site, mistakes: Mistakes) -> None:
     if not site.units:
         mistakes.add("Every unit has 'enabled = false'. Enable at least one.")
     unread = [series for unit in site.disabled_units.values() for series in unit.own_series()]
-    forecast = {"day_ahead_price", *site.own_series, *unread}
-    mistakes.known_keys(site.forecast.imported, forecast, "forecast.imported.")
+    _check_forecasts(site, (*site.own_series, *unread), mistakes)
     heated = [key for key, unit in site.units.items() if isinstance(unit, HeatDemand)]
     if heated and not any(unit.heat_limit_mw() for unit in site.units.values()):
         mistakes.add(
             f"Nothing makes heat for 'units.{heated[0]}'. Add a boiler, a heat pump or a CHP."
         )
+
+
+def _check_forecasts(site: Site, own: Collection[str], mistakes: Mistakes) -> None:
+    prices = (name for name, each in SERIES.items() if "EUR" in each.unit and not each.by_second)
+    mistakes.known_keys(site.forecast.imported, {*prices, *own}, "forecast.imported.")
+    mistakes.known_keys(site.forecast.weather, set(own), "forecast.weather.")
 
 
 def _check_markets(site: Site, mistakes: Mistakes) -> None:

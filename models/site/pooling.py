@@ -80,7 +80,13 @@ def _forecast_settings(bidder: Site, sites: Sequence[Site]) -> ForecastSettings:
         for series, source in site.forecast.imported.items()
         if series in site.own_series
     }
-    return bidder.forecast.model_copy(update={"imported": bidder.forecast.imported | imported})
+    weather = {
+        qualified(site.name, series): tuple(qualified(site.name, source) for source in inputs)
+        for site in sites
+        for series, inputs in site.forecast.weather.items()
+    }
+    own = {"imported": bidder.forecast.imported | imported, "weather": weather}
+    return bidder.forecast.model_copy(update=own)
 
 
 def _pool_grid(bidder: Site, sites: Sequence[Site]) -> Grid:

@@ -15,7 +15,7 @@ from pipelines.sources.regelleistung import overview
 from pipelines.sources.smard import charts
 from pipelines.sources.smard import exports as smard
 from pipelines.sources.svenska_kraftnat import exports
-from pipelines.sources.tables import frequency, plain, sessions
+from pipelines.sources.tables import forecasts, frequency, plain, sessions
 from pipelines.sources.tables.sheet import Sheet
 from pipelines.sources.tables.table import CellTable, HeaderTest, key_of, listed
 
@@ -33,6 +33,7 @@ class Layout:
 
 
 _SESSIONS = Layout("file", sessions.recognises, sessions.read)
+_FORECASTS = Layout("file", forecasts.recognises, forecasts.read)
 LAYOUTS = (  # the first that fits is taken, and the last also reads users' other tables
     Layout("entsoe", web_export.recognises, web_export.read),
     Layout("energinet", datasets.recognises, datasets.read),
@@ -58,7 +59,7 @@ LAYOUTS = (  # the first that fits is taken, and the last also reads users' othe
 
 
 def is_header(keys: Sequence[str]) -> bool:
-    return any(layout.recognises(keys) for layout in LAYOUTS)
+    return any(layout.recognises(keys) for layout in (*LAYOUTS, _FORECASTS))
 
 
 def read_table(table: CellTable, reading: Reading) -> bool:
@@ -68,6 +69,8 @@ def read_table(table: CellTable, reading: Reading) -> bool:
         layout = LAYOUTS[-1]
     if sessions.is_in(list(table.headings.values()), reading.options):
         layout = _SESSIONS
+    elif layout in (None, LAYOUTS[-1]) and forecasts.is_in(table, reading.options):
+        layout = _FORECASTS
     if layout is None and table.columns:
         if not reading.options.allows_any_layout:
             return False
@@ -77,7 +80,7 @@ def read_table(table: CellTable, reading: Reading) -> bool:
     if layout is None or not len(table):
         reading.note("It has no rows.")
         return True
-    if layout not in (_SESSIONS, LAYOUTS[-1]):
+    if layout not in (_SESSIONS, _FORECASTS, LAYOUTS[-1]):
         _require_as_published(table, layout)
     reading.has_rows = True
     sheet = Sheet(table, reading, layout.source, layout.decimal)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta, timezone, tzinfo
 from functools import cache
 from typing import TYPE_CHECKING
@@ -48,6 +48,9 @@ class Options:
     # names decide.
     demand_series: Sequence[str] | None = None
     fleets: Sequence[str] = ()  # the names of the charging sessions that the site read
+    forecast_of: Mapping[str, str] = field(default_factory=dict)  # its `[forecast.imported]`
+    members: Sequence[str] = ()  # of a portfolio, which itself has only forecasts
+    issued_at: int | None = None  # of a forecast that gives none, in the inbox
 
     def __post_init__(self) -> None:
         if self.zone is not None:

@@ -88,10 +88,11 @@ class Reading:
         self.columns_found: set[str] = set()  # of the headings that `--column` names
         self.has_rows = False  # even if none of them gave a value
         self.sessions: list[SessionBatch] = []  # of charging, which are no series
+        self.forecasts: list[Batch] = []  # whose rows may have issue times
         self._columns: dict[tuple[str, bool], list[_Column]] = defaultdict(list)
 
     def __bool__(self) -> bool:
-        return bool(self._columns or self.sessions)
+        return bool(self._columns or self.sessions or self.forecasts)
 
     @property
     def name(self) -> str:
@@ -161,7 +162,7 @@ class Reading:
 
     def batches(self) -> Iterator[Batch]:
         """One batch a source, or several of about a million rows. They are made on demand."""
-        yield from self.sessions
+        yield from (*self.sessions, *self.forecasts)
         for (source, own), columns in self._columns.items():
             site = self.options.site if own else None
             waiting: list[pd.DataFrame] = []

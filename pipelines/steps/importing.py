@@ -10,6 +10,7 @@ import pandas as pd
 from models.core.errors import InputError
 from models.core.timeline import to_datetime
 from models.site import Site
+from models.site.tables.forecast import is_forecast, point_series
 from models.units.freezer.unit import MEASUREMENTS, Freezer
 from pipelines.sources.archive import IMPORT, Archive, ArchiveEntry
 from pipelines.sources.files import files_in, read_file
@@ -107,15 +108,16 @@ def _for_site(workspace: Workspace, options: Options | None) -> Options:
     if not options.site:
         return options
     site = workspace.site(options.site)
+    forecast = site.forecast.of_member("")
     if members := site.portfolio.members:
-        raise InputError(
-            f"'{site.name}' is a portfolio, and a series belongs to one of its members. "
-            f"Name it, as in --site {members[0]}."
+        return replace_fields(
+            options, site_series=forecast.sources, forecast_of=forecast.imported, members=members
         )
     only = site.own_series[0] if len(site.own_series) == 1 else None
     return replace_fields(
         options,
-        site_series=_series_read(site),
+        site_series=tuple(dict.fromkeys((*_series_read(site), *forecast.sources))),
+        forecast_of=forecast.imported,
         default_series=only,
         demand_series=demand_series(site),
     )
@@ -139,6 +141,7 @@ def _batches(
         }
         for batch in (batch for reading in readings for batch in reading.batches()):
             own |= set(batch.frame["series"].unique()) if batch.site else set()
+            _require_no_members_series(own, options)
             yield batch
         del readings  # before the next file takes its memory
         if on_file:
@@ -150,10 +153,24 @@ def _batches(
         raise InputError(
             " ".join([f"--column names {listed(absent)}, which no file has.", *report.notes[:3]])
         )
-    if unread := ", ".join(sorted(own - set(options.site_series))):
+    others = set(map(point_series, own)) - set(options.site_series)
+    for name in sorted(filter(is_forecast, others)):
+        report.notes.append(
+            f"To use {name}, name it under [forecast.imported] or [forecast.weather]."
+        )
+    if unread := ", ".join(sorted(name for name in others if not is_forecast(name))):
         report.notes.append(
             f"No unit reads {unread}. They read {', '.join(options.site_series) or 'none'}. "
             "To store a column as one of those, add --column HEADING=SERIES."
+        )
+
+
+def _require_no_members_series(own: set[str], options: Options) -> None:
+    """A portfolio's only series are its forecasts of prices."""
+    if options.members and not all(map(is_forecast, own)):
+        raise InputError(
+            f"'{options.site}' is a portfolio, and a measured series belongs to one of its "
+            f"members. Name it, as in --site {options.members[0]}."
         )
 
 
@@ -180,6 +197,7 @@ def _read(file: Path, named: bool, options: Options, report: ImportReport) -> li
         readings = read_file(file, options)
     except UnknownFormatError as error:
         if named:
+            _require_no_members_series({""}, options)
             raise
         report.notes.append(f"Left out: {error.cause}")
         return []

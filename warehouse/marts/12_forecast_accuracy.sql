@@ -1,16 +1,19 @@
 -- Times are joined as milliseconds: 900,000 to a quarter-hour.
 WITH wanted AS (
-    SELECT DISTINCT site, zone, series FROM forecasts
+    -- A portfolio calls a member's series member/series.
+    SELECT *, if(contains(series, '/'), split_part(series, '/', 1), site) AS owner,
+        split_part(series, '/', -1) AS own_name
+    FROM (SELECT DISTINCT site, zone, series FROM forecasts)
 ),
 stored AS (
-    SELECT site, zone, zone AS owner, series, start_utc, end_utc, value, known_at
-    FROM market_data JOIN wanted USING (zone, series)
+    SELECT site, zone, zone AS owner, series AS own_name, series, start_utc, end_utc, value, known_at
+    FROM market_data JOIN (SELECT site, zone, series FROM wanted) USING (zone, series)
     UNION ALL
-    SELECT site, zone, site, series, start_utc, end_utc, value, known_at
-    FROM site_data JOIN wanted USING (site, series)
+    SELECT wanted.site, zone, owner, own_name, wanted.series, start_utc, end_utc, value, known_at
+    FROM site_data JOIN wanted ON site_data.site = owner AND site_data.series = own_name
 ),
 actual AS MATERIALIZED (
-    SELECT site, zone, owner, series, known_at,
+    SELECT site, zone, owner, own_name, series, known_at,
         unnest(range(epoch_ms(start_utc), epoch_ms(end_utc), 900000)) AS start_ms,
         date_trunc('month', timezone('Europe/Copenhagen', start_utc))::DATE AS month,
         value / if(
@@ -35,7 +38,7 @@ scored AS (
         ON week_before.site = now.site AND week_before.zone = now.zone
         AND week_before.series = now.series AND week_before.start_ms = now.start_ms - 7 * 96 * 900000
     LEFT JOIN first_seen
-        ON first_seen.series = now.series AND first_seen.start_ms = now.start_ms
+        ON first_seen.series = now.own_name AND first_seen.start_ms = now.start_ms
         AND first_seen.owner = now.owner
 ),
 errors AS (

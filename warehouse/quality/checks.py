@@ -101,7 +101,8 @@ def _later_copies(sample: Sample, failed: Ints) -> Ints:
     failed = failed[failed > 0]
     value, before = sample["value"][failed], sample["value"][failed - 1]
     same = (value == before) | (np.isnan(value) & np.isnan(before))
-    for column in ("group", "start_utc", "end_utc"):
+    same &= sample.follows_own_group()[failed]
+    for column in ("start_utc", "end_utc"):
         same &= sample[column][failed] == sample[column][failed - 1]
     return failed[same]
 
@@ -118,7 +119,7 @@ def _no_nulls(part: Part) -> list[Expectation]:
 
 
 def _whole_days(part: Part) -> list[Expectation]:
-    continuous = part.series.by_second or not part.series.sparse
+    continuous = part.series.by_second or not (part.series.sparse or part.has_issues)
     return [_at_least("day_covered_h", "day_h")] if continuous else []
 
 

@@ -18,11 +18,15 @@ from models.markets.series import Series
 from warehouse.intervals import local_days
 
 HOUR_S = 3600
+ISSUED_AT = "issued_at"
 
 
 @dataclass(frozen=True)
 class Part:
-    """One series of one batch. `rows` has `start_utc` and `end_utc` as moments, `value`, `line`."""
+    """One series of one batch. `rows` has `start_utc` and `end_utc` as moments, `value`, `line`.
+
+    The rows of a forecast may have `issued_at` too. Each issue is then checked as a run of its own.
+    """
 
     kind: str  # "market" or "site"
     owner: str
@@ -37,18 +41,23 @@ class Part:
         return {"start_utc": start.min(), "end_utc": max(start.max(), end.max())}
 
     @property
+    def has_issues(self) -> bool:
+        return ISSUED_AT in self.rows
+
+    @property
     def labels(self) -> dict[str, Any]:
         names = {"owner": self.owner, "series": self.series.name}
         return names | {"source": self.source, "origin": self.origin}
 
 
 def stacked(parts: Sequence[Part]) -> pd.DataFrame:
-    """The rows of all parts, sorted by `group` (the part's number), then by time and value."""
+    """The rows of all parts, sorted by `group` (the part's number), issue, time and value."""
     pieces = []
     for number, part in enumerate(parts):
         rows = part.rows
-        if not (np.diff(rows["start_utc"]) > 0).all():
-            rows = rows.iloc[np.lexsort([rows[c] for c in ("value", "end_utc", "start_utc")])]
+        if part.has_issues or not (np.diff(rows["start_utc"]) > 0).all():
+            order = ("value", "end_utc", "start_utc", ISSUED_AT)
+            rows = rows.iloc[np.lexsort([rows[column] for column in order if column in rows])]
         pieces.append(rows.assign(group=np.int32(number)))
     return pd.concat(pieces, ignore_index=True)
 
@@ -65,8 +74,16 @@ class Sample:
     def by_row(self, fact: Callable[[Series], float]) -> np.ndarray:
         return np.array([fact(series) for series in self.series])[self["group"]]
 
+    @cached_property
+    def runs(self) -> np.ndarray:
+        """A number for each run in time: a part, or one issue of it."""
+        if ISSUED_AT not in self.rows:
+            return self["group"]
+        keys = self["group"], np.nan_to_num(self[ISSUED_AT])
+        return np.cumsum(np.diff(keys, prepend=-1).any(axis=0))
+
     def follows_own_group(self) -> np.ndarray:
-        return np.diff(self["group"], prepend=-1) == 0
+        return np.diff(self.runs, prepend=-1) == 0
 
     def values(self) -> pd.DataFrame:
         return _table(value=self["value"])
@@ -76,7 +93,7 @@ class Sample:
         return _table(start_utc=start, end_utc=end, duration_s=end - start, value=self["value"])
 
     def starts(self) -> pd.DataFrame:
-        return _table(part=self["group"], start_utc=self["start_utc"])
+        return _table(part=self.runs, start_utc=self["start_utc"])
 
     def steps(self) -> pd.DataFrame:
         """Each interval beside its edges rounded down to the quarter, or to its own finer step."""
@@ -94,7 +111,7 @@ class Sample:
         follows, start, end = self.follows_own_group(), self["start_utc"], self["end_utc"]
         reached = end
         if (np.diff(end)[follows[1:]] < 0).any():
-            reached = self.rows.groupby("group")["end_utc"].cummax().to_numpy()
+            reached = self.rows.groupby(self.runs)["end_utc"].cummax().to_numpy()
         return _table(
             start_utc=start,
             end_utc=end,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.core.history import Known
-from models.core.timeline import QUARTER_S, Floats
+from models.core.timeline import QUARTER_S, Floats, Ints
 from models.forecast import wall_clock
 from models.forecast.draws import Draw
 from models.forecast.interface import QUANTILES, Forecast, Outcomes
@@ -54,6 +54,10 @@ class CapacityModel:
         quantiles = np.where(place > 0, between, 0.0)
         median = quantiles[QUANTILES.index(0.5)]
         return Forecast(self.series, span, outcomes.model, median, quantiles, outcomes.notes)
+
+    def errors(self, known: Known, span: range, lags: Ints) -> Floats:
+        ahead = self._project(known, span)[0]
+        return _to_price(ahead.point + ahead.errors(lags), ahead) - _to_price(ahead.point, ahead)
 
     def paths(self, known: Known, span: range, draw: Draw) -> Floats:
         """Each scenario's prices. It follows a past day, and is zero where that day bought none."""

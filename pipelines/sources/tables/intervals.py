@@ -51,10 +51,9 @@ def _by_group(
     times: Ints, groups: np.ndarray, lengths_of: Callable[[Ints, int], Ints]
 ) -> Ints | None:
     lengths = np.zeros(len(times), np.int64)
-    for group in np.unique(groups):
-        rows = np.flatnonzero((groups == group) & (times != NO_TIME))
-        if not len(rows):
-            continue
+    timed = np.flatnonzero(times != NO_TIME)
+    for places in pd.Series(timed).groupby(groups[timed]).indices.values():
+        rows = timed[places]
         moments, index = np.unique(times[rows], return_inverse=True)
         step = usual_step(moments) or usual_step(np.unique(times[times != NO_TIME]))
         if step is None or step < 1 or DAY_S % step:

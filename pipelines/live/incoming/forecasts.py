@@ -1,0 +1,84 @@
+"""Forecasts in the inbox, which go through the reader of `flexdesk import`."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import pandas as pd
+
+from models.core.errors import InputError, suggest
+from models.core.history import unqualified
+from models.site import Site
+from models.site.tables.forecast import is_forecast, point_series
+from models.trading import reported
+from pipelines.live.incoming.table import CLOCK_SLACK_S, InboxTable
+from pipelines.sources.files import read_file
+from pipelines.sources.options import Options
+from pipelines.sources.reading import Reading
+from pipelines.sources.tables import forecasts
+from pipelines.sources.tables.table import key_of, series_name
+from pipelines.workspace.clock import shown
+from warehouse.batch import Batch
+
+_MEMBER = "member"
+
+
+def forecasts_in(table: InboxTable, site: Site, now: int) -> list[Batch]:
+    """Empty if the file holds something else. A file without issue times counts from `now`."""
+    owner = _owner(table, site)
+    flags = site.live.readings.model_dump(include={"timezone", "dates", "decimal"})
+    own = site.forecast.of_member(owner.member_name)
+    options = Options(
+        owner.name, site_series=own.sources, forecast_of=own.imported, issued_at=now, **flags
+    )
+    readings: list[Reading] = []
+    if _holds_forecasts(table, owner):
+        try:
+            readings = read_file(table.path, options, table.name)
+        except InputError as error:
+            advice = " In the inbox, head each column with the name of its series."
+            raise InputError(f"{error}{advice if '--' in str(error) else ''}") from None
+    elif site.forecast.sources and not table.headings:  # only reading a workbook shows its kind
+        with suppress(InputError):
+            readings = read_file(table.path, replace(options, issued_at=None), table.name)
+    batches = [batch for reading in readings for batch in reading.forecasts]
+    for batch in batches:
+        _require_usable(batch, own.sources, now)
+    return batches
+
+
+def _holds_forecasts(table: InboxTable, owner: Site) -> bool:
+    """A file that also has readings is one of readings, unless it has issue times."""
+    names = set(map(series_name, table.headings))
+    measured = {reported.METERED, *(unqualified(series)[1] for series in owner.own_series)}
+    if forecasts.recognises(list(map(key_of, table.headings))):
+        return True
+    return bool(owner.forecast.sources) and any(map(is_forecast, names)) and not names & measured
+
+
+def _owner(table: InboxTable, site: Site) -> Site:
+    """The member that a column `member` names. Without it, the forecast is the site's own."""
+    named = set(table.words(_MEMBER)) - {""}
+    if not site.portfolio.members or not named or not _holds_forecasts(table, site):
+        return site
+    if len(named) > 1:
+        raise InputError(f"{table.name} has forecasts for several members. Send a file for each.")
+    if (name := named.pop()) not in site.members:
+        raise InputError(f"{table.name}: '{name}' is no member. {suggest(name, site.members)}")
+    return site.members[name]
+
+
+def _require_usable(batch: Batch, sources: tuple[str, ...], now: int) -> None:
+    rows = batch.frame
+    for name in map(point_series, rows["series"].unique() if batch.site else ()):
+        if name not in sources:
+            raise InputError(
+                f"{batch.origin}: '{batch.site}' reads no forecast '{name}'. Name it under "
+                f"[forecast.imported]. {suggest(name, sources)} In a portfolio, a member's "
+                "forecast needs a column 'member'."
+            )
+    issued = pd.DatetimeIndex(rows.get(forecasts.ISSUED_AT, [])).as_unit("s").asi8
+    if len(issued) and issued.max() > now + CLOCK_SLACK_S:
+        raise InputError(
+            f"{batch.origin}, line {rows['line'].iloc[issued.argmax()]}: the issue time "
+            f"{shown(int(issued.max()))} has not come yet. Check the time zone."
+        )
