@@ -84,7 +84,8 @@ def read(sheet: Sheet) -> None:
     timing = Timing(values)
     columns = columns_of(values, [each for each in channels_of(timing) if each.has_figures])
     groups = keys.assign(one=0).groupby([*keys, "one"], observed=True).ngroup().to_numpy()
-    periods = timing.periods(groups, np.isnan([each.channel.values for each in columns]).all(0))
+    blank = np.asarray(np.isnan([each.channel.values for each in columns]).all(axis=0))
+    periods = timing.periods(groups, blank)
     rows = pd.concat([_rows(column, periods, keys) for column in columns], ignore_index=True)
     for series, own in rows.groupby("series", sort=False):
         _add(sheet, str(series), own)
