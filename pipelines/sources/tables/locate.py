@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import groupby, pairwise
 
 from pipelines.sources.measures import find_unit, is_bare_unit
-from pipelines.sources.tables.table import PADDING
+from pipelines.sources.tables.table import PADDING, key_of
 from pipelines.sources.tables.vocabulary import (
     DATED_CELL,
     DAY,
@@ -33,6 +33,7 @@ class Location:
     headings: list[str]
     names_time: bool  # whether the heading above the dates is a word for time
     dated_rows: int
+    earlier_table: Sequence[int] = ()  # the dated rows of one with other columns, above this one
 
     def overrules(self, known_header: int | None) -> bool:
         """Account details above the table may pass for known headings, as `Start;End` would."""
@@ -80,7 +81,8 @@ def _locate(rows: dict[int, list[str]], is_time: Callable[[str], object]) -> Loc
         header = _other_header({i: row for i, row in rows.items() if i < dated[0]}, rows[dated[0]])
     body = next(index for index in dated if header is None or index > header)
     headings = _headings([] if header is None else rows[header], rows[body])
-    return Location(header, body, headings, names_time, len(dated))
+    earlier = [run for run in runs if len(run) > 2 and run[-1] < (header or 0)]
+    return Location(header, body, headings, names_time, len(dated), earlier[-1] if earlier else ())
 
 
 def _is_headings(row: Row) -> bool:
@@ -112,7 +114,8 @@ def _named_header(
 def _heads_like(rows: dict[int, list[str]], index: int, headings: Row, dated: set[int]) -> bool:
     """Files may be joined, also with other quantities under the same heading of time."""
     row = rows[index]
-    is_alike = row[0] == headings[0] and list(map(bool, row)) == list(map(bool, headings))
+    is_alike = key_of(row[0]) == key_of(headings[0])
+    is_alike &= list(map(bool, row)) == list(map(bool, headings))
     return row == headings or (is_alike and _is_headings(row) and {index + 1, index + 2} <= dated)
 
 

@@ -109,9 +109,13 @@ class CellTable:
 
     def set_surroundings(self, preamble: Sequence[Sequence[str]], units: Sequence[str]) -> None:
         self.preamble = [[cell.strip(PADDING) for cell in row] for row in preamble]
+        self.units = {key: "".join(units[n : n + 1]) for key, n in self._positions.items()}
+        self.set_above(self.preamble)
+
+    def set_above(self, rows: Sequence[Sequence[str]]) -> None:
         for key, n in self._positions.items():
-            self.above[key] = [row[n] for row in self.preamble if any(row[n : n + 1])]
-            self.units[key] = "".join(units[n : n + 1])
+            cells = ("".join(row[n : n + 1]).strip(PADDING) for row in rows)
+            self.above[key] = list(filter(None, cells))
 
     def subset(self, rows: Mask, headings: Sequence[str] | None = None) -> "CellTable":
         part, keep = copy(self), pa.array(rows)

@@ -161,6 +161,15 @@ def test_meters_one_under_the_other_are_kept_apart(titles):
     assert read(first + second, column=["4711=load_mw", "4712=load_mw"]).values() == [3, 5]
 
 
+def test_a_later_table_is_never_taken_for_an_earlier_one():
+    first = lines("Meter;Hall A") + table("Time;MW", 1, 2, 3)
+    second = lines("Meter;Hall B") + table("TIME;MW", 4, 5, 6)
+    assert read(first + second, column=["Hall A=load_mw"]).values() == [1, 2, 3]
+    other = second.replace("TIME", "Timestamp")
+    assert "no column 'Hall A'" in refused(first + other, column=["Hall A=load_mw"])
+    assert "Left out another table" in read(first + other).notes
+
+
 def test_pages_of_one_table_are_joined():
     pages = [lines(f"Blatt {n}") + table("Zeit;MW", n, n, first=30 * n) for n in range(3)]
     assert periods(read("".join(pages))) == steady([0, 0, 1, 1, 2, 2], 15)
