@@ -1,6 +1,6 @@
 """The energy that a run leaves in stores and backlogs, which no ledger line prices.
 
-It is valued at what it costs to replace, with one price per unit for the whole run. A price that
+It is valued at what it will spare or bring, with one price per unit for the whole run. A price that
 changed from day to day would add a gain or loss on the energy that merely stayed in store.
 """
 
@@ -17,8 +17,11 @@ from models.units.base import Unit
 from models.units.battery import Battery
 from models.units.demand import DEMAND, HeatDemand
 from models.units.freezer.unit import Freezer
+from models.units.heat_source import HeatSource
 from models.units.heat_storage import HeatStorage
 from models.units.shiftable_load import BACKLOG, ShiftableLoad
+
+_ANY_DAY = day_span(date(2025, 1, 1))
 
 
 def stored_mwh(site: Site, state: PlantState) -> dict[str, float]:
@@ -36,18 +39,22 @@ def stored_mwh(site: Site, state: PlantState) -> dict[str, float]:
     return stored
 
 
-def replacement_prices(site: Site, truth: Known, days: Sequence[date]) -> dict[str, float]:
-    """By unit, the EUR that one more MWh in store costs on the mean of these days."""
-    power_eur = {day: _power_prices(site, truth, day_span(day)) for day in days}
-    prices = {}
-    for name in stored_mwh(site, site.initial_state()):
-        unit = site.units[name]
-        if isinstance(unit, HeatStorage):
-            daily = [_marginal_heat_cost(site, truth, day, power_eur[day]) for day in days]
-        else:
-            daily = [_recharge_cost(unit, day_span(day), power_eur[day]) for day in days]
-        known = [price for price in daily if not np.isnan(price)]
-        prices[name] = float(np.mean(known)) if known else np.nan
+def replacement_prices(
+    site: Site, truth: Known, days: Sequence[date], end: PlantState | None = None
+) -> dict[str, float]:
+    """By unit, the EUR that one more MWh in store is worth on the mean of these days.
+
+    `end` is the state that the run ended in. The fuller a tank, the more of a further MWh is lost.
+    """
+    start_mwh = stored_mwh(site, site.initial_state())
+    end_mwh, prices = start_mwh | stored_mwh(site, end or {}), {}
+    for member in site.members.values():
+        for name, unit in ((n, unit) for n, unit in member.units.items() if n in start_mwh):
+            if isinstance(unit, HeatStorage):
+                level_mwh = (start_mwh[name] + end_mwh[name]) / 2
+                prices[name] = _heat_worth(member, unit, level_mwh, truth, days)
+            else:
+                prices[name] = _power_worth(member, unit, truth, days)
     return prices
 
 
@@ -55,36 +62,76 @@ def _power_prices(site: Site, truth: Known, span: range) -> Floats:
     return site.grid.import_price(span, truth.read("day_ahead_price", span))
 
 
-def _recharge_cost(unit: Unit, span: range, power_eur: Floats) -> float:
-    """The mean power price in the hours in which the unit may draw.
+def _power_worth(site: Site, unit: Unit, truth: Known, days: Sequence[date]) -> float:
+    """A backlog costs the mean price of the hours in which it can be served.
 
-    For a battery, losses put the cost of refilling above that price and the income from emptying
-    as far below it.
+    A battery's energy brings the mean price less losses and wear, and nothing if that is a loss.
+    It spares a purchase only where the site has a use for power, and is sold otherwise.
     """
-    if isinstance(unit, ShiftableLoad):
-        power_eur = power_eur[unit.window(span)[0]]
-    return float(power_eur.mean()) if len(power_eur) else np.nan
+    is_sold = isinstance(unit, Battery) and not _uses_power(site)
+    daily = []
+    for span in map(day_span, days):
+        eur = _power_prices(site, truth, span)
+        if is_sold:
+            spot_eur = truth.read("day_ahead_price", span)
+            eur = spot_eur - site.grid.tariffs(span, spot_eur=spot_eur)[1]
+        if isinstance(unit, ShiftableLoad):
+            eur = eur[unit.window(span)[0]]
+        if len(eur) and not np.isnan(eur).any():
+            daily.append(eur.mean())
+    mean_eur = float(np.mean(daily)) if daily else np.nan
+    if isinstance(unit, Battery):
+        return float(np.maximum(mean_eur - unit.wear_eur_per_mwh, 0) * unit.discharge_efficiency)
+    return mean_eur
 
 
-def _marginal_heat_cost(site: Site, truth: Known, day: date, power_eur: Floats) -> float:
-    """The cost of the last MWh when the day's demand is met from the cheapest units and hours."""
+def _uses_power(site: Site) -> bool:
+    ones = np.ones(len(_ANY_DAY))
+    profiles = site.profiles(_ANY_DAY, lambda series: ones)
+    others = (name for name, unit in site.units.items() if not isinstance(unit, Battery))
+    return any(np.max(site.units[name].power_range(profiles[name])[1]) > 0 for name in others)
+
+
+def _heat_worth(
+    site: Site, tank: HeatStorage, level_mwh: float, truth: Known, days: Sequence[date]
+) -> float:
+    """The heat that it spares, weighted by each day's demand. Without demand, nothing.
+
+    While a demand of D MW draws down a level L that loses the share k an hour, the last MWh
+    shrinks to D / (D + k L) before it is used.
+    """
+    known = [each for day in days if (each := _marginal_heat(site, truth, day))]
+    if not known:
+        return np.nan
+    demands_mw, costs_eur = np.transpose(known)
+    if not (demand_mw := demands_mw.mean()) > 0:
+        return 0.0
+    used_share = demand_mw / (demand_mw + tank.loss_share_per_h * level_mwh)
+    return float(used_share * (demands_mw / demands_mw.sum()) @ costs_eur)
+
+
+def _marginal_heat(site: Site, truth: Known, day: date) -> tuple[float, float] | None:
+    """A day's mean demand in MW, and the cost of its last MWh from the cheapest units and hours.
+
+    Heat that must be taken comes first, and taking less of it saves nothing.
+    """
     span = day_span(day)
+    power_eur = _power_prices(site, truth, span)
     series = {name: truth.read(site_series(name), span) for name in site.own_series}
     if np.isnan(power_eur).any() or any(np.isnan(values).all() for values in series.values()):
-        return np.nan
+        return None
     filled = {name: np.nan_to_num(v, nan=float(np.nanmean(v))) for name, v in series.items()}
-    demand_mw, offers = 0.0, []
+    demand_mw, offers = 0.0, [(np.zeros(1), np.zeros(1))]
     for name, profile in site.profiles(span, filled.__getitem__).items():
         if isinstance(unit := site.units[name], HeatDemand):
             demand_mw += profile[DEMAND].sum()
         elif offer := unit.heat_offer(profile, power_eur):
-            offers.append(offer)
-    if not offers:
-        return 0.0
+            is_forced = isinstance(unit, HeatSource) and not unit.curtailable
+            offers.append((offer[0], offer[1] * (not is_forced)))
     most_mw, cost_eur = np.concatenate(offers, axis=1)
     order = np.argsort(cost_eur)
     last = min(int(np.searchsorted(np.cumsum(most_mw[order]), demand_mw)), len(order) - 1)
-    return max(float(cost_eur[order[last]]), 0.0)
+    return demand_mw / len(span), max(float(cost_eur[order[last]]), 0.0)
 
 
 def battery_cycles(site: Site, name: str, deliveries: Iterable[Delivery]) -> float | None:

@@ -10,10 +10,21 @@ from models.core.records import LEVEL, Delivery, Entry, Journal, Statement, Unit
 from models.core.timeline import day_span
 from pipelines.examples import example_site
 from pipelines.replay.summary import replay, summarise
-from tests.support.sites import AFRR, BATTERY, DAY, START, daily_history, heating, site_of, truth
+from tests.support.sites import (
+    AFRR,
+    BATTERY,
+    DAY,
+    START,
+    TANK,
+    daily_history,
+    heating,
+    site_of,
+    truth,
+)
 
 NEXT = DAY + timedelta(1)
 NIGHT_AND_DAY = [20] * 6 + [50] * 12 + [110] * 6
+WASTE = {"type": "heat_source", "daily_mw": 3, "cost_eur_per_mwh": 30}
 DEPOT = {"type": "shiftable_load", "daily_mw": 1, "shift_mw": 3, "from_hour": 18, "to_hour": 6}
 
 
@@ -32,6 +43,31 @@ def test_stored_heat_is_worth_the_dearest_heat_that_the_day_needs(demand_mw, wor
     gas = {"type": "fuel_boiler", "max_mw": 2, "efficiency": 1, "fuel_eur_per_mwh": 80}
     site = heating(units={"gas": gas, "town": {"type": "heat_demand", "daily_mw": demand_mw}})
     assert replacement_prices(site, truth(day_ahead_price=NIGHT_AND_DAY), [DAY]) == {"tank": worth}
+
+
+@pytest.mark.parametrize(
+    ("units", "worth"),
+    [
+        ({"town": {"type": "heat_demand", "daily_mw": 0}}, 0),
+        ({"tank": TANK | {"loss_share_per_h": 0.25}}, 50 * 2 / (2 + 0.25 * 8)),
+        ({"waste": WASTE}, 30),
+        ({"waste": WASTE | {"curtailable": False}}, 0),
+    ],
+)
+def test_stored_heat_is_worth_only_what_a_demand_will_use(units, worth):
+    prices = replacement_prices(heating(units=units), truth(day_ahead_price=50), [DAY])
+    assert prices == {"tank": worth}
+
+
+@pytest.mark.parametrize(
+    ("wear", "others", "worth"),
+    [(10, {}, 0.8 * 35), (10, {"ev": DEPOT}, 0.8 * 60), (80, {"ev": DEPOT}, 0)],
+)
+def test_a_battery_s_energy_is_worth_its_use_or_sale_less_wear_and_losses(wear, others, worth):
+    battery = BATTERY | {"wear_eur_per_mwh": wear, "discharge_efficiency": 0.8}
+    grid = {"import_tariff_eur_per_mwh": 20, "export_tariff_eur_per_mwh": 5}
+    site = site_of({"b": battery} | others, grid=grid)
+    assert replacement_prices(site, truth(day_ahead_price=50), [DAY])["b"] == pytest.approx(worth)
 
 
 def test_a_backlog_costs_the_price_and_tariff_of_the_hours_in_which_it_can_be_served():
