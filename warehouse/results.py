@@ -33,6 +33,14 @@ class AloneDay:
 
 
 @dataclass(frozen=True)
+class Fingerprints:
+    """What produced a backtest. Runs of one strategy that agree in both have the same result."""
+
+    code_fingerprint: str
+    input_fingerprint: str
+
+
+@dataclass(frozen=True)
 class Run:
     """One named history of decisions at one site."""
 
@@ -44,6 +52,7 @@ class Run:
     assessment: "Assessment | None" = None
     baseline: Baseline | None = None
     alone: Sequence[AloneDay] = ()
+    fingerprints: Fingerprints | None = None
 
 
 @dataclass(frozen=True)
@@ -148,6 +157,7 @@ class SweepPoint:
     error: str = ""  # why it has no run
     reference: str | None = None  # the run that it is compared with; None is the first
     investment_eur: float | None = None  # what all its units cost to build
+    calendar_charges_eur_per_year: float | None = None  # a cost is negative
 
 
 @dataclass(frozen=True)

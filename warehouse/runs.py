@@ -143,6 +143,7 @@ class RunRows:
             "last_day": max(days, default=None),
             "assumptions": sorted(notes),
         }
+        row |= asdict(run.fingerprints) if run.fingerprints else {}
         session.insert("runs", labelled([row | stamp()], **self._names), ("run", "site"))
         session.replace("run_labels", label_rows(notes), **self._names)
 

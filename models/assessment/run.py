@@ -7,6 +7,7 @@ from math import isnan
 
 from models.assessment.exposure import MarketShare, best_quarters_eur, market_shares
 from models.assessment.stores import battery_cycles, replacement_prices, stored_mwh
+from models.assessment.yearly import calendar_charges_by_day
 from models.core.history import History, Known
 from models.core.labels import Label, LabelKind
 from models.core.records import Delivery, Journal, Statement
@@ -31,6 +32,7 @@ class AssessedDay:
     double_impact_net_eur: float | None
     stored_eur: float | None  # the worth of the day's rise in stores, less that in backlogs
     best_quarters_eur: float
+    calendar_charges_eur: float | None = None  # the part of `net_eur` that `yearly.py` scales
 
 
 @dataclass(frozen=True)
@@ -73,10 +75,14 @@ def assess(site: Site, journal: Journal, history: History) -> Assessment:
         for scale in (0, 2)
     )
     last_of_day = _last_of_day(journal)
-    prices = _store_prices(site, truth, list(last_of_day))
+    prices = _store_prices(site, truth, last_of_day)
     stored, best = _stored_eur(site, last_of_day, prices), best_quarters_eur(complete, truth)
+    charges = calendar_charges_by_day(site, journal.deliveries, truth)
     days = (
-        AssessedDay(day, eur, no_impact.get(day), double.get(day), stored.get(day), best[day])
+        AssessedDay(
+            *(day, eur, no_impact.get(day), double.get(day), stored.get(day), best[day]),
+            calendar_charges_eur=charges.get(day, 0.0),
+        )
         for day, eur in net.items()
     )
     stores = _store_changes(site, journal.deliveries, prices, len(last_of_day)) if stored else ()
@@ -86,13 +92,15 @@ def assess(site: Site, journal: Journal, history: History) -> Assessment:
 def daily_stored_eur(site: Site, journal: Journal, history: History) -> dict[date, float | None]:
     """Each day's `stored_eur`, without the rest of the assessment."""
     last_of_day = _last_of_day(journal)
-    prices = _store_prices(site, history.latest(), list(last_of_day))
+    prices = _store_prices(site, history.latest(), last_of_day)
     return _stored_eur(site, last_of_day, prices)
 
 
-def _store_prices(site: Site, truth: Known, days: list[date]) -> dict[str, float]:
-    by_member = (replacement_prices(member, truth, days) for member in site.members.values())
-    return {unit: price for prices in by_member for unit, price in prices.items()}
+def _store_prices(
+    site: Site, truth: Known, last_of_day: Mapping[date, Delivery]
+) -> dict[str, float]:
+    end = last_of_day[max(last_of_day)].state if last_of_day else None
+    return replacement_prices(site, truth, list(last_of_day), end)
 
 
 def _last_of_day(journal: Journal) -> dict[date, Delivery]:

@@ -12,6 +12,7 @@ from itertools import product
 from math import prod
 from typing import Any
 
+from models.assessment.yearly import calendar_charges_per_year
 from models.core.errors import FlexdeskError, InputError, MissingDataError, suggest
 from models.forecast.store import MemoryModelStore
 from models.site import Site
@@ -57,6 +58,7 @@ class VariantResult:
     unserved_mwh: float = 0.0
     stored_mwh: float = 0.0  # the rise of all stores, less that of all backlogs
     labels: list[str] = field(default_factory=list)
+    calendar_charges_eur_per_year: float | None = None
 
 
 def parse_variations(options: Iterable[str]) -> dict[str, list[Any]]:
@@ -205,7 +207,14 @@ def _points(results: list[VariantResult]) -> Iterator[SweepPoint]:
     for result, cost in zip(results, costs, strict=True):
         variant, error = result.variant, str(result.error or "")
         investment = cost if is_priced else None
-        yield SweepPoint(variant.run, variant.settings, error, variant.reference, investment)
+        yield SweepPoint(
+            variant.run,
+            variant.settings,
+            error,
+            variant.reference,
+            investment,
+            result.calendar_charges_eur_per_year,
+        )
 
 
 def _jobs(workspace: Workspace, sweep: Sweep, portable: bool) -> Iterator[Job | FlexdeskError]:
@@ -216,22 +225,26 @@ def _jobs(workspace: Workspace, sweep: Sweep, portable: bool) -> Iterator[Job | 
             yield error
 
 
-def _simulate(job: Job | FlexdeskError) -> Simulation | FlexdeskError:
+def _simulate(job: Job | FlexdeskError) -> tuple[Simulation, float] | FlexdeskError:
+    """The backtest, and its calendar charges for a year."""
     if isinstance(job, FlexdeskError):
         return job
     try:
-        return simulate(job, _MODELS)
+        simulation = simulate(job, _MODELS)
     except FlexdeskError as error:
         return error
+    deliveries, truth = simulation.journal.deliveries, job.history.latest()
+    return simulation, calendar_charges_per_year(job.site, deliveries, truth)
 
 
 def _store(
-    workspace: Workspace, variant: Variant, outcome: Simulation | FlexdeskError
+    workspace: Workspace, variant: Variant, computed: tuple[Simulation, float] | FlexdeskError
 ) -> VariantResult:
-    if isinstance(outcome, FlexdeskError):
-        return VariantResult(variant, outcome)
+    if isinstance(computed, FlexdeskError):
+        return VariantResult(variant, computed)
+    outcome, charges = computed
     report = store_simulation(workspace, outcome, variant.run)
     stores = outcome.assessment.stores if outcome.assessment else ()
     stored = sum(store.end_mwh - store.start_mwh for store in stores)
     unserved = sum(delivery.unserved_mwh for delivery in outcome.journal.deliveries)
-    return VariantResult(variant, None, unserved, stored, report.labels)
+    return VariantResult(variant, None, unserved, stored, report.labels, charges)

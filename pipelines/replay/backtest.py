@@ -13,15 +13,16 @@ from models.core.timeline import days_span
 from models.forecast.store import ModelStore
 from models.site import Site
 from pipelines.replay.alone import NOT_COMPARED_NOTICE, backtest_alone
-from pipelines.replay.baseline import run_baseline, stored_baseline
+from pipelines.replay.baseline import baseline_fingerprints, run_baseline, stored_baseline
 from pipelines.replay.engine import Replay, history_span
 from pipelines.replay.members import member_shares
 from pipelines.replay.needs import doubts, require_data
+from pipelines.replay.provenance import fingerprints
 from pipelines.replay.strategies import STRATEGIES
 from pipelines.replay.strategy_names import BASELINE, DEFAULT_STRATEGY
 from pipelines.replay.summary import Summary, summarise
 from pipelines.workspace import LIVE_RUN, Workspace, check_name
-from warehouse.results import AloneDay, Baseline, Figures, Issued, MemberShare, Run
+from warehouse.results import AloneDay, Baseline, Figures, Fingerprints, Issued, MemberShare, Run
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,11 @@ class Job:
         return runs * ((self.last - self.first).days + 1)
 
     @property
+    def fingerprints(self) -> Fingerprints:
+        of = baseline_fingerprints if self.strategy == BASELINE else fingerprints
+        return of(self.site, self.history, self.first, self.last)
+
+    @property
     def doubts(self) -> list[str]:
         return doubts(self.site, self.history, days_span(self.first, self.last))
 
@@ -54,6 +60,7 @@ class Simulation:
     assessment: Assessment | None = None
     baseline: Baseline | None = None
     alone: Sequence[AloneDay] = ()  # of a portfolio's members
+    fingerprints: Fingerprints | None = None
 
 
 @dataclass(frozen=True)
@@ -120,7 +127,7 @@ def with_baseline(workspace: Workspace, job: Job) -> Job:
     """The job, extended by the spot-only run that its saving is measured against."""
     if job.strategy == BASELINE:
         return job
-    stored = stored_baseline(workspace.warehouse, job.site, job.first, job.last)
+    stored = stored_baseline(workspace.warehouse, job.site, job.first, job.last, job.history)
     return replace(job, needs_baseline=True, stored_baseline=stored)
 
 
@@ -148,7 +155,15 @@ def simulate(
     elif job.site.portfolio.members:
         journal.assumptions.add(NOT_COMPARED_NOTICE)
     return Simulation(
-        job.site, job.strategy, journal, forecasts, members, assessment, baseline, alone
+        job.site,
+        job.strategy,
+        journal,
+        forecasts,
+        members,
+        assessment,
+        baseline,
+        alone,
+        job.fingerprints,
     )
 
 
@@ -160,6 +175,7 @@ def store_simulation(workspace: Workspace, simulation: Simulation, run: str) -> 
         assessment=simulation.assessment,
         baseline=simulation.baseline,
         alone=simulation.alone,
+        fingerprints=simulation.fingerprints,
     )
     warehouse.save_run(stored, simulation.journal, simulation.forecasts, replace=True)
     if simulation.members:

@@ -3,10 +3,8 @@
 It is kept with the backtest and not as a run of its own, so it adds nothing to `runs` or `ledger`.
 """
 
-import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from datetime import date
-from typing import Any
 
 from models.assessment.run import assess
 from models.core.errors import FlexdeskError
@@ -16,38 +14,32 @@ from models.core.records import Journal
 from models.forecast.store import ModelStore
 from models.site import Site
 from pipelines.replay.engine import Replay, history_span
+from pipelines.replay.provenance import code_fingerprint, fingerprints
 from pipelines.replay.strategy_names import BASELINE
 from pipelines.replay.summary import complete_days
-from warehouse.results import Baseline
-from warehouse.runs import stamp
+from warehouse.results import Baseline, Fingerprints
 from warehouse.store import Warehouse
 
 _NOTICEABLE_MWH = 0.001
 
 
-def stored_baseline(warehouse: Warehouse, site: Site, first: date, last: date) -> Journal | None:
-    """A stored spot-only backtest that a new one would only repeat.
-
-    That takes the same days, site file and version of flexdesk, and no data loaded since.
-    """
-    span, wanted = history_span(site, first, last), _without_markets(site.document())
-    for run in warehouse.runs(site=site.name).itertuples():
-        if (
-            (run.strategy, run.mode, run.version) == (BASELINE, "backtest", stamp()["version"])
-            and (run.first_day, run.last_day) == (first, last)
-            and _without_markets(json.loads(run.site_file)) == wanted
-            and warehouse.is_assessed(run.run, site.name)
-            and all(
-                (warehouse.coverage(owner, span)["last_loaded_at"] < run.saved_at).all()
-                for owner in (site.zone, *site.members)
-            )
-        ):
-            return warehouse.journal(run.run, site.name)
-    return None
+def stored_baseline(
+    warehouse: Warehouse, site: Site, first: date, last: date, history: History | None = None
+) -> Journal | None:
+    """A stored spot-only backtest that a new one would only repeat: same code, settings, data."""
+    runs = warehouse.runs(site=site.name)
+    runs = runs[(runs["strategy"] == BASELINE) & (runs["code_fingerprint"] == code_fingerprint())]
+    if runs.empty:
+        return None
+    history = history or warehouse.history(site.zone, site, history_span(site, first, last))
+    wanted = baseline_fingerprints(site, history, first, last).input_fingerprint
+    same = runs.loc[runs["input_fingerprint"] == wanted, "run"]
+    return warehouse.journal(same.iloc[0], site.name) if len(same) else None
 
 
-def _without_markets(document: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in document.items() if key not in ("markets", "prequalified")}
+def baseline_fingerprints(site: Site, history: History, first: date, last: date) -> Fingerprints:
+    """The site's markets make no difference to a run that trades in none of them."""
+    return fingerprints(site.changed(markets=[], prequalified=[]), history, first, last)
 
 
 def run_baseline(

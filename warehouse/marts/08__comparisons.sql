@@ -1,6 +1,7 @@
 -- Each run against each spot-only run of its site, and against the baseline stored with it.
 WITH plants AS (
-    SELECT run, site, strategy, json_extract(site_file, ['zone', 'units', 'grid'])::VARCHAR AS plant,
+    SELECT run, site, strategy, code_fingerprint AS code,
+        json_extract(site_file, ['zone', 'units', 'grid'])::VARCHAR AS plant,
         (run, site) IN (SELECT (run, site) FROM run_labels WHERE kind = 'synthetic') AS is_made_up
     FROM runs
 ),
@@ -11,13 +12,14 @@ run_days AS (
 ),
 pairs AS (
     SELECT own.run, own.site, base.run AS baseline, false AS is_built_in,
-        own.plant = base.plant AS same_plant, base.run AS holder
+        own.plant = base.plant AS same_plant, base.run AS holder,
+        own.code IS NOT NULL AND own.code IS DISTINCT FROM base.code AS is_other_code
     FROM plants own
     JOIN plants base
         ON base.site = own.site AND base.strategy = 'spot-only' AND base.is_made_up = own.is_made_up
     WHERE own.strategy != 'spot-only'
     UNION ALL
-    SELECT DISTINCT run, site, '(spot-only)', true, true, run FROM baseline_days
+    SELECT DISTINCT run, site, '(spot-only)', true, true, run, false FROM baseline_days
 ),
 baselines AS (
     SELECT *, false AS is_built_in FROM run_days
@@ -44,7 +46,7 @@ daily AS (
         AND theirs.is_built_in = pairs.is_built_in
 ),
 sums AS (
-    SELECT run, site, baseline, is_built_in, same_plant,
+    SELECT run, site, baseline, is_built_in, same_plant, is_other_code,
         count(saving) AS days,
         count(*) - count(saving) AS days_left_out,
         fsum(net_eur) FILTER (counted) AS net_eur,
@@ -56,7 +58,7 @@ sums AS (
         whole_sum(stored, counted) AS stored_eur,
         whole_sum(best, counted) AS best_eur
     FROM daily
-    GROUP BY run, site, baseline, is_built_in, same_plant
+    GROUP BY run, site, baseline, is_built_in, same_plant, is_other_code
     HAVING count(baseline_day) > 0
 )
 SELECT run, site, baseline, same_plant, days, days_left_out, net_eur, baseline_net_eur, saving_eur,
@@ -69,6 +71,10 @@ SELECT run, site, baseline, same_plant, days, days_left_out, net_eur, baseline_n
     CASE WHEN saving_eur >= 0.01 THEN best_eur / saving_eur END AS best_quarters_share,
     market_share, imbalance_share, cycles_per_day, has_grid_charge,
     run_risks.warnings || sentences([
+        CASE WHEN is_other_code THEN
+            'Another version of flexdesk made the baseline, so the saving also holds the '
+            || 'difference between the two versions. Repeat the spot-only backtest.'
+        END,
         CASE WHEN best_quarters_share > 0.3 THEN
             'The best 1 % of the quarter-hours brought ' || per_cent(best_quarters_share)
             || ' of the saving. It hangs on a few price spikes, which may not come again.'

@@ -11,20 +11,24 @@ peaks AS (
     WHERE item = 'tariff' AND direction IS NULL AND run IN (SELECT run FROM points)
     GROUP BY ALL
 ),
--- A peak is charged for a whole month, however few of its days the run has. It depends on the
--- meter alone, so it also counts where the day on which it was booked could not be settled.
+-- For a sweep that was stored without `calendar_charges_eur_per_year`: all months are charged alike.
 yearly_peaks AS (
     SELECT run, site,
         coalesce(fsum(peak_eur), 0) * 12 / count(DISTINCT date_trunc('month', day)) AS eur
     FROM settlements LEFT JOIN peaks USING (run, site, day)
     GROUP BY run, site
 ),
+yearly_charges AS (
+    SELECT sweep, site, run, coalesce(calendar_charges_eur_per_year, eur) AS eur
+    FROM points LEFT JOIN yearly_peaks USING (run, site)
+),
 settled AS (
     SELECT sweep, site, run, reference, day, revenue_eur, cost_eur, net_eur, stored_eur,
         net_eur + stored_eur AS adjusted_eur,
         no_impact_net_eur - net_eur AS no_impact_eur,
         double_impact_net_eur - net_eur AS double_impact_eur,
-        coalesce(peak_eur, 0) AS peak_eur,
+        CASE WHEN calendar_charges_eur_per_year IS NULL THEN coalesce(peak_eur, 0)
+            ELSE calendar_charges_eur END AS calendar_eur,
         count(net_eur) OVER (PARTITION BY sweep, site, day)
             = count(DISTINCT run) OVER (PARTITION BY sweep, site) AS is_shared
     FROM points
@@ -35,8 +39,8 @@ settled AS (
 ),
 daily AS (
     SELECT ours.*,
-        ours.peak_eur - theirs.peak_eur AS peak_gain,
-        ours.adjusted_eur - theirs.adjusted_eur - peak_gain AS gain,
+        ours.calendar_eur - theirs.calendar_eur AS calendar_gain,
+        ours.adjusted_eur - theirs.adjusted_eur - calendar_gain AS gain,
         lag(gain) OVER (
             PARTITION BY ours.sweep, ours.site, ours.run, ours.is_shared ORDER BY ours.day
         ) AS previous,
@@ -54,7 +58,7 @@ sums AS (
         fsum(revenue_eur) AS revenue_eur, fsum(cost_eur) AS cost_eur, fsum(net_eur) AS net_eur,
         whole_sum(adjusted_eur, true) AS adjusted_net_eur,
         whole_sum(gain, true) AS energy_gain_eur,
-        fsum(peak_gain) AS peak_gain_eur,
+        fsum(calendar_gain) AS calendar_gain_eur,
         whole_sum(no_impact_change, true) AS no_impact_eur,
         whole_sum(double_impact_change, true) AS double_impact_eur,
         standard_error(gain, previous) AS standard_error_eur
@@ -73,8 +77,8 @@ SELECT sweep, site, run, settings,
         PARTITION BY sweep, site, reference ORDER BY round(adjusted_net_eur, 2) DESC NULLS LAST
     ) END AS rank,
     reference,
-    energy_gain_eur + peak_gain_eur AS gain_eur,
-    energy_gain_eur * 365 / days + own_peaks.eur - reference_peaks.eur AS gain_eur_per_year,
+    energy_gain_eur + calendar_gain_eur AS gain_eur,
+    energy_gain_eur * 365 / days + own_charges.eur - reference_charges.eur AS gain_eur_per_year,
     CASE WHEN no_impact_eur + double_impact_eur IS NOT NULL THEN
         gain_eur_per_year + least(0, no_impact_eur, double_impact_eur) * 365 / days
     END AS gain_low_eur_per_year,
@@ -97,7 +101,7 @@ SELECT sweep, site, run, settings,
 FROM points
 LEFT JOIN sums USING (sweep, site, run)
 LEFT JOIN left_out USING (sweep, site, run)
-LEFT JOIN yearly_peaks own_peaks USING (site, run)
-LEFT JOIN (SELECT run AS reference, site, eur FROM yearly_peaks) reference_peaks
-    USING (site, reference)
+LEFT JOIN yearly_charges own_charges USING (sweep, site, run)
+LEFT JOIN (SELECT sweep, site, run AS reference, eur FROM yearly_charges) reference_charges
+    USING (sweep, site, reference)
 ORDER BY sweep, site, line_no

@@ -7,7 +7,7 @@ from models.core.history import History, Track
 from models.core.timeline import day_span
 from pipelines.replay.summary import replay, summarise
 from tests.support import audit
-from tests.support.sites import BATTERY, DAY, daily_history, site_of
+from tests.support.sites import BATTERY, DAY, daily_history, pool_of, site_of
 
 PV = {"type": "pv", "peak_mw": 2, "daily_share": [0] * 8 + [1] * 8 + [0] * 8}
 SHOP = {"type": "electric_demand", "daily_mw": 0.5}
@@ -18,7 +18,7 @@ def noon(price):
     return np.array([50] * 10 + [price] * 4 + [50] * 10, float)
 
 
-def traded(units, usual, surprise, **keys):
+def traded(units, usual, surprise, make=site_of, **keys):
     """The price is 50, but from 10:00 to 14:00 it is `usual`, and `surprise` on the traded day."""
     track = daily_history(day_ahead_price=noon(usual)).tracks["day_ahead_price"]
     values = track.values.copy()
@@ -26,7 +26,7 @@ def traded(units, usual, surprise, **keys):
     prices = Track(track.quarters, values, track.known_at)
     history = History("DK1", {"day_ahead_price": prices, "imbalance_price": prices})
     desk = {"scenarios": 1, "hourly_steps": True}
-    site = site_of(units, forecast={"day_ahead": "profile"}, desk=desk, **keys)
+    site = make(units, forecast={"day_ahead": "profile"}, desk=desk, **keys)
     journal = replay(site, history, DAY, DAY)
     audit.assert_valid_bids(site, journal)
     assert [d.metered_mw for d in journal.deliveries] == pytest.approx(
@@ -49,6 +49,12 @@ def test_a_solar_park_sells_only_at_a_price_that_pays(usual, surprise, net_eur):
 def test_feed_in_stops_below_its_tariff_and_own_use_only_when_drawing_pays(surprise, metered_mw):
     journal = traded({"pv": PV, "shop": SHOP}, 50, surprise, grid=TARIFFS)
     assert journal.deliveries[12 * 4].metered_mw == pytest.approx(metered_mw, abs=1e-6)
+
+
+def test_each_member_of_a_portfolio_stops_at_its_own_tariff():
+    members = {"near": {"units": {"pv": PV}}, "far": {"units": {"pv": PV}, "grid": TARIFFS}}
+    noon_quarter = traded(members, 50, 3, pool_of).deliveries[12 * 4]
+    assert [each.metered_mw for each in noon_quarter.members] == pytest.approx([-2, 0], abs=1e-6)
 
 
 def test_panels_that_cannot_be_curtailed_sell_at_any_price():

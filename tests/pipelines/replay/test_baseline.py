@@ -5,6 +5,7 @@ import pytest
 from models.core.labels import LabelKind
 from models.core.records import Delivery, Journal
 from models.core.timeline import to_moment
+from pipelines.replay import baseline
 from pipelines.replay.backtest import prepare, with_baseline
 from pipelines.replay.baseline import run_baseline, stored_baseline
 from pipelines.report.page import write_report
@@ -34,13 +35,19 @@ def test_a_lone_backtest_has_a_saving_and_adds_no_other_run(workspace):
         assert getattr(paired, column) == pytest.approx(getattr(own, column))
 
 
-def test_a_stored_spot_only_run_is_reused_only_while_it_would_come_out_the_same(workspace):
+def test_a_stored_spot_only_run_is_reused_only_while_it_would_come_out_the_same(
+    workspace, monkeypatch
+):
     site, store = workspace.site(SITE), workspace.warehouse
     backtest(workspace, site, DAY, DAY, "spot-only")
     assert with_baseline(workspace, prepare(workspace, site, DAY, DAY)).simulated_days == 1
     other_tank = workspace.site(SITE, {"units.tank.capacity_mwh": 9})
     assert stored_baseline(store, other_tank, DAY, DAY) is None
     assert stored_baseline(store, site, DAY.replace(day=25), DAY) is None
+    assert stored_baseline(store, site.changed(markets=["afrr_energy"]), DAY, DAY)
+    with monkeypatch.context() as patched:
+        patched.setattr(baseline, "code_fingerprint", lambda: "edited")
+        assert stored_baseline(store, site, DAY, DAY) is None
     prices = batches(site, DAY, DAY)[0]
     revised = replace(prices, frame=prices.frame.assign(value=prices.frame.value + 1))
     load(workspace, [revised], to_moment(store.runs().saved_at.max()) + 1)
