@@ -102,12 +102,16 @@ def wind(data: Path) -> None:
             backtest(f"{name}, {len(markets)} markets", history, MARCH, **keys)
 
 
-def cars(data: Path) -> None:
+def cars_history(data: Path, size: float = _SIZE) -> History:
     (batch,) = read_path(data / "sites" / "ev_sessions.csv", site=SITE, fleets=["ev"])
     frame = batch.frame.copy()
     frame[["start_utc", "end_utc"]] += _MOVED
-    frame[["value", "max_kw"]] *= _SIZE
-    history = with_site_data(stored_history(data, "DK1"), [replace(batch, frame=frame)])
+    frame[["value", "max_kw"]] *= size
+    return with_site_data(stored_history(data, "DK1"), [replace(batch, frame=frame)])
+
+
+def cars(data: Path) -> None:
+    history = cars_history(data)
     for max_mw, markets in ((10, []), (3.5, []), (2.5, []), (10, RESERVES)):
         keys = {"units": {"cars": {"type": "ev_fleet", "max_mw": max_mw}}, "markets": markets}
         backtest(f"{max_mw} MW, {len(markets)} markets", history, NOVEMBER, **keys)

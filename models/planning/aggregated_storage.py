@@ -17,6 +17,10 @@ _LONGEST_DAY_H = 25
 CELLS = 64  # between a store's lowest and highest level
 
 
+def value_owner(carrier: str, unit: str) -> str:
+    return f"value/{carrier}/{unit}"
+
+
 @dataclass(frozen=True)
 class AggregatedStorage:
     """One battery, or tanks between which heat moves freely, seen as one store."""
@@ -26,7 +30,7 @@ class AggregatedStorage:
 
     @property
     def owner(self) -> str:
-        return f"value/{self.carrier}/{next(iter(self.stores))}"
+        return value_owner(self.carrier, next(iter(self.stores)))
 
     @property
     def min_mwh(self) -> float:

@@ -108,22 +108,14 @@ class OperatingPlan:
         return limit - sign * self.metered_mw(member)
 
     def peak_rooms(self, member: Site) -> Iterator[PeakRoom]:
-        """A peak that the plan pays for anyway is free. A higher one is charged to its one step."""
-        owner, span = member_owner(member), self.commitments.span
-        for number, peak in enumerate(billed_peaks(member.grid)):
-            rise = self.read(owner, f"peak_{number}_rise")
-            in_month = self.given(owner, f"peak_{number}_in_month").reshape(len(rise), -1)
-            levels = self.given(owner, f"peak_{number}_level") + rise @ in_month
-            starts, stops, _ = metering_intervals(self.steps, peak.quarters).placed(span.start % 4)
-            level_mw = np.zeros(len(span))
-            for start, stop, mw in zip(starts, stops, levels, strict=True):
-                level_mw[start:stop] = mw
-            hours = np.maximum(self.steps.hours, peak.quarters * QUARTER_H)
-            yield PeakRoom(
-                np.maximum(self.steps.mean(level_mw) - self.metered_mw(member), 0),
-                self.given(owner, f"peak_{number}_price") / hours,
-                peak.counts_activation,
-            )
+        """A peak that the plan pays for anyway is free."""
+        owner, peaks = member_owner(member), billed_peaks(member.grid)
+        inputs = {name: value for (each, name), value in self.data.items() if each == owner}
+        inputs |= {name: self.read(owner, name) for name in map(rise_name, range(len(peaks)))}
+        levels = peak_levels(member, self.commitments.span, self.steps, inputs)
+        for peak, (level_mw, price_eur) in zip(peaks, levels, strict=True):
+            free_mw = np.maximum(level_mw - self.metered_mw(member), 0)
+            yield PeakRoom(free_mw, price_eur, peak.counts_activation)
 
     def owed_mw(self, product: Product, unit: str) -> Floats:
         """The unit's part of the award: what it holds, and its share of any shortfall."""
@@ -141,6 +133,29 @@ class OperatingPlan:
         owner = unit_owner(store)
         ends = self.read(owner, "inside") + self.read(owner, "above") - self.read(owner, "below")
         return np.concatenate([self.given(owner, "start_level").ravel(), ends])
+
+
+def rise_name(number: int) -> str:
+    return f"peak_{number}_rise"
+
+
+def peak_levels(
+    member: Site, span: range, steps: Steps, inputs: Mapping[str, Floats | float]
+) -> Iterator[tuple[Floats, Floats]]:
+    """For each peak, by step: the MW up to its rise, and the EUR/MWh of raising it for one step.
+
+    `inputs` holds those of `charge_peaks`, and each rise by month.
+    """
+    for number, peak in enumerate(billed_peaks(member.grid)):
+        rise = np.asarray(inputs[rise_name(number)])
+        in_month = np.reshape(inputs[f"peak_{number}_in_month"], (len(rise), -1))
+        levels = inputs[f"peak_{number}_level"] + rise @ in_month
+        starts, stops, _ = metering_intervals(steps, peak.quarters).placed(span.start % 4)
+        level_mw = np.zeros(len(span))
+        for start, stop, mw in zip(starts, stops, levels, strict=True):
+            level_mw[start:stop] = mw
+        hours = np.maximum(steps.hours, peak.quarters * QUARTER_H)
+        yield steps.mean(level_mw), inputs[f"peak_{number}_price"] / hours
 
 
 def plan_operation(
@@ -162,7 +177,11 @@ def plan_operation(
     for product in products:
         owner = product_owner(product)
         endurance_h = product.endurance_h(commitments.span)[steps.starts]
-        data |= {(owner, "room"): 0.0, (owner, "endurance_h"): endurance_h}
+        data |= {
+            (owner, "room"): 0.0,
+            (owner, "in_play_share"): 0.0,
+            (owner, "endurance_h"): endurance_h,
+        }
     data |= cover_data(data, products)
     problem = planner.problem(shape, [data], break_ties=True)
     solution = problem.settle_commitment(planner.site.desk.optimality_gap, thorough=True)

@@ -143,6 +143,8 @@ class Reserves:
         require(block, "holds", (held[t] + block.shortfall[t] == owed[t] for t in index))
         require(block, "sells_firmly", (block.shortfall[t] <= block.committed[t] for t in index))
         require(block, "may_bid", (block.free[t] <= block.room[t] for t in index))
+        if not self._sizes_bids:
+            self._expose_placed_bids(product, block, holders)
         if product in self._bid_steps:
             block.probe = decision(None, high=0)
             require(block, "probed", [sum(probe for _, probe in holders.values()) == block.probe])
@@ -152,6 +154,15 @@ class Reserves:
             hours * block.shortfall_price[t] * block.shortfall[t]
             for t, hours in enumerate(self._steps.hours)
         )
+
+    def _expose_placed_bids(
+        self, product: Product, block: Block, holders: Mapping[str, tuple[list[Expr], Expr]]
+    ) -> None:
+        """`in_play_share` of the MW held for down bids that are already placed may set a peak."""
+        block.in_play_share = data(self._steps.index)
+        for name, (held, _) in holders.items() if product.direction == DOWN else ():
+            for t in range(self._bid_steps.get(product, 0) + 1):
+                self._exposed[name][t] = self._exposed[name][t] + block.in_play_share[t] * held[t]
 
     def _lower_margin_with_volume(self, product: Product, block: Block, units_mw: float) -> None:
         """A large bid is activated less and paid less. For k = 1, 2, ...:
@@ -209,7 +220,6 @@ class Reserves:
             activated[t] = activated[t] + expected
             in_play = sum(block.mw[c] for c in cells[t][1 if product.energy else 0 :])
             self._in_play[product][t] = self._in_play[product][t] + in_play
-            # Bids that are already placed reach the peak charges through the grid's state.
             self._add_calls(product, unit, t, expected, in_play if t >= (bid_step or 0) else 0)
             self.cost -= hours * sum(terms.activation_revenue[c] * block.mw[c] for c in cells[t])
             if product.direction == SYMMETRIC:

@@ -11,16 +11,14 @@ from models.core.timeline import day_of
 from models.forecast.interface import Forecaster
 from models.forecast.store import ModelStore
 from models.markets.book import BidBook
-from models.markets.rules import DOWN
 from models.planning.peak_target import PeakTargets
 from models.planning.peaks import PeakState, billed_peaks, grid_owner
 from models.settlement.meter_log import MeterLog
 from models.site import Site
+from models.trading.control.pending import in_play_mw
 
 _LONGEST_HORIZON = timedelta(3)
 _LONGEST_LEAD = 16  # quarters for which energy bids may already be placed
-# A down bid below this price carries the cost of a peak, and is not expected to run.
-_PRICED_OUT_EUR_PER_MWH = -200.0
 
 
 class PeakWatch:
@@ -42,7 +40,7 @@ class PeakWatch:
         pending = {
             quarter: mw
             for quarter in range(start, start + _LONGEST_LEAD)
-            if self._meters and (mw := _down_mw_in_play(book, quarter, known.moment))
+            if self._meters and (mw := in_play_mw(book.rolling_bids(quarter, known.moment)))
         }
         return {meter.owner: meter.state(known, start, pending).entries() for meter in self._meters}
 
@@ -86,11 +84,3 @@ class _Meter:
             begun[number] = self._log.import_mw(peak, past, estimate=True).sum() / peak.quarters
         pending = {quarter: self._share * mw for quarter, mw in pending_mw.items()}
         return PeakState(free, begun, pending, self._log.overshoot_mw(start), higher, today)
-
-
-def _down_mw_in_play(book: BidBook, quarter: int, moment: int) -> float:
-    return sum(
-        bid.quantity_mw
-        for bid in book.rolling_bids(quarter, moment)
-        if bid.direction == DOWN and (bid.price_eur or 0.0) > _PRICED_OUT_EUR_PER_MWH
-    )

@@ -44,6 +44,7 @@ class EquivalentPlanner(Planner):
             for name, group in self.units.items()
             if cautious and len(group) > 1 and isinstance(site.units[name], Storage)
         }
+        self.merges = len(self.units) + len(member_groups) < len(site.units) + len(site.members)
         by_name = site.members
         self._members = [[by_name[name] for name in group] for group in member_groups]
         members = [self._merged_member(group) for group in self._members]
@@ -94,16 +95,19 @@ class EquivalentPlanner(Planner):
         offset = commitments.span.start - scenario_set.span.start
         at = slice(offset, offset + len(commitments.span))
         return [
-            self._merged(data) | self._limits(shape, scenario, at, scenario_set.span)
+            self.merged(data) | self._limits(shape, scenario, at, scenario_set.span)
             for data, scenario in zip(filled, scenario_set.scenarios, strict=True)
         ]
 
-    def _merged(self, data: Data) -> Data:
+    def merged(self, data: Data) -> Data:
+        """The inputs of real units and meters, as those of their equivalents."""
+        if not self.merges:
+            return data
         by_owner = defaultdict[str, dict[str, Any]](dict)
         for (owner, key), value in data.items():
             by_owner[owner][key] = value
         for owner, (real_owners, shares) in self.parts.items():
-            if len(real_owners) > 1:
+            if len(real_owners) > 1 and real_owners[0] in by_owner:
                 by_owner[owner] = merged_inputs([by_owner.pop(o) for o in real_owners], shares)
         for name, share in self._firm.items():
             inputs = by_owner[unit_owner(name)]

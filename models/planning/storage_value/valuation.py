@@ -21,6 +21,7 @@ from models.planning.aggregated_storage import (
     CycleBudget,
     cycle_budget,
     stores_behind,
+    value_owner,
 )
 from models.planning.operating_plan import OperatingPlan
 from models.planning.penalties import BREACH_EUR_PER_MWH, MARGIN_EUR_PER_MWH_H
@@ -53,15 +54,15 @@ class StoreValue:
     shift: Floats  # the part of a cell to add to a level before its slope is read
 
 
-def storage_values(plan: OperatingPlan) -> dict[tuple[str, str], StoreValue]:
-    """By carrier and unit."""
+def storage_values(plan: OperatingPlan) -> dict[str, StoreValue]:
+    """By the owner of each single store's value in a model."""
     stores = [
         StoreOptions(plan, member, store, *flexibility(member, plan, store))
         for member in plan.site.members.values()
         for store in stores_behind(member)
     ]
     calls = _calls(plan, (offer for options in stores for offer in options.offers))
-    values: dict[tuple[str, str], StoreValue] = {}
+    values: dict[str, StoreValue] = {}
     for options in stores:
         store, budget = options.store, cycle_budget(options.store)
         found = (
@@ -69,7 +70,7 @@ def storage_values(plan: OperatingPlan) -> dict[tuple[str, str], StoreValue]:
             if budget
             else {store.carrier: _of_energy(options, calls)}
         )
-        values |= {(carrier, name): found[carrier] for carrier in found for name in store.stores}
+        values |= {value_owner(kind, name): found[kind] for kind in found for name in store.stores}
     return values
 
 

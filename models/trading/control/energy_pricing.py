@@ -21,7 +21,7 @@ from models.planning.scenarios import ScenarioSet
 from models.planning.site_model import SITE, Shape
 from models.site import Site
 from models.trading.capacity_bids import BidStep
-from models.trading.control.pending import live_mw, pending_mw, running_share
+from models.trading.control.pending import bids_for, in_play_mw, live_mw, pending_mw, running_share
 from models.trading.energy_bids import covering_mw, energy_bids, step_sizes
 from models.trading.strategy import Situation
 
@@ -69,6 +69,7 @@ class EnergyBidder:
         self._priced_out: dict[Product, Floats] = {}  # MW of awards and bids that will not run
         self._holdings: dict[Product, Ints] = {}  # columns, by unit, activation share and step
         for product in shape.products:
+            data[product_owner(product), "in_play_share"] = 0.0
             if product.energy:
                 data |= self._terms(product)
         data |= cover_data(data, shape.products)
@@ -90,6 +91,7 @@ class EnergyBidder:
         lasting = product.endurance_h(range(situation.start, situation.start + count))
         awarded = terms["committed"].copy()
         terms["endurance_h"][:near] = np.where(awarded > 0, lasting, QUARTER_H)[:near]
+        terms["in_play_share"] = np.zeros(count)
         priced_out = self._priced_out[product] = awarded.copy()
         for step in range(self._closed.get(product, 0)):
             quarter = situation.start + step
@@ -107,6 +109,8 @@ class EnergyBidder:
             if placed:
                 full = max(live_mw(situation, product, quarter), expected)
                 priced_out[step] = max(terms["committed"][step] - full, 0.0)
+                in_play = in_play_mw(bids_for(situation, product, quarter))
+                terms["in_play_share"][step] = in_play / terms["committed"][step]
                 likely = expected + _LIKELY_WEIGHT * (full - expected)
                 shares[: IN_FULL + 1, step] = sign * np.array([expected, likely, full]) / placed
         probe = 0.0

@@ -4,7 +4,8 @@ A look-ahead uses only what was known and measured at its own moment. So a new p
 resumes a run in the middle of a period arrives at the same decisions.
 """
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from math import ceil
@@ -12,17 +13,20 @@ from math import ceil
 import numpy as np
 
 from models.core.history import Known
+from models.core.records import PlantState
 from models.core.timeline import QUARTER_S, Floats, day_of
 from models.markets.book import Commitments
 from models.markets.products import Product
 from models.markets.rules import DIRECTIONS, DOWN, UP, Rule
 from models.optimisation.steps import Steps
 from models.optimisation.template import Key
-from models.planning.aggregated_storage import CELLS, single_stores
+from models.planning.aggregated_storage import CELLS, single_stores, value_owner
 from models.planning.equivalents.planner import EquivalentPlanner
 from models.planning.operating_plan import IntradayPrices, OperatingPlan, plan_operation
 from models.planning.planner import Planner, members_energy_values
 from models.planning.reserves import product_owner
+from models.planning.site_model import member_owner
+from models.planning.storage_value.own_floors import with_own_floors
 from models.planning.storage_value.valuation import StoreValue, storage_values
 from models.planning.tail import FLOWS, TAIL, tail_units
 from models.site.access import is_staffed
@@ -36,44 +40,82 @@ _SPAN_STEP = 4 * 8  # plans come in few lengths, since each length needs a model
 
 
 @dataclass(frozen=True)
+class Guidance:
+    """What a look-ahead tells a dispatch, by the owners in that dispatch's model."""
+
+    commitment: Mapping[str, Floats]  # on or off, by step
+    storage_values: Mapping[str, StoreValue]
+    peak_rises: Mapping[Key, Floats]  # the MW that the plan pays for anyway, by month
+
+
+@dataclass(frozen=True)
 class LookAhead:
-    """An operating plan of the equivalent units, and what it tells the real ones."""
+    """An operating plan of the equivalent units, and what follows from it."""
 
     planner: EquivalentPlanner
     plan: OperatingPlan
+    state: PlantState  # from which it starts
     intraday_eur: Floats | None  # expected, for each quarter of the scenarios
     end_values: Mapping[str, EnergyValues]  # by member
 
     def step_of(self, quarter: int) -> int:
         return self.plan.steps.containing(quarter - self.plan.commitments.span.start)
 
-    @cached_property
-    def commitment(self) -> dict[str, Floats]:
-        """On or off, by owner and step."""
-        planned = self.plan.problem.commitment(self.plan.solution)
-        return {real: on for owner, on in planned.items() for real in self.planner.parts[owner][0]}
+    def quarters(self, start: int, steps: Steps) -> slice:
+        """Where some later steps lie in its arrays by quarter."""
+        offset = start - self.plan.commitments.span.start
+        return slice(offset, offset + sum(steps.lengths))
+
+    def months_until(self, quarter: int) -> int:
+        return int(day_of(quarter).month != day_of(self.plan.commitments.span.start).month)
+
+    def guidance(self, planner: Planner) -> Guidance:
+        """For the model of its own `planner`, or for that of the real units."""
+        return self._for_equivalents if planner is self.planner else self._for_real_units
 
     @cached_property
-    def storage_values(self) -> dict[str, StoreValue]:
-        """By owner. A store has the value that its equivalent has when it is just as full."""
-        values, count = storage_values(self.plan), len(self.plan.steps.index)
+    def _for_equivalents(self) -> Guidance:
+        plan = self.plan
+        values = storage_values(plan) if plan.site.desk.use_storage_solver else {}
+        rises = (key for key in plan.problem.template.columns if key[1].endswith("_rise"))
+        return Guidance(
+            plan.problem.commitment(plan.solution),
+            values,
+            {key: np.maximum(plan.read(*key), 0) for key in rises},
+        )
+
+    @cached_property
+    def _for_real_units(self) -> Guidance:
+        merged, parts = self._for_equivalents, self.planner.parts
+        rises = {
+            (real, name): share * mw
+            for (owner, name), mw in merged.peak_rises.items()
+            for real, share in zip(*parts[owner], strict=True)
+        }
+        return Guidance(
+            {real: on for owner, on in merged.commitment.items() for real in parts[owner][0]},
+            dict(self._own_values(merged.storage_values, rises)) if merged.storage_values else {},
+            rises,
+        )
+
+    def _own_values(
+        self, merged: Mapping[str, StoreValue], rises: Mapping[Key, Floats]
+    ) -> Iterator[tuple[str, StoreValue]]:
+        """A store has the value of its equivalent when just as full, and its own floors."""
         equivalent = {real: name for name, group in self.planner.units.items() for real in group}
+        count, by_meter = len(self.plan.steps.index), defaultdict[str, dict[str, Floats]](dict)
         free = StoreValue(np.zeros((count, CELLS + 2)), np.zeros(count))  # cycles that never bind
-        return {
-            store.owner: values.get((store.carrier, equivalent[name]), free)
-            for store in single_stores(self.planner.real.site)
-            for name in store.stores
-        }
-
-    def peak_rises(self, quarter: int) -> dict[Key, Floats]:
-        """The MW by which the plan raises each peak anyway, by month from that of a quarter on."""
-        passed = int(day_of(quarter).month != day_of(self.plan.commitments.span.start).month)
-        return {
-            (real, name): share * np.append(self.plan.read(owner, name)[passed:], 0.0)
-            for owner, name in self.plan.problem.template.columns
-            if name.endswith("_rise")
-            for real, share in zip(*self.planner.parts[owner], strict=True)
-        }
+        for (owner, name), mw in rises.items():
+            by_meter[owner][name] = mw
+        for member in self.planner.real.site.members.values():
+            owner = member_owner(member)
+            for store in single_stores(member):
+                (name,) = store.stores
+                value = merged.get(value_owner(store.carrier, equivalent[name]), free)
+                if owner not in self.planner.parts:
+                    terms = member, self.plan, self.state, by_meter[owner]
+                    value = with_own_floors(value, store, *terms)
+                yield store.owner, value
 
     @cached_property
     def tail_inputs(self) -> dict[str, Floats]:
@@ -101,8 +143,8 @@ class LookAhead:
 
 
 class LookAheads:
-    def __init__(self, planner: Planner) -> None:
-        self.planner, self.site = EquivalentPlanner(planner), planner.site
+    def __init__(self, planner: EquivalentPlanner) -> None:
+        self.planner, self.site = planner, planner.real.site
         self._latest: tuple[tuple[object, ...], LookAhead] | None = None
 
     def current(
@@ -150,7 +192,7 @@ class LookAheads:
         plan = plan_operation(
             planner, steps, products, scenario_set, commitments, state, values, prices
         )
-        return LookAhead(planner, plan, intraday, values)
+        return LookAhead(planner, plan, state, intraday, values)
 
     def _intraday_prices(
         self, expected: Floats | None, rule: Rule | None, commitments: Commitments, steps: Steps

@@ -1,19 +1,38 @@
 """Energy bids that are placed and not yet delivered."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 
+from models.core.records import Bid
 from models.markets.products import Product
-from models.markets.rules import UP
+from models.markets.rules import DOWN, UP
 from models.markets.shares import passes
 from models.planning.scenarios import ExpectedActivation
 from models.trading.strategy import Situation
+
+# A down bid below this price carries the cost of a peak, and is not expected to run.
+_PRICED_OUT_EUR_PER_MWH = -200.0
+
+
+def bids_for(situation: Situation, product: Product, quarter: int) -> Sequence[Bid]:
+    return situation.book.energy_bids(product.key, quarter, situation.moment)
+
+
+def in_play_mw(bids: Iterable[Bid]) -> float:
+    """The MW of down bids for which a meter must keep room under its peak."""
+    return sum(
+        bid.quantity_mw
+        for bid in bids
+        if bid.direction == DOWN and (bid.price_eur or 0.0) > _PRICED_OUT_EUR_PER_MWH
+    )
 
 
 def pending_mw(
     situation: Situation, product: Product, response: ExpectedActivation, quarter: int
 ) -> tuple[float, float]:
     """The MW bid for a quarter, and the mean MW that are expected to be activated."""
-    bids = situation.book.energy_bids(product.key, quarter, situation.moment)
+    bids = bids_for(situation, product, quarter)
     expected, outcomes = 0.0, response.outcomes
     if bids and outcomes is not None:
         index = quarter - outcomes.span.start
@@ -33,7 +52,7 @@ def pending_mw(
 def live_mw(situation: Situation, product: Product, quarter: int) -> float:
     """The MW bid for a quarter that are not priced out of the market."""
     assert product.energy is not None
-    bids = situation.book.energy_bids(product.key, quarter, situation.moment)
+    bids = bids_for(situation, product, quarter)
     limit = product.energy.price_limit_eur * (1 if product.direction == UP else -1)
     return sum(bid.quantity_mw for bid in bids if bid.price_eur != limit)
 
