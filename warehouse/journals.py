@@ -26,7 +26,7 @@ from models.core.records import (
 )
 from models.core.timeline import QUARTER_S, day_span
 from warehouse.labels import to_labels
-from warehouse.session import Row, Session, labelled
+from warehouse.session import Row, Session, labelled, overlapping
 
 # For each list in a `Delivery`: its table and its record type.
 _DETAILS: dict[str, tuple[str, Any]] = {
@@ -149,6 +149,12 @@ def read_tables(
         if name != "storage_levels"
     }
     return tables | {name: session.select(name, run=run, site=site) for name in _DESCRIPTIONS}
+
+
+def read_bids(session: Session, run: str, site: str, span: range) -> list[Bid]:
+    period = overlapping(span.start * QUARTER_S, span.stop * QUARTER_S)
+    rows = session.select("bids", period, "start_utc, bid_key", run=run, site=site)
+    return [_record(Bid, row) for row in rows.to_pylist()]
 
 
 def read_meter(session: Session, run: str, site: str, span: range) -> list[Delivery]:

@@ -15,7 +15,9 @@ import duckdb
 import pandas as pd
 
 from models.core.errors import FlexdeskError
+from models.core.records import Bid
 from models.core.timeline import QUARTER_S
+from warehouse.journals import read_bids
 from warehouse.schema import migrate
 from warehouse.session import Session, connect
 from warehouse.store import Warehouse
@@ -58,6 +60,10 @@ class Snapshot(Warehouse):
                 f"FROM {table} WHERE run = ? AND site = ? AND {period} ORDER BY start_utc",
                 [run, site, span.start * QUARTER_S, span.stop * QUARTER_S],
             )
+
+    def bids(self, run: str, site: str, span: range) -> list[Bid]:
+        with self._session() as session:
+            return read_bids(session, run, site, span)
 
     def amounts(self, run: str, site: str, first: date, last: date) -> pd.DataFrame:
         """The ledger of the days that are settled in full, by day, item, market and charge."""

@@ -21,6 +21,7 @@ from pipelines.cli import (
     status,
     study,
     sweep,
+    ui,
     workspace,
 )
 from pipelines.cli.options import Home
@@ -47,6 +48,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "withdraw": daily.withdraw,
     "settle": daily.settle,
     "status": status.status,
+    "ui": ui.ui,
     "backtest": backtest.backtest,
     "sweep": sweep.sweep,
     "qualify": qualify.qualify,

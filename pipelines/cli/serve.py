@@ -21,20 +21,26 @@ def serve(
     port: Annotated[
         int | None,
         typer.Option(
-            min=1, max=65535, metavar="P", help="Of the UI. Default: 3000, or 4200 for Prefect."
+            min=1, max=65535, metavar="P", help="Of its UI. Default: 3000, or 4200 for Prefect."
         ),
     ] = None,
     home: Home = None,
+    ui_port: Annotated[
+        int | None,
+        typer.Option(
+            min=1, max=65535, metavar="P", help="Of the desk's page. Default: 3001, or a free one."
+        ),
+    ] = None,
 ) -> None:
-    """Run the desk on its timetable, with a UI on loopback."""
+    """Run the desk on its timetable, with its page and the orchestrator's on loopback."""
     from pipelines.scheduling.serving.supervisor import supervise
 
     workspace = open_workspace(home)
     if orchestrator is OrchestratorName.PREFECT:
         from pipelines.scheduling.serving.prefect_server import PrefectServer
 
-        supervise(PrefectServer(workspace, port), say, warn)
+        supervise(PrefectServer(workspace, port), say, warn, ui_port)
     else:
         from pipelines.scheduling.serving.dagster_server import DagsterServer
 
-        supervise(DagsterServer(workspace, port), say, warn)
+        supervise(DagsterServer(workspace, port), say, warn, ui_port)

@@ -7,6 +7,7 @@ from models.core.labels import LabelKind
 from pipelines.replay.strategy_names import BASELINE, ORACLE
 from pipelines.report.blocks import Block, Cards, Section, Text
 from pipelines.report.charts import bars
+from pipelines.report.colours import source_colour
 from pipelines.report.risks import risk_cards, risk_tables
 from pipelines.report.subject import Subject
 from pipelines.report.wording import caveats, counted, energy, euros, number, of_kind, period
@@ -20,6 +21,8 @@ def answer(subject: Subject) -> Section:
     if subject.days["net_eur"].isna().all():
         return Section("The result", [*blocks, Text("No day has been settled in full.", "lead")])
     blocks += [Text(_sentence(subject), "lead"), _cards(subject), risk_cards(subject)]
+    if subject.saving:
+        blocks.append(Text(_price_impact(subject.saving), "aside"))
     blocks += [Text(text, "warning") for text in subject.figures.warnings]
     if not subject.figures.risks.has_grid_charge:
         blocks.append(Text(NO_GRID_CHARGE, "warning"))
@@ -86,14 +89,13 @@ def _sentence(subject: Subject) -> str:
 
 
 def _qualifiers(saving: Saving) -> Iterator[str]:
-    low, high, adjusted = saving.saving_low_eur, saving.saving_high_eur, saving.adjusted_saving_eur
-    if low is not None and high is not None and high - low >= 0.01:
+    adjusted = saving.adjusted_saving_eur
+    if error := saving.standard_error_eur:
         yield (
-            "Depending on how far the site's own bids move prices, the saving is "
-            f"{euros(low)} to {euros(high)}."
+            f"Its standard error is {euros(error)}, so as many other days could well save "
+            f"{euros(saving.saving_eur - 2 * error)} to {euros(saving.saving_eur + 2 * error)} "
+            "(two standard errors either way)."
         )
-    if saving.standard_error_eur:
-        yield f"Its standard error is {euros(saving.standard_error_eur)}."
     if adjusted is not None and abs(adjusted - saving.saving_eur) > 0.1 * abs(saving.saving_eur):
         yield f"With what is left in stores and backlogs, the saving is {euros(adjusted)}."
 
@@ -113,11 +115,22 @@ def _cards(subject: Subject) -> Cards:
 
 
 def _uncertainty(saving: Saving) -> str:
-    low, high, error = saving.saving_low_eur, saving.saving_high_eur, saving.standard_error_eur
-    spread = "unknown" if low is None else f"{euros(low)} to {euros(high)}"
+    error = saving.standard_error_eur
     return (
-        f"Range {spread}. Standard error {'unknown' if error is None else euros(error)}. "
+        f"Standard error {'unknown' if error is None else euros(error)}. "
         f"{euros(saving.saving_eur / saving.days)} a day."
+    )
+
+
+def _price_impact(saving: Saving) -> str:
+    """The range tests one assumption, and must not pass for the saving's uncertainty."""
+    low, high = saving.saving_low_eur, saving.saving_high_eur
+    if low is None or high is None:
+        return "Range unknown: how far the site's own bids move prices was not tested."
+    return (
+        f"If the site's own bids moved prices twice as far, or not at all, these same days would "
+        f"save {euros(low)} to {euros(high)}. That range tests this one assumption. "
+        "It is not the uncertainty of the saving, and comes on top of the standard error."
     )
 
 
@@ -129,7 +142,8 @@ def _origin_of_saving(subject: Subject) -> Iterator[Block]:
     change = ours.sub(theirs, fill_value=0).sort_values(ascending=False)
     change = change[change.abs() >= 0.005]
     if len(change):
-        yield bars("Where the saving came from, EUR", list(change.index), {"Saving": change})
+        sources, title = list(change.index), "Where the saving came from, EUR"
+        yield bars(title, sources, {"Saving": change}, colours=list(map(source_colour, sources)))
         yield Text(
             "Each bar is this run minus the baseline. Capacity is pay for standing ready to help "
             "the grid; activation is the energy traded when the grid calls.",

@@ -9,13 +9,9 @@ import numpy as np
 import pandas as pd
 
 from pipelines.report.blocks import Chart
+from pipelines.report.colours import BLUE, COLOURS, GREY, ORANGE, source_colour
 from pipelines.report.wording import number
 
-# Told apart with the common kinds of colour blindness too.
-BLUE, ORANGE, GREEN, PINK, SKY, YELLOW, GREY = (
-    *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#e69f00", "#7b8794"),
-)
-COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, YELLOW, GREY, "#332288", "#882255", "#999933", "#222222")
 _LABEL_WIDTH = 22
 
 
@@ -46,8 +42,9 @@ def bars(
     series: Mapping[str, Iterable[float]],
     ranges: np.ndarray | None = None,
     digits: int | None = None,
+    colours: Sequence[str] = (),
 ) -> Chart:
-    """A row for each name, with its figures at the right. One series is coloured by its sign.
+    """A row for each name, with its figures at the right. One series has `colours`, or its sign's.
 
     `ranges` holds a low and a high end for each bar of the first series.
     """
@@ -57,7 +54,8 @@ def bars(
         for name, x in values.items()
     ]
     if len(traces) == 1:
-        traces[0]["marker"] = {"color": [ORANGE if (x or 0) < 0 else BLUE for x in traces[0]["x"]]}
+        by_sign = [ORANGE if (x or 0) < 0 else BLUE for x in traces[0]["x"]]
+        traces[0]["marker"] = {"color": list(colours) or by_sign}
     if ranges is not None:
         traces[0]["error_x"] = _whiskers(traces[0]["x"], ranges)
     largest = max(abs(x or 0) for each in values.values() for x in each)
@@ -103,14 +101,27 @@ def lines(title: str, by_day: pd.DataFrame, colours: Mapping[str, str]) -> Chart
     return _figure(title, traces, showlegend=True, hovermode="x unified", xaxis=days, yaxis=money)
 
 
+def day_bars(title: str, by_day: pd.Series) -> Chart:
+    """A bar for each day, which a click opens. A day without a figure has none."""
+    days = [day.isoformat() for day in by_day.index]
+    bar = {"type": "bar", "x": days, "y": numbers(by_day), "marker": {"color": GREY}}
+    bar["hovertemplate"] = "%{x|%a %-d %b %Y}: %{y:,.2f} EUR<extra></extra>"
+    axis: dict[str, Any] = {"type": "date", "showgrid": False}
+    if len(days) < 12:
+        axis |= {"tickvals": days, "tickformat": "%-d %b"}
+    chart = _figure(
+        title, [bar], height=220, hovermode="x", xaxis=axis, yaxis={"tickformat": ",~f"}
+    )
+    return Chart(title, chart.figure | {"opensDays": True})
+
+
 def stacks(title: str, parts: pd.DataFrame) -> Chart:
     """A stack for each row: income above the line, and cost below it."""
     traces: list[dict[str, Any]] = [
         {"type": "bar", "x": list(parts.index), "y": numbers(values), "name": label(str(name))}
+        | {"marker": {"color": source_colour(str(name)), "line": {"color": "#fff", "width": 1}}}
         for name, values in parts.items()
     ]
-    for trace in traces[len(COLOURS) :]:  # the colours come round again
-        trace["marker"] = {"pattern": {"shape": "/"}}
     margin = max(0, (4 - len(parts)) / 2)  # keeps one month from filling the width
     months = {"type": "category", "range": [-0.5 - margin, len(parts) - 0.5 + margin]}
     layout = {"barmode": "relative", "hovermode": "x unified", "showlegend": True}

@@ -8,14 +8,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
 from models.core.errors import InputError, suggest
-from pipelines.report import evidence, money
+from pipelines.report import days, evidence, money
 from pipelines.report.answer import answer
 from pipelines.report.blocks import Chapter
 from pipelines.report.experiments import study_chapter
 from pipelines.report.subject import Subject, choose
 from pipelines.report.sweeps import sweep_chapter
 from pipelines.report.timeline import timeline
-from pipelines.report.wording import period
+from pipelines.report.wording import period, without_folders
 from pipelines.workspace import Workspace
 from warehouse.files import replacing
 from warehouse.store import Warehouse
@@ -62,9 +62,10 @@ def _site_chapter(subject: Subject, timeline_days: int) -> Chapter:
     sections = [
         answer(subject),
         money.by_strategy(subject),
+        days.by_day(subject),
+        timeline(subject, timeline_days),
         money.by_market_and_month(subject),
         money.by_member(subject),
-        timeline(subject, timeline_days),
         evidence.forecast_accuracy(subject),
         evidence.delivery(subject),
         evidence.data_quality(subject),
@@ -74,10 +75,16 @@ def _site_chapter(subject: Subject, timeline_days: int) -> Chapter:
     return Chapter(run.site, f"{when} · {run.zone} · run '{run.run}', {run.strategy}", sections)
 
 
+def _is_text(value: object) -> bool:
+    """Scripts and rendered blocks are markup, and stay as they are."""
+    return isinstance(value, str) and not hasattr(value, "__html__")
+
+
 def render(content: Sequence[Chapter]) -> str:
     environment = Environment(
         loader=PackageLoader("pipelines.report", "template"),
         autoescape=True,
+        finalize=lambda value: without_folders(value) if _is_text(value) else value,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

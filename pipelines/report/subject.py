@@ -9,10 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from models.core.labels import Label
+from models.core.labels import Label, LabelKind
 from models.core.timeline import days_span
 from pipelines.replay.strategy_names import BASELINE, ORACLE
-from pipelines.report.wording import money_source
+from pipelines.report.wording import money_source, of_kind
 from warehouse.results import BUILT_IN_BASELINE, Figures, Risks, Saving
 from warehouse.store import Warehouse
 
@@ -104,14 +104,21 @@ def choose(
 ) -> Subject:
     """Among one site's `wanted` runs: the first named, or else the latest.
 
-    A baseline or an oracle is only the subject if there is nothing else.
+    A baseline or an oracle is only the subject if there is nothing else. A paper run with replayed
+    days is a rehearsal, and gives way to a longer run.
     """
     shown = stored[stored["run"].isin(wanted)].sort_values("saved_at", ascending=False)
+    settled = warehouse.table("run_totals", site=stored["site"].iloc[0], run=list(shown["run"]))
+    days = settled.set_index("run")["complete_days"].reindex(shown["run"], fill_value=0)
+
+    def is_rehearsal(row: Any) -> bool:
+        return bool(of_kind(row.assumptions, LabelKind.REPLAY)) and days[row.run] < days.max()
+
     run = min(
         shown.itertuples(),
         key=lambda row: (
             (row.strategy == BASELINE) * 2 + (row.strategy == ORACLE),
-            named.index(row.run) if row.run in named else 0,
+            named.index(row.run) if row.run in named else is_rehearsal(row),
         ),
     )
     saving = _choose_saving(warehouse, run, named, wanted)

@@ -13,10 +13,13 @@ _MINUS = "\N{MINUS SIGN}"
 _WORDS = {
     "afrr": "aFRR",
     "mfrr": "mFRR",
+    "frr": "FRR",
     "fcr": "FCR",
     "ffr": "FFR",
     "pv": "PV",
 }
+# From the root to the last separator. A folder's name may hold up to three words.
+_FOLDERS = re.compile(r"(?<![^\s'\"(])(?:/|[A-Za-z]:\\)(?:[^\s/\\]+(?: [^\s/\\:,.']+){0,2}[/\\])+")
 _JOINED = {"FCR n": "FCR-N", "FCR d": "FCR-D", "day ahead": "day-ahead"}
 _ITEMS = {
     "day_ahead": "Day-ahead energy",
@@ -90,6 +93,18 @@ def spoken(name: str) -> str:
     for apart, joined in _JOINED.items():
         text = text.replace(f"{apart} ", f"{joined} ")
     return (text if text[1:2].isupper() else text[0].upper() + text[1:]).strip()
+
+
+def product_name(market: str, direction: str) -> str:
+    """`afrr_capacity` and `up` become "aFRR up"."""
+    name = spoken(market.removesuffix("_capacity").removesuffix("_energy"))
+    is_named = direction in ("", "symmetric") or market.endswith(direction) or market == "ffr"
+    return name if is_named else f"{name} {direction}"
+
+
+def without_folders(text: str) -> str:
+    """A page is passed on, so it names files without saying where they lie."""
+    return _FOLDERS.sub("", text)
 
 
 def money_source(item: str, market: str | None, charge: str | None = None) -> str:

@@ -13,8 +13,10 @@ from filelock import FileLock, Timeout
 
 from models.core.errors import FlexdeskError, InputError
 from models.core.timeline import QUARTER_S, day_of
+from pipelines.scheduling.serving.page_service import PageService
 from pipelines.scheduling.serving.service import LOOPBACK, Service, claim_port
 from pipelines.scheduling.timetable import Timetable
+from pipelines.ui.address import URL_VARIABLE
 from pipelines.workspace import Workspace, clock
 
 _START_TIMEOUT_S = 600
@@ -35,6 +37,7 @@ class Orchestrator(ABC):
         self.url = f"http://{LOOPBACK}:{self.port}"
         self.folder = workspace.home / self.name
         self.services: list[Service] = []
+        self.page_url = ""
         self._interrupted = False
         self._http = requests.Session()
         self._http.trust_env = False  # a proxy cannot reach this machine's loopback
@@ -74,6 +77,7 @@ class Orchestrator(ABC):
 
     def launch(self, name: str, arguments: Sequence[str]) -> None:
         shared = {"FLEXDESK_HOME": str(self.workspace.home), "PYTHONUNBUFFERED": "1"}
+        shared[URL_VARIABLE] = self.page_url
         self.services.append(Service(name, arguments, self.folder, shared | self.environment()))
 
     def wait_until(self, is_ready: Callable[[], Any]) -> None:
@@ -97,7 +101,10 @@ class Orchestrator(ABC):
 
 
 def supervise(
-    orchestrator: Orchestrator, say: Callable[[str], None], warn: Callable[[str], None]
+    orchestrator: Orchestrator,
+    say: Callable[[str], None],
+    warn: Callable[[str], None],
+    page_port: int | None = None,
 ) -> None:
     """Serve until a signal says stop. Raises if a process dies, so that systemd restarts all."""
     with (
@@ -105,25 +112,33 @@ def supervise(
         _stop_signals(orchestrator.interrupt) as ignore_further_signals,
     ):
         _require_port(orchestrator.port)
+        page = PageService(
+            orchestrator.workspace, orchestrator.folder, page_port, orchestrator.port
+        )
+        orchestrator.page_url = page.url
         try:
             watch = _SiteWatch(orchestrator.workspace, warn)
             watch.has_changed()
             say(
                 f"Starting {orchestrator.name.title()}. Its logs are in {orchestrator.folder}/logs."
             )
+            page.start()
             orchestrator.start()
+            say(f"The desk's page is at {page.url}.")
             say(f"The schedules are running. Open {orchestrator.url} and stop with Ctrl-C.")
-            _keep_running(orchestrator, watch, say, warn)
+            _keep_running(orchestrator, page, watch, say, warn)
         except KeyboardInterrupt:
             pass
         finally:
             ignore_further_signals()
             orchestrator.stop()
+            page.stop()
     say("Stopped.")
 
 
 def _keep_running(
     orchestrator: Orchestrator,
+    page: PageService,
     watch: "_SiteWatch",
     say: Callable[[str], None],
     warn: Callable[[str], None],
@@ -132,6 +147,7 @@ def _keep_running(
     while True:
         time.sleep(_POLL_S)
         orchestrator.check()
+        page.keep_running(warn)
         if watch.has_changed():
             orchestrator.reload()
             say("The timetable changed, and the schedules follow it.")

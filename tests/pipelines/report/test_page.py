@@ -1,16 +1,19 @@
+import json
 import shutil
+from datetime import timedelta
 
 import pytest
 from lxml import html
 
 from models.core.errors import InputError
+from models.core.labels import Label, LabelKind
 from models.core.records import Journal
 from pipelines.cli.main import main
 from pipelines.report.page import write_report
-from pipelines.report.wording import energy, euros, money_source, number
+from pipelines.report.wording import energy, euros, money_source, number, without_folders
 from pipelines.workspace import Workspace
 from tests.pipelines.report.conftest import MARKUP
-from tests.support.samples import journal_of, run
+from tests.support.samples import DAY, journal_of, run
 
 EVERYTHING = ["desk", "paper", "sizes"]
 
@@ -73,6 +76,62 @@ def test_a_run_without_a_baseline_or_a_settled_day_still_has_a_page(empty):
     assert "flexdesk backtest plant --from 2025-06-10 --to 2025-06-10 --strategy spot-only" in text
 
 
+def figures_of(page):
+    return [
+        json.loads(each.text) for each in html.parse(page).xpath("//*[@id='chapter-1']//script")
+    ]
+
+
+def test_a_days_account_adds_up_to_its_result_and_an_unsettled_day_has_none(page, notebook):
+    [timeline] = [figure for figure in figures_of(page) if "panels" in figure]
+    *settled, unsettled = timeline["days"].values()
+    totals = [account["rows"][-1] for account in settled]
+    assert [total[1] for total in totals] == list(map(number, notebook["days"].net_eur.dropna()))
+    saved = sum(float(total[3].replace(",", "").replace("\N{MINUS SIGN}", "-")) for total in totals)
+    assert saved == pytest.approx(notebook["savings"].saving_eur[0], abs=1)
+    assert unsettled == {"text": "27 Oct 2025 is not settled. It lacks heat_demand_mw."}
+
+
+def test_capacity_bids_and_prices_are_drawn_and_a_thing_keeps_its_colour(page, workspace):
+    charts = figures_of(page)
+    [timeline] = [figure for figure in charts if "panels" in figure]
+    panels = {each["title"].split(",")[0]: each["data"] for each in timeline["panels"]}
+    bids = workspace.warehouse.table("bids", run="desk", market="afrr_capacity", direction="up")
+    lines = {line["name"]: line["y"] for line in panels["Capacity bid and sold"]}
+    assert sum(filter(None, lines["aFRR up bid"])) / 4 == bids["quantity_mw"].sum() > 0
+    assert sum(filter(None, lines["aFRR up sold"])) / 4 == pytest.approx(
+        bids["accepted_mw"].sum(), abs=0.1
+    )
+    assert {"aFRR up", "aFRR up bid"} <= {line["name"] for line in panels["Capacity prices"]}
+    up = [line for data in panels.values() for line in data if line["name"].startswith("aFRR up")]
+    assert len(up) >= 6 and len({line["line"]["color"] for line in up}) == 1
+    origin, months = charts[0], next(c for c in charts if c.get("layout", {}).get("barmode"))
+    names = [name.replace("<br>", " ") for name in origin["layout"]["yaxis"]["ticktext"]]
+    colours = dict(zip(names, origin["data"][0]["marker"]["color"], strict=True))
+    assert all(colours[bar["name"]] == bar["marker"]["color"] for bar in months["data"])
+
+
+def test_the_range_is_kept_apart_from_the_standard_error(page):
+    lead, *_ = html.parse(page).xpath("//p[@class='lead']/text()")
+    assert "standard error" in lead and "bids move" not in lead
+    assert "It is not the uncertainty of the saving" in text_of(page)
+
+
+def test_files_are_named_without_their_folders(page, workspace):
+    assert "prices.csv" in text_of(page) and str(workspace.home.parent) not in text_of(page)
+    said = r"Read '/home/a b/x.csv' and C:\Users\A B\y.csv at 3 EUR/MW/h, up/down."
+    assert without_folders(said) == "Read 'x.csv' and y.csv at 3 EUR/MW/h, up/down."
+
+
+def test_a_replayed_paper_day_does_not_push_a_backtest_aside(empty):
+    empty.warehouse.save_run(run("year"), journal_of(1, 2, 3))
+    replayed = journal_of(50, first=DAY + timedelta(9))
+    replayed.assumptions.add(Label(LabelKind.REPLAY, "after the fact."))
+    empty.warehouse.save_run(run("live"), replayed)
+    assert "3 days gives a net income of 6.00 EUR" in text_of(write_report(empty))
+    assert "1 day gives a net income of 50.00 EUR" in text_of(write_report(empty, ["live"]))
+
+
 def test_the_command_explains_an_unknown_run_and_an_empty_workspace(workspace, empty, capsys):
     with pytest.raises(InputError, match="nothing to report"):
         write_report(empty)
@@ -123,6 +182,8 @@ def test_in_a_browser_it_draws_offline_fits_and_zooms(browser, page, width):
     tab.get_by_role("button", name="Day", exact=True).click()
     tab.get_by_role("button", name="Later").click()
     assert in_view() == ("2025-10-26T00:00", "2025-10-27T00:00")
+    times = tab.locator(".timeline .plot").first.evaluate("plot => plot.data[1].x")
+    assert len(times) > 100 and times == sorted(set(times))
     if width > 600:
         plot = tab.locator(".timeline .plot").first
         plot.scroll_into_view_if_needed()
@@ -133,4 +194,30 @@ def test_in_a_browser_it_draws_offline_fits_and_zooms(browser, page, width):
         tab.mouse.up()
         tab.wait_for_selector("[data-days='1'][aria-pressed='false']")
         assert "2025-10-26T04" < in_view()[0] < in_view()[1] < "2025-10-26T16"
+    tab.locator("details").evaluate_all("all => all.forEach(each => each.open = true)")
+    fits = "[...document.querySelectorAll('.scroll')].every(t => t.scrollWidth <= t.clientWidth)"
+    tab.wait_for_function(f"() => {fits}", timeout=20_000)
     assert faults == []
+
+
+@pytest.mark.slow
+def test_a_click_or_a_typed_date_opens_a_day_and_a_lone_price_is_drawn(browser, page):
+    tab = browser.new_page(viewport={"width": 1280, "height": 800}, locale="en-US")
+    tab.set_default_timeout(180_000)
+    tab.goto(page.as_uri())
+    tab.wait_for_selector("body[data-drawn]")
+    picker, account = tab.get_by_label("First day shown"), tab.locator(".account")
+    tab.locator(".clickable").first.locator(".point").nth(1).click(force=True)
+    account.get_by_text("Sunday 26 Oct 2025: a net result of").wait_for()
+    assert picker.input_value() == "2025-10-26"
+    picker.focus()
+    tab.keyboard.type("10272025")
+    account.get_by_text("27 Oct 2025 is not settled").wait_for()
+    tab.get_by_role("button", name="Week").click()
+    assert picker.input_value() == "2025-10-27"
+    picker.fill("2024-01-01")
+    tab.get_by_text("The timeline runs from 2025-10-25 to 2025-10-27.").wait_for()
+    lone = "traceOf({y: [null, 7, null], line: {shape: 'hv'}}, [0, 9e5, 18e5, 27e5], 0, 3)"
+    trace = tab.evaluate(lone)
+    drawn = [x[11:] for x, y in zip(trace["x"], trace["y"], strict=True) if y == 7]
+    assert drawn == ["00:15:00", "00:29:58"]

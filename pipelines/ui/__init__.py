@@ -1,0 +1,1 @@
+"""The desk's page, with its status as JSON and as Prometheus metrics. It only reads."""
