@@ -37,6 +37,11 @@ def is_arrival_series(series: str) -> bool:
     return series.endswith(_ENDINGS)
 
 
+def fleet_of(series: str) -> str:
+    """The name of the sessions that an arrival series is summed from."""
+    return series.rpartition("_arriving_")[0].rpartition("_")[0]
+
+
 def sessions_key(fleet: str) -> str:
     """The name under which a history holds the sessions themselves."""
     return f"{fleet}_sessions"

@@ -178,10 +178,10 @@ class EvFleet(FlexibleUnit):
         """Whatever it is told, it draws enough for every car to be full when it leaves."""
         cars = _as_cars(_present(state, now), now[QUARTER])
         limit_mw = self.max_mw * availability(now)
-        high = min(cars.most_by(QUARTER_H).sum() / QUARTER_H, limit_mw)
+        high = min(float(cars.most_by(QUARTER_H).sum()) / QUARTER_H, limit_mw)
         rush = [now[key] for key in RUSH_KEYS if key in now]
         low = min(cars.due_by(QUARTER_H, limit_mw, rush) / QUARTER_H, high)
-        short_mw = max(cars.least_by(QUARTER_H).sum() / QUARTER_H - high, 0.0)
+        short_mw = max(float(cars.least_by(QUARTER_H).sum()) / QUARTER_H - high, 0.0)
         setpoint = clip(wanted, low, high)
         return _FleetEnvelope(
             low, high, setpoint, power=1.0, unserved_mw=short_mw, cars=cars, limit_mw=limit_mw
@@ -192,7 +192,7 @@ class EvFleet(FlexibleUnit):
     ) -> tuple[float, float]:
         assert isinstance(envelope, _FleetEnvelope) and envelope.cars is not None
         cars, hours = envelope.cars, max(hours, QUARTER_H)
-        least, most = cars.due_by(hours, envelope.limit_mw), cars.most_by(hours).sum()
+        least, most = cars.due_by(hours, envelope.limit_mw), float(cars.most_by(hours).sum())
         return max(envelope.low, least / hours), min(envelope.high, most / hours)
 
     def advance(

@@ -57,6 +57,9 @@ def demo(
         bool, typer.Option("--live", help="Fetch recent DK1 prices from Energinet.")
     ] = False,
     home: Home = None,
+    example: Annotated[
+        str, typer.Option(metavar="NAME", help="The example to run. pool-dk1 is a portfolio.")
+    ] = "boiler-dk1",
 ) -> None:
     """Run the whole chain on an example site. Offline, unless --live."""
     from pipelines.cli import views
@@ -65,14 +68,16 @@ def demo(
     from pipelines.steps import demo as step
     from pipelines.workspace import clock
 
-    workspace = step.demo_workspace(home, live)
-    data = "Energinet's prices, a synthetic heat demand" if live else "a synthetic market"
+    workspace = step.demo_workspace(home, live, example)
+    own = "a synthetic heat demand" if example == step.EXAMPLE else "synthetic site data"
+    data = f"Energinet's prices, {own}" if live else "a synthetic market"
     warn(f"Loading and checking {data} ...")
-    prepared = step.prepare_demo(workspace, clock.now(), live, warn)
+    prepared = step.prepare_demo(workspace, clock.now(), live, warn, example)
     with progress("Trading with and without reserves", 2 * step.DAYS) as advance:
         base, desk = step.run_demo(workspace, prepared, advance)
     database = workspace.warehouse.publish()
     views.show_backtest(desk)
+    show_members(workspace.warehouse, desk.run, example)
     journals = base.simulation.journal, desk.simulation.journal
     if not (days := complete_days(*journals)):
         raise FlexdeskError("No day could be settled on the data that arrived. Try again later.")

@@ -5,24 +5,33 @@ Every value is a function of the seed, the zone and its own quarter, so periods 
 
 import zlib
 from collections.abc import Iterable, Mapping
-from datetime import date
+from datetime import date, time, timedelta
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from models.core.history import History, Track, site_series
-from models.core.timeline import QUARTER_S, Floats, Ints, clock_quarters, days_span, each_day
+from models.core.history import History, Track, site_series, unqualified
+from models.core.sessions import Sessions, fleet_of, is_arrival_series, sessions_key
+from models.core.timeline import (
+    QUARTER_S,
+    Floats,
+    Ints,
+    clock_quarters,
+    days_span,
+    each_day,
+    local_moment,
+)
 from models.markets.catalogue import RULES
 from models.markets.rules import DAY_AHEAD, DOWN, UP, Rule, RuleBook
 from models.markets.series import SERIES, first_known, own_series
-from warehouse.batch import SYNTHETIC, Batch
+from warehouse.batch import SYNTHETIC, Batch, SessionBatch
 
 if TYPE_CHECKING:
     from models.site import Site
 
 OWN_SERIES = ("heat_demand_mw", "electric_demand_mw", "household_load_share", "pv_share")
-_DAY = 96
+_DAY, _SATURDAY, _VANS = 96, 5, 60
 # The typical price in EUR/MW/h, and the MW bought, by how a series begins.
 _CAPACITY = {
     "afrr_up": (9, 100),
@@ -164,7 +173,27 @@ def market_values(zone: str, first: date, last: date, seed: int = 0) -> dict[str
 def own_values(names: Iterable[str], first: date, last: date, seed: int = 0) -> dict[str, Floats]:
     """A site's own series. The words in each name choose its shape."""
     weather = _Weather("site", first, last, seed)
-    return {name: _own_shape(weather, name).round(4) for name in names}
+    values = {}
+    for name in names:
+        own = unqualified(name)[1]
+        if not is_arrival_series(own):
+            values[name] = _own_shape(weather, own).round(4)
+        elif name not in values:
+            values |= vans(first, last, seed).by_arrival(fleet_of(name), days_span(first, last))
+    return values
+
+
+def vans(first: date, last: date, seed: int = 0) -> Sessions:
+    """A depot's vans. They return on weekday afternoons, and leave on the next weekday morning."""
+    normal, rows = _Weather("site", first, first, seed).normal, []
+    for day in (day for day in each_day(first, last) if day.weekday() < _SATURDAY):
+        back, out, used = (normal(n, _VANS * day.toordinal() + np.arange(_VANS)) for n in "abc")
+        morning = day + timedelta(3 if day.weekday() == _SATURDAY - 1 else 1)
+        arrival = local_moment(day, time(16, 30)) + 60 * np.rint(60 * back.clip(-2, 3))
+        departure = local_moment(morning, time(6, 30)) + 60 * np.rint(20 * out)
+        rows.append([arrival, departure, (45 + 12 * used).clip(5, 80).round(1)])
+    arrival, departure, kwh = np.concatenate([np.empty((3, 0)), *rows], axis=1)
+    return Sessions(arrival.astype(int), departure.astype(int), kwh, np.full(len(kwh), 22.0))
 
 
 def _own_shape(weather: _Weather, name: str) -> Floats:
@@ -172,6 +201,9 @@ def _own_shape(weather: _Weather, name: str) -> Floats:
     noise = 1 + 0.07 * weather.drift(name, 3 * _DAY) + 0.02 * weather.drift(f"{name} by hour", 4)
     if words & {"pv", "sun", "solar"}:
         return weather.sun
+    if "wind" in words:
+        error = 0.06 * weather.drift("wind forecast", 24) if "forecast" in words else 0
+        return np.clip(weather.wind + error, 0, 1)
     if "eur" in words:
         return 35 * noise
     if name.endswith("_c"):
@@ -209,8 +241,28 @@ def market_batch(
 
 
 def site_batch(site: "Site", first: date, last: date, seed: int = 0) -> Batch:
-    frame = _frame(own_values(site.own_series, first, last, seed), days_span(first, last))
-    return Batch(frame, SYNTHETIC, f"synthetic {site.name}, seed {seed}", site.name)
+    """A lone site's series, and its own forecasts of them."""
+    forecasts = [own for name, own in site.forecast.imported.items() if name in site.own_series]
+    values = own_values([*site.measured_series, *forecasts], first, last, seed)
+    origin = f"synthetic {site.name}, seed {seed}"
+    return Batch(_frame(values, days_span(first, last)), SYNTHETIC, origin, site.name)
+
+
+def site_batches(site: "Site", first: date, last: date, seed: int = 0) -> list[Batch]:
+    """All that a site or a portfolio's members read, with their charging sessions."""
+    batches = []
+    for member in map(site.alone, site.members):
+        batches.append(own := site_batch(member, first, last, seed))
+        for fleet in member.fleets:
+            cars = vans(first, last, seed)
+            times = {"start_utc": cars.arrival, "end_utc": cars.departure}
+            frame = pd.DataFrame(
+                {n: pd.to_datetime(t, unit="s", utc=True) for n, t in times.items()}
+            )
+            frame = frame.assign(value=cars.energy_kwh, max_kw=cars.max_kw, car="")
+            frame["series"] = sessions_key(fleet)
+            batches.append(SessionBatch(frame, SYNTHETIC, own.origin, member.name, fleet))
+    return batches
 
 
 def _frame(values: Mapping[str, Floats], span: range) -> pd.DataFrame:

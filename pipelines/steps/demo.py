@@ -8,7 +8,7 @@ from pathlib import Path
 from models.core.errors import FlexdeskError
 from models.core.timeline import QUARTER_S, day_of, to_datetime
 from models.site import Site
-from pipelines.examples import examples, synthetic
+from pipelines.examples import example_files, synthetic
 from pipelines.replay.backtest import BacktestReport
 from pipelines.replay.needs import needed
 from pipelines.replay.strategy_names import BASELINE, DEFAULT_STRATEGY
@@ -32,33 +32,39 @@ class Demo:
     last: date
 
 
-def demo_workspace(home: Path | None, live: bool) -> Workspace:
+def demo_workspace(home: Path | None, live: bool, example: str = EXAMPLE) -> Workspace:
     """The user's workspace if it holds nothing of theirs, and otherwise a folder inside it."""
-    workspace = Workspace(home).create()
+    texts, workspace = example_files(example), Workspace(home).create()
     stored = workspace.warehouse.coverage()
     made_up = stored["sources"].map(lambda sources: sources == [DEMO])
     is_rerun = live and made_up[stored["kind"] == "site"].any()
-    path = workspace.site_path(EXAMPLE)
-    example = examples()[EXAMPLE].splitlines()
-    edited = path.exists() and decode(path.read_bytes(), str(path)).splitlines() != example
-    others = set(workspace.site_names()) - {EXAMPLE}
+    edited = any(
+        decode(path.read_bytes(), str(path)).splitlines() != text.splitlines()
+        for name, text in texts.items()
+        if (path := workspace.site_path(name)).exists()
+    )
+    others = set(workspace.site_names()) - set(texts)
     if edited or (live and others) or not (made_up.all() or is_rerun):
         return Workspace(workspace.home / ("demo-live" if live else "demo")).create()
     return workspace
 
 
 def prepare_demo(
-    workspace: Workspace, now: int, live: bool, on_notice: Callable[[str], None] | None = None
+    workspace: Workspace,
+    now: int,
+    live: bool,
+    on_notice: Callable[[str], None] | None = None,
+    example: str = EXAMPLE,
 ) -> Demo:
-    """Load the data: all synthetic or, if `live`, Energinet's prices with a synthetic town.
+    """Load the data: all synthetic or, if `live`, Energinet's prices with a synthetic site.
 
     `on_notice` is told of each wait for the service, and of each dataset that is left out.
     """
     last = day_of(now // QUARTER_S) - timedelta(2) if live else _LAST_SYNTHETIC_DAY
     first = last - timedelta(DAYS - 1)
-    init(workspace, [EXAMPLE])
-    site, start, end = workspace.site(EXAMPLE), first - HISTORY, last + timedelta(1)
-    batches = [synthetic.site_batch(site, start, end)]
+    init(workspace, [example])
+    site, start, end = workspace.site(example), first - HISTORY, last + timedelta(1)
+    batches = synthetic.site_batches(site, start, end)
     if live:
         _fetch(workspace, site, start, end, now, on_notice)
     else:

@@ -60,6 +60,7 @@ def test_each_car_charges_in_the_cheapest_hours_of_its_own_stay():
     assert drawn_mw(journal).reshape(24, 4).mean(axis=1) == pytest.approx(
         hourly(0, h9=0.5, h12=1, h13=1), abs=1e-6
     )
+    assert {type(delivery.metered_mw) for delivery in journal.deliveries} == {float}
     assert summarise(journal).net_eur == pytest.approx(-(0.5 * 40 + 10 + 20))
 
 
