@@ -24,6 +24,7 @@ from models.planning.own_charging import surplus_inputs
 from models.planning.reserves import holder_owner, product_owner
 from models.planning.scenarios import Scenario, ScenarioBuilder, ScenarioSet
 from models.planning.site_model import SITE, Shape, build_model, member_owner, unit_owner
+from models.planning.spill import curtailable, spill_inputs
 from models.site import Site
 from models.site.access import may_offer
 from models.site.tables.desk import DeskSettings
@@ -277,6 +278,10 @@ class Planner:
             data = common | self._prices(shape, scenario, at, span)
             data[SITE, "open_low"] = is_open * steps.mean(low)
             data[SITE, "open_high"] = is_open * steps.mean(high)
+            if shape.priced_steps is not None and curtailable(self.site):
+                terms = scenario.spot_eur[at], high - position, np.asarray(data[SITE, "long_price"])
+                spill = spill_inputs(self.site, span, steps, by_unit, *terms)
+                data |= {(SITE, key): value for key, value in spill.items()}
             values = end_values or members_energy_values(
                 self.site, scenario.spot_eur[at], span, by_unit
             )

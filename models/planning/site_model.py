@@ -26,6 +26,7 @@ from models.planning.heat import balance_heat, cover_heat_swings, declare_cover_
 from models.planning.own_charging import charge_from_surplus
 from models.planning.pro_rata import share_pro_rata
 from models.planning.reserves import Reserves
+from models.planning.spill import add_spill, curtailable
 from models.planning.tail import Tail, record_flows, tail_units
 from models.site import Site
 from models.units.base import Ports
@@ -101,6 +102,8 @@ def build_model(site: Site, shape: Shape) -> Block:
         limit_reserves(block, site.grid, reserves)
     total = [sum(each) for each in zip(*meters, strict=True)]
     costs.append(_balance_power(block, steps, total, bought, reserves))
+    if shape.priced_steps is not None and curtailable(site):
+        costs.append(add_spill(block, steps))
     if networks:
         declare_cover_hours(block, steps)
     for own, own_ports in networks:

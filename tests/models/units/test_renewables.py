@@ -54,6 +54,19 @@ def test_a_series_in_the_wrong_unit_or_sign_is_doubted(value, doubt):
     assert doubt in found
 
 
+@pytest.mark.parametrize(("spot_eur", "fed_in_mw"), [(100, 5), (-20, 0)])
+def test_more_wind_than_was_sold_is_fed_in_unless_that_costs_money(spot_eur, fed_in_mw):
+    history = history_of("wind_mw", 1, day_ahead_price=spot_eur)
+    quarters = history.tracks["site:wind_mw"].quarters
+    mw = np.where(quarters < START - 44, 1.0, 5.0)  # it rises after the gate
+    history.tracks["site:wind_mw"] = Track(quarters, mw, (quarters + 1) * QUARTER_S)
+    site = site_of(
+        {"farm": WIND}, **QUICK | {"forecast": {"day_ahead": "profile", "site": "persistence"}}
+    )
+    last = replay(site, history, DAY, DAY).deliveries[-1]
+    assert last.position_mw >= -1 and -last.metered_mw == pytest.approx(fed_in_mw)
+
+
 def reserve_history(up_eur, down_eur, spot_eur=100):
     """5 MW of wind, except on every fourth day, which has 2.5."""
     capacity = {"afrr_up_capacity_price": up_eur, "afrr_down_capacity_price": down_eur}
