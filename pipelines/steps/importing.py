@@ -18,7 +18,7 @@ from pipelines.sources.options import Options, demand_series
 from pipelines.sources.reading import Reading, UnknownFormatError
 from pipelines.sources.tables.table import listed
 from pipelines.workspace import Workspace
-from warehouse.batch import Batch, LoadReport
+from warehouse.batch import Batch, LoadReport, SessionBatch
 
 # A preview's columns, and how each is combined over batches.
 _PREVIEW = {
@@ -113,13 +113,14 @@ def _for_site(workspace: Workspace, options: Options | None) -> Options:
         return replace_fields(
             options, site_series=forecast.sources, forecast_of=forecast.imported, members=members
         )
-    only = site.own_series[0] if len(site.own_series) == 1 else None
+    only = site.measured_series[0] if len(site.measured_series) == 1 else None
     return replace_fields(
         options,
         site_series=tuple(dict.fromkeys((*_series_read(site), *forecast.sources))),
         forecast_of=forecast.imported,
         default_series=only,
         demand_series=demand_series(site),
+        fleets=site.fleets,
     )
 
 
@@ -140,7 +141,8 @@ def _batches(
             h: s for h, s in absent.items() if all(h not in r.columns_found for r in readings)
         }
         for batch in (batch for reading in readings for batch in reading.batches()):
-            own |= set(batch.frame["series"].unique()) if batch.site else set()
+            if batch.site and not isinstance(batch, SessionBatch):
+                own |= set(batch.frame["series"].unique())
             _require_no_members_series(own, options)
             yield batch
         del readings  # before the next file takes its memory
@@ -176,7 +178,7 @@ def _require_no_members_series(own: set[str], options: Options) -> None:
 
 def _series_read(site: Site) -> tuple[str, ...]:
     has_freezer = any(isinstance(unit, Freezer) for unit in site.units.values())
-    return site.own_series + (MEASUREMENTS if has_freezer else ())
+    return site.measured_series + (MEASUREMENTS if has_freezer else ())
 
 
 def files_to_import(workspace: Workspace, paths: Iterable[Path]) -> list[Path]:
