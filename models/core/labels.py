@@ -11,6 +11,7 @@ class LabelKind(StrEnum):
     FALLBACK = "fallback"
     LEFT_OUT = "left_out"
     ORACLE = "oracle"
+    BOUND = "bound"
     IMPOSSIBLE_AT_TIMES = "impossible_at_times"
     LOAD_SHIFTING = "load_shifting"
     IMPORTED = "imported"

@@ -115,6 +115,10 @@ class SupplyCurve:
         """What the operator usually calls for at a price. No site can deliver more."""
         return np.asarray(np.interp(self.sign * (price - spot), self.premiums_eur, self.usual_mw))
 
+    def kept(self, own_mw: Values, zone_mw: Values, scale: float) -> Floats:
+        """The part of a price's height over the floor that the site's own MW leave."""
+        return _kept(own_mw, zone_mw, self.elasticity, scale)
+
     def cleared_price(
         self,
         price: Values,
@@ -125,7 +129,7 @@ class SupplyCurve:
     ) -> Floats:
         """What `price` becomes when the site delivers `own_mw`."""
         total = self.zone_mw(price, spot) if zone_mw is None else zone_mw
-        lost = 1 - _kept(own_mw, total, self.elasticity, scale)
+        lost = 1 - self.kept(own_mw, total, scale)
         return price - self.sign * lost * np.maximum(self._height(price, spot), 0)
 
     def most_mw(

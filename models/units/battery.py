@@ -88,10 +88,14 @@ class Battery(Storage, FlexibleUnit):
         """The MWh of level lost when a MWh is drawn and a MWh is fed in."""
         return 1 / self.discharge_efficiency - self.charge_efficiency
 
+    @property
+    def reserve_margin(self) -> float:
+        """The energy that a plan keeps behind a reserve, over what the reserve needs."""
+        return 1 + _LOSS_MARGIN * self._round_trip_loss
+
     def _level_per_mwh(self, direction: str) -> float:
         """The MWh of level, or of room, that a plan keeps for each MWh of reserve."""
-        margin = 1 + _LOSS_MARGIN * self._round_trip_loss
-        return margin * (
+        return self.reserve_margin * (
             1 / self.discharge_efficiency if direction == UP else self.charge_efficiency
         )
 
