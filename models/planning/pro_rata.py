@@ -22,7 +22,7 @@ _UNEVEN_EUR_PER_MWH = 0.02  # only settles ties
 
 
 def share_pro_rata(
-    model: Block,
+    block: Block,
     site: Site,
     groups: Sequence[Sequence[str]],
     blocks: Mapping[str, Block],
@@ -32,11 +32,11 @@ def share_pro_rata(
 
     beyond[unit] >= held[unit] - its share of what the group is to hold            [MW]
     """
-    cost, block = 0, part(model, "pro_rata")
+    cost = 0
     for number, group in enumerate(groups):
         for product, held in reserves.first_held_mw.items():
             if group[0] in held:
-                part(model, _owner(product, group)).share_mw = shares = data(range(len(group)))
+                part(block, _owner(product, group)).share_mw = shares = data(range(len(group)))
                 excess = [held[name] - shares[n] for n, name in enumerate(group)]
                 mw = _total_beyond(block, f"{number}_{product.key}", excess)
                 cost += _UNEVEN_EUR_PER_MW_H * QUARTER_H * mw
