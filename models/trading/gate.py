@@ -1,52 +1,39 @@
 """One daily gate: plan with earlier results fixed and later auctions in view, then bid."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 from numpy.typing import NDArray
 
-from models.core.errors import MissingDataError
 from models.core.records import Bid
-from models.core.timeline import Floats, clock_quarters, day_span
-from models.forecast.interface import Outcomes
-from models.markets.price_impact import expected_procured_mw
-from models.markets.products import product_key
+from models.core.timeline import Floats, day_span
 from models.markets.rules import BUY, DAY_AHEAD, SELL, Auction
 from models.optimisation.solver import Solution, SolverError
 from models.optimisation.steps import Steps
 from models.planning.diagnosis import unmet_limit
+from models.planning.equivalents.planner import EquivalentPlanner
 from models.planning.gate_problem import BidTerms, gate_problem
 from models.planning.past_days import with_past_activation
 from models.planning.planner import Data, Planner, Problem
 from models.planning.scenarios import ScenarioSet, most_bid_mw
-from models.planning.site_model import IMPACT_SEGMENTS, SITE, PlannedAuction, Shape, has_commitment
-from models.simulation.clearing import blend_notice, blended_series
-from models.site.access import left_out_notice, may_offer, require_recent_prices
-from models.trading.capacity_bids import BidStep, CapacityAuction, supply_curves
+from models.planning.site_model import IMPACT_SEGMENTS, SITE, Shape, has_commitment
+from models.site.access import may_offer
+from models.trading.capacity_bids import BidStep, supply_curves
 from models.trading.limit_prices import day_ahead_orders
+from models.trading.local_control import unplanned_mw
+from models.trading.open_auctions import OpenAuction, open_auction
 from models.trading.rounding import round_energy
 from models.trading.strategy import Choice, Situation
 
 _STRESS_WEIGHT = 3  # one over the chance of each stress scenario, at the default of three
 
 
-@dataclass(frozen=True)
-class OpenAuction:
-    """An auction that is still open, with its decisions in the model."""
-
-    auction: Auction
-    periods: tuple[range, ...]  # of quarters
-    planned: PlannedAuction
-    price_eur: Floats  # expected, by period
-    sale: CapacityAuction | None  # for capacity
-
-
 class GatePlan:
     """The joint plan for one delivery day, as seen from one gate.
 
-    `equivalents` plans like units as one. Without it, the model has every unit of the site.
+    It plans like units as one. `equivalents` keeps their built models from one gate to the next.
     """
 
     def __init__(
@@ -57,17 +44,21 @@ class GatePlan:
         gate: str,
         *,
         hourly: bool = False,
-        equivalents: Planner | None = None,
+        equivalents: EquivalentPlanner | None = None,
     ) -> None:
         self.planner, self.situation, self.day, self.gate = planner, situation, day, gate
-        self._modeller = equivalents or planner
+        self._modeller = equivalents or EquivalentPlanner(planner, cautious=True)
         site = planner.site
         self.span = range(situation.start, day_span(day).stop + 4 * site.desk.overnight_h)
         self.commitments = situation.book.commitments(self.span, situation.moment)
         auctions = planner.product_set.auctions(day)
         auctions = auctions[[auction.gate.name for auction in auctions].index(gate) :]
         self.steps = Steps.over(self.span, range(0) if hourly else self._fine_quarters(auctions))
-        self.openings = [opening for a in auctions if (opening := self._open(a))]
+        self.openings = [
+            opening
+            for a in auctions
+            if (opening := open_auction(planner, situation.known, a, day, self.span, self.steps))
+        ]
         self.closing = [opening for opening in self.openings if opening.auction.gate.name == gate]
 
     def _fine_quarters(self, auctions: Sequence[Auction]) -> range:
@@ -79,69 +70,6 @@ class GatePlan:
             return quarters
         position = self.situation.book.commitments(quarters, self.situation.moment).position_mw
         return quarters if np.ptp(position.reshape(-1, 4), axis=1).any() else range(0)
-
-    def _open(self, auction: Auction) -> OpenAuction | None:
-        quarters, rule = day_span(self.day), auction.rule
-        first = quarters[int(np.argmax(clock_quarters(quarters) >= 4 * auction.gate.first_hour))]
-        by_step: dict[int, range] = {}
-        for block in rule.blocks(self.day):
-            if block.start >= max(first, self.span.start):
-                step = self.steps.containing(block.start - self.span.start)
-                by_step[step] = range(by_step.get(step, block).start, block.stop)
-        periods = tuple(by_step.values())
-        stops = [self.steps.containing(period[-1] - self.span.start) + 1 for period in periods]
-        in_steps = tuple(map(range, by_step, stops))
-        if not periods:
-            return None
-        try:
-            if rule.kind == "wholesale":
-                if rule.market != DAY_AHEAD:
-                    require_recent_prices(self.situation.known, auction.series())
-                price = self.planner.scenario_builder.mean(
-                    self.situation.known, auction.series(), quarters
-                )
-                means = [
-                    price[p.start - quarters.start : p.stop - quarters.start].mean()
-                    for p in periods
-                ]
-                return OpenAuction(
-                    auction, periods, PlannedAuction(auction.key, in_steps), np.array(means), None
-                )
-            sale = CapacityAuction(
-                auction,
-                periods,
-                self._capacity_outcomes(auction),
-                self.planner.site.desk.holding_cost_eur_per_mw_h,
-                expected_procured_mw(self.situation.known, auction),
-                self.planner.site.assumptions.price_impact,
-            )
-        except MissingDataError:
-            if rule.market == DAY_AHEAD:
-                raise
-            self.planner.notes.add(left_out_notice(rule.market))
-            return None
-        key = product_key(rule.market, auction.direction)
-        product = next(p for p in self.planner.product_set.products(self.day) if p.key == key)
-        kept = (1 - self.planner.site.aggregator.revenue_share) * sale.margin()
-        return OpenAuction(
-            auction,
-            periods,
-            PlannedAuction(auction.key, in_steps, product, sale.price_impact > 0),
-            kept,
-            sale,
-        )
-
-    def _capacity_outcomes(self, auction: Auction) -> Outcomes:
-        planner, known, quarters = self.planner, self.situation.known, day_span(self.day)
-        try:
-            outcomes = planner.forecaster.capacity(known, auction.series(), quarters)
-        except MissingDataError:
-            if not auction.gate.series_suffix:
-                raise
-            outcomes = planner.forecaster.capacity(known, blended_series(auction), quarters)
-            planner.notes.add(blend_notice(auction.rule))
-        planner.notes.update(outcomes.notes)
-        return outcomes
 
     def problem(self, scenarios: int, *, stressed: bool = False) -> Problem:
         planner, products = self.planner, self.planner.product_set.products(self.day)
@@ -266,12 +194,19 @@ class GatePlan:
                 problem.solver.pin_integers(solution)
                 columns = problem.columns(opening.planned.owner, "mw")
                 bought = round_energy(problem.solver, solution, columns, opening.auction.rule)
+                bought = np.round(bought + self._unplanned_mw(problem, solution, opening), 6)
                 if self.gate == DAY_AHEAD:
                     bids += self._limited_bids(problem, opening, bought)
                     continue
                 for period, mw in zip(opening.periods, bought, strict=True):
                     bids += self.energy_bids(opening.auction, period, float(mw))
         return bids
+
+    def _unplanned_mw(self, problem: Problem, solution: Solution, opening: OpenAuction) -> Floats:
+        mw = unplanned_mw(self._modeller, self.situation, problem, solution)
+        means = [mw[p.start - self.span.start :][: len(p)].mean() for p in opening.periods]
+        step = opening.auction.rule.step_mw
+        return np.round(np.array(means) / step) * step
 
     def _limited_bids(self, problem: Problem, opening: OpenAuction, bought_mw: Floats) -> list[Bid]:
         auction, site = opening.auction, self._modeller.site

@@ -31,6 +31,8 @@ def test_a_slow_boiler_keeps_its_ramp_and_leaves_heat_unserved():
     assert sum(delivery.unserved_mwh for delivery in journal.deliveries) == pytest.approx(21, abs=1)
     assert "units.e.ramp_mw_per_h" in labels
     assert "max_mw" not in labels
+    off_mw = sum(abs(each.metered_mw - each.position_mw) for each in journal.deliveries)
+    assert off_mw < 0.01 * sum(each.metered_mw for each in journal.deliveries)
 
 
 def test_nothing_beyond_the_export_limit_is_metered_or_paid():
