@@ -6,8 +6,9 @@ tiny unit nor a unit cut into parts changes the groups.
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from math import log, log1p
 
 import numpy as np
@@ -16,17 +17,19 @@ from models.planning.peaks import billed_peaks
 from models.planning.tail import tail_quarters
 from models.site import Site
 from models.site.tables.grid import IMPORT
+from models.units import unit_types
 from models.units.base import Unit
 from models.units.battery import barred_from_grid
 from models.units.demand import ElectricDemand, HeatDemand
 from models.units.freezer.unit import Freezer
 from models.units.heat_storage import HeatStorage
-from models.units.storage import Storage
+from models.units.renewable import Renewable
 
 # A gate's solve takes about the square of this. Units of different kinds may still exceed it.
-MOST_FLEXIBLE_UNITS = 4
+MOST_FLEXIBLE_UNITS = 6
 _LEAST_GAIN = 0.1**2  # a split must part half the MW from the rest by about a tenth each way
 _USUAL_EUR_PER_MWH = 50.0  # against which a difference in costs is judged
+_GIVEN = (ElectricDemand, Renewable)  # what moves a meter by itself
 _NO_PHYSICS = ("investment_", "upkeep_", "initial_share", "scale", "response_s")
 
 
@@ -109,10 +112,10 @@ def _unit_kind(site: Site, unit: Unit) -> Hashable:
 
 
 def _member_item(site: Site, member: Site) -> _Item:
-    """Heat networks must have the same types of unit, and meters the same peaks."""
+    """Heat networks must have the same types of unit, and meters the same form of terms."""
     items, units = _unit_items(site, member), member.units
     weight_mw = sum(item.weight_mw for item in items.values())
-    features = _meter_features(member, items, weight_mw + 1e-9)
+    features = _meter_features(member)
     for name, item in items.items():
         features |= {f"{units[name].type}.{key}": value for key, value in item.features.items()}
     if tank_mwh := sum(u.capacity_mwh for u in units.values() if isinstance(u, HeatStorage)):
@@ -126,6 +129,7 @@ def _member_item(site: Site, member: Site) -> _Item:
         bool(barred_from_grid(units)),
         member.grid.max_reserve_mw is None,
         weight_mw > 0,
+        _has_terms(member) and tuple(any(isinstance(u, c) for u in units.values()) for c in _GIVEN),
     )
     flexible = frozenset().union(*(item.flexible for item in items.values()))
     return _Item(kind, weight_mw, features, flexible)
@@ -136,19 +140,19 @@ def _is_on_heat_network(unit: Unit) -> bool:
     return is_other or bool(unit.heat_limit_mw())
 
 
-def _meter_features(member: Site, items: Mapping[str, _Item], total_mw: float) -> dict[str, float]:
+def _has_terms(member: Site) -> bool:
     """What shares a meter matters only where that meter has limits or charges."""
-    grid, features = member.grid, defaultdict[str, float](float)
+    return member.grid.has_tariffs or bool(np.isfinite(member.grid.limits).any())
+
+
+def _meter_features(member: Site) -> dict[str, float]:
+    grid = member.grid
     tariff = np.mean(grid.flat_tariff(IMPORT) or 0) + sum(c.rate() for c in grid.charges_on(IMPORT))
-    features["tariff"] = _feature("_eur", float(tariff), 1)
-    features["peak"] = log1p(sum(peak.eur_per_mw for peak in billed_peaks(grid)) / 1000)
-    if grid.has_tariffs or np.isfinite(grid.limits).any():
-        units = member.units
-        features["load"] = any(isinstance(unit, ElectricDemand) for unit in units.values())
-        features["stores"] = sum(
-            item.weight_mw / total_mw for n, item in items.items() if isinstance(units[n], Storage)
-        )
-    return features
+    types = {unit.type for unit in member.units.values()} if _has_terms(member) else set()
+    return {
+        "tariff": _feature("_eur", float(tariff), 1),
+        "peak": log1p(sum(peak.eur_per_mw for peak in billed_peaks(grid)) / 1000),
+    } | {name: float(name in types) for name in unit_types()}
 
 
 def _groups(items: Mapping[str, _Item]) -> list[list[str]]:
@@ -160,34 +164,36 @@ def _groups(items: Mapping[str, _Item]) -> list[list[str]]:
         return sum(len(frozenset().union(*(items[n].flexible for n in each))) for each in groups)
 
     least_gain = _LEAST_GAIN * sum(item.weight_mw for item in items.values())
-    splits = {tuple(group): _split(items, group) for group in by_kind.values()}
+    splits = {tuple(group): list(_splits(items, group)) for group in by_kind.values()}
     while True:
         room = max(MOST_FLEXIBLE_UNITS - size(*splits), 0)
-        gains = {
-            group: gain
-            for group, (gain, halves) in splits.items()
+        allowed = [
+            (gain, group, halves)
+            for group, ways in splits.items()
+            for gain, halves in ways
             if gain > least_gain and size(*halves) - size(group) <= room
-        }
-        if not gains:
+        ]
+        if not allowed:
             break
-        _, halves = splits.pop(max(gains, key=gains.__getitem__))
-        splits |= {tuple(half): _split(items, half) for half in halves}
+        _, group, halves = max(allowed)
+        del splits[group]
+        splits |= {tuple(half): list(_splits(items, half)) for half in halves}
     place = {name: number for number, name in enumerate(items)}
     ordered = sorted(splits, key=lambda group: place[group[0]])
     return [sorted(group, key=lambda name: -items[name].weight_mw) for group in ordered]
 
 
-def _split(items: Mapping[str, _Item], group: Sequence[str]) -> tuple[float, list[list[str]]]:
-    """The weighted sum of squares that halving a group removes, and the halves."""
+def _splits(
+    items: Mapping[str, _Item], group: Sequence[str]
+) -> Iterator[tuple[float, list[list[str]]]]:
+    """For each feature: the sum of squares that a cut at its mean removes, and the two halves."""
     keys = sorted({key for name in group for key in items[name].features})
-    if not keys:
-        return 0.0, []
     table = np.array([[items[name].features.get(key, np.nan) for key in keys] for name in group])
     weights = np.array([items[name].weight_mw + 1e-9 for name in group])
     known = weights[:, None] * ~np.isnan(table)
     off = np.nan_to_num(table - np.nansum(known * table, axis=0) / known.sum(axis=0))
-    is_above = off[:, np.argmax(weights @ off**2)] > 1e-9
-    sides = [side for side in (is_above, ~is_above) if side.any()]
-    gain = sum(((weights[side] @ off[side]) ** 2).sum() / weights[side].sum() for side in sides)
-    halves = [[name for name, is_in in zip(group, side, strict=True) if is_in] for side in sides]
-    return (float(gain), halves) if len(halves) > 1 else (0.0, [])
+    for is_above in off.T > 1e-12:
+        if is_above.any() and not is_above.all():
+            sides = (is_above, ~is_above)
+            gain = sum(((weights[s] @ off[s]) ** 2).sum() / weights[s].sum() for s in sides)
+            yield float(gain), [list(compress(group, side)) for side in sides]
