@@ -8,7 +8,7 @@ from assets.jobs import READ_INBOX, SITE_TAG, STEP_JOBS, is_under_way
 from assets.schedules import request_for
 from assets.sources import MARKET
 from models.core.timeline import QUARTER_S
-from pipelines.live.incoming.inbox import waiting_files
+from pipelines.live.incoming.inbox import all_waiting_files
 from pipelines.scheduling.runs import report_failure
 from pipelines.scheduling.timetable import Step, Timetable
 from pipelines.workspace import Workspace, clock
@@ -27,7 +27,7 @@ def _inbox(workspace: Workspace, sites: Sequence[str]) -> dg.SensorDefinition:
     def files_in_inbox(context: dg.SensorEvaluationContext) -> Iterator[dg.RunRequest]:
         """Reads reports as they arrive, so that a rejection is seen before the next dispatch."""
         for site in sites:
-            if waiting_files(workspace, site) and not is_under_way(
+            if all_waiting_files(workspace, site) and not is_under_way(
                 context.instance, READ_INBOX.name, site
             ):
                 # At most one run a quarter-hour, also for a file that can never be read.

@@ -1,14 +1,18 @@
 """Storing a site's outages, orders and disputes. They belong to the site, not to a run."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
+from models.core.history import qualified
 from models.core.notices import ActivationOrder, Dispute, Notices, Outage
 from models.core.timeline import QUARTER_S
 from warehouse.session import Row, Session, labelled
+
+if TYPE_CHECKING:
+    from models.site import Site
 
 # Disputes are the rows of the table `quarantine` with this source.
 _INBOX = "inbox"
@@ -58,17 +62,30 @@ def add(session: Session, site: str, notices: Notices, corrected: Iterable[Dispu
     session.insert("activation_orders", labelled(orders.values(), site=site), key)
 
 
-def read(session: Session, site: str, since: int) -> Notices:
-    """Every outage, and the orders and disputes that run after the moment `since`."""
-    outages = session.select("outages", order="declared_at, line_no", site=site).to_pylist()
+def read(session: Session, site: "str | Site", since: int) -> Notices:
+    """Every outage, and the orders and disputes that run after the moment `since`.
+
+    A portfolio that is given as a `Site` also gets its members', under its own names for them.
+    """
+    members = [] if isinstance(site, str) or not site.portfolio.members else list(site.all_members)
+    site = site if isinstance(site, str) else site.name
+
+    def named(rows: pa.Table, owner: str, column: str) -> Iterator[Row]:
+        for row in rows.to_pylist():
+            yield row | {column: qualified(row[owner] if row[owner] != site else "", row[column])}
+
+    owners = [site, *members]
+    outages = session.select("outages", order="declared_at, line_no", site=owners)
     recent = f"end_utc > to_timestamp({int(since)})"
     orders = session.select(
         "activation_orders", recent, "revision, start_utc, order_id, bid_id", site=site
     ).to_pylist()
-    disputes = session.select("quarantine", recent, "start_utc, series", owner=site, source=_INBOX)
+    disputes = session.select(
+        "quarantine", recent, "start_utc, series", owner=owners, source=_INBOX
+    )
     latest = {row["order_id"]: row["revision"] for row in orders}
     return Notices(
-        [_notice(Outage, row) for row in outages],
+        [_notice(Outage, row) for row in named(outages, "site", "unit")],
         [_notice(ActivationOrder, r) for r in orders if r["revision"] == latest[r["order_id"]]],
-        tuple(map(_dispute, disputes.to_pylist())),
+        tuple(map(_dispute, named(disputes, "owner", "series"))),
     )

@@ -230,7 +230,7 @@ class Warehouse:
         with self._session() as session:
             notices.add(session, site, new, corrected)
 
-    def notices(self, site: str, since: int = 0) -> Notices:
+    def notices(self, site: "str | Site", since: int = 0) -> Notices:
         """A site's outages, and its orders and open disputes that run after the moment `since`."""
         with self._session() as session:
             return notices.read(session, site, since)
@@ -365,7 +365,7 @@ def _series_owners(site: "str | Site | None") -> dict[str, str]:
     if site is None or isinstance(site, str):
         return {site or "": ""}
     members = {name: member.member_name for name, member in site.all_members.items()}
-    return {site.name: ""} | members  # a portfolio's own series are its forecasts of prices
+    return {site.name: ""} | members  # a portfolio's own are its awards and price forecasts
 
 
 def _digest(*names: str) -> str:

@@ -1,7 +1,7 @@
 """What the bid book obliges the site to hold, and how much of that it can hold at best."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cache, partial
@@ -65,6 +65,17 @@ def obligations(
             for (product, mw), possible_mw in zip(awards.items(), possible, strict=True)
         ]
     return found
+
+
+def obligations_by_day(
+    site_on: Callable[[date], Site], bids: Iterable[Bid], outages: Sequence[Outage], now: int
+) -> list[Obligation]:
+    """For a portfolio whose members change from one day to the next."""
+    by_day = defaultdict(list)
+    for bid in bids:
+        by_day[day_of(bid.span.start)].append(bid)
+    days = sorted(by_day)
+    return [each for day in days for each in obligations(site_on(day), by_day[day], outages, now)]
 
 
 def _awarded_mw(bid: Bid, rule: Rule, now: int) -> float:

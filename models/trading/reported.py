@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from models.core.history import History, Known, Track, site_series
+from models.core.history import History, Known, Track, qualified, site_series, unqualified
 from models.core.notices import Dispute
 from models.core.records import LEVEL, PlantState
 from models.core.timeline import FOREVER, QUARTER_S, local_time
@@ -20,6 +20,7 @@ from models.site import Site
 
 METERED, UNSERVED = "metered_mw", "unserved_mwh"
 _LOOK_BACK = 7 * 96
+_MOST_NAMED = 5
 
 
 def _plain(name: str) -> str:
@@ -29,6 +30,12 @@ def _plain(name: str) -> str:
 def state_series(unit: str, key: str) -> str:
     """A unit's measured state, such as a tank's level, at the end of each quarter."""
     return f"{_plain(unit)}_{key}"
+
+
+def measured_series(site: Site, unit: str, key: str) -> str:
+    """The `state_series` of a lone site's unit, or of a member's under the portfolio's name."""
+    member = site.member_of(unit)
+    return qualified(member, state_series(unit.removeprefix(qualified(member, "")), key))
 
 
 def activation_series(market: str, direction: str) -> tuple[str, str]:
@@ -87,8 +94,12 @@ def _reports_of(rule: Rule) -> Iterator[tuple[str, str, tuple[str, str], str]]:
 
 def costly_disputes(site: Site, disputes: Iterable[Dispute]) -> list[Dispute]:
     """Those that leave a day's ledger in doubt. A demand or a level is not paid for."""
-    priced = {METERED, UNSERVED, *market_figures(site)}
-    return [each for each in disputes if each.series in priced]
+    figures = market_figures(site)
+    return [
+        each
+        for each in disputes
+        if each.series in figures or unqualified(each.series)[1] in (METERED, UNSERVED)
+    ]
 
 
 def measured_state(site: Site, truth: Known, quarter: int) -> PlantState:
@@ -96,7 +107,7 @@ def measured_state(site: Site, truth: Known, quarter: int) -> PlantState:
     state: PlantState = {}
     for unit, keys in site.initial_state().items():
         for key in keys:
-            value = truth.value(site_series(state_series(unit, key)), quarter)
+            value = truth.value(site_series(measured_series(site, unit, key)), quarter)
             if not np.isnan(value):
                 state.setdefault(unit, {})[key] = value
     return state
@@ -107,7 +118,7 @@ def newest_state(site: Site, truth: Known, before: int) -> PlantState:
     state: PlantState = {}
     for unit, keys in site.initial_state().items():
         for key in keys:
-            if newest := _newest(truth, state_series(unit, key), before):
+            if newest := _newest(truth, measured_series(site, unit, key), before):
                 state.setdefault(unit, {})[key] = newest[1]
     return state
 
@@ -122,20 +133,33 @@ def _newest(truth: Known, series: str, before: int) -> tuple[int, float] | None:
     return (span[present[-1]] + 1) * QUARTER_S, float(values[present[-1]])
 
 
+def stale_members(site: Site, truth: Known, now: int) -> dict[str, list[str]]:
+    """By `member_name`: its storage levels that are too old, or its meter if it has no storage."""
+    stale: dict[str, list[str]] = {}
+    for member in site.members.values():
+        name = member.member_name
+        stores = [unit for unit, state in member.initial_state().items() if LEVEL in state]
+        watched = {measured_series(site, unit, LEVEL): f"level of '{unit}'" for unit in stores}
+        meter = "meter reading" + f" of '{name}'" * bool(name)
+        for series, what in (watched or {qualified(name, METERED): meter}).items():
+            newest = _newest(truth, series, now // QUARTER_S)
+            if newest is None:
+                stale.setdefault(name, []).append(f"there is no {what}")
+            elif now - newest[0] > 60 * site.live.stale_telemetry_minutes:
+                since = f"{local_time(newest[0]):%Y-%m-%d %H:%M}"
+                stale.setdefault(name, []).append(f"the last {what} is from {since}")
+    return stale
+
+
 def stale_telemetry(site: Site, truth: Known, now: int) -> str:
-    """A sentence on the storage levels that are too old, or on the meter without any storage."""
-    stores = [unit for unit, state in site.initial_state().items() if LEVEL in state]
-    watched = {state_series(unit, LEVEL): f"level of '{unit}'" for unit in stores}
-    faults = []
-    for series, what in (watched or {METERED: "meter reading"}).items():
-        newest = _newest(truth, series, now // QUARTER_S)
-        if newest is None:
-            faults.append(f"there is no {what}")
-        elif now - newest[0] > 60 * site.live.stale_telemetry_minutes:
-            faults.append(f"the last {what} is from {local_time(newest[0]):%Y-%m-%d %H:%M}")
-    if not faults:
+    """A sentence on `stale_members`, if there are any."""
+    if not (stale := stale_members(site, truth, now)):
         return ""
-    return f"Stale telemetry: {' and '.join(faults)}, so only what awards oblige is offered."
+    faults = [fault for own in stale.values() for fault in own]
+    named = " and ".join(faults[:_MOST_NAMED] + ["more"] * (len(faults) > _MOST_NAMED))
+    if len(stale) < len(site.members):
+        return f"Stale telemetry: {named}, so beyond the awards only the others' share is offered."
+    return f"Stale telemetry: {named}, so only what awards oblige is offered."
 
 
 def with_reported_prices(history: History, auctions: Iterable[Auction]) -> History:

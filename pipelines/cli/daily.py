@@ -19,11 +19,12 @@ if TYPE_CHECKING:
 
 
 def _open(home: Path | None, name: str) -> tuple["Workspace", "Site", int]:
+    from pipelines.live.membership import open_site
     from pipelines.workspace import clock
 
     workspace, now = open_workspace(home), clock.now()
     try:
-        site = workspace.site(name)
+        site = open_site(workspace, name, now)
     except InputError as error:
         _report_unreadable(workspace, name, now, error)
         raise
@@ -110,7 +111,9 @@ def dispatch(
 
 def outage(
     site: SiteName,
-    unit: Annotated[str, typer.Argument(metavar="UNIT", help="Its name in the site file.")],
+    unit: Annotated[
+        str, typer.Argument(metavar="UNIT", help="Its name in the site file, or MEMBER/UNIT.")
+    ],
     available: Annotated[
         float,
         typer.Option(metavar="SHARE", help="What is left of it: 0 is out, and 1 is back in full."),

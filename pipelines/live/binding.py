@@ -1,12 +1,16 @@
 """The zone and mode in which a site's bids were made outlast an edit of its file."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
+from typing import Any
 
 from models.core.timeline import QUARTER_S, day_of
 from models.site import Site
+from models.site.site import MEMBERS
 from pipelines.workspace import LIVE_RUN, Workspace
+from pipelines.workspace.members import require_sole_trader
 
 RESETTLED_DAYS = 35
 
@@ -22,12 +26,26 @@ class Binding:
 def bound_site(workspace: Workspace, site: Site, now: int) -> Binding:
     """While bids are outstanding, the run keeps its zone and its live mode, and offers nothing new.
 
-    Going live is no conflict: paper bids bind nobody.
+    Going live is no conflict: paper bids bind nobody. Raises `InputError` for a portfolio's member,
+    unless it is still to meet live bids of its own.
     """
-    runs = workspace.warehouse.runs(LIVE_RUN, site.name)
+    runs, pools = workspace.warehouse.runs(LIVE_RUN, site.name), workspace.portfolios_by_member()
     if runs.empty:
+        require_sole_trader(site, pools)
         return Binding(site)
     zone, mode, document = (runs[key].iloc[0] for key in ("zone", "mode", "site_file"))
+    stored = json.loads(document)
+    if site.name in pools:
+        if mode != "live" or not (days := outstanding_days(workspace, site.name, now)):
+            require_sole_trader(site, pools)
+        conflict = (
+            f"'{site.name}' is a member of '{pools[site.name][0]}', and still has bids of its own "
+            f"up to {days[-1]}. The desk meets and settles them, and offers nothing new for it. "
+            "The portfolio counts on it for the other days."
+        )
+        return Binding(_as_stored(site, stored, zone, mode), conflict, zone, mode)
+    if zone == site.zone:
+        site = site.remembering(stored)
     edits = {"zone": zone} if zone != site.zone else {}
     if mode != site.mode:
         edits = edits | {"mode": mode} if mode == "live" else {}
@@ -40,9 +58,16 @@ def bound_site(workspace: Workspace, site: Site, now: int) -> Binding:
         f"with {was}. The desk meets and settles them as they were made, and offers nothing new. "
         f"Set {was} again, or copy the site file to a new name."
     )
-    rules = json.loads(document).get("rules", {})
-    kept = site.changed(zone=zone, mode=mode, markets=[], prequalified=[], rules=rules)
-    return Binding(kept, conflict, zone, mode)
+    return Binding(_as_stored(site, stored, zone, mode), conflict, zone, mode)
+
+
+def _as_stored(site: Site, stored: Mapping[str, Any], zone: str, mode: str) -> Site:
+    """A portfolio that has moved has other members, so it takes back those of its old zone."""
+    pool = {
+        key: stored[key] for key in ("portfolio", MEMBERS) if zone != site.zone and key in stored
+    }
+    rules = stored.get("rules", {})
+    return site.changed(zone=zone, mode=mode, markets=[], prequalified=[], rules=rules, **pool)
 
 
 def outstanding_days(workspace: Workspace, site_name: str, now: int) -> list[date]:

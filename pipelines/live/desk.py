@@ -8,9 +8,9 @@ from datetime import date, timedelta
 from math import isnan
 from pathlib import Path
 
-from models.core.history import plain_name
+from models.core.history import History, Known, plain_name
 from models.core.labels import Label, LabelKind
-from models.core.records import Bid, Decision, Instruction, Journal
+from models.core.records import Bid, Decision, Instruction, Journal, Statement
 from models.core.timeline import FOREVER, QUARTER_S, day_of, days_span, each_day
 from models.markets.book import ROLLING
 from models.markets.products import ProductSet
@@ -19,12 +19,14 @@ from models.site import Site
 from models.trading.guard import MISSED, Guard
 from models.trading.lateness import paper_limit
 from models.trading.outages import OutageAware, affecting, with_outages
-from models.trading.reported import stale_telemetry, with_reported_prices
+from models.trading.reported import stale_members, stale_telemetry, with_reported_prices
 from models.trading.standing import is_open
+from models.trading.strategy import ByDay, Strategy
 from pipelines.live.alarms import alarm, alarms_of, queue_alarms, raise_alarms
 from pipelines.live.gate_queue import GateKey, GateQueue
 from pipelines.live.incoming import inbox
 from pipelines.live.live_run import LIVE, DeskReport, bound_run
+from pipelines.live.membership import Roster
 from pipelines.live.monitoring.deviations import meter_alarms, unreported_alarms
 from pipelines.live.monitoring.heartbeat import Heartbeat
 from pipelines.live.monitoring.risks import outage_alarms
@@ -34,11 +36,14 @@ from pipelines.live.outgoing.decision_files import bids_of, closure, is_of, writ
 from pipelines.live.outgoing.open_bids import OpenBids
 from pipelines.live.outgoing.plant_files import PlantFiles
 from pipelines.live.peak_memory import recall_meter
+from pipelines.replay.alone import PaperAlone
 from pipelines.replay.engine import DISPATCH, Replay, history_span, with_markets_of
 from pipelines.replay.live_world import LiveWorld
+from pipelines.replay.world import SimulatedWorld
 from pipelines.workspace import Workspace
 from pipelines.workspace.clock import shown
-from warehouse.results import Issued, Run
+from warehouse.results import AloneDay, Issued, Run
+from warehouse.store import Warehouse
 
 PAPER_NOTICE = Label(LabelKind.PAPER_TRADING, "awards, activation and the plant are simulated.")
 _AROUND = timedelta(2)
@@ -74,46 +79,85 @@ class DeskCall:
         self.past = workspace.warehouse.journal(
             run.name, run.site.name, first - _AROUND, self._days[-1]
         )
-        notices = workspace.warehouse.notices(run.site.name, self._span.start * QUARTER_S)
+        notices = workspace.warehouse.notices(run.site, self._span.start * QUARTER_S)
         self.alarms += outage_alarms(run.site, notices.outages, now)
-        self._notices = replace(notices, outages=affecting(notices.outages, run.site, self._span))
+        span = history_span(run.site, self._days[0], last)
+        history = workspace.warehouse.history(run.site.zone, run.site, span)
+        self.roster = self._admit(history.latest(), span)
+        self._everyone = self.roster.over(self._days)
+        self._notices = replace(
+            notices, outages=affecting(notices.outages, self._everyone, self._span)
+        )
+        self._alone: list[AloneDay] = []
         self._open_bids = OpenBids(workspace, run, self.past)
         self._revised, self._new = Journal(), Journal()
         self._unwritten: list[Decision] = []
         self._last, self._dispatching = last, dispatching
-        self._start_engine()
+        self._start_engine(history)
 
-    def _start_engine(self) -> None:
+    def _admit(self, known: Known, span: range) -> Roster:
+        roster = Roster(self._workspace, self.site, self.now)
+        roster.admit(known, span)
+        for member, cause in roster.left_out.items():
+            message = (
+                f"On {self.today}, '{member}' is left out of days that have not begun: {cause}."
+            )
+            self.alarms.append(alarm(self.site, self.now, "member", message))
+        return roster
+
+    def _start_engine(self, history: History) -> None:
         """Apply the reports, see to the awards, and only then start what needs forecasts."""
-        site, workspace, outages = self.site, self._workspace, self._notices.outages
-        span = history_span(site, self._days[0], self._last)
-        history, self._world = workspace.warehouse.history(site.zone, site.name, span), None
-        plant = with_outages(site, outages)
+        site, workspace, outages = self._everyone, self._workspace, self._notices.outages
+        self._world = None
         if self.is_live:
-            plant = with_markets_of(plant, self.past.bids)
+            plant = self._plant(site)
             product_set = ProductSet(site.rule_book, plant.markets)
             auctions = {a.key: a for day in self._days for a in product_set.auctions(day)}
             history = with_reported_prices(history, auctions.values())
             self._world = LiveWorld(plant, history.latest(), self.now, self._notices)
+            self._world.site_on = self._plant_on
             self._cover_awards(self._world)
             self._revised = self._world.bring_up_to_date(self.past, self.is_over(self._last))
         else:
-            self.alarms += change_alarms(site, self.past, [], outages, self.now)
+            self.alarms += change_alarms(site, self.past, [], outages, self.now, self.roster.on)
         self.replay = Replay(
             *(with_outages(site, outages), history, self._run.strategy, self.past),
             *(workspace.model_store, self._world),
         )
+        if isinstance(self.replay.world, SimulatedWorld):
+            self.replay.world.site_on = self._plant_on
         recall_meter(workspace.warehouse, self._run, self.replay, self._days[0], self.now)
-        self._plant_files = PlantFiles(workspace, site, self.replay, self._notices, self.now)
-        clock = self.clock if self.is_live else None
-        strategy = self.replay.strategy
-        if outages:
-            strategy = OutageAware(self.replay.strategy_for, site, outages, clock)
-        self.replay.strategy = self._guard = Guard(strategy, site, clock)
-        self._guard.outages, self._guard.scheduled = outages, self._plant_files.scheduled
-        if self.is_live:
-            self._guard.stale_telemetry = stale_telemetry(site, history.latest(), self.now)
+        self._plant_files = PlantFiles(
+            workspace, self.site, self.replay, self._notices, self.now, self.roster.on
+        )
+        self.replay.strategy = self._guard = self._guarded(history.latest())
         self.taken = {(day_of(d.quarter), d.event) for d in self.past.decisions}
+
+    def _plant(self, site: Site) -> Site:
+        return with_markets_of(with_outages(site, self._notices.outages), self.past.bids)
+
+    def _plant_on(self, day: date) -> Site:
+        return self._plant(self.roster.on(day))
+
+    def _guarded(self, known: Known) -> Guard:
+        """The strategy for each day's members and outages, behind the safety rules."""
+        clock, outages = self.clock if self.is_live else None, self._notices.outages
+        made = {} if outages else {self._everyone.portfolio.members: self.replay.strategy}
+
+        def strategy_on(day: date) -> Strategy:
+            site, make = self.roster.on(day), self.replay.strategy_for
+            if (members := site.portfolio.members) not in made:
+                made[members] = OutageAware(make, site, outages, clock) if outages else make(site)
+            return made[members]
+
+        guard = Guard(ByDay(strategy_on, self._last), self.site, clock)
+        guard.outages, guard.scheduled = outages, self._plant_files.scheduled
+        guard.site_on = self.roster.on
+        if self.is_live:
+            site = self.roster.over({self.today, max(self.today, self._last)})
+            guard.stale_members = stale_members(site, known, self.now)
+            guard.stale_telemetry = stale_telemetry(site, known, self.now)
+        return guard
 
     def _cover_awards(self, world: LiveWorld) -> None:
         outages, present = self._notices.outages, self.now // QUARTER_S
@@ -127,7 +171,12 @@ class DeskCall:
         self._follow([*times, *(outage.known_at for outage in outages)])
         moment = self.clock()
         files, raised = cover_awards(
-            self._workspace, self._open_bids, outages, moment, resume=self._dispatching and is_new
+            self._workspace,
+            self._open_bids,
+            outages,
+            moment,
+            self._dispatching and is_new,
+            self.roster.on,
         )
         self._follow([moment] if files else [])
         self.report.files += files
@@ -152,7 +201,7 @@ class DeskCall:
         """How far the desk can get by now, and the series that it then waits for."""
         if self.is_live:
             return self.now, ""
-        site = with_markets_of(self.site, self.past.bids)
+        site = with_markets_of(self._everyone, self.past.bids)
         return paper_limit(site, self.replay.history.latest(), self.now, self.is_traded)
 
     def call_gate(self, day: date, gate: Gate, moment: int | None = None) -> None:
@@ -209,6 +258,12 @@ class DeskCall:
             )
         return not held
 
+    def compare_alone(self, statement: Statement) -> None:
+        """Work out what each member would have netted alone on a day that is settled in full."""
+        if statement.shares and not statement.missing:
+            shadow = Warehouse(self._workspace.warehouse.private / "alone")
+            self._alone += PaperAlone(self.replay, shadow, self._notices.outages).settle(statement)
+
     def store(self) -> Journal:
         """Save what is new. Returns the whole run around these days."""
         new = self.replay.take()
@@ -223,7 +278,9 @@ class DeskCall:
             sent = [d for d in new.decisions if d.status != MISSED and self.is_live]
             self._open_bids.expect((d, [b for b in new.bids if is_of(b, d)]) for d in sent)
             forecasts = [Issued(*each) for each in self.replay.forecaster.issued]
-            self._workspace.warehouse.save_run(self._run, new, forecasts)
+            self.roster.begin(day_of(d.quarter) for d in new.decisions if d.event == DISPATCH)
+            run = replace(self._run, alone=self._alone)
+            self._workspace.warehouse.save_run(run, new, forecasts)
         self._queue.write(self.queued - self.taken)
         if not all(self.is_over(day) for day, _ in self.queued):
             self._heartbeat.note_bid(self.now)

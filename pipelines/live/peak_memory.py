@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from models.core.history import site_series
+from models.core.history import qualified, site_series
 from models.core.timeline import QUARTER_S, day_of, day_span, each_day
 from models.settlement.meter_log import first_day_needed
 from models.trading.reported import METERED
@@ -17,16 +17,20 @@ def recall_meter(warehouse: Warehouse, run: Run, replay: Replay, first: date, no
 
     In live mode the reported meter outranks what is stored with the run.
     """
-    if not run.site.grid.peaks:
+    members = replay.site.members.values()
+    if not (grids := {each.member_name: each.grid for each in members if each.grid.peaks}):
         return
-    since = first_day_needed(run.site.grid, first)
+    since = min(first_day_needed(grid, first) for grid in grids.values())
     earlier = range(day_span(since).start, day_span(first).start)
     for delivery in warehouse.meter_readings(run.name, run.site.name, earlier):
         replay.meter_log.record(delivery)
-    if run.mode == LIVE:
-        reported = replay.history.latest()
-        if any(peak.is_yearly for peak in run.site.grid.peaks):  # more than the engine has loaded
-            year = range(earlier.start, now // QUARTER_S + 1)
-            reported = warehouse.history(run.site.zone, run.site, year).latest()
+    if run.mode != LIVE:
+        return
+    reported = replay.history.latest()
+    if any(peak.is_yearly for grid in grids.values() for peak in grid.peaks):
+        year = range(earlier.start, now // QUARTER_S + 1)  # more than the engine has loaded
+        reported = warehouse.history(run.site.zone, run.site, year).latest()
+    for name in grids:
+        series, log = site_series(qualified(name, METERED)), replay.meter_log.of(name)
         for day in each_day(since, day_of(now // QUARTER_S)):
-            replay.meter_log.report(day, reported.read(site_series(METERED), day_span(day)))
+            log.report(day, reported.read(series, day_span(day)))

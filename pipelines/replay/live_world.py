@@ -9,7 +9,7 @@ from math import isnan, nan
 
 import numpy as np
 
-from models.core.history import Known, site_series
+from models.core.history import Known, qualified, site_series
 from models.core.labels import Label, LabelKind
 from models.core.notices import Notices
 from models.core.records import Activation, Bid, Delivery, Instruction, Journal, PlantState
@@ -20,6 +20,7 @@ from models.markets.ramps import adjusted_shares
 from models.markets.rules import BUY, DIRECTIONS, DOWN, Rule
 from models.simulation.activation import Call, Orders, SystemOperator
 from models.simulation.clearing import market_price, paid_price
+from models.simulation.members import with_members
 from models.site import Site
 from models.trading import reported
 from models.trading.outages import governing
@@ -109,7 +110,7 @@ class LiveWorld(SimulatedWorld):
     def __init__(self, site: Site, truth: Known, now: int, notices: Notices | None = None) -> None:
         self.notes = {PLANT_NOTICE}
         super().__init__(site, truth, self.notes)
-        self._now = now
+        self._now, self._everyone = now, site  # whereas `_site` is that of one day
         self._operator = self._reports = _ReportedOperator(truth, site.assumptions, self.notes)
         self._notices = self._reports.notices = notices or Notices()
         self._disputed: dict[int, set[str]] = defaultdict(set)
@@ -149,9 +150,15 @@ class LiveWorld(SimulatedWorld):
 
     def deliver(self, instruction: Instruction, state: PlantState, book: BidBook) -> Delivery:
         model, quarter = super().deliver(instruction, state, book), instruction.quarter
-        metered, unserved = (
-            self._truth.value(site_series(name), quarter)
-            for name in (reported.METERED, reported.UNSERVED)
+        metered = self._readings(reported.METERED, quarter)
+        unserved = {name: own.unserved_mwh for name, own in model.by_meter().items()}
+        unserved |= {
+            name: mwh
+            for name, mwh in self._readings(reported.UNSERVED, quarter).items()
+            if not isnan(mwh)
+        }
+        unread = (
+            NO_METER + f" of '{name}'" * bool(name) for name in metered if isnan(metered[name])
         )
         unanswered = {
             f"{bid.market} awards"
@@ -159,19 +166,28 @@ class LiveWorld(SimulatedWorld):
             if bid.accepted_mw is None and quarter in bid.span
         }
         ramp_mwh, unreported = self._ramps(quarter, book)
-        return replace(
+        delivery = replace(
             model,
             ramp_mwh=ramp_mwh,
-            metered_mw=metered,
-            unserved_mwh=model.unserved_mwh if isnan(unserved) else unserved,
-            state=_updated(model.state, reported.measured_state(self._site, self._truth, quarter)),
+            metered_mw=sum(metered.values()),
+            unserved_mwh=sum(unserved.values()),
+            state=_updated(
+                model.state, reported.measured_state(self._everyone, self._truth, quarter)
+            ),
             activations=(*model.activations, *self._unexpected(model)),
             missing=(
                 *model.missing,
                 *sorted(unanswered | unreported | self._disputed[quarter]),
-                *[NO_METER] * isnan(metered),
+                *unread,
             ),
         )
+        return with_members(self._site, delivery, instruction, metered, unserved)
+
+    def _readings(self, series: str, quarter: int) -> dict[str, float]:
+        """By `member_name`, for the members of the quarter's day."""
+        members = self.site_on(day_of(quarter)).members.values()
+        names = (member.member_name for member in members)
+        return {n: self._truth.value(site_series(qualified(n, series)), quarter) for n in names}
 
     def _ramps(self, quarter: int, book: BidBook) -> tuple[float, set[str]]:
         """A quarter's `ramp_mwh`, and the reports of another day that it still depends on."""
@@ -211,7 +227,7 @@ class LiveWorld(SimulatedWorld):
         given = {instruction.quarter: instruction for instruction in past.instructions}
         quarters = sorted(d.quarter for d in past.decisions if d.event == DISPATCH)
         earlier = [q for q in stored if not quarters or q < quarters[0]]
-        state = resumed_state(self._site, stored[max(earlier)].state if earlier else {})
+        state = resumed_state(self._everyone, stored[max(earlier)].state if earlier else {})
         changed, present = Journal(), self._now // QUARTER_S
         for quarter in quarters:
             is_final = quarter in stored and not (
@@ -220,17 +236,19 @@ class LiveWorld(SimulatedWorld):
             if is_final and not thorough and quarter < present - _RECENT_QUARTERS:
                 state = _updated(state, stored[quarter].state)
                 continue
-            state = _updated(state, reported.measured_state(self._site, self._truth, quarter - 1))
+            state = _updated(
+                state, reported.measured_state(self._everyone, self._truth, quarter - 1)
+            )
             delivery = self.deliver(
                 given.get(quarter) or Instruction(quarter, nan, {}), state, book
             )
             if quarter not in stored or self._differs(delivery, stored[quarter]):
                 stored[quarter] = delivery
                 changed.deliveries.append(delivery)
-            state = resumed_state(self._site, stored[quarter].state)
+            state = resumed_state(self._everyone, stored[quarter].state)
         if present - 1 not in stored:
             # While the site is idle, its first plans still start from the measured levels.
-            state = _updated(state, reported.newest_state(self._site, self._truth, present))
+            state = _updated(state, reported.newest_state(self._everyone, self._truth, present))
             stored[present - 1] = Delivery(present - 1, 0, nan, nan, 0, state, missing=(NO_METER,))
         past.deliveries = list(stored.values())
         changed.bids = [bid for bid, old in zip(past.bids, before, strict=True) if bid != old]
@@ -239,8 +257,8 @@ class LiveWorld(SimulatedWorld):
     def _differs(self, new: Delivery, old: Delivery) -> bool:
         """Only a new report changes a stored quarter. An edit of the site file does not."""
         held = {(r.market, r.direction): r.awarded_mw for r in old.reserves}
-        measured = reported.measured_state(self._site, self._truth, new.quarter)
-        unserved = self._truth.value(site_series(reported.UNSERVED), new.quarter)
+        measured = reported.measured_state(self._everyone, self._truth, new.quarter)
+        unserved, was = self._readings(reported.UNSERVED, new.quarter), old.by_meter()
         down = governing(self._notices.outages, new.quarter)
         declared_late = any(outage.known_at > new.quarter * QUARTER_S for outage in down)
         return (
@@ -250,7 +268,11 @@ class LiveWorld(SimulatedWorld):
             or (set(new.activations), set(new.missing)) != (set(old.activations), set(old.missing))
             or any(held.get((r.market, r.direction)) != r.awarded_mw for r in new.reserves)
             or _updated(old.state, measured) != old.state
-            or not (isnan(unserved) or unserved == old.unserved_mwh)
+            or [own.metered_mw for own in new.members] != [own.metered_mw for own in old.members]
+            or any(
+                not isnan(mwh) and n in was and mwh != was[n].unserved_mwh
+                for n, mwh in unserved.items()
+            )
         )
 
 

@@ -1,6 +1,7 @@
 """The other side of the desk: the markets, the operator and the plant."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from datetime import date
 from typing import Protocol
 
 import numpy as np
@@ -54,6 +55,7 @@ class SimulatedWorld:
         self._site, self._truth, self._notes = site, truth, notes
         self._product_set = ProductSet(site.rule_book, site.markets)
         self._operator = SystemOperator(truth, site.assumptions, notes, afrr_response_s(site))
+        self.site_on: Callable[[date], Site] = lambda _: site  # a portfolio's members may change
         self._day = range(0)
         self._profiles: dict[str, Profile] = {}
         self._ages: dict[str, Ints] = {}  # of the last reading, in quarters
@@ -143,7 +145,7 @@ class SimulatedWorld:
 
     def _begin_day(self, quarter: int) -> None:
         day = day_of(quarter)
-        self._day, self._ages = day_span(day), {}
+        self._site, self._day, self._ages = self.site_on(day), day_span(day), {}
         self._profiles = self._site.profiles(self._day, self._measured)
         self._endurance = {p: p.endurance_h(self._day) for p in self._product_set.products(day)}
 

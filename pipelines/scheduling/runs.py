@@ -8,6 +8,7 @@ from models.core.timeline import QUARTER_S, day_of, day_span, to_datetime
 from models.site import Site
 from pipelines.live.alarms import raise_alarms
 from pipelines.live.live_run import DeskReport
+from pipelines.live.membership import open_site, trader_names
 from pipelines.scheduling.timetable import Step
 from pipelines.steps.ingest import ingest
 from pipelines.workspace import LIVE_RUN, Workspace
@@ -57,8 +58,10 @@ def run_step(
     # The solver and the forecasters take seconds to import, and loading schedules needs neither.
     from pipelines.steps import bid, dispatch, forecast, settle
 
-    site = workspace.site(site_name)
+    site = open_site(workspace, site_name, now)
     match step:
+        case _ if pool := _trades_instead(workspace, site, step, day, now):
+            return StepResult({"remarks": f"'{pool}' trades for '{site.name}' on {day}."})
         case Step.REFIT:
             return StepResult(forecast.forecast(workspace, site, day, now).metadata())
         case Step.BID:
@@ -74,6 +77,16 @@ def run_step(
             changed = ", ".join(str(statement.day) for statement in report.statements)
             return outcome_of(report, changed_days=changed or "none")
     raise ValueError(f"{step} is not a site's step")
+
+
+def _trades_instead(workspace: Workspace, site: Site, step: Step, day: date, now: int) -> str:
+    """The portfolio, unless its member has bids of its own that the step concerns."""
+    if not (pools := workspace.portfolios_by_member().get(site.name)):
+        return ""
+    if site.name not in trader_names(workspace, now):
+        return pools[0]
+    is_new = step in (Step.REFIT, Step.BID) and not _was_traded(workspace, site, day)
+    return pools[0] if is_new else ""
 
 
 def outcome_of(report: DeskReport, **more: str) -> StepResult:
@@ -96,12 +109,12 @@ def _was_traded(workspace: Workspace, site: Site, day: date) -> bool:
 
 
 def take_in_reports(workspace: Workspace, site_name: str, now: int) -> StepResult:
-    from pipelines.live.incoming.inbox import waiting_files
+    from pipelines.live.incoming.inbox import all_waiting_files
     from pipelines.steps.dispatch import read_inbox
 
-    waiting = len(waiting_files(workspace, site_name))
+    waiting = len(all_waiting_files(workspace, site_name))
     return StepResult(
-        {"files": waiting}, read_inbox(workspace, workspace.site(site_name), now).alarms
+        {"files": waiting}, read_inbox(workspace, open_site(workspace, site_name, now), now).alarms
     )
 
 

@@ -96,13 +96,17 @@ class Timetable:
 
     @classmethod
     def of(cls, workspace: "Workspace") -> "Timetable":
+        """A portfolio's members are not on it."""
+        from pipelines.live.membership import trader_names, trading_site
+        from pipelines.workspace import clock
+
         sites, unreadable = [], {}
-        for name in workspace.site_names():
+        for name in trader_names(workspace, clock.now()):
             if found := _RESERVED.search(name):
                 unreadable[name] = f"A scheduled site has no '{found[0]}' in its name. Rename it."
                 continue
             try:
-                sites.append(workspace.site(name))
+                sites.append(trading_site(workspace, name)[0])
             except InputError as error:
                 unreadable[name] = str(error)
         return cls(sites, unreadable)

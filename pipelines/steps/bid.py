@@ -60,7 +60,7 @@ def _chosen(desk: DeskCall, day: date, name: str | None) -> list[Gate]:
 
 def _call_replay(desk: DeskCall, day: date, gates: list[Gate]) -> None:
     if gates:
-        require_data(desk.site, desk.replay.history, day, day)
+        require_data(desk.roster.on(day), desk.replay.history, day, day)
         desk.replay.notes.add(REPLAY_NOTICE)
     for gate in gates:
         desk.call_gate(day, gate)

@@ -1,15 +1,16 @@
 """Each quarter-hour: reports in; set-points, energy bids and the schedule out."""
 
 from models.core.errors import InputError
-from models.core.notices import Notices, Outage
+from models.core.notices import Outage
 from models.core.timeline import QUARTER_S, day_of
 from models.markets.book import ROLLING
 from models.site import Site
 from models.trading.standing import BY_HAND, withdrawn
 from pipelines.live.alarms import queue_alarms, raise_alarms
 from pipelines.live.desk import open_desk
-from pipelines.live.incoming.outage_reports import checked
+from pipelines.live.incoming.outage_reports import checked, store_outages
 from pipelines.live.live_run import DeskReport, live_run
+from pipelines.live.membership import Roster, open_site, trader_names
 from pipelines.live.outgoing.cover import change_alarms
 from pipelines.live.outgoing.open_bids import OpenBids, as_withdrawal
 from pipelines.replay.engine import DISPATCH
@@ -62,10 +63,20 @@ def declare_outage(
     end: int | None = None,
     reason: str = "",
 ) -> DeskReport:
-    """Take a unit out, derate it, or with `available` 1 bring it back. The desk acts at once."""
+    """Take a unit out, derate it, or with `available` 1 bring it back. The desk acts at once.
+
+    A member's unit is named by that site and its own name, or by its portfolio and `member/unit`.
+    """
     outage = checked(site, Outage(unit, start or now, end, available, now, now, reason))
-    workspace.warehouse.add_notices(site.name, Notices([outage]))
-    return read_inbox(workspace, site, now)
+    store_outages(workspace.warehouse, site, [outage])
+    pools, report = workspace.portfolios_by_member().get(site.name, []), DeskReport()
+    if site.name in trader_names(workspace, now):
+        report = read_inbox(workspace, site, now)
+    for pool in pools:
+        theirs = read_inbox(workspace, open_site(workspace, pool, now), now)
+        theirs.files[:0], theirs.alarms[:0] = report.files, report.alarms
+        report = theirs
+    return report
 
 
 def withdraw(workspace: Workspace, site: Site, now: int) -> DeskReport:
@@ -80,8 +91,10 @@ def withdraw(workspace: Workspace, site: Site, now: int) -> DeskReport:
                 report.remarks.append("No energy bid has a gate that is still open.")
                 return report
             moment = max(now, *(min(bid.submitted_at + 1, now + 60) for bid in changes))
-            outages = workspace.warehouse.notices(site.name, now).outages
-            alarms = change_alarms(run.site, journal, changes, outages, now)
+            outages = workspace.warehouse.notices(run.site, now).outages
+            alarms = change_alarms(
+                run.site, journal, changes, outages, now, Roster(workspace, run.site, now).on
+            )
             report.alarms = queue_alarms(workspace, alarms)
             report.bids = [as_withdrawal(bid, moment) for bid in changes]
             report.files = OpenBids(workspace, run, journal).send(changes, moment)

@@ -20,6 +20,7 @@ def settle(workspace: Workspace, site: Site, day: date, now: int) -> DeskReport:
     with open_desk(workspace, site, now, day) as desk:
         if _finish(desk, day):
             desk.report.statements = [desk.replay.settle(day)]
+            desk.compare_alone(desk.report.statements[0])
         else:
             desk.report.refusal = f"{day} cannot be settled yet. Ingest, or try again later."
         return desk.announce(desk.store(), [])
@@ -37,6 +38,7 @@ def resettle(workspace: Workspace, site: Site, now: int, days: int = RESETTLED_D
                 statement = desk.replay.settle(day)
                 if _content(statement) != stored.get(day):
                     desk.report.statements.append(statement)
+                    desk.compare_alone(statement)
         if not desk.report.statements:
             desk.report.remarks.append(f"No ledger from {first} to {last} is new or has changed.")
         return desk.announce(desk.store(), [])

@@ -15,6 +15,7 @@ from models.site import Site
 from models.trading.reported import stale_telemetry
 from pipelines.live.binding import bound_site
 from pipelines.live.gate_queue import GateQueue
+from pipelines.live.membership import trader_names, trading_site
 from pipelines.live.monitoring import health, overview
 from pipelines.live.monitoring.concerns import (
     AWARD_AT_RISK,
@@ -102,17 +103,20 @@ def status(workspace: Workspace, now: int, site_name: str | None = None) -> Stat
     with watching(workspace) as watched:
         if site_name is not None and site_name not in watched.site_names():
             watched.site(site_name)  # raises the error that suggests a name
-        names = health.traders(watched)
+        names = trader_names(watched, now)
         if site_name is not None:
-            names = watched.portfolios_by_member().get(site_name, [site_name])
+            pools = watched.portfolios_by_member().get(site_name, [])
+            names = [name for name in names if name in (site_name, *pools)]
         general = [concern("webhook", None, line) for line in health.unsent_alarms(watched, now)]
         if site_name is None:
             general += [concern("site_file", None, m) for m in health.abandoned_runs(watched, now)]
         sites, own = [], []
         for name in names:
             try:
-                site = watched.site(name)
-                require_sole_trader(site, watched.portfolios_by_member())
+                site, faults = trading_site(watched, name)
+                general += [concern("site_file", None, fault) for fault in faults]
+                if site.portfolio.members:
+                    require_sole_trader(site, watched.portfolios_by_member())
             except InputError as error:
                 general.append(concern("site_file", None, str(error)))
             else:
@@ -171,9 +175,8 @@ def _site_status(workspace: Workspace, site: Site, now: int) -> tuple[SiteStatus
 
 def _risk_concerns(site: Site, risks: Risks) -> Iterator[Concern]:
     for line in risks.awards:
-        unit = risks.units.get(line)
         kind = NO_ENERGY_BID if line in risks.bare else AWARD_AT_RISK
-        yield concern(kind, site.name, line, **({"unit": unit} if unit else {}))
+        yield concern(kind, site.name, line, unit=risks.units.get(line, "UNIT"))
     yield from (concern("inbox", site.name, line) for line in risks.reports)
     for line in risks.outages:
         if line in risks.units:

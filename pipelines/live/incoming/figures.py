@@ -8,7 +8,8 @@ import pandas as pd
 from models.core.errors import InputError
 from models.core.history import Known
 from models.core.notices import Dispute, Notices
-from models.core.timeline import QUARTER_S, to_datetime
+from models.core.records import Instruction
+from models.core.timeline import QUARTER_S
 from models.site import Site
 from models.trading import reported
 from pipelines.live.alarms import Severity
@@ -17,7 +18,7 @@ from pipelines.live.incoming.limits import HISTORY_DAYS
 from pipelines.live.incoming.own_bids import OwnBids
 from pipelines.live.incoming.table import Report
 from pipelines.workspace.clock import shown
-from warehouse.batch import Batch
+from warehouse.batch import Batch, Finding
 from warehouse.store import Warehouse
 
 CONFIRMED = "confirmed"  # begins the name of a file whose readings a person vouches for
@@ -31,7 +32,10 @@ class Figures:
         now: int,
         own: OwnBids,
         alarm: Callable[[str, str, Severity], None],
+        is_member: bool = False,
     ) -> None:
+        """`own` is the portfolio's, if the site is a member."""
+        self._is_member = is_member
         self._warehouse, self._site, self._now = warehouse, site, now
         self._own, self._alarm = own, alarm
         self._market = reported.market_figures(site)
@@ -76,6 +80,11 @@ class Figures:
             return market_doubts(self._site, self._own.journal(first).bids, known, report.values)
         has_meter = any(name == reported.METERED for name, _ in report.values)
         orders = self._own.journal(first).instructions if has_meter else []
+        if self._is_member:
+            name = self._site.name
+            orders = [
+                Instruction(o.quarter, o.meters[name], {}) for o in orders if name in o.meters
+            ]
         known = self._history("", self._site.name, 96 * HISTORY_DAYS)
         return plant_doubts(self._site, orders, known, self._now, report.values)
 
@@ -102,32 +111,31 @@ class Figures:
         more = f", as are {len(others)} more quarter-hours' values" if others else ""
         return f"{place}: {self._clause(first)}. The value is {fate}{more}."
 
-    def store(self) -> None:
-        """Values go first, so that a crash cannot close a dispute without its correction."""
-        corrected = []
-        if self._values:
-            refused = self._load()
-            keys = {k for key in self._values for k in (key, self._price_key(*key))}
-            since = min(quarter for _, quarter in keys) * QUARTER_S
-            disputes = self._warehouse.notices(self._site.name, since).disputes
-            corrected = [d for d in disputes if (d.series, d.quarter) in keys - refused]
-        if corrected or self._disputes:
-            new = Notices(disputes=list(self._disputes.values()))
-            self._warehouse.add_notices(self._site.name, new, corrected)
-
-    def _load(self) -> set[tuple[str, int]]:
-        """Returns the keys of the series in which the warehouse's own checks rejected a value."""
+    def batches(self) -> list[Batch]:
+        if not self._values:
+            return []
         series, quarters = zip(*self._values, strict=True)
         start = pd.to_datetime([quarter * QUARTER_S for quarter in quarters], unit="s", utc=True)
         frame = pd.DataFrame({"series": series, "value": self._values.values(), "start_utc": start})
         frame["end_utc"] = start + pd.Timedelta(seconds=QUARTER_S)
-        batch = Batch(frame, "file", "inbox", self._site.name)
-        report = self._warehouse.load([batch], to_datetime(self._now), quick=True)
-        rejected = [finding for finding in report.problems if finding.severity == "reject"]
-        for finding in rejected:
-            place = f"{finding.series} from the inbox at {shown(self._now)}"
-            self._alarm("inbox", f"Quarantined: {place}. {finding.detail}", "error")
-        return {key for key in self._values if key[0] in {each.series for each in rejected}}
+        return [Batch(frame, "file", "inbox", self._site.name)]
+
+    def note_disputes(self, findings: Iterable[Finding]) -> None:
+        """Once its values are loaded. `findings` are the failures of the warehouse's own checks."""
+        refused, corrected = set(), []
+        for finding in findings:
+            if finding.owner == self._site.name and finding.severity == "reject":
+                place = f"{finding.series} from the inbox at {shown(self._now)}"
+                self._alarm("inbox", f"Quarantined: {place}. {finding.detail}", "error")
+                refused.add(finding.series)
+        sound = (key for key in self._values if key[0] not in refused)
+        if keys := {each for key in sound for each in (key, self._price_key(*key))}:
+            since = min(quarter for _, quarter in keys) * QUARTER_S
+            disputes = self._warehouse.notices(self._site.name, since).disputes
+            corrected = [each for each in disputes if (each.series, each.quarter) in keys]
+        if corrected or self._disputes:
+            new = Notices(disputes=list(self._disputes.values()))
+            self._warehouse.add_notices(self._site.name, new, corrected)
 
 
 def _mostly_wrong(report: Report, impossible: Sequence[Doubt]) -> bool:

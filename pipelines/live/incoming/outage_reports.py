@@ -1,16 +1,21 @@
 """Declarations of outages, from a command or from a table in the inbox."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from math import isnan
 
 from models.core.errors import InputError, suggest
-from models.core.notices import Outage
+from models.core.history import qualified
+from models.core.notices import Notices, Outage
 from models.core.timeline import to_moment
 from models.site import Site
 from models.units.base import Equipment
 from pipelines.live.incoming.table import InboxTable
 from pipelines.workspace.clock import shown
+from warehouse.store import Warehouse
 
 _CLOCK_SLACK_S = 120
 
@@ -73,3 +78,14 @@ def _time(table: InboxTable, row: int, cell: str) -> int:
     with suppress(ValueError):
         return to_moment(datetime.fromisoformat(cell))
     raise table.error(row, f"'{cell}' is no time with a zone. Write it like 2025-10-26T08:00Z.")
+
+
+def store_outages(warehouse: Warehouse, site: Site, outages: Iterable[Outage]) -> None:
+    """An outage is kept with the site that has the unit, so it lasts through joining or leaving."""
+    by_owner = defaultdict(list)
+    for outage in outages:
+        member = outage.unit.partition("/")[0] if site.portfolio.members else ""
+        unit = outage.unit.removeprefix(qualified(member, ""))
+        by_owner[member or site.name].append(replace(outage, unit=unit))
+    for owner, own in by_owner.items():
+        warehouse.add_notices(owner, Notices(own))

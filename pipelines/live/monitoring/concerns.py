@@ -42,6 +42,12 @@ _REMEDIES: dict[str, tuple[str, str, str]] = {
     "inbox": ("A report was rejected", "Put a corrected file in the site's inbox, then:", _INBOX),
     "unreported": ("A result is unreported", "Put the awards in the site's inbox, then:", _INBOX),
     "site_file": ("A site file is wrong", "Mend the file, then check it.", "check"),
+    "member": ("A member cannot take part", "Mend its file or its data, then check.", "check"),
+    "uncertain": (
+        "A bid may be out",
+        "Ask the operator. Put its answer in the inbox, then:",
+        _INBOX,
+    ),
     "site_changed": (
         "A site file changed under its bids",
         "Mend the file, then check it.",

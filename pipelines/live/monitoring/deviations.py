@@ -31,7 +31,15 @@ def meter_alarms(
                 f"{delivery.metered_mw:.3g} MW for a set-point of {delivery.setpoint_mw:.3g} MW, "
                 "and activation does not explain that."
             )
+            if delivery.members:
+                own = delivery.by_meter()
+                furthest = max(own, key=lambda member: abs(_off_mw(own[member])))
+                message += f" '{furthest}' is furthest off, by {_off_mw(own[furthest]):.3g} MW."
             yield alarm(site, now, "meter", message)
+
+
+def _off_mw(delivery: Delivery) -> float:
+    return delivery.metered_mw - delivery.setpoint_mw - delivery.adjusted_mwh / QUARTER_H
 
 
 def _strays(site: Site, delivery: Delivery, book: BidBook) -> bool:
@@ -39,8 +47,7 @@ def _strays(site: Site, delivery: Delivery, book: BidBook) -> bool:
         return False
     flexible_mw = sum(unit.swing_mw() for unit in site.units.values())
     tolerance_mw = site.live.meter_tolerance_share * max(flexible_mw, abs(delivery.setpoint_mw))
-    activated_mw = delivery.adjusted_mwh / QUARTER_H
-    off_mw = delivery.metered_mw - delivery.setpoint_mw - activated_mw
+    off_mw = _off_mw(delivery)
     direction = DOWN if off_mw > 0 else UP
     return abs(off_mw) > tolerance_mw + _unreported_mw(site, delivery, book, direction)
 

@@ -14,6 +14,7 @@ from models.markets.rules import DAY_AHEAD
 from models.site import Site
 from models.trading.lateness import common_series, edges, rule_series
 from pipelines.live.binding import outstanding_days
+from pipelines.live.membership import trader_names, trading_site
 from pipelines.live.monitoring.concerns import MISSED_GATE, OPEN_GATE, Concern, concern
 from pipelines.live.monitoring.overview import GateStatus
 from pipelines.live.state_files import read_json
@@ -41,17 +42,11 @@ def failed_quality_checks(workspace: Workspace, first: date, last: date) -> dict
 def overdue_series(workspace: Workspace, now: int) -> list[str]:
     """The series that are so late that a site's decisions count as degraded."""
     found = []
-    for name in traders(workspace):
+    for name in trader_names(workspace, now):
         with suppress(InputError):  # a site's dispatch reports its unreadable file
-            site = workspace.site(name)
+            site, _ = trading_site(workspace, name)
             found += overdue_at(site, recent_history(workspace, site, now), now)
     return list(dict.fromkeys(found))
-
-
-def traders(workspace: Workspace) -> list[str]:
-    """The sites and portfolios that bid for themselves."""
-    members = workspace.portfolios_by_member()
-    return [name for name in workspace.site_names() if name not in members]
 
 
 def recent_history(workspace: Workspace, site: Site, now: int) -> Known:

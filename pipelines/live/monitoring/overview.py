@@ -14,7 +14,7 @@ from models.markets.book import ROLLING
 from models.markets.products import ProductSet
 from models.markets.rules import BUY, SELL
 from models.site import Site
-from models.trading.reported import state_series
+from models.trading.reported import measured_series
 
 _MOST_DAYS_AHEAD = 3
 _LEVEL_LOOK_BACK = 7 * 96  # quarters
@@ -144,7 +144,7 @@ def storage_levels(site: Site, journal: Journal, stored: Known, now: int) -> lis
         if LEVEL not in state:
             continue
         if site.mode == "live":
-            values = stored.read(site_series(state_series(name, LEVEL)), span)
+            values = stored.read(site_series(measured_series(site, name, LEVEL)), span)
             known = {span[i]: float(values[i]) for i in np.flatnonzero(~np.isnan(values))}
         else:
             states = {d.quarter: d.state.get(name, {}) for d in journal.deliveries}

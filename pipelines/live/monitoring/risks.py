@@ -6,16 +6,18 @@ from dataclasses import dataclass, field
 from datetime import timedelta
 from itertools import groupby
 
+from models.core.history import qualified, unqualified
 from models.core.notices import Dispute, Outage
 from models.core.records import Bid, Journal
 from models.core.timeline import QUARTER_S, day_of
 from models.site import Site
-from models.trading.awards import TOLERANCE_MW, Obligation, obligations
+from models.trading.awards import TOLERANCE_MW, Obligation, obligations_by_day
 from models.trading.outages import governing
 from models.trading.reported import costly_disputes
 from models.trading.standing import by_round, round_of
 from pipelines.live.alarms import Severity, alarm
 from pipelines.live.binding import RESETTLED_DAYS
+from pipelines.live.membership import Roster
 from pipelines.workspace import LIVE_RUN, Workspace
 from pipelines.workspace.clock import shown
 from warehouse.results import Event
@@ -38,9 +40,11 @@ def open_risks(workspace: Workspace, site: Site, now: int, journal: Journal | No
     """`journal` is the live run from today on, if the caller has read it."""
     warehouse, present = workspace.warehouse, now // QUARTER_S
     journal = journal or warehouse.journal(LIVE_RUN, site.name, day_of(present) - timedelta(1))
-    notices = warehouse.notices(site.name, now - RESETTLED_DAYS * _DAY_S)
-    outages = [outage for outage in notices.outages if outage.unit in site.units]
-    owed = obligations(site, journal.bids, outages, now)
+    notices = warehouse.notices(site, now - RESETTLED_DAYS * _DAY_S)
+    roster = Roster(workspace, site, now)
+    present_units = {*site.units, *roster.on(day_of(present)).units}
+    outages = [outage for outage in notices.outages if outage.unit in present_units]
+    owed = obligations_by_day(roster.on, journal.bids, outages, now)
     awards = list(at_risk(owed, now))
     bare = list(without_energy_bid(owed, journal.bids, now)) if site.mode == "live" else []
     edges = {present, *(end for o in outages for end in (o.span.start, o.span.stop))}
@@ -57,7 +61,7 @@ def _uncorrected(disputes: Iterable[Dispute]) -> list[str]:
     """A sentence for each file's first one."""
     first: dict[str, Dispute] = {}
     for each in disputes:
-        first.setdefault(each.origin, each)
+        first.setdefault(qualified(unqualified(each.series)[0], each.origin), each)
     return [
         f"{name} is still to be corrected: {each.reason}. Its day is incomplete until then."
         for name, each in first.items()

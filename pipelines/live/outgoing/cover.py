@@ -1,13 +1,14 @@
 """Keeping every award covered by an energy bid, or else by an alarm."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from datetime import date
 from pathlib import Path
 
 from models.core.notices import Outage
 from models.core.records import Bid, Journal
 from models.core.timeline import QUARTER_S, day_of
 from models.site import Site
-from models.trading.awards import obligations
+from models.trading.awards import obligations_by_day
 from models.trading.standing import StandingBids
 from pipelines.live import cim
 from pipelines.live.alarms import alarm, queue_alarms
@@ -17,6 +18,8 @@ from pipelines.workspace import Workspace
 from pipelines.workspace.clock import shown
 from warehouse.results import Event
 
+SiteOn = Callable[[date], Site]  # with the members that it has on a day
+
 
 def cover_awards(
     workspace: Workspace,
@@ -24,6 +27,7 @@ def cover_awards(
     outages: Sequence[Outage],
     now: int,
     resume: bool = False,
+    site_on: SiteOn | None = None,
 ) -> tuple[list[Path], list[Event]]:
     """Place and withdraw a live site's standing bids. Returns the files, and the new alarms.
 
@@ -31,13 +35,13 @@ def cover_awards(
     """
     site, journal = open_bids.site, open_bids.journal
     decided = {(decision.event, decision.quarter) for decision in journal.decisions}
-    owed = obligations(site, journal.bids, outages, now)
+    owed = obligations_by_day(site_on or (lambda _: site), journal.bids, outages, now)
     changes = StandingBids(site, now, outages, decided, resume).changes(journal.bids, owed)
     files, renamed = open_bids.renamed(now)
     unanswered = open_bids.unanswered(now)
     again = (*unanswered, *renamed, *open_bids.uncertain(now))
     changes = list({bid.key: bid for bid in (*again, *changes)}.values())
-    alarms = change_alarms(site, journal, changes, outages, now)
+    alarms = change_alarms(site, journal, changes, outages, now, site_on)
     if unanswered:
         message = (
             f"Energy bids had no acknowledgement after five minutes on {day_of(now // QUARTER_S)}, "
@@ -58,11 +62,16 @@ def cover_awards(
 
 
 def change_alarms(
-    site: Site, journal: Journal, changes: Sequence[Bid], outages: Sequence[Outage], now: int
+    site: Site,
+    journal: Journal,
+    changes: Sequence[Bid],
+    outages: Sequence[Outage],
+    now: int,
+    site_on: SiteOn | None = None,
 ) -> list[Event]:
     """The awards that are at risk or without an energy bid once some changes are made."""
     bids = list({bid.key: bid for bid in (*journal.bids, *changes)}.values())
-    owed = obligations(site, bids, outages, now)
+    owed = obligations_by_day(site_on or (lambda _: site), bids, outages, now)
     alarms = [alarm(site, now, "award_at_risk", message) for message in at_risk(owed, now)]
     if site.mode == "live":
         alarms += [

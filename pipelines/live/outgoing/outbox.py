@@ -7,6 +7,7 @@ import csv
 import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
+from math import isnan
 from pathlib import Path
 
 from models.core.notices import Notices
@@ -222,7 +223,10 @@ def _schedule_rows(
 ) -> Iterator[list[object]]:
     order = plan.instruction
     ordered_mwh = notices.ordered_mwh(DOWN, order.quarter) - notices.ordered_mwh(UP, order.quarter)
-    at_meter = (None, plan.position_mw, ordered_mwh / QUARTER_H)
+    is_member = isnan(plan.position_mw)
+    at_meter = (
+        (None, None, None) if is_member else (None, plan.position_mw, ordered_mwh / QUARTER_H)
+    )
     yield [*_row(site, order, plan, METER, degraded), *map(_number, at_meter)]
     for name, unit in sorted(plan.units.items()):
         yield [*_row(site, order, plan, name, degraded), _number(unit.level_mwh), "", ""]

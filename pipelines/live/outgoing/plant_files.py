@@ -1,7 +1,8 @@
 """The files for the plant: a quarter's set-points, and the schedule for the traded horizon."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
+from datetime import date
 from pathlib import Path
 
 from models.core.errors import FlexdeskError
@@ -14,6 +15,7 @@ from models.trading.schedule import QuarterPlan, Schedule, Scheduler
 from models.trading.strategy import Situation
 from pipelines.live.alarms import alarm
 from pipelines.live.outgoing import outbox
+from pipelines.live.outgoing.member_files import as_addressee, plans_by_member
 from pipelines.live.state_files import read_json, write_json
 from pipelines.replay.engine import Replay
 from pipelines.workspace import Workspace
@@ -28,9 +30,16 @@ class PlantFiles:
     """A live site remembers its last schedule, which the plant follows while the desk is down."""
 
     def __init__(
-        self, workspace: Workspace, site: Site, replay: Replay, notices: Notices, now: int
+        self,
+        workspace: Workspace,
+        site: Site,
+        replay: Replay,
+        notices: Notices,
+        now: int,
+        site_on: Callable[[date], Site] | None = None,
     ) -> None:
         self._workspace, self._site, self._replay = workspace, site, replay
+        self._site_on = site_on or (lambda _: site)
         self._notices, self._now, self._is_live = notices, now, site.mode == "live"
         self._file = workspace.waiting / "sent" / site.name / "schedule.json"
         stored = read_json(self._file, {}) if self._is_live else {}
@@ -41,7 +50,7 @@ class PlantFiles:
             len(notices.outages),
         ]
         self.is_outdated = bool(notices.outages) and stored.get("outages") != self._outages
-        self._schedulers: dict[int, Scheduler] = {}
+        self._schedulers: dict[tuple[int, tuple[str, ...]], Scheduler] = {}
         self.alarms: list[Event] = []
 
     def write_setpoints(self, decision: Decision, order: Instruction, fresh: bool) -> list[Path]:
@@ -49,8 +58,23 @@ class PlantFiles:
         workspace, site = self._workspace, self._site
         if not fresh and outbox.setpoint_file(workspace, site, order.quarter).exists():
             return []
-        plans = {order.quarter: self._describe(order)}
-        return outbox.write(workspace, site, decision, [], [order], True, plans)
+        plan = self._describe(order)
+        # The portfolio's own file comes last, since it says that all are written.
+        return [
+            path
+            for addressee, [own] in (*self._by_member([plan]), (site, [plan]))
+            for path in outbox.write(
+                workspace, addressee, decision, [], [own.instruction], True, {order.quarter: own}
+            )
+        ]
+
+    def _by_member(self, plans: list[QuarterPlan]) -> Iterator[tuple[Site, list[QuarterPlan]]]:
+        """A member that leaves at midnight gets no plan beyond it."""
+        days = [day_of(plan.instruction.quarter) for plan in plans]
+        present = {day: self._site_on(day).members for day in set(days)}
+        for member, own in plans_by_member(self._site_on(days[0]), plans).items():
+            kept = [plan for plan, day in zip(own, days, strict=True) if member in present[day]]
+            yield as_addressee(self._site, member), kept
 
     def write_schedule(
         self, moment: int, order: Instruction | None, degraded: bool, fresh: bool = True
@@ -63,7 +87,7 @@ class PlantFiles:
             return []
         try:
             first = self._describe(order) if order else None
-            schedule = self._scheduler(moment).schedule(situation, first)
+            schedule = self._scheduler(moment, situation.start).schedule(situation, first)
         except FlexdeskError as error:
             self.alarms.append(alarm(self._site, self._now, "failure", f"No schedule: {error}"))
             return []
@@ -72,10 +96,13 @@ class PlantFiles:
         self.alarms += schedule_alarms(self._site, schedule, self._now)
         self.alarms += self._unmet_alarms(schedule)
         degraded = degraded or bool(schedule.fault)
-        outbox.write_schedule(self._site, path, plans, self._notices, degraded)
+        files = []
+        for addressee, own in (*self._by_member(plans), (self._site, plans)):
+            path = outbox.schedule_file(self._workspace, addressee, situation.start, stamp)
+            files.append(outbox.write_schedule(addressee, path, own, self._notices, degraded))
         if self._is_live:
             self._remember([plan.instruction for plan in plans])
-        return [path]
+        return files
 
     def _unmet_alarms(self, schedule: Schedule) -> Iterator[Event]:
         """Unlike the test of the units' power, the plant model also sees heat and stored energy."""
@@ -102,18 +129,18 @@ class PlantFiles:
 
     def _describe(self, order: Instruction) -> QuarterPlan:
         moment = order.quarter * QUARTER_S
-        return self._scheduler(moment).describe(self._situation(moment), order)
+        return self._scheduler(moment, order.quarter).describe(self._situation(moment), order)
 
     def _situation(self, moment: int) -> Situation:
         """A site that is idle today starts tomorrow."""
         return self._replay.situation(moment, day_span(day_of(moment // QUARTER_S)).stop)
 
-    def _scheduler(self, moment: int) -> Scheduler:
+    def _scheduler(self, moment: int, quarter: int) -> Scheduler:
         known = known_outages(self._notices.outages, self._now if self._is_live else moment)
-        if len(known) not in self._schedulers:
-            site = with_outages(self._site, known)
-            self._schedulers[len(known)] = Scheduler(site, self._replay.forecaster)
-        return self._schedulers[len(known)]
+        site = self._site_on(day_of(quarter))
+        if (key := (len(known), site.portfolio.members)) not in self._schedulers:
+            self._schedulers[key] = Scheduler(with_outages(site, known), self._replay.forecaster)
+        return self._schedulers[key]
 
 
 def schedule_alarms(site: Site, schedule: Schedule, now: int) -> Iterator[Event]:

@@ -13,6 +13,7 @@ from prefect.states import Completed, Failed
 
 from models.core.errors import FlexdeskError, InputError
 from models.core.timeline import QUARTER_S, day_of, to_moment
+from pipelines.live.membership import trading_site
 from pipelines.live.monitoring.health import overdue_series
 from pipelines.scheduling.flows.tasks import publish, run_task
 from pipelines.scheduling.runs import StepResult, fetch, report_failure, run_step
@@ -62,7 +63,7 @@ def _run(step: Step, site: str, day: date | None, gate: str | None = None) -> St
 def _due_days(step: Step, site: str, gate: str | None) -> list[date]:
     moment = to_moment(flow_run.scheduled_start_time)
     minute = moment - moment % 60
-    due = Timetable([Workspace().site(site)]).between(minute, minute + 60)
+    due = Timetable([trading_site(Workspace(), site)[0]]).between(minute, minute + 60)
     return [each.day for each in due if (each.step, each.gate) == (step, gate or "")]
 
 

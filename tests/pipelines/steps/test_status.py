@@ -253,7 +253,8 @@ def test_a_paper_desk_whose_timetable_has_stopped_is_found_within_the_quarter(de
 def test_a_portfolio_stands_for_its_members_and_reads_their_series(desk):
     desk.site_path("pool").write_text(f'zone = "DK1"\n[portfolio]\nmembers = ["{SITE}"]\n')
     for named in (None, SITE):
-        [pool] = status(desk, NOW, named).sites
+        member, pool = status(desk, NOW, named).sites
+        assert "still has bids of its own" in member.problems[0]
         assert (pool.site, pool.members, pool.late_data) == ("pool", [SITE], [])
-    [pool] = status(desk, NOW + 86_400).sites
+    pool = status(desk, NOW + 86_400).sites[-1]
     assert any(line.startswith(f"{SITE} heat_demand_mw was due") for line in pool.late_data)
