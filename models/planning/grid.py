@@ -17,7 +17,13 @@ from models.core.timeline import Floats
 from models.markets.rules import DOWN, UP
 from models.optimisation.algebra import Block, Expr, binary, data, decision, require
 from models.optimisation.steps import Steps
-from models.planning.peaks import charge_peaks, grid_owner, peak_inputs
+from models.planning.peaks import (
+    charge_peaks,
+    grid_owner,
+    has_capped_prices,
+    heat_breach_price,
+    peak_inputs,
+)
 from models.planning.penalties import BREACH_EUR_PER_MWH
 from models.planning.reserves import Reserves
 from models.site import Site
@@ -53,7 +59,9 @@ def grid_inputs(
 
     `power_range` is the lowest and highest MW that the site could run, by quarter.
     """
-    grid, inputs = site.grid, peak_inputs(site.grid, span, steps, state, grid_owner(site))
+    grid = site.grid
+    inputs = peak_inputs(grid, span, steps, state, grid_owner(site), has_capped_prices(site))
+    inputs["breach_price"] = heat_breach_price(site)
     for kind, limit_mw in zip((EXPORT, IMPORT), abs(grid.limits_over(span)), strict=True):
         if np.isfinite(limit_mw[0]):
             inputs[f"{kind}_limit_mw"] = step_minimum(steps, limit_mw)

@@ -15,7 +15,7 @@ from models.markets.products import Product
 from models.markets.rules import DIRECTIONS, UP
 from models.optimisation.algebra import Block, Expr, data, decision, require
 from models.optimisation.steps import Steps
-from models.planning.penalties import BREACH_EUR_PER_MWH, MARGIN_EUR_PER_MWH_H
+from models.planning.penalties import MARGIN_EUR_PER_MWH_H
 from models.units.base import SHORTAGE, SURPLUS, Ports
 
 # Above the usual price of capacity, so that no plan sells the spare heat that demand error needs.
@@ -35,7 +35,8 @@ def balance_heat(block: Block, steps: Steps, ports: Sequence[Ports]) -> Expr:
         ),
     )
     lost = (h * (block.unserved_heat[t] + block.vented_heat[t]) for t, h in enumerate(steps.hours))
-    return BREACH_EUR_PER_MWH * sum(lost)
+    block.breach_price = data()
+    return block.breach_price * sum(lost)
 
 
 def cover_inputs(endurance_h: Mapping[Product, Floats | float]) -> dict[str, Floats | float]:

@@ -18,13 +18,13 @@ from models.markets.outliers import WithoutOutliers
 from models.optimisation.solver import SolverError
 from models.optimisation.steps import Steps
 from models.planning.open_loop import open_loop, stepwise_auction
-from models.planning.peaks import billed_peaks, peak_prices
+from models.planning.peaks import billed_peaks, has_capped_prices, peak_prices
 from models.planning.planner import Data, Planner
 from models.planning.scenarios import Scenario
 from models.planning.site_model import Shape, member_owner
 from models.site import Site
 
-_VERSION = 1
+_VERSION = 2
 _WEEK = 7 * 96
 _PAST_WEEKS = 2
 _NOTICE = timedelta(4)  # a target is fixed before the first plan that reaches into its week
@@ -79,7 +79,7 @@ class PeakTargets:
         site, steps = self._site, Steps.over(span)
         profiles = site.profiles(span, lambda name: week[site_series(name)])
         auction = stepwise_auction("day_ahead/", steps)
-        rates = peak_prices(self._peaks, self._week_rates(span))
+        rates = peak_prices(self._peaks, self._week_rates(span), has_capped_prices(site))
         changes: Data = {
             (member_owner(site), f"peak_{n}_price"): float(rate) for n, rate in enumerate(rates)
         }

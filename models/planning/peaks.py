@@ -20,6 +20,8 @@ from models.planning.penalties import BREACH_EUR_PER_MWH
 from models.planning.reserves import Reserves
 from models.site import Site
 from models.site.tables.grid import Grid, Peak
+from models.units.commitment import CommittedUnit
+from models.units.storage import Storage
 
 GRID = "(grid)"  # the owner of the peaks' entries in a `PlantState`
 _UNCHARGED_MW = 10_000.0  # the level of an interval that no peak charge covers
@@ -65,13 +67,32 @@ def billed_peaks(grid: Grid) -> list[Peak]:
     return [peak for peak in grid.peaks if peak.eur_per_mw > 0]
 
 
-def peak_prices(peaks: Sequence[Peak], eur_per_mw: Floats) -> Floats:
-    """What a MW more in one interval costs a plan. Never so much that it leaves demand unserved."""
-    eur_per_mw = eur_per_mw / [peak.count for peak in peaks]
-    eur_per_mwh = sum(
-        rate / (peak.quarters * QUARTER_H) for peak, rate in zip(peaks, eur_per_mw, strict=True)
-    )
-    return eur_per_mw / max(eur_per_mwh / (0.9 * BREACH_EUR_PER_MWH), 1)
+def peak_prices(peaks: Sequence[Peak], eur_per_mw: Floats, capped: bool = True) -> Floats:
+    """What a MW more in one interval costs a plan. `capped` keeps it below any usual breach."""
+    prices = eur_per_mw / [peak.count for peak in peaks]
+    return prices / max(_breach_eur(peaks, prices) / BREACH_EUR_PER_MWH, 1) if capped else prices
+
+
+def has_capped_prices(member: Site) -> bool:
+    """Loads with a deadline or a temperature have fixed penalties, which no peak may outweigh."""
+    units = member.units.values()
+    return any(u.initial_state() and not isinstance(u, Storage | CommittedUnit) for u in units)
+
+
+def heat_breach_price(member: Site) -> float:
+    """Of a MWh of unserved heat. No peak is so dear that a plan would rather leave demand unmet."""
+    peaks = billed_peaks(member.grid)
+    prices = peak_prices(peaks, _rates(member.grid), has_capped_prices(member))
+    return max(BREACH_EUR_PER_MWH, _breach_eur(peaks, prices))
+
+
+def _rates(grid: Grid) -> Floats:
+    return (1 + grid.vat_share) * np.array([peak.eur_per_mw for peak in billed_peaks(grid)])
+
+
+def _breach_eur(peaks: Sequence[Peak], prices: Floats) -> float:
+    """Somewhat more than a MWh can cost in peak charges."""
+    return float(np.sum(prices / [peak.quarters * QUARTER_H for peak in peaks])) / 0.9
 
 
 def _periods(steps: Steps) -> range:
@@ -182,7 +203,7 @@ def _add(block: Block, number: int, **parts: Expr) -> None:
 
 
 def peak_inputs(
-    grid: Grid, span: range, steps: Steps, state: PlantState, owner: str = GRID
+    grid: Grid, span: range, steps: Steps, state: PlantState, owner: str = GRID, capped: bool = True
 ) -> dict[str, Floats | float]:
     """A value for each `data` component of `charge_peaks`."""
     if not (peaks := billed_peaks(grid)):
@@ -192,8 +213,7 @@ def peak_inputs(
     # One quarter's bid adds only a fourth of its MW to an hour's mean.
     by_step = steps.most if any(peak.quarters == 1 for peak in peaks) else steps.mean
     inputs: dict[str, Floats | float] = {"pending_down": by_step(pending)}
-    rates = (1 + grid.vat_share) * np.array([peak.eur_per_mw for peak in peaks])
-    for number, price in enumerate(peak_prices(peaks, rates).tolist()):
+    for number, price in enumerate(peak_prices(peaks, _rates(grid), capped).tolist()):
         own = _levels(grid, number, peaks[number], span, steps, known) | {"price": price}
         inputs |= {f"peak_{number}_{name}": value for name, value in own.items()}
     return inputs

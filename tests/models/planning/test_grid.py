@@ -173,3 +173,9 @@ def test_a_plan_prices_several_peaks_as_the_bill_does(seed, count, one_a_day):
         billed = sum(grid_bill_eur(site, past + metered(span, hourly_mw)).values())
         gaps.append(billed - problem.solver.solve_relaxed().cost)
     assert gaps[0] == pytest.approx(gaps[1], abs=1e-4)
+
+
+def test_a_yearly_peak_costs_a_plan_its_whole_rate():
+    power = {"on": "peak", "eur_per_mw_year": 120_000, "peak_minutes": 15}
+    site = charged({"boiler": BOILER, "town": TOWN}, power)
+    assert plan_hours(site, [50])[1] == pytest.approx(-2 * (120_000 + 50))
