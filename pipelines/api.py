@@ -10,13 +10,14 @@ from warnings import warn
 import pandas as pd
 
 from models.core.errors import FlexdeskError, InputError
-from pipelines.replay.strategy_names import DEFAULT_STRATEGY
+from pipelines.plugins.interface import Forecaster, Strategy
 from pipelines.report.page import write_report
 from pipelines.sources.options import Options
 from pipelines.steps.backtest import backtest
 from pipelines.steps.importing import import_paths, preview_paths
 from pipelines.steps.init import init
 from pipelines.workspace import Workspace, clock
+from pipelines.workspace.plugin_code import allow_class
 from warehouse.batch import Loaded
 
 __all__ = ["Desk", "FlexdeskError", "InputError"]
@@ -69,19 +70,28 @@ class Desk:
         site: str,
         first: date | str,
         last: date | str,
-        strategy: str = DEFAULT_STRATEGY,
+        strategy: str | type[Strategy] | None = None,
         run: str | None = None,
         changes: Mapping[str, Any] | None = None,
         baseline: bool = True,
     ) -> pd.DataFrame:
         """Trade the days from `first` through `last`. Gives the run's rows of `daily_pnl`.
 
-        `changes` overrides dotted keys of the site file, as `--set` does. With `baseline`, the
-        days are also traded day-ahead only, and `attrs["figures"]` holds the saving.
+        `strategy` is a name or a subclass of `Strategy`, and by default the site's. `changes`
+        overrides dotted keys of the site file, as `--set` does, and takes a subclass of
+        `Forecaster` for a key such as "forecast.day_ahead". With `baseline`, the days are also
+        traded day-ahead only, and `attrs["figures"]` holds the saving.
         """
-        chosen = self._workspace.site(site, changes)
+        named = {key: _named(value) for key, value in (changes or {}).items()}
+        chosen = self._workspace.site(site, named)
         report = backtest(
-            self._workspace, chosen, _day(first), _day(last), strategy, run, baseline=baseline
+            self._workspace,
+            chosen,
+            _day(first),
+            _day(last),
+            _named(strategy),
+            run,
+            baseline=baseline,
         )
         self._workspace.warehouse.publish()
         if unsettled := len(report.summary.incomplete_days):
@@ -103,6 +113,12 @@ class Desk:
     def report(self, *runs: str) -> Path:
         """Write the HTML page on these runs, or on all, and give its path."""
         return write_report(self._workspace, runs)
+
+
+def _named(value: Any) -> Any:
+    if isinstance(value, Strategy | Forecaster):
+        raise InputError(f"Pass the class {type(value).__name__} itself, without brackets.")
+    return allow_class(value) if isinstance(value, type) else value
 
 
 def _day(given: date | str) -> date:

@@ -4,7 +4,7 @@ from datetime import date
 from functools import cached_property
 from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, JsonValue, field_validator
 
 from models.core.keys import SiteTable
 from models.markets.countries import rules_in_force
@@ -16,6 +16,7 @@ from models.site.tables.desk import DeskSettings
 from models.site.tables.fixed_price import FixedPrice
 from models.site.tables.forecast import ForecastSettings
 from models.site.tables.live import Live
+from models.site.tables.plugins import is_plugin
 from models.site.tables.reservation import Reservation
 from models.site.tables.uncertainty import Uncertainty
 
@@ -32,6 +33,12 @@ class Bidder(SiteTable):
         "paper",
         description="Trade against the simulated market and plant, or on what the inbox reports.",
     )
+    strategy: str = Field(
+        "co-optimised",
+        description="What the daily commands trade with, and backtests unless they name another: "
+        'the default, or a [plug-in](plugins.md) such as `"floor.py:Floor"`.',
+    )
+    parameters: dict[str, JsonValue] = Field({}, description="Your own keys, for your plug-ins.")
     seed: int = Field(0, ge=0, description="Seed of the scenarios.")
     desk: DeskSettings = DeskSettings()
     uncertainty: Uncertainty = Uncertainty()
@@ -42,6 +49,23 @@ class Bidder(SiteTable):
     fixed_price: FixedPrice = FixedPrice()
     reservation: Reservation = Reservation()
     rules: dict[str, dict[str, Any]] = Field({}, description="Changes to a market's terms.")
+
+    @field_validator("strategy")
+    @classmethod
+    def _fit_for_a_desk(cls, name: str) -> str:
+        if name != cls.model_fields["strategy"].default and not is_plugin(name):
+            raise ValueError(
+                'must be "co-optimised" or a plug-in: "FILE.py:Class", "module:Class" or "@name". '
+                "Backtest the other strategies with --strategy"
+            )
+        return name
+
+    @property
+    def plugins(self) -> list[str]:
+        """The user's code that it names."""
+        return [
+            name for name in (self.strategy, *self.forecast.plugins.values()) if is_plugin(name)
+        ]
 
     @cached_property
     def rule_book(self) -> RuleBook:

@@ -8,14 +8,13 @@ from models.core.errors import FlexdeskError, MissingDataError
 from pipelines.cli.members import show_members
 from pipelines.cli.options import Changes, First, Home, Last, SiteName, Strategy, open_workspace
 from pipelines.cli.output import euros, progress, say, warn
-from pipelines.replay.strategy_names import DEFAULT_STRATEGY
 
 
 def backtest(
     site: SiteName,
     first: First,
     last: Last,
-    strategy: Strategy = DEFAULT_STRATEGY,
+    strategy: Strategy = None,
     run: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="Replaces a run of that name. Default: SITE-STRATEGY."),

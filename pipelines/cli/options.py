@@ -49,9 +49,12 @@ Last = Annotated[date, day_option("--to", "The last delivery day, which is inclu
 OptionalFirst = Annotated[date | None, day_option("--from", "The first delivery day.")]
 OptionalLast = Annotated[date | None, day_option("--to", "The last delivery day, included.")]
 Strategy = Annotated[
-    str,
+    str | None,
     typer.Option(
-        "--strategy", metavar="S", help="co-optimised, spot-only, oracle or a paper's own method."
+        "--strategy",
+        metavar="S",
+        help="co-optimised, spot-only, oracle, a paper's own method, or your own as FILE.py:Class, "
+        "module:Class or @name. Default: the site's.",
     ),
 ]
 Changes = Annotated[

@@ -7,7 +7,6 @@ import typer
 from models.core.errors import FlexdeskError, InputError, MissingDataError
 from pipelines.cli.options import Changes, First, Home, Last, Strategy, open_workspace
 from pipelines.cli.output import progress, warn
-from pipelines.replay.strategy_names import DEFAULT_STRATEGY
 
 Cluster = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, such as tcp://HOST:8786.")
@@ -28,7 +27,7 @@ def sweep(
             help="A key of the site file, or `strategy`. Several give every combination.",
         ),
     ] = None,
-    strategy: Strategy = DEFAULT_STRATEGY,
+    strategy: Strategy = None,
     changes: Changes = None,
     name: Annotated[
         str | None,

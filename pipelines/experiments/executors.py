@@ -29,6 +29,7 @@ from threadpoolctl import threadpool_limits
 from models.core.errors import FlexdeskError, InputError
 from models.markets.countries import countries, use_countries
 from models.markets.country import Country
+from pipelines.workspace.plugin_code import Code, adopt, allowed
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -87,9 +88,8 @@ def as_finished(
         while True:
             for position, task in islice(waiting, limit - len(running)):
                 # A partial is opaque to Dask, which would otherwise search the task for futures.
-                running[executor.submit(partial(_run_alone, function, task, countries()))] = (
-                    position
-                )
+                call = partial(_run_alone, function, task, countries(), allowed())
+                running[executor.submit(call)] = position
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -115,11 +115,15 @@ def run_all(
 
 
 def _run_alone(
-    function: Callable[[Task], Result], task: Task, in_force: Iterable[Country]
+    function: Callable[[Task], Result],
+    task: Task,
+    in_force: Iterable[Country],
+    plugins: Iterable[Code],
 ) -> Result:
     """Pyomo is not thread-safe, and one BLAS thread gives the same last digits on any machine."""
     with _ONE_AT_A_TIME, threadpool_limits(1):
         use_countries(in_force)  # a worker has not read the workspace's country files
+        adopt(plugins)
         return function(task)
 
 

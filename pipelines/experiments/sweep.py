@@ -13,13 +13,13 @@ from math import prod
 from typing import Any
 
 from models.assessment.yearly import calendar_charges_per_year
-from models.core.errors import FlexdeskError, InputError, MissingDataError, suggest
+from models.core.errors import FlexdeskError, InputError, MissingDataError
 from models.forecast.store import MemoryModelStore
 from models.site import Site
+from models.site.tables.plugins import short_name
 from pipelines.experiments.executors import as_finished
 from pipelines.replay.backtest import Job, Simulation, prepare, simulate, store_simulation
-from pipelines.replay.strategies import STRATEGIES
-from pipelines.replay.strategy_names import DEFAULT_STRATEGY
+from pipelines.replay.strategies import chosen_strategy
 from pipelines.workspace import Workspace, check_name
 from pipelines.workspace.site_file import parse_changes
 from warehouse.results import SweepPoint
@@ -98,7 +98,7 @@ def plan_sweep(
     last: date,
     variations: Mapping[str, Sequence[Any]],
     changes: Mapping[str, Any] | None = None,
-    strategy: str = DEFAULT_STRATEGY,
+    strategy: str | None = None,
     name: str | None = None,
     scenario_keys: Collection[str] = (),
 ) -> Sweep:
@@ -117,10 +117,9 @@ def plan_sweep(
     references = _references(grid, runs, scenario_keys)
     for site, (settings, run) in product(sites, zip(grid, runs, strict=True)):
         keys = {key: value for key, value in settings.items() if key != STRATEGY_KEY}
-        chosen = str(settings.get(STRATEGY_KEY, strategy))
-        if chosen not in STRATEGIES:
-            raise InputError(f"Unknown strategy '{chosen}'. {suggest(chosen, STRATEGIES)}")
         changed = _variant_site(workspace, site, {**changes, **keys})
+        named = str(settings[STRATEGY_KEY]) if STRATEGY_KEY in settings else strategy
+        chosen = chosen_strategy(workspace, changed, named)
         variants.append(Variant(changed, chosen, settings, run, references[run]))
     return Sweep(name, variants, first, last)
 
@@ -160,7 +159,8 @@ def _default_name(keys: Iterable[str]) -> str:
 
 def _run_names(sweep: str, grid: list[dict[str, Any]]) -> list[str]:
     """After their values where those make names that differ on any file system, else numbered."""
-    names = [f"{sweep}={','.join(map(str, row.values())) or 'all'}" for row in grid]
+    rows = ([short_name(str(value)) for value in row.values()] for row in grid)
+    names = [f"{sweep}={','.join(row) or 'all'}" for row in rows]
     try:
         if len({check_name("run", name).lower() for name in names}) == len(names):
             return names

@@ -10,9 +10,11 @@ from typing import Any, Literal
 
 from filelock import FileLock
 
+from models.core.labels import Label, LabelKind
 from models.core.records import DEGRADED, DISPATCH, MISSED, Decision, Journal
 from models.core.timeline import QUARTER_S, day_of, to_datetime
 from models.site import Site
+from models.site.tables.plugins import FAULT, FORECAST_KEPT
 from pipelines.live.state_files import read_json, write_json
 from pipelines.workspace import LIVE_RUN, Workspace
 from pipelines.workspace.clock import shown
@@ -35,10 +37,21 @@ def alarms_of(site: Site, journal: Journal, now: int) -> Iterator[Event]:
     yield from _missed_quarters(site, journal.decisions, now)
     for decision in journal.decisions:
         day = day_of(decision.quarter)
+        if (at := decision.note.find(FAULT)) >= 0:
+            fault = decision.note[at:].partition(": ")[0]
+            yield alarm(
+                site,
+                now,
+                "plugin",
+                f"{fault}. A safe plan was used on {day}: see the table decisions.",
+            )
         if decision.status == DEGRADED:
             yield alarm(site, now, DEGRADED, f"Degraded on {day}: {decision.note}", "warning")
-        elif decision.status == "fallback":
+        elif decision.status == "fallback" and at < 0:
             yield alarm(site, now, "fallback", f"The solver failed on {day}. A safe plan was used.")
+    for label in map(Label.of, sorted(journal.assumptions)):
+        if label.kind is LabelKind.FALLBACK and label.detail.endswith(FORECAST_KEPT):
+            yield alarm(site, now, "plugin", f"On {day_of(now // QUARTER_S)}: {label.detail}")
     for delivery in journal.deliveries:
         day = day_of(delivery.quarter)
         if delivery.unserved_mwh > 0:

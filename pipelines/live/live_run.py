@@ -10,7 +10,6 @@ from models.core.errors import InputError
 from models.core.records import Bid, Decision, Instruction, Statement
 from models.site import Site
 from pipelines.live.binding import bound_site
-from pipelines.replay.strategy_names import DEFAULT_STRATEGY
 from pipelines.workspace import LIVE_RUN, Workspace, clock
 from warehouse.results import Event, Run
 
@@ -71,7 +70,7 @@ def bound_run(workspace: Workspace, site: Site, now: int) -> Iterator[tuple[Run,
         site, stored = binding.site, (binding.run_zone, binding.run_mode)
         if binding.run_mode and stored != (site.zone, site.mode):
             _retire(workspace, site, *stored)
-        yield Run(LIVE_RUN, site, DEFAULT_STRATEGY, site.mode), binding.conflict
+        yield Run(LIVE_RUN, site, site.strategy, site.mode), binding.conflict
 
 
 def _retire(workspace: Workspace, site: Site, zone: str, mode: str) -> None:

@@ -14,6 +14,7 @@ from models.forecast.store import ModelStore
 from models.settlement.meter_log import first_day_needed
 from models.simulation.eligibility import assess
 from models.site import Site
+from models.site.tables.plugins import is_plugin
 from models.trading.outages import with_outages
 from pipelines.replay.engine import Replay
 from pipelines.replay.strategy_names import DEFAULT_STRATEGY
@@ -34,7 +35,7 @@ def backtest_alone(
 ) -> list[AloneDay]:
     """Over the days of a whole backtest, whose journal gets the labels."""
     first, last = journal.statements[0].day, journal.statements[-1].day
-    found = []
+    found, strategy = [], DEFAULT_STRATEGY if is_plugin(strategy) else strategy
     for member in site.portfolio.members:
         journal.assumptions |= {SIMULATED_NOTICE, *_could_bid_alone(site, member, first)}
         try:

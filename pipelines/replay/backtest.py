@@ -5,21 +5,22 @@ from dataclasses import asdict, dataclass, replace
 from datetime import date
 
 from models.assessment.run import Assessment, assess, grid_labels
-from models.core.errors import InputError, suggest
+from models.core.errors import InputError
 from models.core.history import History
 from models.core.labels import Label, LabelKind
 from models.core.records import Journal
 from models.core.timeline import days_span
 from models.forecast.store import ModelStore
 from models.site import Site
+from models.site.tables.plugins import short_name
 from pipelines.replay.alone import NOT_COMPARED_NOTICE, backtest_alone
 from pipelines.replay.baseline import baseline_fingerprints, run_baseline, stored_baseline
 from pipelines.replay.engine import Replay, history_span
 from pipelines.replay.members import member_shares
 from pipelines.replay.needs import doubts, require_data
 from pipelines.replay.provenance import fingerprints
-from pipelines.replay.strategies import STRATEGIES
-from pipelines.replay.strategy_names import BASELINE, DEFAULT_STRATEGY
+from pipelines.replay.strategies import chosen_strategy
+from pipelines.replay.strategy_names import BASELINE
 from pipelines.replay.summary import Summary, summarise
 from pipelines.workspace import LIVE_RUN, Workspace, check_name
 from warehouse.results import AloneDay, Baseline, Figures, Fingerprints, Issued, MemberShare, Run
@@ -94,9 +95,9 @@ def _figures_metadata(figures: Figures) -> dict[str, int | float | str]:
     return numbers | {"warnings": " ".join(figures.warnings)}
 
 
-def run_name(site: Site, strategy: str, run: str | None) -> str:
+def run_name(site: Site, strategy: str | None, run: str | None) -> str:
     """A usable name for a run: the given one, or `SITE-STRATEGY`."""
-    run = f"{site.name[:80]}-{strategy}" if run is None else run
+    run = f"{site.name[:80]}-{short_name(strategy or site.strategy)}"[:100] if run is None else run
     if run.lower() == LIVE_RUN:
         raise InputError(
             f"The run '{LIVE_RUN}' belongs to the daily commands. Choose another name."
@@ -109,14 +110,13 @@ def prepare(
     site: Site,
     first: date,
     last: date,
-    strategy: str = DEFAULT_STRATEGY,
+    strategy: str | None = None,
     portable: bool = False,
 ) -> Job:
     """Read all that the backtest needs. A `portable` job works without the workspace."""
     if last < first:
         raise InputError(f"The period ends ({last}) before it begins ({first}). Swap the two days.")
-    if strategy not in STRATEGIES:
-        raise InputError(f"Unknown strategy '{strategy}'. {suggest(strategy, STRATEGIES)}")
+    strategy = chosen_strategy(workspace, site, strategy)
     span = history_span(site, first, last)
     history = workspace.warehouse.history(site.zone, site, span, portable=portable)
     require_data(site.changed(markets=[]) if strategy == BASELINE else site, history, first, last)

@@ -29,7 +29,7 @@ def stored_baseline(
     """A stored spot-only backtest that a new one would only repeat: same code, settings, data."""
     runs = warehouse.runs(site=site.name)
     runs = runs[(runs["strategy"] == BASELINE) & (runs["code_fingerprint"] == code_fingerprint())]
-    if runs.empty:
+    if runs.empty or site.forecast.plugins:  # no fingerprint covers all that a plug-in reads
         return None
     history = history or warehouse.history(site.zone, site, history_span(site, first, last))
     wanted = baseline_fingerprints(site, history, first, last).input_fingerprint

@@ -10,7 +10,7 @@ from models.core.history import History
 from models.core.labels import Label, LabelKind
 from models.core.records import DISPATCH, Bid, Decision, Delivery, Journal, PlantState, Statement
 from models.core.timeline import FOREVER, QUARTER_S, day_of, day_span, days_span, each_day
-from models.forecast.forecaster import ModelStore, SiteForecaster
+from models.forecast.forecaster import ModelStore
 from models.markets.book import ROLLING, BidBook
 from models.markets.rules import DAY_AHEAD, Gate
 from models.settlement.ledger import settle
@@ -18,10 +18,10 @@ from models.settlement.meter_log import MeterLog
 from models.settlement.peak_watch import PeakWatch
 from models.simulation.site_history import live_history, site_history
 from models.site import Site
-from models.site.response import activation_model
 from models.site.tables.assumptions import FRICTIONLESS
 from models.site.tables.forecast import lookback_days
 from models.trading.strategy import Choice, Situation, Strategy
+from pipelines.plugins.forecaster import site_forecaster
 from pipelines.replay.memory import require_memory
 from pipelines.replay.strategies import make_strategy
 from pipelines.replay.strategy_names import DEFAULT_STRATEGY, ORACLE
@@ -74,8 +74,7 @@ class Replay:
             history = live_history(site, history, self.notes)
         else:
             history = site_history(site, history, self.notes)
-        self.site, self.history, model = site, history, activation_model(site)
-        self.forecaster = SiteForecaster(site.forecast, store, model.assumed_share, model)
+        self.site, self.history, self.forecaster = site, history, site_forecaster(site, store)
         self._strategy_name, self._bound = strategy, with_markets_of(site, past.bids)
         self.strategy = self.strategy_for(site)
         self.world = world or SimulatedWorld(self._bound, history.latest(), self.notes)

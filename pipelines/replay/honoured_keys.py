@@ -12,6 +12,7 @@ from pydantic import BaseModel
 
 from models.core.labels import Label, LabelKind
 from models.site import Site
+from models.site.tables.plugins import is_plugin
 from models.units.freezer.cycle import FreezerDesign
 from pipelines.replay.strategy_names import BASELINE, DEFAULT_STRATEGY, ORACLE
 
@@ -39,6 +40,7 @@ def _under(table: str, keys: str | Collection[str]) -> tuple[str, ...]:
 # The market, the ledger and the desk around a strategy see to these.
 _OUTSIDE_THE_STRATEGY = (
     *("zone", "markets", "mode", "seed", "rules", "assumptions.*", "live.*", "community.*"),
+    *("strategy", "parameters"),
     *("aggregator.step_mw", "desk.gate_margin_minutes", "units.*.type", "units.*.investment_*"),
     "grid.*_per_eur",
 )
@@ -105,7 +107,10 @@ def given_keys(site: Site) -> Iterator[tuple[str, str]]:
 
 def left_out(strategy: str, site: Site, traded: Collection[str]) -> list[Label]:
     """What the run must say, given the markets in which the strategy trades."""
-    honoured, labels = HONOURED.get(strategy, Keys()), []
+    honoured, labels = (
+        HONOURED.get(DEFAULT_STRATEGY if is_plugin(strategy) else strategy, Keys()),
+        [],
+    )
     if keys := dict.fromkeys(shown for key, shown in given_keys(site) if key not in honoured):
         labels.append(
             f"the strategy '{strategy}' does not take into account, or only in part: "

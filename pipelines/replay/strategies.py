@@ -11,11 +11,16 @@ from models.published.freezer_mfrr.load_shifting import LoadShifting
 from models.published.freezer_mfrr.mfrr_reservation import MfrrHistory, MfrrLookback
 from models.site import Site
 from models.site.response import activation_model
+from models.site.tables.plugins import is_plugin
 from models.trading import foresight
 from models.trading.co_optimised import CoOptimised
 from models.trading.strategy import Strategy
+from pipelines.plugins import interface
+from pipelines.plugins.loading import installed, load
+from pipelines.plugins.strategy import UserStrategy
 from pipelines.replay.honoured_keys import left_out
 from pipelines.replay.strategy_names import BASELINE, DEFAULT_STRATEGY, ORACLE
+from pipelines.workspace import Workspace
 
 
 def _spot_only(site: Site, forecaster: Forecaster, notes: set[Label]) -> Strategy:
@@ -31,6 +36,29 @@ _HONEST: dict[str, Callable[[Site, Forecaster, set[Label]], Strategy]] = {
     "mfrr-history": MfrrHistory,
 }
 STRATEGIES = (*_HONEST, ORACLE)
+
+
+def chosen_strategy(workspace: Workspace, site: Site, name: str | None) -> str:
+    """The strategy that the user named, or else the site's. Its plug-ins must load."""
+    name = site.strategy if name is None else name
+    if is_plugin(name):
+        workspace.allow_plugin(name)
+    elif name not in STRATEGIES:
+        raise _unknown(name)
+    require_plugins(site, name)
+    return name
+
+
+def require_plugins(site: Site, strategy: str) -> None:
+    if is_plugin(strategy):
+        load(strategy, interface.Strategy).require()
+    for name in site.forecast.plugins.values():
+        load(name, interface.Forecaster).require()
+
+
+def _unknown(name: str) -> InputError:
+    hint = suggest(name, (*STRATEGIES, *installed(interface.Strategy)))
+    return InputError(f"Unknown strategy '{name}'. {hint} Name your own as FILE.py:Class.")
 
 
 def make_strategy(
@@ -53,8 +81,10 @@ def _build(
             "desk", scenarios=1, activation_spread=0, capacity_spread=0
         )
         return CoOptimised(certain, seer, notes)
+    if is_plugin(name):
+        return UserStrategy(load(name, interface.Strategy), site, forecaster, notes)
     if name not in _HONEST:
-        raise InputError(f"Unknown strategy '{name}'. {suggest(name, STRATEGIES)}")
+        raise _unknown(name)
     if site.portfolio.members and name not in (DEFAULT_STRATEGY, BASELINE):
         raise InputError(f"'{name}' is a paper's strategy for one site, and trades no portfolio.")
     return _HONEST[name](site, forecaster, notes)

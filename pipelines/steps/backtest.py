@@ -12,7 +12,6 @@ from pipelines.replay.backtest import (
     store_simulation,
     with_baseline,
 )
-from pipelines.replay.strategy_names import DEFAULT_STRATEGY
 from pipelines.workspace import Workspace
 
 
@@ -21,7 +20,7 @@ def backtest(
     site: Site,
     first: date,
     last: date,
-    strategy: str = DEFAULT_STRATEGY,
+    strategy: str | None = None,
     run: str | None = None,
     on_day: Callable[[date], None] | None = None,
     baseline: bool = True,

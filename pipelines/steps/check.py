@@ -14,6 +14,7 @@ from models.simulation.eligibility import Eligibility, assess
 from models.site import Site
 from pipelines.replay.afrr_data import activation_findings
 from pipelines.replay.needs import doubts, needed, remedy
+from pipelines.replay.strategies import require_plugins
 from pipelines.workspace import Workspace
 from pipelines.workspace.members import require_sole_trader
 
@@ -60,9 +61,10 @@ def check(workspace: Workspace, now: int, site_name: str | None = None) -> Check
         except InputError as error:
             problems.append(str(error))
     portfolios = workspace.portfolios_by_member()
-    for site in (each for each in sites if each.portfolio.members):
+    for site in sites:
         try:
-            require_sole_trader(site, portfolios)
+            require_plugins(site, site.strategy)
+            require_sole_trader(site, portfolios if site.portfolio.members else {})
         except InputError as error:
             problems.append(f"{workspace.site_path(site.name)}: {error}")
     coverage, findings = workspace.warehouse.coverage(), workspace.warehouse.findings()

@@ -8,12 +8,12 @@ from models.core.errors import InputError, MissingDataError
 from models.core.history import History, site_series
 from models.core.records import Journal
 from models.core.timeline import QUARTER_S, day_of, day_span
-from models.forecast.forecaster import SiteForecaster
 from models.forecast.interface import Forecaster
 from models.markets.products import ProductSet
 from models.markets.rules import DAY_AHEAD, Gate
 from models.site import Site
 from pipelines.live.live_run import live_run
+from pipelines.plugins.forecaster import site_forecaster
 from pipelines.replay.engine import history_span
 from pipelines.workspace import Workspace
 from warehouse.results import Issued
@@ -66,8 +66,7 @@ def forecast(workspace: Workspace, site: Site, day: date, now: int) -> ForecastR
         raise InputError(f"{day} is too far ahead to forecast. The furthest day is {latest}.")
     warehouse, span = workspace.warehouse, history_span(site, day, day)
     history = warehouse.history(site.zone, site, span)
-    share = site.assumptions.activation_share
-    forecaster = SiteForecaster(site.forecast, workspace.model_store, share)
+    forecaster = site_forecaster(site, workspace.model_store)
     issued = list(_issue(site, history, forecaster, day, now))
     with live_run(workspace, site, now) as run:
         warehouse.save_run(run, Journal(), issued)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from models.core.errors import InputError, suggest
 from pipelines.workspace.members import listed_members, with_members
+from pipelines.workspace.plugin_code import allow
 from pipelines.workspace.site_file import read_toml
 
 if TYPE_CHECKING:
@@ -84,10 +85,18 @@ class Workspace:
         document = self._site_document(name, names)
         try:
             read = partial(self._site_document, names=names)
-            return parse_site(name, with_members(document, changes or {}, read))
+            site = parse_site(name, with_members(document, changes or {}, read))
         except InputError as error:
             changed = f" with {', '.join(changes)} set" if changes else ""
             raise InputError(f"{self.site_path(name)}{changed}: {error}") from None
+        for each in (site, *map(site.alone, site.portfolio.members)):
+            for plugin in each.plugins:
+                self.allow_plugin(plugin)
+        return site
+
+    def allow_plugin(self, name: str) -> None:
+        """For a name that the user gave. Its file is in the workspace or the current folder."""
+        allow(name, (self.home, self.sites, Path.cwd()), barred=(self.inbox, self.raw))
 
     def _site_document(self, name: str, names: list[str]) -> dict[str, Any]:
         if name not in names:

@@ -91,13 +91,19 @@ def parse_changes(settings: Iterable[str]) -> dict[str, Any]:
         except RecursionError:
             raise _too_deep(f"The value of '{key}'") from None
         except tomllib.TOMLDecodeError:
-            if not re.fullmatch(r"[^\W\d][\w-]*", text):
+            if not re.fullmatch(r"[^\W\d][\w-]*", text) and not _is_plugin(text):
                 raise InputError(
                     f"The value in '{setting}' is not TOML. Write it like 0.9, true, \"text\" or "
                     '["a", "b"], with single quotes around the whole option.'
                 ) from None
             changes[key] = text
     return changes
+
+
+def _is_plugin(text: str) -> bool:
+    from models.site.tables.plugins import is_plugin
+
+    return is_plugin(text)
 
 
 def with_changes(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
