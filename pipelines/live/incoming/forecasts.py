@@ -19,19 +19,16 @@ from pipelines.sources.tables.table import key_of, series_name
 from pipelines.workspace.clock import shown
 from warehouse.batch import Batch
 
-_MEMBER = "member"
-
 
 def forecasts_in(table: InboxTable, site: Site, now: int) -> list[Batch]:
     """Empty if the file holds something else. A file without issue times counts from `now`."""
-    owner = _owner(table, site)
     flags = site.live.readings.model_dump(include={"timezone", "dates", "decimal"})
-    own = site.forecast.of_member(owner.member_name)
+    own = site.forecast.of_member("")
     options = Options(
-        owner.name, site_series=own.sources, forecast_of=own.imported, issued_at=now, **flags
+        site.name, site_series=own.sources, forecast_of=own.imported, issued_at=now, **flags
     )
     readings: list[Reading] = []
-    if _holds_forecasts(table, owner):
+    if _holds_forecasts(table, site):
         try:
             readings = read_file(table.path, options, table.name)
         except InputError as error:
@@ -46,25 +43,13 @@ def forecasts_in(table: InboxTable, site: Site, now: int) -> list[Batch]:
     return batches
 
 
-def _holds_forecasts(table: InboxTable, owner: Site) -> bool:
+def _holds_forecasts(table: InboxTable, site: Site) -> bool:
     """A file that also has readings is one of readings, unless it has issue times."""
     names = set(map(series_name, table.headings))
-    measured = {reported.METERED, *(unqualified(series)[1] for series in owner.own_series)}
+    measured = {reported.METERED, *(unqualified(series)[1] for series in site.own_series)}
     if forecasts.recognises(list(map(key_of, table.headings))):
         return True
-    return bool(owner.forecast.sources) and any(map(is_forecast, names)) and not names & measured
-
-
-def _owner(table: InboxTable, site: Site) -> Site:
-    """The member that a column `member` names. Without it, the forecast is the site's own."""
-    named = set(table.words(_MEMBER)) - {""}
-    if not site.portfolio.members or not named or not _holds_forecasts(table, site):
-        return site
-    if len(named) > 1:
-        raise InputError(f"{table.name} has forecasts for several members. Send a file for each.")
-    if (name := named.pop()) not in site.members:
-        raise InputError(f"{table.name}: '{name}' is no member. {suggest(name, site.members)}")
-    return site.members[name]
+    return bool(site.forecast.sources) and any(map(is_forecast, names)) and not names & measured
 
 
 def _require_usable(batch: Batch, sources: tuple[str, ...], now: int) -> None:
@@ -74,7 +59,7 @@ def _require_usable(batch: Batch, sources: tuple[str, ...], now: int) -> None:
             raise InputError(
                 f"{batch.origin}: '{batch.site}' reads no forecast '{name}'. Name it under "
                 f"[forecast.imported]. {suggest(name, sources)} In a portfolio, a member's "
-                "forecast needs a column 'member'."
+                "forecast goes in that member's inbox."
             )
     issued = pd.DatetimeIndex(rows.get(forecasts.ISSUED_AT, [])).as_unit("s").asi8
     if len(issued) and issued.max() > now + CLOCK_SLACK_S:

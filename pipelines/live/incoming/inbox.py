@@ -17,6 +17,7 @@ from pipelines.live.alarms import Severity, alarm, queue_alarms
 from pipelines.live.incoming import activation_orders, answers, operator_reports
 from pipelines.live.incoming.answers import ACKNOWLEDGED as ACKNOWLEDGED
 from pipelines.live.incoming.figures import Figures
+from pipelines.live.incoming.forecasts import forecasts_in
 from pipelines.live.incoming.mfrr import MfrrDocuments
 from pipelines.live.incoming.outage_reports import is_outage_table, outages_of, store_outages
 from pipelines.live.incoming.own_bids import OwnBids
@@ -26,7 +27,7 @@ from pipelines.live.membership import Roster
 from pipelines.live.outgoing.member_files import as_addressee
 from pipelines.workspace import LIVE_RUN, Workspace
 from pipelines.workspace.clock import shown
-from warehouse.batch import SessionBatch
+from warehouse.batch import Batch, SessionBatch
 from warehouse.results import Acknowledgement, Event
 
 DONE, REJECTED = "done", "rejected"
@@ -123,6 +124,7 @@ class _Intake:
         self._outages: list[Outage] = []
         self._orders: list[ActivationOrder] = []
         self._sessions: list[SessionBatch] = []
+        self._forecasts: list[Batch] = []
         self.alarms: list[Event] = []
 
     def alarm(
@@ -163,6 +165,8 @@ class _Intake:
         elif is_outage_table(table):
             found = outages_of(table, site, self._now)
             self._outages += (replace(each, unit=qualified(member, each.unit)) for each in found)
+        elif issues := forecasts_in(table, site, self._now):
+            self._forecasts += issues
         else:
             self._require_place(table.name, member, "accepted_mw" in table or "energy_mwh" in table)
             self._figures_of(site, member).take(report := report_of(table, site, self._now))
@@ -196,6 +200,13 @@ class _Intake:
         for message in (*failures, *answers.rejections(verdicts)):
             self.alarm(REJECTED, message)
 
+    def _store_forecasts(self) -> None:
+        if self._forecasts:
+            report = self._warehouse.load(self._forecasts, to_datetime(self._now), quick=True)
+            for each in (each for each in report.problems if each.severity == "reject"):
+                message = f"{each.origin}: {each.failed} row(s) of {each.series} were quarantined"
+                self.alarm("unlikely", f"{message}: {each.detail}.", "warning")
+
     def store(self) -> None:
         self._mfrr.save()
         if self._answers:
@@ -203,6 +214,7 @@ class _Intake:
         store_outages(self._warehouse, self._site, self._outages)
         if self._orders:
             self._warehouse.add_notices(self._site.name, Notices(orders=self._orders))
+        self._store_forecasts()
         findings = []
         if batches := [batch for each in self._figures.values() for batch in each.batches()]:
             findings = self._warehouse.load(batches, to_datetime(self._now), quick=True).problems
