@@ -9,6 +9,7 @@ from models.core.errors import FlexdeskError
 from pipelines.scheduling.runs import RETRIES, RETRY_DELAY_S, is_worth_retrying
 
 RETRY = dg.RetryPolicy(max_retries=RETRIES, delay=RETRY_DELAY_S)
+IS_ALARMED = "is_alarmed"  # in a failure's metadata: the step has raised its own alarm
 
 
 @contextmanager

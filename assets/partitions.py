@@ -28,6 +28,12 @@ def key_of(scheduled_run: ScheduledRun) -> str:
     return dg.MultiPartitionKey({DAY: day, SITE: scheduled_run.site}) if scheduled_run.site else day
 
 
+def run_partition(context: dg.AssetExecutionContext) -> tuple[str | None, date | None]:
+    """The site and day of the whole run, for an asset in it that has no partitions itself."""
+    site, day = (context.run.tags.get(f"dagster/partition/{name}") for name in (SITE, DAY))
+    return site, date.fromisoformat(day) if day else None
+
+
 def site_and_day(context: dg.AssetExecutionContext) -> tuple[str, date]:
     keys = context.multi_partition_key.keys_by_dimension
     return keys[SITE], date.fromisoformat(keys[DAY])

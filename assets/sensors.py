@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import dagster as dg
 
+from assets.failures import IS_ALARMED
+from assets.health import health_sensors
 from assets.jobs import READ_INBOX, SITE_TAG, STEP_JOBS, is_under_way
 from assets.schedules import request_for
 from assets.sources import MARKET
@@ -11,6 +13,7 @@ from models.core.timeline import QUARTER_S
 from pipelines.live.incoming.inbox import all_waiting_files
 from pipelines.scheduling.runs import report_failure
 from pipelines.scheduling.timetable import Step, Timetable
+from pipelines.scheduling.watch import WATCHES
 from pipelines.workspace import Workspace, clock
 
 _RUNNING = dg.DefaultSensorStatus.RUNNING
@@ -19,7 +22,8 @@ _MOST_LOADS = 100
 
 
 def sensors(workspace: Workspace, sites: Sequence[str]) -> list[dg.SensorDefinition]:
-    return [_inbox(workspace, sites), _revisions(workspace), _failures(workspace)]
+    own = [_inbox(workspace, sites), _revisions(workspace), _failures(workspace)]
+    return [*own, *health_sensors(workspace)]
 
 
 def _inbox(workspace: Workspace, sites: Sequence[str]) -> dg.SensorDefinition:
@@ -63,9 +67,13 @@ def _failures(workspace: Workspace) -> dg.SensorDefinition:
     def run_failed(context: dg.RunFailureSensorContext) -> None:
         """Stores an alarm, and posts it to the webhook."""
         run, cause = context.dagster_run, "The run's log has the cause."
+        if run.job_name in WATCHES:  # it only shows what is known already
+            return
         for event in context.get_step_failure_events():
             # Only expected errors are sure to hold no secret.
             if (failure := event.step_failure_data.user_failure_data) and failure.description:
+                if IS_ALARMED in failure.metadata:
+                    return
                 cause = failure.description
         report_failure(workspace, run.job_name, run.tags.get(SITE_TAG), cause, clock.now())
 

@@ -7,7 +7,7 @@ import dagster as dg
 from pydantic import Field
 
 from assets.checks import ALARMS, alarms_result, data_docs_links, result_of
-from assets.failures import RETRY, explained
+from assets.failures import IS_ALARMED, RETRY, explained
 from assets.partitions import DAYS, by_site
 from assets.trading import QUARTERLY
 from pipelines.live.monitoring.health import QUALITY_CHECKS, failed_quality_checks, overdue_series
@@ -69,7 +69,7 @@ def _market_assets(workspace: Workspace) -> dg.AssetsDefinition:
     )
     def ingest(
         context: dg.AssetExecutionContext, config: IngestConfig
-    ) -> Iterator[dg.MaterializeResult]:
+    ) -> Iterator[dg.MaterializeResult | dg.AssetCheckResult]:
         first, last = map(date.fromisoformat, context.partition_key_range)
         with explained():
             outcome = fetch(workspace, clock.now(), None if config.only_new else (first, last))
@@ -77,6 +77,10 @@ def _market_assets(workspace: Workspace) -> dg.AssetsDefinition:
                 write_data_docs(workspace.warehouse, clock.now())
             checks = [result_of(MARKET, _FRESH, overdue_series(workspace, clock.now()))]
             checks += _validation_results(workspace, first, last)
+        if outcome.errors and not outcome.metadata["fetched"]:
+            yield from (alarms_result(RAW, outcome), *checks)
+            cause = f"Nothing was fetched. {' '.join(outcome.errors)}"
+            raise dg.Failure(cause, {IS_ALARMED: True}, allow_retries=False)
         requests = {key: outcome.metadata[key] for key in ("requests", "fetched")}
         yield dg.MaterializeResult(
             asset_key=RAW, metadata=requests, check_results=[alarms_result(RAW, outcome)]

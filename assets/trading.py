@@ -6,9 +6,11 @@ from datetime import timedelta
 import dagster as dg
 from pydantic import Field
 
+from assets.bids import BIDS, observe_awards, page_link, table_metadata
 from assets.checks import ALARMS, alarms_result
 from assets.failures import RETRY, explained
 from assets.partitions import by_day_and_site, site_and_day
+from pipelines.scheduling.bid_tables import award_tables, bid_table
 from pipelines.scheduling.runs import run_step
 from pipelines.scheduling.timetable import Step
 from pipelines.workspace import Workspace, clock
@@ -27,7 +29,7 @@ SPECS = {
         freshness_policy=_DAILY,
     ),
     Step.BID: dg.AssetSpec(
-        "bids",
+        BIDS,
         deps=["forecasts"],
         group_name="bidding",
         description="Capacity and energy bids at the day's gates, written to outbox/.",
@@ -73,10 +75,15 @@ def _asset(
     checks = [] if step == Step.REFIT else [dg.AssetCheckSpec(ALARMS, asset=spec.key)]
 
     def run(context: dg.AssetExecutionContext, gate: str | None = None) -> dg.MaterializeResult:
+        site, day = site_and_day(context)
         with explained():
-            outcome = run_step(workspace, step, *site_and_day(context), clock.now(), gate)
+            outcome = run_step(workspace, step, site, day, clock.now(), gate)
+            metadata = outcome.metadata | page_link(site, day)
+            if step == Step.BID:
+                metadata |= table_metadata(bid_table(workspace, site, day, clock.now()))
+            observe_awards(context, site, award_tables(workspace, step, site, day, clock.now()))
         results = [alarms_result(spec.key.to_user_string(), outcome)] if checks else []
-        return dg.MaterializeResult(metadata=outcome.metadata, check_results=results)
+        return dg.MaterializeResult(metadata=metadata, check_results=results)
 
     def at_gate(context: dg.AssetExecutionContext, config: GateConfig) -> dg.MaterializeResult:
         return run(context, config.gate)

@@ -15,9 +15,7 @@ import duckdb
 import pandas as pd
 
 from models.core.errors import FlexdeskError
-from models.core.records import Bid
 from models.core.timeline import QUARTER_S
-from warehouse.journals import read_bids
 from warehouse.schema import migrate
 from warehouse.session import Session, connect
 from warehouse.store import Warehouse
@@ -61,10 +59,6 @@ class Snapshot(Warehouse):
                 [run, site, span.start * QUARTER_S, span.stop * QUARTER_S],
             )
 
-    def bids(self, run: str, site: str, span: range) -> list[Bid]:
-        with self._session() as session:
-            return read_bids(session, run, site, span)
-
     def amounts(self, run: str, site: str, first: date, last: date) -> pd.DataFrame:
         """The ledger of the days that are settled in full, by day, item, market and charge."""
         return self._sums("ledger", "day, item, market, charge", run, site, first, last)
@@ -104,6 +98,9 @@ class Snapshot(Warehouse):
             if _version(files) != version:
                 return False
             session = _opened(folder / source.name, source, stack)
+            shutil.rmtree(
+                folder, ignore_errors=True
+            )  # it stays readable, and a kill leaves nothing
             self.close()
             self._held, self._open, self.version = stack.pop_all(), session, version
         return True
@@ -113,6 +110,7 @@ def _opened(copy: Path, source: Path, stack: ExitStack) -> Session:
     try:
         session = Session(stack.enter_context(connect(copy)))
         migrate(session)
+        session.execute("CHECKPOINT")
     except duckdb.Error as error:
         cause = str(error).splitlines()[0].replace(str(copy), source.name)
         raise FlexdeskError(f"Cannot use {source}: {cause} Restore it from a backup.") from None

@@ -19,7 +19,7 @@ from models.core.errors import FlexdeskError
 from models.core.history import History, qualified, site_series
 from models.core.labels import Label
 from models.core.notices import Dispute, Notices
-from models.core.records import Delivery, Journal
+from models.core.records import Bid, Delivery, Journal
 from models.core.timeline import QUARTER_S, to_moment
 from models.markets.series import WIND_SOLAR_PUBLISHED
 from warehouse import charging_sessions, coverage, journals, notices, reading, runs, series_tables
@@ -167,6 +167,10 @@ class Warehouse:
         with self._session() as session:
             tables = journals.read_tables(session, run, site, since, until)
         return journals.to_journal(tables)
+
+    def bids(self, run: str, site: str, span: range) -> list[Bid]:
+        with self._session() as session:
+            return journals.read_bids(session, run, site, span)
 
     def meter_readings(self, run: str, site: str, span: range) -> list[Delivery]:
         """Deliveries with only their meter and activations. Far quicker than their journal."""

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from math import ceil
 
 from models.core.notices import Outage
@@ -56,7 +56,7 @@ def obligations(
                 mw = _awarded_mw(bid, rule, now)
                 for quarter in bid.span if mw else ():
                     awarded[quarter][product] += mw
-    found, capability = [], cache(partial(_Capability, site))
+    found, capability = [], partial(_capability, _Identity(site))
     for quarter, awards in sorted(awarded.items()):
         down = tuple(outage for outage in governing(outages, quarter) if outage.unit in site.units)
         possible = capability(day_of(quarter), down).possible_mw(quarter, awards)
@@ -85,6 +85,25 @@ def _awarded_mw(bid: Bid, rule: Rule, now: int) -> float:
         return bid.accepted_mw
     wait_minutes = next((g.result_minutes for g in rule.gates if g.name == bid.gate), 0)
     return bid.quantity_mw if now >= bid.gate_closure + 60 * wait_minutes else 0.0
+
+
+class _Identity:
+    """A site as a cache's key. A site never changes, but has no hash."""
+
+    def __init__(self, site: Site) -> None:
+        self.site = site
+
+    def __hash__(self) -> int:
+        return id(self.site)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Identity) and other.site is self.site
+
+
+@lru_cache(maxsize=32)
+def _capability(key: _Identity, day: date, down: tuple[Outage, ...]) -> "_Capability":
+    """Kept, because a desk asks again and again, and a large portfolio's answer takes seconds."""
+    return _Capability(key.site, day, down)
 
 
 class _Capability:

@@ -1,5 +1,6 @@
 """The run that the daily commands write, and what one of their calls reports."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -37,7 +38,7 @@ class DeskReport:
             "decisions": len(self.decisions),
             "solver_status": ", ".join(sorted({d.status for d in self.decisions})),
             "bids": len(self.bids),
-            "bid_mw": round(sum(bid.quantity_mw for bid in self.bids), 3),
+            "bid_mw": round(_most_at_once_mw(self.bids), 3),
             "files": len(self.files),
             "alarms": " ".join(alarm.message for alarm in self.alarms),
             "remarks": " ".join([*self.remarks, self.refusal]).strip(),
@@ -50,6 +51,15 @@ class DeskReport:
         if settled:
             figures["net_eur"] = round(sum(e.amount_eur for s in settled for e in s.entries), 2)
         return figures
+
+
+def _most_at_once_mw(bids: list[Bid]) -> float:
+    """The most that one product is bid for in one quarter."""
+    total: dict[tuple[str, str, int], float] = defaultdict(float)
+    for bid in bids:
+        for quarter in bid.span:
+            total[bid.market, bid.direction, quarter] += bid.quantity_mw
+    return max(total.values(), default=0.0)
 
 
 @contextmanager

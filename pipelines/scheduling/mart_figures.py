@@ -6,6 +6,7 @@ else the latest backtest. A figure's name says which, as in `net_eur: boiler-dk1
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -57,10 +58,16 @@ _MARTS: dict[str, tuple[str, str, Callable[[pd.DataFrame], Figures]]] = {
 }
 
 
-def summarise_marts(warehouse: Warehouse, marts: list[str]) -> Iterator[tuple[str, MartSummary]]:
-    """Each mart's figures are those of its latest day or month that has any."""
-    described, runs = warehouse.query(COLUMNS_QUERY), warehouse.table("runs")
+def summarise_marts(
+    warehouse: Warehouse, marts: list[str], site: str | None = None, day: date | None = None
+) -> Iterator[tuple[str, MartSummary]]:
+    """The figures of one site's trading on a day, or in that day's month.
+
+    Without those, they are each site's, for the latest day or month that has any.
+    """
+    described, runs = warehouse.query(COLUMNS_QUERY), warehouse.table("runs", site=site)
     runs = runs.assign(trades=runs["run"] == LIVE_RUN).sort_values(["trades", "saved_at"])
+    runs = runs[runs["trades"]] if day else runs
     shown = list(runs.drop_duplicates("site", keep="last").sort_values("site").itertuples())
     for mart in marts:
         period, needed, figures_of = _MARTS[mart]
@@ -69,6 +76,8 @@ def summarise_marts(warehouse: Warehouse, marts: list[str]) -> Iterator[tuple[st
         summary = MartSummary(len(table), list(listed), {}, [])
         for run in shown:
             rows = table[(table["site"] == run.site) & (table["run"] == run.run)]
+            if day:
+                rows = rows[rows[period] == (day.replace(day=1) if period == "month" else day)]
             if len(rows := rows.dropna(subset=needed)):
                 latest = rows[period].max()
                 for name, value in figures_of(rows[rows[period] == latest]).items():

@@ -9,6 +9,7 @@ from models.site import Site
 from pipelines.live.alarms import raise_alarms
 from pipelines.live.live_run import DeskReport
 from pipelines.live.membership import open_site, trader_names
+from pipelines.live.monitoring.heartbeat import Heartbeat
 from pipelines.scheduling.timetable import Step
 from pipelines.steps.ingest import ingest
 from pipelines.workspace import LIVE_RUN, Workspace
@@ -66,8 +67,12 @@ def run_step(
             return StepResult(forecast.forecast(workspace, site, day, now).metadata())
         case Step.BID:
             return outcome_of(bid.bid(workspace, site, day, now, gate))
+        case Step.DISPATCH if not _can_dispatch(site, day, now):
+            return StepResult({"remarks": f"Only the present can be dispatched, and not {day}."})
         case Step.DISPATCH:
-            return outcome_of(dispatch.dispatch(workspace, site, now, _until(site, day, now)))
+            if (until := _until(site, day, now)) is None:
+                Heartbeat(workspace, site.name).note_timetable(now)
+            return outcome_of(dispatch.dispatch(workspace, site, now, until))
         case Step.SETTLE if not _was_traded(workspace, site, day):
             return StepResult({"remarks": f"'{site.name}' did not trade on {day}."})
         case Step.SETTLE:
@@ -75,6 +80,7 @@ def run_step(
         case Step.RESETTLE:
             report = settle.resettle(workspace, site, now)
             changed = ", ".join(str(statement.day) for statement in report.statements)
+            report.statements = [each for each in report.statements if each.day == day]
             return outcome_of(report, changed_days=changed or "none")
     raise ValueError(f"{step} is not a site's step")
 
@@ -94,6 +100,12 @@ def outcome_of(report: DeskReport, **more: str) -> StepResult:
         raise RefusedError(report.refusal)
     figures = report.metadata() | more | {"labels": " ".join(report.labels)}
     return StepResult({key: value for key, value in figures.items() if value != ""}, report.alarms)
+
+
+def _can_dispatch(site: Site, day: date, now: int) -> bool:
+    """A run for a day's last quarter may start late, and a paper site can replay any past day."""
+    span, present = day_span(day), now // QUARTER_S
+    return span.start <= present and (site.mode != "live" or present <= span.stop)
 
 
 def _until(site: Site, day: date, now: int) -> int | None:

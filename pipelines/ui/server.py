@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from functools import cache
 from importlib.resources import files
-from threading import Lock
+from threading import Event, Lock, Thread
 
 import uvicorn
 from starlette.applications import Starlette
@@ -38,6 +38,8 @@ _STATIC = {
     "desk.js": ("pipelines.ui", "template/desk.js"),
     "desk.css": ("pipelines.ui", "template/desk.css"),
 }
+
+_WARM_EVERY_S = 60
 
 View = Callable[[WatchedWorkspace, Request, int], Response]
 
@@ -92,13 +94,24 @@ def application(workspace: Workspace) -> Starlette:
 
         return Route(path, endpoint)
 
+    def warm_up() -> None:
+        """Judging a large portfolio's new awards takes seconds, which visitors are spared."""
+        with turn, suppress(FlexdeskError, OSError):  # a request shows the fault
+            watched.refresh()
+            pages.desk_page(watched, clock.now())
+
+    def keep_warm(stopped: Event) -> None:
+        while not stopped.wait(_WARM_EVERY_S):
+            warm_up()
+
     @asynccontextmanager
     async def lifespan(_: Starlette) -> AsyncIterator[None]:
-        with suppress(FlexdeskError, OSError):  # a request shows the fault
-            watched.refresh()
-            pages.desk_page(watched, clock.now())  # so that the first visitor waits for no import
+        warm_up()
+        Thread(target=keep_warm, args=[stopped := Event()], daemon=True).start()
         yield
-        watched.close()
+        stopped.set()
+        with turn:
+            watched.close()
 
     routes = [
         route("/", _page),

@@ -7,22 +7,27 @@ import dagster as dg
 import pytest
 
 from assets import sources, trading
+from assets.bids import TABLE
 from assets.definitions import definitions_for
 from assets.marts import MARTS
 from models.core.errors import FlexdeskError
 from models.core.timeline import local_moment, to_datetime
 from pipelines.examples import synthetic
 from pipelines.scheduling import runs
+from pipelines.scheduling.watch import WATCHES
 from pipelines.sources.http import RetryPolicy
 from pipelines.steps.backtest import backtest
-from pipelines.workspace import Workspace
+from pipelines.steps.dispatch import declare_outage
+from pipelines.workspace import Workspace, clock
 from tests.support.crons import dagster_ticks
 from tests.support.desks import SITE, boiler_workspace
 from tests.support.loopback import Answer
 from tests.support.rehearsal import assert_equal_to_backtest, period, thinned
+from tests.support.samples import journal_of, run
 from tests.support.services import loopback_services, point_at, set_clock
 from warehouse import mart_scripts
 from warehouse.dictionary import descriptions
+from warehouse.results import Run
 
 DAY = date(2025, 10, 26)
 PARTITION = f"{DAY}|{SITE}"
@@ -140,7 +145,8 @@ def test_the_graph_its_schedules_and_its_sensors(prepared):
         "resettle": "5 16 * * *",
     }
     sensors = {each.name for each in repository.sensor_defs}
-    assert sensors == {"files_in_inbox", "prices_revised", "run_failed"}
+    watches = {f"desk_{name}" for name in WATCHES}
+    assert sensors == {"files_in_inbox", "prices_revised", "run_failed", *watches}
 
 
 def test_the_definitions_load_without_a_workspace_and_create_none(tmp_path):
@@ -159,7 +165,11 @@ def test_one_days_partition_materialises(desk, monkeypatch):
     expected = backtest(workspace, workspace.site(SITE), DAY, DAY).summary.net_eur
     assert figures(result, "ledger")["net_eur"] == round(expected, 2)
     bids = figures(result, "bids")
-    assert bids["bid_mw"] > 0
+    assert 0 < bids["bid_mw"] <= 12
+    up = [row.data for row in bids[TABLE].records if row.data["product"] == "afrr_capacity up"]
+    stored = workspace.warehouse.table("bids", run="live", market="afrr_capacity", direction="up")
+    assert sum(row["bid_mw"] for row in up) == stored["quantity_mw"].sum() > 0
+    assert bids["desk_page"].endswith(f"/sites/{SITE}?day={DAY}")
     assert bids["solver_status"] == "optimal"
     assert 0 <= bids["solver_gap"] <= 0.001
     assert desk.instance.get_materialized_partitions(dg.AssetKey("ledger")) == {PARTITION}
@@ -176,6 +186,56 @@ def test_one_days_partition_materialises(desk, monkeypatch):
         parts = [eur for name, eur in figures(result, mart).items() if name.endswith(paper)]
         whole = workspace.warehouse.table(mart, run="live")[total].sum()
         assert len(parts) > 1 and sum(parts) == pytest.approx(whole, abs=0.01)
+
+
+def test_a_partitions_figures_are_its_own_days(desk):
+    site = desk.workspace.site(SITE)
+    desk.workspace.warehouse.save_run(
+        Run("live", site, "desk", "paper"), journal_of(5, 70, first=DAY)
+    )
+    desk.workspace.warehouse.save_run(run("year", site="other"), journal_of(9, first=DAY))
+    found = figures(desk.run("settle_job", PARTITION), "daily_pnl")
+    assert {name: eur for name, eur in found.items() if "net_eur" in name} == {
+        f"net_eur: {SITE}, paper": 5
+    }
+    ahead = figures(desk.run("dispatch_job", f"{DAY + timedelta(2)}|{SITE}"), "dispatch")
+    assert "Only the present" in ahead["remarks"]
+
+
+@pytest.mark.slow
+def test_awards_reach_their_partition_and_an_outage_fails_its_watches(desk, services, monkeypatch):
+    def at(hour, minute):
+        set_clock(monkeypatch, local_moment(DAY - timedelta(1), time(hour, minute)))
+
+    def observed():
+        desk.run("dispatch_job", f"{DAY - timedelta(1)}|{SITE}")
+        records = desk.instance.fetch_observations(dg.AssetKey("bids"), 9).records
+        return [(r.partition_key, r.asset_observation.metadata[TABLE].records) for r in records]
+
+    at(7, 20)
+    bids = figures(desk.run("bid_job", PARTITION), "bids")[TABLE].records
+    assert {row.data["won_mw"] for row in bids} == {None}
+    at(10, 0)
+    [(partition, awards)] = observed()
+    assert partition == PARTITION and sum(row.data["won_mw"] for row in awards) > 0
+    assert not any(desk.sense(f"desk_{name}").run_requests for name in WATCHES)
+
+    declare_outage(desk.workspace, desk.workspace.site(SITE), clock.now(), "boiler")
+    at(11, 55)
+    for name, said in (
+        ("outage", "'boiler' is out"),
+        ("award_at_risk", f"flexdesk outage {SITE} boiler --available 1"),
+        ("missed_gate", f"flexdesk bid {SITE} --day {DAY} --gate day_ahead"),
+    ):
+        tick = desk.sense(f"desk_{name}")
+        assert tick.run_requests and said in failure_of(desk.run(name))
+    assert not desk.sense("desk_missed_gate", tick.cursor).run_requests
+    at(11, 0)  # as if the fault were mended
+    assert desk.sense("desk_missed_gate", tick.cursor).run_requests
+    assert desk.run("missed_gate").success
+    failed = failed_checks(desk.run("dispatch_job", f"{DAY - timedelta(1)}|{SITE}"))
+    assert {"no_outage", "no_award_at_risk"} <= {check for _, check in failed}
+    assert len(desk.instance.fetch_observations(dg.AssetKey("bids"), 9).records) == 1
 
 
 def test_a_mart_alone_materialises_before_anything_is_traded(desk):
@@ -212,12 +272,17 @@ def test_a_backfill_asks_once_for_its_whole_range_and_checks_the_data(empty_desk
     assert figures(result, "market_data")["quarantined"] == 1
 
 
-def test_a_source_that_is_down_turns_the_checks_red(empty_desk, services, monkeypatch):
+def test_a_source_that_is_down_fails_the_run_and_turns_the_checks_red(
+    empty_desk, services, monkeypatch
+):
     impatient = partial(runs.ingest, patience=RetryPolicy(attempts=1))
     monkeypatch.setattr(runs, "ingest", impatient)
     services.energinet.outage = Answer("down", 503)
     (request,) = empty_desk.tick("ingest", local_moment(DAY, time(0, 10)))
-    failed = failed_checks(empty_desk.start("ingest_job", request))
+    result = empty_desk.start("ingest_job", request)
+    assert failure_of(result).startswith("Nothing was fetched.")
+    assert not result.get_asset_materialization_events()
+    failed = failed_checks(result)
     assert "503" in failed["raw_archive", "no_alarms"]
     assert "no day_ahead_price" in failed["market_data", "is_fresh"]
     assert services.alarms
@@ -226,9 +291,9 @@ def test_a_source_that_is_down_turns_the_checks_red(empty_desk, services, monkey
 def test_an_ingest_that_is_still_waiting_is_not_joined_by_another(prepared):
     desk, moment = Desk(prepared), local_moment(DAY, time(0, 10))
     assert desk.tick("ingest", moment)
-    run = on_disk().add_run(dg.DagsterRun("ingest_job", status=dg.DagsterRunStatus.STARTED))
+    started = on_disk().add_run(dg.DagsterRun("ingest_job", status=dg.DagsterRunStatus.STARTED))
     requests = desk.tick("ingest", moment + 900)
-    on_disk().delete_run(run.run_id)
+    on_disk().delete_run(started.run_id)
     assert not requests
 
 

@@ -1,7 +1,7 @@
 """What needs a person, each with the way to mend it."""
 
 import shlex
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from models.core.timeline import to_moment
@@ -10,6 +10,8 @@ from warehouse.results import Event
 OUTAGE, MISSED_GATE, OPEN_GATE = "outage", "missed_gate", "open_gate"
 AWARD_AT_RISK, NO_ENERGY_BID, STOPPED = "award_at_risk", "no_energy_bid", "stopped"
 
+_OVER = "past_fault"
+_CHECKED = (AWARD_AT_RISK, NO_ENERGY_BID, "site_changed")  # against the present state, too
 _INBOX = "dispatch {site}"  # every daily command reads the inbox first
 # For each kind of concern or alarm: its title, what to do, and the command for that.
 _REMEDIES: dict[str, tuple[str, str, str]] = {
@@ -53,6 +55,7 @@ _REMEDIES: dict[str, tuple[str, str, str]] = {
         "Mend the file, then check it.",
         "check",
     ),
+    _OVER: ("A fault has passed", "It no longer holds. See whether it did any harm.", ""),
     "webhook": ("The webhook is down", "Check FLEXDESK_WEBHOOK_URL. Any step posts again.", ""),
     "meter": (
         "The meter strays",
@@ -94,9 +97,12 @@ def concern(
     return Concern(kind, site, title, message, advice, command, is_urgent, raised_at)
 
 
-def of_alarms(alarms: Iterable[Event], present: Iterable[Concern]) -> Iterator[Concern]:
+def of_alarms(alarms: Iterable[Event], present: Sequence[Concern]) -> Iterator[Concern]:
     """The errors, newest first, without those that a present concern says already."""
     said = {(each.site, each.message) for each in present}
+    lasting = {(each.site, each.kind) for each in present}
     for alarm in sorted(alarms, key=lambda each: each.at, reverse=True):
         if alarm.severity == "error" and (alarm.site, alarm.message) not in said:
-            yield concern(alarm.kind, alarm.site, alarm.message, raised_at=to_moment(alarm.at))
+            is_over = alarm.kind in _CHECKED and (alarm.site, alarm.kind) not in lasting
+            kind = _OVER if is_over else alarm.kind
+            yield concern(kind, alarm.site, alarm.message, raised_at=to_moment(alarm.at))

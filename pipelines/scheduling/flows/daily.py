@@ -1,7 +1,7 @@
 """One flow for each step. Without a day, a flow asks the timetable what is due."""
 
 from collections.abc import Callable
-from datetime import date
+from datetime import date, timedelta
 from functools import partial, wraps
 from time import sleep
 from typing import Any
@@ -15,9 +15,11 @@ from models.core.errors import FlexdeskError, InputError
 from models.core.timeline import QUARTER_S, day_of, to_moment
 from pipelines.live.membership import trading_site
 from pipelines.live.monitoring.health import overdue_series
-from pipelines.scheduling.flows.tasks import publish, run_task
+from pipelines.scheduling.flows.tasks import publish, run_task, show_bids
 from pipelines.scheduling.runs import StepResult, fetch, report_failure, run_step
 from pipelines.scheduling.timetable import Step, Timetable
+from pipelines.scheduling.watch import findings
+from pipelines.ui.address import page_url
 from pipelines.workspace import Workspace, clock
 
 ALARM = "Alarm"  # the name of the failed state of a run that did its work, but raised an alarm
@@ -48,7 +50,9 @@ def _verdict(errors: list[str]) -> State:
 
 
 def _keep(step: Step, site: str, day: date, gate: str | None = None) -> StepResult:
-    return run_task(step, site, partial(run_step, Workspace(), step, site, day, gate=gate))
+    outcome = run_task(step, site, partial(run_step, Workspace(), step, site, day, gate=gate), day)
+    show_bids(Workspace(), step, site, day)
+    return outcome
 
 
 def _run(step: Step, site: str, day: date | None, gate: str | None = None) -> State:
@@ -115,7 +119,18 @@ def settle(site: str, day: date | None = None) -> State:
 @_desk_flow
 def resettle(site: str) -> State:
     """Settle the recent days again, on revised or late prices."""
-    return _run(Step.RESETTLE, site, _today())
+    return _run(Step.RESETTLE, site, _today() - timedelta(1))
+
+
+@flow
+def health() -> State:
+    """Fails while a unit is out or anything needs a person, in a state that names the fault."""
+    found = {name: lines for name, lines in findings(Workspace(), clock.now()).items() if lines}
+    if not found:
+        return Completed(message="All is well.")
+    lines = [line for each in found.values() for line in each]
+    name = ", ".join(found).replace("_", " ").capitalize()
+    return Failed(name=name, message=f"{' '.join(lines)} See {page_url()}")
 
 
 FLOWS = {Step(each.name): each for each in (ingest, refit, bid, dispatch, settle, resettle)}

@@ -14,7 +14,7 @@ from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
 from models.core.timeline import QUARTER_S, day_of
-from pipelines.scheduling.flows.daily import FLOWS
+from pipelines.scheduling.flows.daily import FLOWS, health
 from pipelines.scheduling.timetable import Slot, Step, Timetable
 from pipelines.workspace import Workspace, clock
 
@@ -56,6 +56,18 @@ def _deployment(slot: Slot, name: str, parameters: dict[str, Any]) -> RunnerDepl
     return deployment
 
 
+def health_deployment() -> RunnerDeployment:
+    """Five minutes after each dispatch."""
+    deployment = health.to_deployment(
+        "all-sites",
+        schedules=[Cron("5,20,35,50 * * * *", timezone="UTC")],
+        tags=[TAG],
+        entrypoint_type=EntrypointType.MODULE_PATH,
+    )
+    assert isinstance(deployment, RunnerDeployment)
+    return deployment
+
+
 async def _serve(wanted: list[RunnerDeployment], ready: Path) -> None:
     # Schedules stay active over a restart, so that a bid that fell due meanwhile is still made.
     runner = Runner(name=TAG, limit=_MOST_RUNS, pause_on_shutdown=False)
@@ -70,4 +82,4 @@ async def _serve(wanted: list[RunnerDeployment], ready: Path) -> None:
 
 if __name__ == "__main__":
     _wanted = deployments(Timetable.of(Workspace()), day_of(clock.now() // QUARTER_S))
-    asyncio.run(_serve(_wanted, Path(sys.argv[1])))
+    asyncio.run(_serve([*_wanted, health_deployment()], Path(sys.argv[1])))

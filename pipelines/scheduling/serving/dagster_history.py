@@ -6,13 +6,15 @@ from pathlib import Path
 
 from dagster import DagsterInstance, DagsterRunStatus, RunsFilter
 
+from pipelines.scheduling.watch import WATCHES
+
 KEPT_FOR = timedelta(14)
 QUARTER_HOURLY_JOBS = ("ingest_job", "dispatch_job", "read_inbox_job")
 _MOST_AT_ONCE = 100  # of each job, so that a backlog never holds up the runs under way
 
 
 def prune(instance: DagsterInstance, now: datetime) -> int:
-    """Delete old quarter-hourly runs that succeeded, and count them.
+    """Delete old quarter-hourly runs that succeeded and the health watches', and count them.
 
     The last of each partition stays, or the UI would show that day as never run.
     """
@@ -26,6 +28,11 @@ def prune(instance: DagsterInstance, now: datetime) -> int:
         spare = sorted({run.run_id for run in newest_first} - set(kept.values()))
         for run_id in spare[:_MOST_AT_ONCE]:
             _delete(instance, run_id)
+            deleted += 1
+    for job in WATCHES:
+        old = RunsFilter(job_name=job, created_before=now - KEPT_FOR)
+        for run in instance.get_runs(old, limit=_MOST_AT_ONCE):
+            _delete(instance, run.run_id)
             deleted += 1
     return deleted
 

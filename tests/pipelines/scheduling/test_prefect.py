@@ -1,22 +1,28 @@
+import json
 from datetime import date, time, timedelta
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
 from prefect.settings import PREFECT_API_URL, PREFECT_LOGGING_TO_API_ENABLED, temporary_settings
 
 from models.core.errors import FlexdeskError
+from models.core.notices import Notices, Outage
 from models.core.timeline import local_moment, to_datetime
 from models.site import parse_site
+from pipelines.scheduling import runs
 from pipelines.scheduling.flows import daily, tasks
 from pipelines.scheduling.flows.deployments import deployments
 from pipelines.scheduling.runs import StepResult
 from pipelines.scheduling.serving.prefect_server import PrefectServer
 from pipelines.scheduling.serving.service import claim_port
 from pipelines.scheduling.timetable import Timetable
+from pipelines.sources.http import RetryPolicy
 from pipelines.steps.init import init
 from pipelines.workspace import Workspace, clock
 from tests.support.crons import prefect_ticks
 from tests.support.desks import SITE, boiler_workspace
+from tests.support.loopback import Answer
 from tests.support.rehearsal import assert_equal_to_backtest, period, thinned
 from tests.support.services import loopback_services, point_at, set_clock
 
@@ -98,6 +104,27 @@ def test_a_day_on_the_timetable_equals_the_backtest(
         f'"net_eur", "value": {round(net_eur, 2)}'
         in api.ask(f"/api/artifacts/settle-{SITE}/latest")["data"]
     )
+    rows = json.loads(api.ask(f"/api/artifacts/bids-{SITE}-{DAY}/latest")["data"])
+    won = workspace.warehouse.table("bids", market="afrr_capacity")["accepted_mw"].sum()
+    shown = sum(row["won_mw"] for row in rows if row["product"].startswith("afrr_capacity"))
+    assert shown == pytest.approx(won, abs=0.05) and won > 0
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("api")
+def test_an_outage_and_a_source_that_is_down_end_in_red_states(workspace, services, monkeypatch):
+    set_clock(monkeypatch, now := local_moment(DAY))
+    assert daily.health(return_state=True).is_completed()
+    workspace.warehouse.add_notices(SITE, Notices([Outage("boiler", now, None, 0, now, now)]))
+    state = daily.health(return_state=True)
+    assert (state.is_failed(), state.name) == (
+        True,
+        "Outage",
+    ) and "'boiler' is out" in state.message
+    monkeypatch.setattr(runs, "ingest", partial(runs.ingest, patience=RetryPolicy(attempts=1)))
+    services.energinet.outage = Answer("down", 503)
+    (ingest,) = (d for d in deployments(Timetable.of(workspace), DAY) if d.flow_name == "ingest")
+    assert start(ingest, now + 600, monkeypatch).is_failed()
 
 
 @pytest.mark.slow
