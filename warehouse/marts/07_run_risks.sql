@@ -1,11 +1,16 @@
 -- docs/savings.md gives the reason for each threshold.
-WITH energy AS (
+WITH meters AS (
+    SELECT run, site, start_utc, fsum(abs(metered_mw)) AS members_mw
+    FROM member_dispatch
+    GROUP BY ALL
+),
+energy AS (
     SELECT run, site,
         fsum(abs(
             (metered_mw - position_mw) / 4 + activated_up_mwh - activated_down_mwh - ramp_mwh
         ))
-            / nullif(fsum(abs(metered_mw) / 4), 0) AS imbalance_share
-    FROM dispatch
+            / nullif(fsum(coalesce(members_mw, abs(metered_mw)) / 4), 0) AS imbalance_share
+    FROM dispatch LEFT JOIN meters USING (run, site, start_utc)
     GROUP BY ALL
 ),
 markets AS (
