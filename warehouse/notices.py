@@ -1,4 +1,4 @@
-"""Storing a site's outages, orders and disputes. They belong to the site, not to a run."""
+"""Storing a site's notices, such as outages. They belong to the site, not to a run."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, fields
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from models.core.history import qualified
-from models.core.notices import ActivationOrder, Dispute, Notices, Outage
+from models.core.notices import ActivationOrder, Dispute, Intervention, Notices, Outage
 from models.core.timeline import QUARTER_S
 from warehouse.session import Row, Session, labelled
 
@@ -25,7 +25,7 @@ def _row(notice: Outage | ActivationOrder) -> Row:
 
 
 def _notice(kind: Any, row: Row) -> Any:
-    row = row | {"start": row["start_utc"], "end": row["end_utc"]}
+    row = row | {"start": row.get("start_utc"), "end": row["end_utc"]}
     return kind(*(row[field.name] for field in fields(kind)))
 
 
@@ -52,6 +52,11 @@ def add(session: Session, site: str, notices: Notices, corrected: Iterable[Dispu
     """A notice that is stored already is left as it is. `corrected` are disputes to close."""
     session.remove(["quarantine"], _quarantined(site, corrected), _DISPUTE_KEY)
     session.insert("quarantine", _quarantined(site, notices.disputes), _DISPUTE_KEY)
+    if notices.interventions:
+        first = len(session.select("interventions", site=site))
+        made = enumerate(notices.interventions, first)
+        lines = (asdict(each) | {"end_utc": each.end, "line_no": n} for n, each in made)
+        session.insert("interventions", labelled(lines, site=site))
     stored = read(session, site, 0).outages if notices.outages else ()
     seen = set(map(_identity, stored))
     new = {_identity(outage): outage for outage in notices.outages if _identity(outage) not in seen}
@@ -83,9 +88,11 @@ def read(session: Session, site: "str | Site", since: int) -> Notices:
     disputes = session.select(
         "quarantine", recent, "start_utc, series", owner=owners, source=_INBOX
     )
+    made = session.select("interventions", order="line_no", site=site).to_pylist()
     latest = {row["order_id"]: row["revision"] for row in orders}
     return Notices(
         [_notice(Outage, row) for row in named(outages, "site", "unit")],
         [_notice(ActivationOrder, r) for r in orders if r["revision"] == latest[r["order_id"]]],
         tuple(map(_dispute, named(disputes, "owner", "series"))),
+        tuple(_notice(Intervention, row) for row in made),
     )

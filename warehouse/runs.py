@@ -174,7 +174,7 @@ def acknowledge(
     known = set(session.select("bids", run=run, site=site, bid_key=keys)["bid_key"].to_pylist())
     matched = labelled((row for row in rows if row["bid_key"] in known), run=run, site=site)
     session.insert("acknowledgements", matched, ("run", "site", "bid_key", "status", "answered_at"))
-    answered = "bids.status != 'withdrawn' AND bids.bid_key = ANY($3)"
+    answered = "bids.status NOT IN ('withdrawn', 'replaced') AND bids.bid_key = ANY($3)"
     _apply_acknowledgements(session, run, site, answered, keys)
     return [str(key) for key in keys if key not in known]
 

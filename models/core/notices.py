@@ -1,7 +1,8 @@
-"""What the plant and the system operator announce: outages, orders, and disputed reports."""
+"""What the desk is told: outages, orders, disputed reports, and a person's interventions."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 
 from models.core.timeline import FOREVER, QUARTER_S
 
@@ -57,11 +58,25 @@ class Dispute:
     known_at: int
 
 
+@dataclass(frozen=True, slots=True)
+class Intervention:
+    """What a person told the desk to do."""
+
+    action: str  # "replace", "withdraw", "pause" or "resume"
+    made_at: int
+    reason: str = ""
+    day: date | None = None  # with `gate`, whose bids are replaced or withdrawn
+    gate: str = ""
+    market: str = ""  # that is paused or resumed. Empty is all of them
+    end: int | None = None  # of a pause. None is until it is resumed
+
+
 @dataclass(frozen=True)
 class Notices:
     outages: Sequence[Outage] = ()  # in the order of their declaration
     orders: Sequence[ActivationOrder] = ()  # each in its latest revision
     disputes: Sequence[Dispute] = ()  # those that are open
+    interventions: Sequence[Intervention] = ()  # in the order in which they were made
 
     def ordered_mwh(self, direction: str, quarter: int) -> float:
         return sum(o.energy_mwh(quarter) for o in self.orders if o.direction == direction)

@@ -29,17 +29,20 @@ class Bid:
     accepted_mw: float | None = None
     paid_eur: float | None = None  # per MWh, or per MW and hour; None while unknown
     result_at: int | None = None  # when the site learned the result
-    status: str = "submitted"  # or "acknowledged", "rejected", "withdrawn"
+    status: str = "submitted"  # or "acknowledged", "rejected", "withdrawn", "replaced"
     status_reason: str = ""
+    version: int = 0  # how often its gate had been bid before
+    reason: str = field(default="", compare=False)  # for its price and size, in words
 
     @property
     def stands(self) -> bool:
-        return self.status not in ("rejected", "withdrawn")
+        return self.status not in ("rejected", "withdrawn", "replaced")
 
     @property
     def key(self) -> str:
         """Unique within a run and site, and the same whenever the decision is repeated."""
-        return f"{self.gate}/{self.market}/{self.direction}/{self.span.start}/{self.step}"
+        key = f"{self.gate}/{self.market}/{self.direction}/{self.span.start}/{self.step}"
+        return f"{key}/v{self.version}" if self.version else key
 
     @property
     def hours(self) -> float:

@@ -1,0 +1,14 @@
+ALTER TABLE bids ADD COLUMN version INTEGER DEFAULT 0;
+ALTER TABLE bids ADD COLUMN reason VARCHAR DEFAULT '';
+
+CREATE TABLE interventions (
+    site VARCHAR NOT NULL,
+    action VARCHAR NOT NULL,
+    made_at TIMESTAMPTZ NOT NULL,
+    reason VARCHAR NOT NULL,
+    day DATE,
+    gate VARCHAR NOT NULL,
+    market VARCHAR NOT NULL,
+    end_utc TIMESTAMPTZ,
+    line_no INTEGER NOT NULL
+);
