@@ -67,6 +67,12 @@ def billed_peaks(grid: Grid) -> list[Peak]:
     return [peak for peak in grid.peaks if peak.eur_per_mw > 0]
 
 
+def free_level_mw(member: Site, number: int, state: PlantState, quarter: int) -> float:
+    """Up to where a state says that one of a meter's billed peaks is free in a quarter."""
+    first = billed_peaks(member.grid)[number].first_day(quarter)
+    return state.get(grid_owner(member), {}).get(f"free/{number}/{first}", 0.0)
+
+
 def peak_prices(peaks: Sequence[Peak], eur_per_mw: Floats, capped: bool = True) -> Floats:
     """What a MW more in one interval costs a plan. `capped` keeps it below any usual breach."""
     prices = eur_per_mw / [peak.count for peak in peaks]

@@ -69,12 +69,11 @@ class DispatchModel:
         A battery is only told its net power for this quarter, so its binaries stay relaxed.
         """
         solver, shape, start = problem.solver, problem.shape, self._situation.start
-        months_passed, commitment = self._ahead.months_until(start), self._guidance.commitment
-        for key, by_month in self._guidance.peak_rises.items():
+        commitment = self._guidance.commitment
+        for key, planned_mw in self._guidance.peak_rises.items():
             columns = problem.columns(*key)
-            solver.set_bounds(
-                columns, np.append(by_month, 0)[months_passed:][: len(columns)], np.inf
-            )
+            left_mw = self._ahead.rise_left_mw(key, planned_mw, self._situation)
+            solver.set_bounds(columns, left_mw[: len(columns)], np.inf)
         if not commitment:
             return solver.solve_relaxed()
         steps = [self._ahead.step_of(start + n) for n in (shape.tail_steps or shape.steps).starts]

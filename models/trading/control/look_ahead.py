@@ -23,6 +23,7 @@ from models.optimisation.template import Key
 from models.planning.aggregated_storage import CELLS, single_stores, value_owner
 from models.planning.equivalents.planner import EquivalentPlanner
 from models.planning.operating_plan import IntradayPrices, OperatingPlan, plan_operation
+from models.planning.peaks import billed_peaks, free_level_mw
 from models.planning.planner import Planner, members_energy_values
 from models.planning.reserves import product_owner
 from models.planning.site_model import member_owner
@@ -66,8 +67,20 @@ class LookAhead:
         offset = start - self.plan.commitments.span.start
         return slice(offset, offset + sum(steps.lengths))
 
-    def months_until(self, quarter: int) -> int:
-        return int(day_of(quarter).month != day_of(self.plan.commitments.span.start).month)
+    def rise_left_mw(self, key: Key, planned_mw: Floats, situation: Situation) -> Floats:
+        """A planned rise by period from now on, less what the peak has risen since the plan."""
+        owners = self.planner.parts[key[0]][0] if key[0] in self.planner.parts else [key[0]]
+        members = [m for m in self.planner.real.site.members.values() if member_owner(m) in owners]
+        number, now = int(key[1].split("_")[1]), situation.start
+        peak = billed_peaks(members[0].grid)[number]
+        has_ended = self.plan.commitments.span.start not in peak.period(now)
+        left_mw = np.append(planned_mw, 0.0)[int(has_ended) :]
+        before, after = (
+            sum(free_level_mw(member, number, state, now) for member in members)
+            for state in (self.state, situation.state)
+        )
+        left_mw[0] = max(left_mw[0] - (after - before), 0.0)
+        return left_mw
 
     def guidance(self, planner: Planner) -> Guidance:
         """For the model of its own `planner`, or for that of the real units."""

@@ -1,5 +1,6 @@
 """The whole desk under grid charges, on days that repeat, so that its forecasts are exact."""
 
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -8,7 +9,12 @@ import pytest
 from models.core.history import History, Track
 from models.core.timeline import QUARTER_S, day_span
 from models.markets.rules import DOWN, SYMMETRIC, UP
+from models.planning.equivalents.planner import EquivalentPlanner
 from models.planning.peak_target import PeakTargets
+from models.planning.peaks import GRID
+from models.planning.planner import Planner
+from models.planning.site_model import SITE
+from models.trading.control.look_ahead import LookAheads
 from pipelines.replay.engine import Replay
 from pipelines.replay.summary import replay, summarise
 from tests.support import audit
@@ -135,3 +141,17 @@ def test_the_reserve_cap_counts_the_mw_sold_and_not_their_headroom():
 @pytest.mark.slow
 def test_a_reserve_that_follows_the_frequency_is_not_sold_into_a_dear_peak():
     assert fcr_sold(peak(15_000))[SYMMETRIC] < 1 < 2 < fcr_sold()[SYMMETRIC]
+
+
+def test_a_planned_rise_of_the_peak_is_only_free_once():
+    site = site_with({"battery": BATTERY}, peak(8000))
+    run = Replay(site, prices())
+    run.bid(FIRST)
+    situation = run.situation(START * QUARTER_S, START)
+    ahead = LookAheads(EquivalentPlanner(Planner(site, run.forecaster, set()))).current(
+        situation, (), None, (1, 0)
+    )
+    level = {GRID: {"free/0/2025-12-01": ahead.state[GRID]["free/0/2025-12-01"] + 0.3}}
+    later = replace(situation, state=situation.state | level)
+    left_mw = ahead.rise_left_mw((SITE, "peak_0_rise"), np.array([0.5, 0.1]), later)
+    assert left_mw[:2] == pytest.approx([0.2, 0.1])
