@@ -280,7 +280,8 @@ def _planned_cars(state: State, profile: Profile) -> tuple[Cars, Ints, Floats]:
     for number, wait in enumerate(WAITS):
         at = np.flatnonzero(profile[wait + _ENERGY])
         energy, power, stay = (profile[wait + key][at] for key in (_ENERGY, _POWER, _STAY))
-        cars = cars.joined(Cars.of(QUARTER_H * at, QUARTER_H * at + stay, energy, power))
+        arrival = QUARTER_H * at.astype(np.float64)
+        cars = cars.joined(Cars.of(arrival, arrival + stay, energy, power))
         waits.append(np.full(len(at), number))
         firm.append(profile[_FIRM][at] if _FIRM in profile else np.ones(len(at)))
     return cars, np.concatenate(waits), np.concatenate(firm)

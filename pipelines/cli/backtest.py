@@ -8,6 +8,7 @@ from models.core.errors import FlexdeskError, MissingDataError
 from pipelines.cli.members import show_members
 from pipelines.cli.options import Changes, First, Home, Last, SiteName, Strategy, open_workspace
 from pipelines.cli.output import euros, progress, say, warn
+from pipelines.cli.report import show_members_pages
 
 
 def backtest(
@@ -86,3 +87,4 @@ def demo(
     say(f"Saving against spot-only: {euros(after - before)} EUR, on {data}.")
     say(f"Database: {database}")
     say(f"Report:   {page}")
+    show_members_pages(page)

@@ -22,7 +22,16 @@ def report(
     ] = None,
     home: Home = None,
 ) -> None:
-    """Write one HTML page that works offline."""
+    """Write one HTML page that works offline, and one for each member of a portfolio."""
     from pipelines.report.page import write_report
 
-    say(f"Report: {write_report(open_workspace(home), runs or (), output)}")
+    page = write_report(open_workspace(home), runs or (), output)
+    say(f"Report: {page}")
+    show_members_pages(page)
+
+
+def show_members_pages(page: Path) -> None:
+    from pipelines.report.page import members_folder
+
+    if members_folder(page).is_dir():
+        say(f"A page to send to each member: {members_folder(page)}")

@@ -8,6 +8,7 @@ import pandas as pd
 
 from models.core.timeline import MARKET_TIMEZONE, QUARTER_H
 from models.markets.series import SERIES, own_series
+from models.site.site import MEMBERS
 from pipelines.report.blocks import Block, Bullets, Section, Table, Text
 from pipelines.report.subject import Subject
 from pipelines.report.wording import counted, digits_for, energy, euros, number, percent, spoken
@@ -99,7 +100,12 @@ def _events(subject: Subject) -> Iterator[Table]:
 
 
 def data_quality(subject: Subject) -> Section:
-    warehouse, owners = subject.warehouse, (subject.run.zone, subject.run.site)
+    members = list(json.loads(subject.run.site_file).get(MEMBERS, ()))
+    warehouse, owners = subject.warehouse, (subject.run.zone, subject.run.site, *members)
+
+    def named(row: Any) -> str:
+        return f"{row.owner}: " * (row.owner in members) + spoken(row.series)
+
     coverage = pd.concat(warehouse.coverage(owner, subject.span) for owner in owners)
     findings = pd.concat(warehouse.findings(owner, subject.span) for owner in owners)
     failed = findings[findings["failed"] > 0].sort_values(
@@ -112,14 +118,14 @@ def data_quality(subject: Subject) -> Section:
         summary += " Some prices only exist while the grid buys something."
     summary += f" The checks on their files rejected {counted(rejected, 'row')}."
     rows = [
-        [spoken(row.series), ", ".join(row.sources), percent(row.quarters / len(subject.span), 1)]
+        [named(row), ", ".join(row.sources), percent(row.quarters / len(subject.span), 1)]
         for row in coverage.itertuples()
     ]
     blocks: list[Block] = [Text(summary)]
     blocks.append(Table(["Series", "Source", "Covered"], rows, left=2, folded="Coverage by series"))
     if len(failed):
         rows = [
-            [spoken(row.series), f"{row.origin}: {row.detail}", number(row.failed)]
+            [named(row), f"{row.origin}: {row.detail}", number(row.failed)]
             for row in failed.head(_MOST_FINDINGS).itertuples()
         ]
         title = f"What the checks found ({len(rows)} of {len(failed)})"

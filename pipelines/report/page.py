@@ -2,16 +2,18 @@
 
 import re
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from plotly.offline import get_plotlyjs
 
 from models.core.errors import InputError, suggest
-from pipelines.report import days, evidence, money
+from pipelines.report import days, evidence, members, money
 from pipelines.report.answer import answer
-from pipelines.report.blocks import Chapter
+from pipelines.report.blocks import Chapter, Chart
 from pipelines.report.experiments import study_chapter
+from pipelines.report.statement import member_chapters
 from pipelines.report.subject import Subject, choose
 from pipelines.report.sweeps import sweep_chapter
 from pipelines.report.timeline import timeline
@@ -24,17 +26,42 @@ _TIMELINE_DAYS = 1100  # shared among the sites, which bounds the size of the pa
 
 
 def write_report(workspace: Workspace, runs: Sequence[str] = (), path: Path | None = None) -> Path:
-    """Report on the named runs, studies and sweeps, or on everything. Gives the page's path."""
+    """Report on the named runs, studies and sweeps, or on everything. Gives the page's path.
+
+    The members of a portfolio each get a page too, in `members_folder`.
+    """
     workspace.require().warehouse.publish()
-    page = render(chapters(workspace.warehouse, runs))
-    stem = re.sub(r"[^\w.=+-]", "_", "+".join(runs))[:60]
+    subjects, content = _content(workspace.warehouse, runs)
+    stem = _file_name("+".join(runs))[:60]
     path = path or workspace.reports / f"report{'-' if stem else ''}{stem}.html"
-    with replacing(path) as draft:
-        draft.write_text(page, encoding="utf-8")
+    _write(path, content)
+    for subject in subjects:
+        folder = members_folder(path) / _file_name(subject.run.site)
+        for chapter in member_chapters(subject):
+            _write(folder / f"{_file_name(chapter.title)}.html", [chapter])
     return path
 
 
+def members_folder(page: Path) -> Path:
+    """It holds a folder for each portfolio of a page, with a page for each member."""
+    return page.with_name(f"{page.stem}-members")
+
+
+def _file_name(text: str) -> str:
+    return re.sub(r"[^\w.=+-]|^\.", "_", text)
+
+
+def _write(path: Path, content: Sequence[Chapter]) -> None:
+    page = render(content)
+    with replacing(path) as draft:
+        draft.write_text(page, encoding="utf-8")
+
+
 def chapters(warehouse: Warehouse, named: Sequence[str] = ()) -> list[Chapter]:
+    return _content(warehouse, named)[1]
+
+
+def _content(warehouse: Warehouse, named: Sequence[str]) -> tuple[list[Subject], list[Chapter]]:
     runs, studies, sweeps = map(warehouse.table, ("runs", "studies", "sweep_results"))
     runs = runs.dropna(subset="first_day")
     known = {*runs["run"], *studies["study"], *sweeps["sweep"]}
@@ -54,13 +81,14 @@ def chapters(warehouse: Warehouse, named: Sequence[str] = ()) -> list[Chapter]:
     for (sweep, site), points in sweeps.groupby(["sweep", "site"]):
         if not named or sweep in named:
             found.append(sweep_chapter(warehouse, sweep, site, points))
-    return found
+    return subjects, found
 
 
 def _site_chapter(subject: Subject, timeline_days: int) -> Chapter:
     run = subject.run
     sections = [
         answer(subject),
+        members.by_member(subject),
         money.by_strategy(subject),
         days.by_day(subject),
         timeline(subject, timeline_days),
@@ -80,7 +108,8 @@ def _is_text(value: object) -> bool:
     return isinstance(value, str) and not hasattr(value, "__html__")
 
 
-def render(content: Sequence[Chapter]) -> str:
+@cache
+def _template() -> Template:
     environment = Environment(
         loader=PackageLoader("pipelines.report", "template"),
         autoescape=True,
@@ -90,4 +119,11 @@ def render(content: Sequence[Chapter]) -> str:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    return environment.get_template("page.html").render(chapters=content, plotly=get_plotlyjs())
+    return environment.get_template("page.html")
+
+
+def render(content: Sequence[Chapter]) -> str:
+    """A page without charts has no script, and is small."""
+    blocks = (block for each in content for section in each.sections for block in section.blocks)
+    has_charts = any(isinstance(block, Chart) for block in blocks)
+    return _template().render(chapters=content, plotly=get_plotlyjs() if has_charts else "")
