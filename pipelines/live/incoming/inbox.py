@@ -22,6 +22,7 @@ from pipelines.live.incoming.mfrr import MfrrDocuments
 from pipelines.live.incoming.outage_reports import is_outage_table, outages_of, store_outages
 from pipelines.live.incoming.own_bids import OwnBids
 from pipelines.live.incoming.reports import report_of, require_addressee
+from pipelines.live.incoming.sessions import sessions_in
 from pipelines.live.incoming.table import InboxTable
 from pipelines.live.membership import Roster
 from pipelines.live.outgoing.member_files import as_addressee
@@ -123,7 +124,7 @@ class _Intake:
         self._answers: list[Acknowledgement] = []
         self._outages: list[Outage] = []
         self._orders: list[ActivationOrder] = []
-        self._sessions: list[SessionBatch] = []
+        self._sessions: list[tuple[str, SessionBatch]] = []  # each with its member
         self._forecasts: list[Batch] = []
         self.alarms: list[Event] = []
 
@@ -162,6 +163,9 @@ class _Intake:
         if "bid_id" in table and "status" in table:
             self._require_place(table.name, member, is_bidders=True)
             self._answer(list(answers.verdicts_in_table(table, self._own)))
+        elif readings := sessions_in(table, site, self._now):
+            self._sessions += ((member, batch) for each in readings for batch in each.sessions)
+            notes += (warning for reading in readings for warning in reading.warnings)
         elif is_outage_table(table):
             found = outages_of(table, site, self._now)
             self._outages += (replace(each, unit=qualified(member, each.unit)) for each in found)
@@ -200,6 +204,11 @@ class _Intake:
         for message in (*failures, *answers.rejections(verdicts)):
             self.alarm(REJECTED, message)
 
+    def _store_sessions(self) -> None:
+        for member, batch in self._sessions:  # one by one, so that a later file revises an earlier
+            for note in self._warehouse.load([batch], to_datetime(self._now), quick=True).notes:
+                self.alarm("unlikely", f"{batch.origin}: {note}", "warning", member)
+
     def _store_forecasts(self) -> None:
         if self._forecasts:
             report = self._warehouse.load(self._forecasts, to_datetime(self._now), quick=True)
@@ -214,6 +223,7 @@ class _Intake:
         store_outages(self._warehouse, self._site, self._outages)
         if self._orders:
             self._warehouse.add_notices(self._site.name, Notices(orders=self._orders))
+        self._store_sessions()
         self._store_forecasts()
         findings = []
         if batches := [batch for each in self._figures.values() for batch in each.batches()]:

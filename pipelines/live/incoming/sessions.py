@@ -24,6 +24,8 @@ def sessions_in(table: InboxTable, site: Site, now: int) -> list[Reading]:
     flags = site.live.readings.model_dump(exclude_defaults=True)
     options, readings = Options(site.name, fleets=site.fleets, **flags), []
     if sessions.is_in(table.headings, options):
+        if site.portfolio.members:
+            raise InputError(f"{table.name} holds charging sessions. Put it in the member's inbox.")
         try:
             readings = read_file(table.path, options, table.name)
         except InputError as error:

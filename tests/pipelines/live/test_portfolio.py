@@ -105,6 +105,19 @@ def test_one_members_bad_files_cost_the_portfolio_only_that_members_share(awarde
     assert any(abs(each.price_eur) < 15_000 for each in report.bids)
 
 
+def test_a_car_reported_to_a_members_inbox_is_charged_before_it_leaves(small, site):
+    small.site_path("depot").write_text('zone = "DK1"\nunits.vans = {type="ev_fleet", max_mw=1}')
+    pool, headings = listing(small, "shop", "depot"), "arrival,departure,energy_kwh,max_kw"
+    store_offer(small, pool, DAY, START, hours=1, mw=1)
+    drop(small, headings, f"{iso(DUE - 2 * 86400)},{iso(DUE - 86400)},1,11", site="depot")
+    before = setpoints(dispatch(small, pool, DUE + 10))["depot"]["vans"]
+    drop(small, headings, f"{iso(DUE + 600)},{iso(DUE + 2700)},400,600", site="depot")
+    report = dispatch(small, pool, DUE + 910)
+    assert not said(report, "inbox") and "depot" not in said(report, "degraded")
+    assert float(before["setpoint_mw"]) < 0.01
+    assert float(setpoints(report)["depot"]["vans"]["setpoint_mw"]) == pytest.approx(0.6, abs=0.01)
+
+
 def test_the_others_cover_for_a_members_outage(awarded, site):
     report = declare_outage(awarded, awarded.site(PLANT), DUE - 100, "boiler")
     assert "'plant/boiler' is out" in said(report, "outage") and not said(report, "award_at_risk")
