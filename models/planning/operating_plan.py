@@ -60,6 +60,7 @@ class OperatingPlan:
     solution: Solution
     free_bid_mw: Mapping[Product, Floats]  # the most that may be bid beyond the awards
     intraday: IntradayPrices | None
+    stretches: Mapping[str, float]  # as in `Shape`
 
     @property
     def steps(self) -> Steps:
@@ -197,4 +198,5 @@ def plan_operation(
         solution,
         free_bid_mw,
         intraday,
+        planner.stretches,
     )

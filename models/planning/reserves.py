@@ -57,7 +57,9 @@ class Reserves:
         sold: Mapping[Product, Sequence[Expr]],
         bid_steps: Mapping[Product, int],
         priced_steps: int | None = None,
+        stretches: Mapping[str, float] | None = None,
     ) -> None:
+        self._stretches = stretches or {}
         self._priced, self._sizes_bids = steps.index[:priced_steps], priced_steps is None
         self._in_play: dict[Product, list[Expr]] = {p: [0] * len(steps.index) for p in products}
         self._model, self._site, self._steps, self._bid_steps = model, site, steps, bid_steps
@@ -214,7 +216,7 @@ class Reserves:
             self._add_calls(product, unit, bid_step, terms.probe_expected_activation * probe, probe)
         if product.energy and limit_mw < self._site.units[unit].swing_mw():
             require(block, "limit", (mw <= limit_mw for mw in held))
-        limited = self._site.units[unit].is_limited_reservoir
+        limited, stretch = self._site.units[unit].is_limited_reservoir, self._stretches.get(unit, 1)
         for t, hours in enumerate(steps.hours):
             expected = sum(terms.expected_activation[c] * block.mw[c] for c in cells[t])
             activated[t] = activated[t] + expected
@@ -224,7 +226,7 @@ class Reserves:
             self.cost -= hours * sum(terms.activation_revenue[c] * block.mw[c] for c in cells[t])
             if product.direction == SYMMETRIC:
                 self._throughput[unit][t] = self._throughput[unit][t] + terms.throughput * held[t]
-            needed = product.lasting_h(terms.endurance_h[t], limited) * held[t]
+            needed = product.lasting_h(terms.endurance_h[t], limited) * (stretch * held[t])
             for direction in DIRECTIONS:
                 power, energy = self._power[unit, direction], self._energy[unit, direction]
                 if factor := product.headroom(direction, limited):

@@ -76,13 +76,15 @@ class Shape:
     tail_steps: Steps | None = None  # `steps` and later ones, for the units of `tail.py`
     records_flows: bool = False  # whether each meter's power, and the tail's flows, can be read
     like_units: tuple[tuple[str, ...], ...] = ()  # groups that share the first step pro rata
+    stretches: tuple[tuple[str, float], ...] = ()  # units whose reserves must last so much longer
 
 
 def build_model(site: Site, shape: Shape) -> Block:
     model, steps = new_model(), shape.steps
     bought, sold, auction_cost = _add_auctions(model, shape)
     reserves = Reserves(
-        model, site, steps, shape.products, sold, dict(shape.bid_steps), shape.priced_steps
+        *(model, site, steps, shape.products, sold, dict(shape.bid_steps), shape.priced_steps),
+        dict(shape.stretches),
     )
     blocks = {name: part(model, unit_owner(name)) for name in site.units}
     ports, tail_cost = _add_units(model, site, shape, blocks, reserves)

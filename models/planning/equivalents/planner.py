@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ import numpy as np
 from models.core.records import PlantState
 from models.core.timeline import Floats
 from models.markets.book import Commitments
+from models.optimisation.steps import Steps
+from models.optimisation.template import Template
 from models.planning.equivalents.grouping import like_members, like_units
 from models.planning.equivalents.merging import (
     firm_share,
@@ -18,6 +21,8 @@ from models.planning.equivalents.merging import (
     shares_of,
     shrunk,
 )
+from models.planning.metering import metering_intervals
+from models.planning.peaks import billed_peaks
 from models.planning.planner import Data, Planner, power_range
 from models.planning.scenarios import Scenario, ScenarioSet
 from models.planning.site_model import Shape, member_owner, unit_owner
@@ -32,24 +37,28 @@ _LEVELS = ("start_level", "most_below", "most_above")
 class EquivalentPlanner(Planner):
     """`site` is the equivalent site. A merged unit has the name of the largest in its group.
 
-    With `cautious`, a group of unlike stores has only the energy that it can move at full power.
+    A group of unlike stores can move only a share of its energy at full power. With `cautious`, it
+    has no more than that. Without, it has all, and its reserves must last longer to make up for it.
     """
 
     def __init__(self, real: Planner, *, cautious: bool = False) -> None:
         self.real, site = real, real.site
         member_groups = like_members(site)
         self.units = {group[0]: group for group in like_units(site, member_groups)}
-        self._firm = {
+        firm = {
             name: _firm_share(site, group)
             for name, group in self.units.items()
-            if cautious and len(group) > 1 and isinstance(site.units[name], Storage)
+            if len(group) > 1 and isinstance(site.units[name], Storage)
         }
+        self._firm = firm if cautious else {}
+        self._ranges: tuple[Scenario | None, list[tuple[Site, Floats]]] = None, []
         self.merges = len(self.units) + len(member_groups) < len(site.units) + len(site.members)
         by_name = site.members
         self._members = [[by_name[name] for name in group] for group in member_groups]
         members = [self._merged_member(group) for group in self._members]
         super().__init__(_with_members(site, members), real.forecaster, real.notes)
         self.product_set, self.scenario_builder = real.product_set, real.scenario_builder
+        self.stretches = {} if cautious else _stretches(members, firm)
         # For each owner in the model: the real owners that it stands for, and their shares.
         self.parts: dict[str, tuple[list[str], Floats]] = {
             unit_owner(name): ([*map(unit_owner, group)], shares_of([site.units[n] for n in group]))
@@ -92,12 +101,23 @@ class EquivalentPlanner(Planner):
     ) -> list[Data]:
         """From the real site's scenarios and state."""
         filled = self.real.data(shape, scenario_set, commitments, state, end_values)
-        offset = commitments.span.start - scenario_set.span.start
-        at = slice(offset, offset + len(commitments.span))
-        return [
-            self.merged(data) | self._limits(shape, scenario, at, scenario_set.span)
-            for data, scenario in zip(filled, scenario_set.scenarios, strict=True)
-        ]
+        span = commitments.span
+        at = slice(span.start - scenario_set.span.start, span.stop - scenario_set.span.start)
+        for data, scenario in zip(filled, scenario_set.scenarios, strict=True):
+            for member, ends_mw in self._meter_ranges(scenario, scenario_set.span):
+                data |= _usable_room(member, data, span, shape.steps, ends_mw[:, at])
+        return [self.merged(data) for data in filled]
+
+    def _meter_ranges(self, scenario: Scenario, span: range) -> list[tuple[Site, Floats]]:
+        """Of the members that are merged. Kept, since eight dispatches share one scenario."""
+        if self._ranges[0] is not scenario:
+            members = (member for group in self._members if len(group) > 1 for member in group)
+            terms = scenario.profiles, len(span), span.start
+            self._ranges = scenario, [(m, np.array(power_range(m, *terms))) for m in members]
+        return self._ranges[1]
+
+    def template(self, shape: Shape) -> Template:
+        return super().template(replace(shape, stretches=tuple(self.stretches.items())))
 
     def merged(self, data: Data) -> Data:
         """The inputs of real units and meters, as those of their equivalents."""
@@ -114,19 +134,18 @@ class EquivalentPlanner(Planner):
             inputs |= {key: share * inputs[key] for key in _LEVELS}
         return {(owner, key): v for owner, own in by_owner.items() for key, v in own.items()}
 
-    def _limits(self, shape: Shape, scenario: Scenario, at: slice, span: range) -> Data:
-        """A member lends the others only as much of its connection as it could use itself."""
-        limits: Data = {}
-        for member, group in zip(self.site.members.values(), self._members, strict=True):
-            if len(group) > 1:
-                ranges = [
-                    power_range(each, scenario.profiles, len(span), span.start) for each in group
-                ]
-                low, high = shape.steps.mean(np.sum(ranges, axis=0)[:, at])
-                for kind, mw in (("import", high), ("export", -low)):
-                    limits[member_owner(member), f"{kind}_limit_mw"] = np.maximum(mw, 0)
-                    limits[member_owner(member), f"most_{kind}"] = np.maximum(mw, 0)
-        return limits
+
+def _usable_room(member: Site, data: Data, span: range, steps: Steps, ends_mw: Floats) -> Data:
+    """A member lends the others no more of its limits and free peaks than it could use itself."""
+    owner, room = member_owner(member), Data()
+    for kind, mw in (("import", ends_mw[1]), ("export", -ends_mw[0])):
+        room[owner, f"{kind}_limit_mw"] = room[owner, f"most_{kind}"] = steps.mean(mw.clip(0))
+    for number, peak in enumerate(billed_peaks(member.grid)):
+        starts, stops, _ = metering_intervals(steps, peak.quarters).placed(span.start % 4)
+        highest = [ends_mw[1, a:b].max(initial=0) for a, b in zip(starts, stops, strict=True)]
+        key = owner, f"peak_{number}_level"
+        room[key] = np.minimum(data[key], highest)
+    return room
 
 
 def _member_shares(members: Sequence[Site]) -> Floats:
@@ -149,6 +168,17 @@ def _firm_share(site: Site, names: Sequence[str]) -> float:
         else:
             sizes[name] += store.max_mwh - store.min_mwh, store.swing_mw()
     return firm_share(*np.transpose([*sizes.values()]))
+
+
+def _stretches(members: Sequence[Site], firm: Mapping[str, float]) -> dict[str, float]:
+    """By unit, the factor on the time that its reserves must last. A heater has its tank's."""
+    stretches = {}
+    for member in members:
+        tanks = (name for name, unit in member.units.items() if isinstance(unit, HeatStorage))
+        of_tanks = min((firm.get(name, 1.0) for name in tanks), default=1.0)
+        for name, unit in member.units.items():
+            stretches[name] = 1 / (of_tanks if unit.heat_limit_mw() else firm.get(name, 1.0))
+    return {name: factor for name, factor in stretches.items() if factor > 1 + 1e-9}
 
 
 def _with_members(site: Site, members: Sequence[Site]) -> Site:

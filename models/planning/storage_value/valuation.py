@@ -207,7 +207,11 @@ class _Valuation:
 
     def _lasting_h(self, product: Product) -> Floats:
         usual_h = self.plan.given(product_owner(product), "endurance_h")
-        return np.asarray(product.lasting_h(usual_h, self.options.is_limited))
+        units = list(self.store.stores)
+        if self.store.carrier == HEAT:
+            units = [n for n, unit in self.options.member.units.items() if unit.heat_limit_mw()]
+        stretch = max((self.plan.stretches.get(name, 1.0) for name in units), default=1.0)
+        return np.asarray(stretch * product.lasting_h(usual_h, self.options.is_limited))
 
     def _inset_bounds(self, inset_mwh: Floats, price: Floats) -> tuple[SoftBound, SoftBound]:
         return (

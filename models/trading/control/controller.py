@@ -129,7 +129,7 @@ class Controller:
                 if (columns := problem.holdings(product, name)) is not None
             }
             by_level = np.sum([np.zeros(len(levels(product))), *held.values()], axis=0)
-            own |= _first_quarter(product, by_level, data)
+            own |= _first_quarter(product, by_level, data, own, penalty)
             for name, mw in held.items():
                 own |= pro_rata_inputs(self.site, product, self._equivalents.units[name], mw.sum())
         own |= cover_data(own, products)
@@ -137,15 +137,18 @@ class Controller:
         return model.instruction(shared, model.solve(shared), own)
 
 
-def _first_quarter(product: Product, by_level_mw: Floats, data: Data) -> Data:
-    """A product's terms when the MW that a plan holds at first are all owed."""
+def _first_quarter(
+    product: Product, by_level_mw: Floats, data: Data, own: Data, reward_eur: float
+) -> Data:
+    """A product's terms for holding what a plan does. Beyond the award, that earns a reward."""
     owner, total_mw = product_owner(product), max(float(by_level_mw.sum()), 0.0)
     shares = np.reshape(data[owner, "expected_activation"], (len(by_level_mw), -1))[:, 0]
+    owed_mw = min(total_mw, float(np.ravel(own[owner, "committed"])[0]))
     terms = {
-        "committed": total_mw,
+        "committed": owed_mw,
         "expected_activation": np.full(len(shares), shares @ by_level_mw / (total_mw + 1e-12)),
-        "activation_revenue": 0.0,
-        "room": 0.0,
+        "activation_revenue": reward_eur,
+        "room": total_mw - owed_mw,
     }
     for name in ("endurance_h", "shortfall_price", "in_play_share"):
         terms[name] = np.ravel(data[owner, name])[:1]
