@@ -115,7 +115,9 @@ class _Reader:
         elif re.match(r'\{\s*["}]|\[\s*[\[{\]]', opening):
             self._tables(origin, [read_utf8_json(origin, text)])
         else:
-            self._tables(origin, [read_utf8_text(origin, text, is_header, self._by_content)])
+            with text:  # which frees it before the cells become numbers
+                table = read_utf8_text(origin, text, is_header, self._by_content)
+            self._tables(origin, [table])
 
     def _zip(self, origin: str, stream: IO[bytes], depth: int) -> None:
         archive = self._unpacker.open_zip(origin, stream)

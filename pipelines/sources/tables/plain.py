@@ -68,9 +68,12 @@ def _read_own(sheet: Sheet) -> list[str]:
     chosen = named_by_user(channels)
     if not (chosen := chosen | choose(sheet, _rest(channels, chosen), alone=not chosen)):
         raise doubt(sheet, channels)
-    taken = {term.channel.timing for terms in chosen.values() for term in terms}
+    taken = [term.channel for terms in chosen.values() for term in terms]
     apart = [c for c in channels if c.label or (sheet.table.blocks and c.has_figures)]
-    if others := sorted({c.label or c.name for c in apart if c.timing not in taken}):
+    apart = [c for c in apart if all(c.timing is not other.timing for other in taken)]
+    if sides := {channel.name for channel in taken if channel.direction_cell is not None}:
+        apart += [s for c in channels if c.has_figures for s in c.sides if s.name not in sides]
+    if others := sorted({channel.label or channel.name for channel in apart}):
         sheet.reading.note(f"Left out the rows of {', '.join(map(repr, others))}.")
     return add_own_series(chosen)
 

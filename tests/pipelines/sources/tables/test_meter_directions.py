@@ -166,6 +166,7 @@ def test_an_unknown_direction_is_refused_with_flags_that_work():
     content = table("Time;Direction;MW", "North;5", "South;2", "North;3")
     assert "column 'Direction': 'North' is no known direction" in refused(content)
     assert read(content, column=["North=+load_mw", "South=-load_mw"]).values() == [5, -2, 3]
+    assert "Left out the rows of 'South'" in read(content, column=["North=+load_mw"]).notes
     assert "'Ukendt'" in refused(table("Tid;Type;MW", "Forbrug;1", "Produktion;2", "Ukendt;3"))
     assert "line 3" in refused(table("Time;Direction;MW", "Import;5", ";2", "Export;3"))
 
