@@ -1,5 +1,8 @@
 """A portfolio's result by member, for the portfolio's own page."""
 
+from collections.abc import Iterator
+from datetime import date
+
 import pandas as pd
 
 from pipelines.report.blocks import Block, Section, Table, Text
@@ -9,6 +12,7 @@ from pipelines.report.subject import Subject
 from pipelines.report.wording import euros, number
 
 _MOST_CHARTED = 30
+_COLUMNS = 7  # of figures, which fit the page
 _RESULTS = {
     "net_eur": "Net, EUR",
     "alone_eur": "Alone, EUR",
@@ -34,7 +38,8 @@ def by_member(subject: Subject) -> Section:
         title += f" (the first {_MOST_CHARTED})" * (len(gains) > _MOST_CHARTED)
         gains = gains.head(_MOST_CHARTED)
         blocks.append(bars(title, list(gains.index), {"Gain": gains}))
-    blocks += [_month(*month) for month in subject.table("statements").groupby("month")]
+    for month, statements in subject.table("statements").groupby("month"):
+        blocks += _month(month, statements)
     remark = (
         "This page shows all members, so keep it within the portfolio. Each member has a page of "
         "its own, which can be sent, in the folder beside this file whose name ends in -members."
@@ -51,16 +56,19 @@ def _sentence(totals: pd.DataFrame) -> str:
         return "The members were not simulated alone, so their gains are unknown."
     gain, fee = totals["gain_eur"].sum(), totals["fee_eur"].sum()
     side = "more" if gain + fee >= 0 else "less"
-    text = f"Together the members net an estimated {euros(abs(gain + fee))} {side} than alone."
-    return text + f" The portfolio keeps {euros(fee)} in fees." * bool(fee)
+    text = f"Together the members net an estimated {euros(abs(gain + fee))} {side} than alone"
+    return text + (f", of which the portfolio keeps {euros(fee)} in fees." if fee else ".")
 
 
-def _month(month: object, statements: pd.DataFrame) -> Table:
-    """A row for each member, with the same cents as on its own page."""
-    amounts = statements.pivot_table("amount_eur", "member", "item", "sum", fill_value=0)
-    amounts = amounts[items_in_order(amounts.columns)].apply(in_cents, axis=1)
-    amounts["total"] = amounts.sum(axis=1)
-    rows = [[str(name), *map(_cents, own)] for name, *own in amounts.itertuples()]
-    rows.append(["Total", *map(_cents, amounts.sum())])
-    headings = ["Member", *map(item_name, amounts.columns)]
-    return Table(headings, rows, has_total=True, folded=f"Statements for {month:%B %Y}, EUR")
+def _month(month: date, statements: pd.DataFrame) -> Iterator[Table]:
+    """A column for each member, with the same cents as on its own page."""
+    amounts = statements.pivot_table("amount_eur", "item", "member", "sum", fill_value=0)
+    amounts = amounts.loc[items_in_order(amounts.index)].apply(in_cents)
+    amounts.insert(0, "(all)", amounts.sum(axis=1))
+    for first in range(0, len(amounts.columns), _COLUMNS):
+        part = amounts.iloc[:, first : first + _COLUMNS]
+        rows = [[item_name(item), *map(_cents, own)] for item, *own in part.itertuples()]
+        rows.append(["Net result", *map(_cents, part.sum())])
+        title = f"Statements for {month:%B %Y}, EUR"
+        title += f": {part.columns[0]} to {part.columns[-1]}" * (len(amounts.columns) > _COLUMNS)
+        yield Table(["", *part.columns], rows, has_total=True, folded=title)

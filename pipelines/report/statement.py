@@ -120,7 +120,7 @@ def _result(months: pd.DataFrame, mode: str) -> Iterator[Block]:
         else f"A simulation of {over} gives you {kind}. No money has changed hands."
     )
     yield Text(text, "lead")
-    cards = [("Net result", euros(net), "Power, fuel, running and grid costs, less market income.")]
+    cards = [("Net result", euros(net), "Market income less power, fuel, running and grid costs.")]
     if days_alone:
         compared = f" On {days_alone:.0f} of the days." * bool(days_alone != days)
         cards += [
@@ -153,12 +153,16 @@ def _days(quarters: pd.DataFrame, net_by_day: pd.Series) -> Section:
     by_day = by_day.loc[:, (by_day.abs() > 1e-9).any()]
 
     def row(name: str, quantities: Iterable[float], net_eur: float) -> list[str]:
-        return [name, *(number(each, 3) for each in quantities), number(net_eur, 2)]
+        return [
+            name.replace(" ", "\N{NO-BREAK SPACE}"),
+            number(net_eur, 2),
+            *(number(each, 3) for each in quantities),
+        ]
 
     net = in_cents(net_by_day)
     rows = [row(day_name(day), own, net[day]) for day, *own in by_day.itertuples()]
     rows.append(row("Total", by_day.sum(), net.sum()))
-    headings = ["Day", *(_QUANTITIES[name] for name in by_day), "Net, EUR"]
+    headings = ["Day", "Net, EUR", *(_QUANTITIES[name] for name in by_day)]
     remark = (
         "Each day's net is before the month's equalisation and fee. Up means drawing less or "
         "feeding in more; down the opposite."

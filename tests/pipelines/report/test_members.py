@@ -62,13 +62,14 @@ def test_a_members_page_holds_nothing_of_the_others(page, member):
 
 def test_each_statement_adds_up_and_agrees_with_the_portfolios_page(page):
     results, month = table_in(page, "Members"), table_in(page, "Members", 1)
-    for member in MEMBERS:
+    _, kept, *totals = month["Net result"]
+    for member, shown in zip(sorted(MEMBERS), totals, strict=True):
         lines = table_in(own_page(page, member), "Statement")
         [total] = lines.pop("Net result")
         assert total == pytest.approx(sum(amount for (amount,) in lines.values()), abs=1e-6)
-        assert total == results[member][0] == month[member][-1]
+        assert total == results[member][0] == shown
     assert results["kiosk"][1] == -1200
-    assert month["(portfolio)"][-1] == pytest.approx(results["All members"][-1], abs=0.011)
+    assert kept == pytest.approx(results["All members"][-1], abs=0.011)
     assert results["All members"][-1] > 0
 
 
