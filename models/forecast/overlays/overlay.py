@@ -8,15 +8,13 @@ import numpy as np
 from models.core.errors import MissingDataError
 from models.core.history import Known, plain_name
 from models.core.labels import Label, LabelKind
-from models.core.timeline import QUARTER_H, QUARTER_S, Floats, Ints
+from models.core.timeline import QUARTER_S, Floats, Ints
 from models.forecast import wall_clock
 from models.forecast.interface import QUANTILES, Forecast
 from models.forecast.site.derived import Model
 from models.forecast.wall_clock import DAY
 from models.markets.series import describe
 
-# How quickly the model's miss at the end of the given forecast fades from the hours after it.
-SEAM_HALF_LIFE_H = 6.0
 _LOW, _HIGH = QUANTILES.index(0.1), QUANTILES.index(0.9)
 _SIGMAS_BETWEEN = 2.563  # those two quantiles of a normal distribution
 
@@ -91,13 +89,13 @@ class Overlay(ABC):
         return np.where(absent, filled, given)[:, DAY:]
 
     def _carried(self, known: Known, span: range, absent: np.ndarray, difference: Floats) -> Floats:
-        """The difference from the model. That of a price fades away over the gap that follows.
+        """The difference from the model. That of a price fades away in a day of the gap after it.
 
         Otherwise the two would meet in a step, which a plan takes for a spread to trade on.
         """
         places = np.arange(len(span))
         last = np.maximum.accumulate(np.where(absent, -DAY - 1, places))
-        weights = 0.5 ** ((places - last) * QUARTER_H / SEAM_HALF_LIFE_H) * (places - last <= DAY)
+        weights = np.maximum(1 - (places - last) / DAY, 0)
         last = np.maximum(last, 0)
         # Where the price is out, the model has seen it and needs no correction.
         is_open = np.isnan(known.read(self.series, span)) & ("EUR" in describe(self.series).unit)

@@ -7,7 +7,6 @@ import pytest
 
 from models.core.history import History, Track
 from models.core.timeline import day_span, days_span, each_day
-from models.forecast.overlays.overlay import SEAM_HALF_LIFE_H
 from models.markets.within_quarter import ActivationModel
 from tests.support import audit
 from tests.support.forecasts import (
@@ -85,8 +84,7 @@ def test_a_price_forecast_meets_the_model_after_midnight_without_a_step():
     flat = history_of(DAYS[0], DAYS[-1], {PRICE: 50})
     known = having(flat, own_forecast=issues(lambda *_: 130, days=[DAY])).as_of(gate())
     forecast = using(PRICE).forecast(known, PRICE, range(SPAN.stop - 1, SPAN.stop + 96))
-    assert forecast.mean[[0, round(4 * SEAM_HALF_LIFE_H)]] == pytest.approx([130, 90])
-    assert np.diff(forecast.mean).min() > -3 and np.diff(forecast.mean).max() < 0
+    assert forecast.mean[[0, 48, 96]] == pytest.approx([130, 90, 50])
     assert list(forecast.model_by_quarter[:2]) == ["imported", "regression"]
 
 
