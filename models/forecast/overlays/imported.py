@@ -22,6 +22,7 @@ from models.site.tables.forecast import ERROR_DAYS, quantile_series
 
 _DAYS = 4  # from today on, for which past errors are kept
 _ISSUE_SLACK_S = 1800  # a provider's daily issue does not come at the same minute
+_MOST_MISFIT = 3.5  # kroner for euros or kW for MW are beyond it, and a poor forecast is not
 # The size of a quarter's value of one, among the units that can stand for each other.
 _SIZES = ({"MW": 1, "kW": 1e-3, "MWh": 4, "kWh": 4e-3}, {"share": 1, "%": 0.01})
 
@@ -33,6 +34,7 @@ class _Record:
     errors: Floats  # a row for each day, yesterday's first
     offsets: Floats  # a row for each of QUANTILES; NaN with too few days
     firm_share: float
+    size: float  # their total over that of the outcomes
 
 
 class Imported(Overlay):
@@ -41,9 +43,7 @@ class Imported(Overlay):
     def __init__(self, own: Model, source: str) -> None:
         super().__init__(own, "imported")
         self._source, self._records = site_series(source), Memo(4)
-        given, wanted = describe(self._source).unit, describe(own.series).unit
-        alike = (sizes[given] / sizes[wanted] for sizes in _SIZES if {given, wanted} <= set(sizes))
-        self._factor = next(alike, 1.0)
+        self._factor = unit_factor(self._source, own.series)
         self._quantiles = {n / 100: quantile_series(self._source, n) for n in range(1, 100)}
 
     def given(self, known: Known, span: range) -> Given:
@@ -59,8 +59,7 @@ class Imported(Overlay):
         return as_wide_as(np.where(np.isnan(errors), own, errors), self._stated(known, span)[1])
 
     def _stated(self, known: Known, span: range) -> tuple[Floats, Floats]:
-        """A spike is what a forecast is bought for, so none counts as an outlier."""
-        known = as_published(known)
+        known = self._believed(known)
         point, issued = known.read(self._source, span), known.known_since(self._source, span)
         of_that_issue = {
             level: np.where(known.known_since(key, span) >= issued, known.read(key, span), np.nan)
@@ -68,6 +67,10 @@ class Imported(Overlay):
             if known.has(key)
         }
         return self._factor * point, self._factor * usual_quantiles(point, of_that_issue)
+
+    def _believed(self, known: Known) -> Known:
+        """A spike is what a price forecast is bought for, so none counts as a wild value."""
+        return as_published(known) if "EUR" in describe(self.series).unit else known
 
     def _notes(self, known: Known, span: range, given: Given, is_filled: np.ndarray) -> list[Label]:
         source = plain_name(self._source)
@@ -80,6 +83,9 @@ class Imported(Overlay):
         if np.isin(known.known_since(self._source, span)[is_used], eves).any():
             served += ", and is taken to have been known at 00:00 on the day before delivery"
         notes.append(Label(LabelKind.IMPORTED, f"{served}."))
+        if not 1 / _MOST_MISFIT < self._record(known).size < _MOST_MISFIT:
+            detail = f"{source} is of another size than {plain_name(self.series)}. Check its unit."
+            notes.append(Label(LabelKind.DOUBTFUL, detail))
         if np.isnan(given.quantiles[0, -len(span) :][is_used]).any():
             detail = f"under {LEAST_DAYS} days of past errors, so its quantiles are not calibrated."
             notes.append(Label(LabelKind.FALLBACK, f"{source} had {detail}"))
@@ -96,7 +102,10 @@ class Imported(Overlay):
 
         Its later issues were nearer to delivery, and would make the forecast look surer.
         """
-        issued, published = local_time(max(newest, wall_clock.midnight(today))), as_published(known)
+        issued, published = (
+            local_time(max(newest, wall_clock.midnight(today))),
+            self._believed(known),
+        )
         then, given, actual = known.earlier(wall_clock.midnight(today)), [], []
         for lag in range(1, ERROR_DAYS + 1):
             days = range(today - lag, today - lag + _DAYS)
@@ -113,7 +122,15 @@ class Imported(Overlay):
             offsets[:, enough] = np.nanquantile(pooled, QUANTILES, axis=1)
         tomorrow = slice(DAY, 2 * DAY)
         firm = firm_share(np.nan_to_num(forecasts[:, tomorrow]), outcomes[:, tomorrow])
-        return _Record(errors, np.repeat(offsets, 4, axis=1), firm)
+        sizes = [np.abs(each[~np.isnan(errors)]).sum() for each in (forecasts, outcomes)]
+        size = sizes[0] / sizes[1] if enough.any() and sizes[1] else 1.0
+        return _Record(errors, np.repeat(offsets, 4, axis=1), firm, size)
+
+
+def unit_factor(source: str, series: str) -> float:
+    """What turns a quarter's value of a forecast into the unit of its series."""
+    given, wanted = describe(source).unit, describe(series).unit
+    return next((each[given] / each[wanted] for each in _SIZES if {given, wanted} <= set(each)), 1)
 
 
 def _leads(known: Known, span: range) -> Ints:

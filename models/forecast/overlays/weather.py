@@ -21,7 +21,6 @@ from models.forecast.site.own_past import HISTORY_DAYS, OwnPast
 from models.forecast.site.pattern import LEAST_DAYS, RUNNING
 from models.forecast.store import Memo
 from models.forecast.wall_clock import DAY
-from models.markets.outliers import as_published
 
 _KNOTS = (0.2, 0.4, 0.6, 0.8, 0.92)  # quantiles of an input at which its effect may bend
 _HALF_LIFE_DAYS = 42
@@ -136,7 +135,7 @@ class WithWeather(Overlay):
 
     def _weather(self, known: Known, days: range) -> Floats:
         """By input, day and quarter. From today on it is the newest issue."""
-        known, today = as_published(known), wall_clock.today(known)
+        today = wall_clock.today(known)
         rows = [
             self._past_days.get(day, partial(self._as_at_the_gate, known, day))
             if day < today

@@ -80,6 +80,13 @@ def test_quantiles_come_from_the_same_issue_and_set_the_scenarios_spread():
     assert later.quantiles[1, 0] != pytest.approx(19)
 
 
+def test_a_forecast_in_another_unit_is_doubted():
+    known = having(own_forecast=issues(lambda span, _: 1000 * heat(span))).as_of(gate())
+    assert any(
+        note.kind == "doubtful" for note in using(HEAT[5:]).forecast(known, HEAT, SPAN).notes
+    )
+
+
 def test_a_price_forecast_meets_the_model_after_midnight_without_a_step():
     flat = history_of(DAYS[0], DAYS[-1], {PRICE: 50})
     known = having(flat, own_forecast=issues(lambda *_: 130, days=[DAY])).as_of(gate())

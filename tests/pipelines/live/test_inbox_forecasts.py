@@ -65,6 +65,11 @@ def test_a_portfolio_takes_prices_and_each_member_its_own_series(workspace):
         )
     pool = workspace.site("pool")
     assert inbox.read(workspace, pool, NOW) == []
+    drop(workspace, "start,load_mw", "2025-10-25T08:00Z,0.4", site="shop")
+    assert inbox.read(workspace, pool, NOW) == []
+    drop(workspace, "start,end,load_forecast_mw", f"{NOON},500", site="shop")
+    [alarm] = inbox.read(workspace, pool, NOW)
+    assert "is 500 or more, and load_mw has not passed 0.4" in alarm.message
     found = [at_noon(workspace, pool, name, NOW) for name in pool.forecast.sources]
     assert dict(zip(pool.forecast.sources, found, strict=True)) == {
         PRICE: 500,
