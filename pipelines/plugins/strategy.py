@@ -94,7 +94,8 @@ class UserStrategy:
             return planned
         bids = valid_bids(situation, lots, given)
         require_deliverable(self._site, self._forecaster, situation, bids, planned)
-        return bids
+        kept, reason = {bid.key: bid for bid in planned}, f"Set by the plug-in {self._plugin.name}."
+        return [kept[b.key] if kept.get(b.key) == b else replace(b, reason=reason) for b in bids]
 
     def _failed(self, choice: Choice, bids: list[Bid], error: BaseException) -> Choice:
         fault = self._plugin.fault(error)

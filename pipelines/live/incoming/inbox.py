@@ -169,7 +169,7 @@ class _Intake:
         elif is_outage_table(table):
             found = outages_of(table, site, self._now)
             self._outages += (replace(each, unit=qualified(member, each.unit)) for each in found)
-        elif issues := forecasts_in(table, site, self._now):
+        elif issues := forecasts_in(table, site, self._now, self._warehouse):
             self._forecasts += issues
         else:
             self._require_place(table.name, member, "accepted_mw" in table or "energy_mwh" in table)

@@ -65,6 +65,7 @@ def test_the_example_raises_prices_and_keeps_quantities():
     usual = [bid for bid in default().bids if bid.market == "afrr_capacity"]
     assert min(bid.price_eur for bid in usual) < 27 == min(bid.price_eur for bid in journal.bids)
     assert sum(b.quantity_mw for b in journal.bids) == sum(b.quantity_mw for b in usual)
+    assert all("CapacityFloor" in bid.reason for bid in journal.bids if bid.price_eur == 27)
     [label] = [label for label in journal.assumptions if label.kind == "plugin"]
     assert "capacity_floor.py, with the SHA-256" in label
 
