@@ -7,12 +7,13 @@ from datetime import date
 
 import pyarrow as pa
 
+from warehouse.bounds import BOUND_TABLES, bound_tables
 from warehouse.results import Baseline, Run
 from warehouse.session import Row, labelled
 
 ASSESSMENT_TABLES = (
     *("assessed_days", "store_changes", "market_shares"),
-    *("baseline_days", "baseline_ledger"),
+    *("baseline_days", "baseline_ledger", *BOUND_TABLES),
 )
 
 
@@ -32,7 +33,8 @@ def assessment_tables(run: Run) -> dict[str, pa.Table]:
     if baseline:
         rows["baseline_days"] = [asdict(day) for day in baseline.assessment.days]
         rows["baseline_ledger"] = list(_daily_sums(baseline))
-    return {table: labelled(own, run=run.name, site=run.site.name) for table, own in rows.items()}
+    tables = {table: labelled(own, run=run.name, site=run.site.name) for table, own in rows.items()}
+    return tables | (bound_tables(run.name, run.bound) if run.bound else {})
 
 
 def _daily_sums(baseline: Baseline) -> Iterator[Row]:

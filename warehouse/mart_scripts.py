@@ -37,8 +37,11 @@ def run_figures(session: Session, run: str, site: str) -> Figures:
         return list(session.fetch(f"FROM {table}").to_pylist())
 
     [risks] = rows("run_risks")
-    saving = next((Saving.of(row) for row in rows("backtest_savings") if row["days"]), None)
-    return Figures(Risks.of(risks), saving)
+    if not (saved := next((row for row in rows("backtest_savings") if row["days"]), None)):
+        return Figures(Risks.of(risks), None)
+    return Figures(
+        Risks.of(risks), Saving.of(saved), saved["bound_net_eur"], saved["capture_share"]
+    )
 
 
 def _define_macros(session: Session) -> None:

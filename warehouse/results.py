@@ -6,6 +6,7 @@ from datetime import date, datetime
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 if TYPE_CHECKING:
+    from models.assessment.bound.solve import Bound
     from models.assessment.run import Assessment
     from models.core.records import Statement
     from models.forecast.interface import Forecast
@@ -41,6 +42,15 @@ class Fingerprints:
 
 
 @dataclass(frozen=True)
+class StoredBound:
+    """An upper bound on a site's result, and what it was solved from."""
+
+    site: "Site"
+    bound: "Bound"
+    fingerprints: Fingerprints
+
+
+@dataclass(frozen=True)
 class Run:
     """One named history of decisions at one site."""
 
@@ -53,6 +63,7 @@ class Run:
     baseline: Baseline | None = None
     alone: Sequence[AloneDay] = ()
     fingerprints: Fingerprints | None = None
+    bound: StoredBound | None = None
 
 
 @dataclass(frozen=True)
@@ -99,6 +110,8 @@ class Figures:
 
     risks: Risks
     saving: Saving | None
+    bound_net_eur: float | None = None
+    capture_share: float | None = None
 
     @property
     def warnings(self) -> list[str]:
@@ -158,6 +171,15 @@ class SweepPoint:
     reference: str | None = None  # the run that it is compared with; None is the first
     investment_eur: float | None = None  # what all its units cost to build
     calendar_charges_eur_per_year: float | None = None  # a cost is negative
+    scenario: str | None = None
+    is_bound: bool = False  # its money is in `bounds`
+    is_added: bool = False  # only as a reference
+    upkeep_eur_per_year: float = 0.0
+    # The lifetime case, if there is one.
+    years: int | None = None
+    discount_rate: float | None = None
+    fade_per_year: float | None = None
+    reserve_price_path: Sequence[float] | None = None
 
 
 @dataclass(frozen=True)

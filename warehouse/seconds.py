@@ -131,6 +131,12 @@ class SecondsFiles:
                 raise _unreadable(path, error) from None
             self._files[row["series"], row["day"]] = (file, row["edition"])
 
+    def __repr__(self) -> str:
+        """Names each day's edition, and so changes whenever a price does."""
+        return (
+            f"SecondsFiles({sorted((*key, edition) for key, (_, edition) in self._files.items())})"
+        )
+
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_open": {}}
 

@@ -22,7 +22,16 @@ from models.core.notices import Dispute, Notices
 from models.core.records import Bid, Delivery, Journal
 from models.core.timeline import QUARTER_S, to_moment
 from models.markets.series import WIND_SOLAR_PUBLISHED
-from warehouse import charging_sessions, coverage, journals, notices, reading, runs, series_tables
+from warehouse import (
+    bounds,
+    charging_sessions,
+    coverage,
+    journals,
+    notices,
+    reading,
+    runs,
+    series_tables,
+)
 from warehouse.batch import Batch, LoadReport
 from warehouse.files import flush_to_disk, replacing
 from warehouse.labels import label_rows, to_labels
@@ -39,6 +48,7 @@ from warehouse.results import (
     Issued,
     MemberShare,
     Run,
+    StoredBound,
     SweepPoint,
 )
 from warehouse.schema import migrate
@@ -259,6 +269,10 @@ class Warehouse:
             session.replace("studies", [{"assumptions": notes} | runs.stamp()], study=study)
             session.replace("study_labels", label_rows(notes), study=study)
             session.replace("study_results", rows, study=study)
+
+    def save_bound(self, run: str, bound: StoredBound) -> None:
+        with self._session() as session:
+            bounds.save_bound(session, run, bound)
 
     def save_sweep(self, sweep: str, site: str, points: Iterable[SweepPoint]) -> None:
         rows = [vars(p) | {"settings": json.dumps(dict(p.settings), default=str)} for p in points]

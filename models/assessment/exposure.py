@@ -96,6 +96,13 @@ def best_quarters_eur(statements: Sequence[Statement], truth: Known) -> dict[dat
     return by_day
 
 
+def reserve_eur(statement: Statement, truth: Known) -> float:
+    """What the reserve markets brought beyond the spot price, less an aggregator's share."""
+    own = [e for e in statement.entries if e.item in ("capacity", "non_delivery", "activation")]
+    fees = sum(entry.amount_eur for entry in statement.entries if entry.item == "aggregator")
+    return sum(_margins(Statement(statement.day, tuple(own)), truth)) + fees
+
+
 def _margins(statement: Statement, truth: Known) -> Iterator[float]:
     """What each quarter brought beyond the day-ahead market, in EUR.
 

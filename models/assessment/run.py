@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from math import isnan
 
-from models.assessment.exposure import MarketShare, best_quarters_eur, market_shares
+from models.assessment.exposure import MarketShare, best_quarters_eur, market_shares, reserve_eur
 from models.assessment.stores import battery_cycles, replacement_prices, stored_mwh
 from models.assessment.yearly import calendar_charges_by_day
 from models.core.history import History, Known
@@ -33,6 +33,7 @@ class AssessedDay:
     stored_eur: float | None  # the worth of the day's rise in stores, less that in backlogs
     best_quarters_eur: float
     calendar_charges_eur: float | None = None  # the part of `net_eur` that `yearly.py` scales
+    reserve_eur: float | None = None  # the part that would fall with the reserve prices
 
 
 @dataclass(frozen=True)
@@ -78,10 +79,12 @@ def assess(site: Site, journal: Journal, history: History) -> Assessment:
     prices = _store_prices(site, truth, last_of_day)
     stored, best = _stored_eur(site, last_of_day, prices), best_quarters_eur(complete, truth)
     charges = calendar_charges_by_day(site, journal.deliveries, truth)
+    reserves = {s.day: reserve_eur(s, truth) for s in complete}
     days = (
         AssessedDay(
             *(day, eur, no_impact.get(day), double.get(day), stored.get(day), best[day]),
             calendar_charges_eur=charges.get(day, 0.0),
+            reserve_eur=reserves[day],
         )
         for day, eur in net.items()
     )

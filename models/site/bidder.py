@@ -15,6 +15,7 @@ from models.site.tables.community import Aggregator
 from models.site.tables.desk import DeskSettings
 from models.site.tables.fixed_price import FixedPrice
 from models.site.tables.forecast import ForecastSettings
+from models.site.tables.investment import Investment
 from models.site.tables.live import Live
 from models.site.tables.plugins import is_plugin
 from models.site.tables.reservation import Reservation
@@ -45,6 +46,7 @@ class Bidder(SiteTable):
     aggregator: Aggregator = Aggregator()
     forecast: ForecastSettings = ForecastSettings()
     assumptions: Assumptions = Assumptions()
+    investment: Investment = Investment()
     live: Live = Live()
     fixed_price: FixedPrice = FixedPrice()
     reservation: Reservation = Reservation()

@@ -107,6 +107,9 @@ class Unit(SiteTable):
     investment_eur_per_mwh: NonNegative = Field(
         0, description="The same for each MWh of `capacity_mwh`."
     )
+    upkeep_eur_per_year: NonNegative = Field(
+        0, description="Fixed cost of keeping it. Sweeps use it, and no ledger books it."
+    )
 
     # The plant closes the heat balance with the lowest rank first.
     heat_rank: ClassVar[int] = 2

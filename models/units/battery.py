@@ -6,7 +6,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from models.core.keys import Efficiency, NonNegative, Positive
+from models.core.keys import Efficiency, NonNegative, Positive, Share
 from models.core.records import LEVEL
 from models.core.timeline import QUARTER_H, Floats, clock_quarters
 from models.markets.rules import DOWN, UP
@@ -48,6 +48,12 @@ class Battery(Storage, FlexibleUnit):
     )
     discharge_efficiency: Efficiency = Field(0.95, description="Share of that which comes back.")
     wear_eur_per_mwh: NonNegative = Field(0, description="Cost of each MWh discharged.")
+    fade_per_year: Share = Field(
+        0, description="Share of its capacity that a year's age takes, in a lifetime case."
+    )
+    fade_per_cycle: Share = Field(
+        0, le=0.01, description="The same for each full cycle: 0.00003 is 20 % in 6,700 cycles."
+    )
     max_cycles_per_day: Positive | None = Field(
         None, description="Most MWh discharged in a local day, as a multiple of `capacity_mwh`."
     )

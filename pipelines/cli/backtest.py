@@ -1,5 +1,6 @@
 """`flexdesk backtest` and `demo`"""
 
+from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -26,6 +27,9 @@ def backtest(
         bool,
         typer.Option("--no-baseline", help="Skip the spot-only run that gives the saving."),
     ] = False,
+    bound: Annotated[
+        bool, typer.Option("--bound", help="Also find the upper bound, and the run's share of it.")
+    ] = False,
 ) -> None:
     """Trade past days on a simulated clock, and settle them."""
     from pipelines.cli import views
@@ -35,7 +39,7 @@ def backtest(
     workspace = open_workspace(home)
     chosen = workspace.site(site, parse_changes(changes or ()))
     name = step.run_name(chosen, strategy, run)
-    job = step.prepare(workspace, chosen, first, last, strategy)
+    job = replace(step.prepare(workspace, chosen, first, last, strategy), needs_bound=bound)
     for doubt in job.doubts:
         warn(f"Warning: {doubt}")
     if not no_baseline:
@@ -45,6 +49,8 @@ def backtest(
     report = step.store_simulation(workspace, simulation, name)
     workspace.warehouse.publish()
     views.show_backtest(report)
+    if simulation.bound and not simulation.baseline:
+        say(f"Upper bound, with perfect foresight: a net {euros(simulation.bound.net_eur)} EUR.")
     show_members(workspace.warehouse, report.run, site)
     if not report.summary.days:
         raise MissingDataError(

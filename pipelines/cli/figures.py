@@ -24,6 +24,10 @@ def show_figures(figures: Figures, assessment: Assessment, baseline: Baseline | 
         table(("market", "direction", "site's share", "while it took part"), rows, left=2)
     if figures.saving:
         say("\n" + "\n".join(_saving_lines(figures.saving)))
+    if figures.bound_net_eur is not None:
+        say(f"  Upper bound, with perfect foresight: a net {euros(figures.bound_net_eur)} EUR.")
+    if figures.capture_share is not None:
+        say(f"  Share of the bound that this run captured: {figures.capture_share:.1%}.")
     if figures.warnings:
         say("\nTake care:\n" + "\n".join(f"  - {warning}" for warning in figures.warnings))
 

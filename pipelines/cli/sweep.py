@@ -1,5 +1,6 @@
 """`flexdesk sweep`"""
 
+from itertools import groupby
 from typing import Annotated
 
 import typer
@@ -44,6 +45,12 @@ def sweep(
             "compared within one scenario.",
         ),
     ] = None,
+    bound: Annotated[
+        bool,
+        typer.Option(
+            "--bound", help="Rank the variants by their upper bounds, which is far quicker."
+        ),
+    ] = False,
 ) -> None:
     """Backtest variants of a site, or several sites, side by side."""
     from pipelines.cli.sweep_view import show_sweep
@@ -57,19 +64,21 @@ def sweep(
     variations = parse_variations([*(scenario or ()), *(vary or ())])
     scenario_keys = parse_variations(scenario or ())
     plan = plan_sweep(
-        workspace, sites, first, last, variations, fixed, strategy, name, scenario_keys
+        workspace, sites, first, last, variations, fixed, strategy, name, scenario_keys, bound
     )
     count = len(plan.variants)
     with (
         open_executor(cluster, min(workers or usable_cores(), count)) as executor,
-        progress("Backtests", count) as advance,
+        progress("Bounds" if bound else "Backtests", count) as advance,
     ):
         results = run_sweep(workspace, plan, executor, advance, portable=bool(cluster))
     workspace.warehouse.publish()
     days = show_sweep(workspace.warehouse, plan, results)
     failed = [result for result in results if result.error]
-    for result in failed:
-        warn(f"{result.variant.run} at {result.variant.site.name}: {result.error}")
+    for (site, error), alike in groupby(
+        failed, lambda each: (each.variant.site.name, str(each.error))
+    ):
+        warn(f"{', '.join(each.variant.run for each in alike)} at {site}: {error}")
     if failed:
         raise FlexdeskError(f"{len(failed)} of {count} backtests failed. The rest are stored.")
     if not days:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import date
 
+from models.assessment.bound.solve import Bound, upper_bound
 from models.assessment.run import Assessment, assess, grid_labels
 from models.core.errors import InputError
 from models.core.history import History
@@ -15,15 +16,25 @@ from models.site import Site
 from models.site.tables.plugins import short_name
 from pipelines.replay.alone import NOT_COMPARED_NOTICE, backtest_alone
 from pipelines.replay.baseline import baseline_fingerprints, run_baseline, stored_baseline
+from pipelines.replay.bound import with_data_labels
 from pipelines.replay.engine import Replay, history_span
 from pipelines.replay.members import member_shares
-from pipelines.replay.needs import doubts, require_data
+from pipelines.replay.needs import doubts, require_data, require_order
 from pipelines.replay.provenance import fingerprints
 from pipelines.replay.strategies import chosen_strategy
 from pipelines.replay.strategy_names import BASELINE
 from pipelines.replay.summary import Summary, summarise
 from pipelines.workspace import LIVE_RUN, Workspace, check_name
-from warehouse.results import AloneDay, Baseline, Figures, Fingerprints, Issued, MemberShare, Run
+from warehouse.results import (
+    AloneDay,
+    Baseline,
+    Figures,
+    Fingerprints,
+    Issued,
+    MemberShare,
+    Run,
+    StoredBound,
+)
 
 
 @dataclass(frozen=True)
@@ -35,6 +46,7 @@ class Job:
     strategy: str
     needs_baseline: bool = False  # whether the saving is to be worked out too
     stored_baseline: Journal | None = None  # spares simulating it
+    needs_bound: bool = False
 
     @property
     def simulated_days(self) -> int:
@@ -62,6 +74,7 @@ class Simulation:
     baseline: Baseline | None = None
     alone: Sequence[AloneDay] = ()  # of a portfolio's members
     fingerprints: Fingerprints | None = None
+    bound: Bound | None = None
 
 
 @dataclass(frozen=True)
@@ -87,6 +100,7 @@ class BacktestReport:
 def _figures_metadata(figures: Figures) -> dict[str, int | float | str]:
     """What is unknown is left out."""
     named = asdict(figures.risks) | (asdict(figures.saving) if figures.saving else {})
+    named |= {"bound_net_eur": figures.bound_net_eur, "capture_share": figures.capture_share}
     numbers = {
         name: round(value, 2 if name.endswith("_eur") else 4)
         for name, value in named.items()
@@ -114,8 +128,7 @@ def prepare(
     portable: bool = False,
 ) -> Job:
     """Read all that the backtest needs. A `portable` job works without the workspace."""
-    if last < first:
-        raise InputError(f"The period ends ({last}) before it begins ({first}). Swap the two days.")
+    require_order(first, last)
     strategy = chosen_strategy(workspace, site, strategy)
     span = history_span(site, first, last)
     history = workspace.warehouse.history(site.zone, site, span, portable=portable)
@@ -164,18 +177,25 @@ def simulate(
         baseline,
         alone,
         job.fingerprints,
+        upper_bound(job.site, job.history, job.first, job.last) if job.needs_bound else None,
     )
 
 
 def store_simulation(workspace: Workspace, simulation: Simulation, run: str) -> BacktestReport:
     """Store it in one transaction, in place of any run of that name at that site."""
     warehouse, site = workspace.warehouse, simulation.site
+    bound = None
+    if simulation.bound and simulation.fingerprints:
+        bound = with_data_labels(
+            workspace, StoredBound(site, simulation.bound, simulation.fingerprints)
+        )
     stored = Run(
         *(run_name(site, simulation.strategy, run), site, simulation.strategy),
         assessment=simulation.assessment,
         baseline=simulation.baseline,
         alone=simulation.alone,
         fingerprints=simulation.fingerprints,
+        bound=bound,
     )
     warehouse.save_run(stored, simulation.journal, simulation.forecasts, replace=True)
     if simulation.members:

@@ -42,6 +42,7 @@ _OUTSIDE_THE_STRATEGY = (
     *("zone", "markets", "mode", "seed", "rules", "assumptions.*", "live.*", "community.*"),
     *("strategy", "parameters"),
     *("aggregator.step_mw", "desk.gate_margin_minutes", "units.*.type", "units.*.investment_*"),
+    *("investment.*", "units.*.upkeep_*", "units.*.fade_*"),
     "grid.*_per_eur",
 )
 # The sites that the published strategies accept only consume, so these cannot bind.

@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from models.core.errors import MissingDataError
+from models.core.errors import InputError, MissingDataError
 from models.core.history import SITE_PREFIX, History, plain_name, site_series, unqualified
 from models.core.sessions import ArrivalSeries, is_arrival_series
 from models.core.timeline import FOREVER, QUARTER_S, day_of, day_span, days_span, each_day
@@ -63,8 +63,18 @@ def remedy(site: Site, series: str) -> str:
     return f"{fetch}, or take its market out of 'markets'"
 
 
-def require_data(site: Site, history: History, first: date, last: date) -> None:
-    """Refuse a period that has nothing of a series without which no day could be traded."""
+def require_order(first: date, last: date) -> None:
+    if last < first:
+        raise InputError(f"The period ends ({last}) before it begins ({first}). Swap the two days.")
+
+
+def require_data(
+    site: Site, history: History, first: date, last: date, forecasts: bool = True
+) -> None:
+    """Refuse a period that has nothing of a series without which no day could be traded.
+
+    Without `forecasts`, it needs no earlier days.
+    """
     span, truth, lines = days_span(first, last), history.latest(), []
     for choices in needed(site, first, last):
         name = choices[0]
@@ -74,6 +84,8 @@ def require_data(site: Site, history: History, first: date, last: date) -> None:
             continue
         if all(np.isnan(truth.read(choice, span)).all() for choice in choices):
             lines.append(f"\n  {plain_name(name)}{_stored(history, name)}: {remedy(site, name)}")
+        elif not forecasts:
+            continue
         elif own and (begins := day_of(history.tracks[name].span.start)) >= first:
             gap = f"{plain_name(name)} begins on {begins}"
             lines.append(f"\n  {gap}: start later, since forecasts need some days to learn from")

@@ -32,7 +32,13 @@ def code_fingerprint() -> str:
 
 def fingerprints(site: Site, history: History, first: date, last: date) -> Fingerprints:
     """The input is the settings, the rules in force, the days and every version of the series."""
-    settings = [site.document(), repr(country_of(site.zone)), str(first), str(last)]
+    settings = [
+        site.document(),
+        repr(country_of(site.zone)),
+        str(first),
+        str(last),
+        repr(history.seconds),
+    ]
     digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode())
     for name, track in sorted(history.tracks.items()):
         digest.update(f"{name} {len(track.values)}".encode())

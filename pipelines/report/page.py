@@ -70,7 +70,7 @@ def _content(warehouse: Warehouse, named: Sequence[str]) -> tuple[list[Subject],
     for name in named:
         if name not in known:
             raise InputError(f"There is no run, study or sweep '{name}'. {suggest(name, known)}")
-    wanted = set(named) or known - set(sweeps["run"])
+    wanted = set(named) or known - set(warehouse.table("sweep_points")["run"])
     subjects = [
         choose(warehouse, stored, named, wanted)
         for _, stored in runs.groupby("site")
@@ -78,9 +78,11 @@ def _content(warehouse: Warehouse, named: Sequence[str]) -> tuple[list[Subject],
     ]
     found = [_site_chapter(subject, _TIMELINE_DAYS // len(subjects)) for subject in subjects]
     found += [study_chapter(warehouse, s) for s in studies.itertuples() if s.study in wanted]
-    for (sweep, site), points in sweeps.groupby(["sweep", "site"]):
+    for (sweep, _), points in sweeps.groupby(["sweep", "is_bound"]):
         if not named or sweep in named:
-            found.append(sweep_chapter(warehouse, sweep, site, points))
+            found.append(
+                sweep_chapter(warehouse, sweep, ", ".join(points["site"].unique()), points)
+            )
     return subjects, found
 
 

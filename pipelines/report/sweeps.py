@@ -1,7 +1,8 @@
-"""A sweep: each variant's gain over the first, and whether its investment pays."""
+"""A sweep's chapter: its answer, how the variants compare, and how far that can be trusted."""
 
 import json
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,51 +10,102 @@ import numpy as np
 import pandas as pd
 
 from models.assessment.run import NO_GRID_CHARGE
-from models.core.labels import LabelKind
-from pipelines.report.blocks import Block, Bullets, Chapter, Section, Table, Text
-from pipelines.report.charts import bars
-from pipelines.report.wording import caveats, counted, number, of_kind
+from models.core.labels import Label, LabelKind
+from pipelines.report import sweep_answer, sweep_tables
+from pipelines.report.blocks import Block, Bullets, Chapter, Section, Text
+from pipelines.report.wording import caveats, counted, of_kind, percent, period
 from warehouse.store import Warehouse
 
 GAIN_GUIDE = (
-    "Gains count the energy left in stores and backlogs. The range comes from settling the same "
-    "decisions with no and with double price impact. Payback is the extra investment over the "
-    "gain a year, without interest, upkeep or tax."
+    "Gains count the energy left in stores and backlogs. Their range comes from settling the same "
+    "decisions with no and with double price impact. The ranges of payback and net present value "
+    "add two standard errors for chance. Both are net of upkeep, and payback is without interest. "
+    "Tax is left out."
 )
+NOT_BUILT = "not building it"
 _NOTICEABLE_MWH = 0.001
 _UNITS = {"_eur_per_mwh": "EUR/MWh", "_eur_per_mw": "EUR/MW", "_mwh": "MWh", "_mw": "MW"}
 
 
 def sweep_chapter(warehouse: Warehouse, sweep: str, site: str, points: pd.DataFrame) -> Chapter:
-    points = points.assign(name=[_variant_name(text) or site for text in points["settings"]])
-    notes = warehouse.labels(list(points["run"]), site)
-    warnings = [*caveats(notes), *of_kind(notes, LabelKind.ORACLE)]
-    warnings += [*_faults(warehouse, site, points), *sweep_warnings(points)]
-    warnings += [note for note in notes if note == NO_GRID_CHARGE]
-    blocks: list[Block] = [Text(text, "warning") for text in warnings]
-    if len(compared := gains(points)):
-        blocks += [*_gains(points, compared), *_paybacks(compared), Text(GAIN_GUIDE, "aside")]
-    elif len(settled := points.dropna(subset="net_eur")) > 1:
-        blocks += _plain_gain(settled)
-    blocks.append(_totals(points))
-    blocks += [Text(text, "warning") for text in risks_of_best(warehouse, points)]
-    sections = [Section("", blocks), Section("Assumptions", [Bullets(notes)] if notes else [])]
-    subtitle = f"A sweep of {site}, over {counted(points['days'].max(), 'day')}"
-    return Chapter(sweep, subtitle, sections)
+    """`points` are the sweep's rows of `sweep_results`, at the one or more sites in `site`."""
+    points = named(points)
+    compared, notes = gains(points), _labels(warehouse, points)
+    answer: list[Block] = [Text(sweep_answer.sentence(points, compared), "lead")]
+    answer += [sweep_answer.cards(compared)] if len(compared) else []
+    first = [*caveats(notes), *of_kind(notes, LabelKind.ORACLE, LabelKind.BOUND)]
+    answer += [Text(text, "warning") for text in (*first, *_periods(compared), *_failures(points))]
+    doubts = [*_faults(warehouse, points), *_doubts(points), *risks_of_best(warehouse, points)]
+    doubts += [note for note in notes if note == NO_GRID_CHARGE]
+    method = [*_lifetime_terms(compared), *map(_without_commands, notes)]
+    sections = [
+        Section("", answer),
+        *_comparisons(points, compared),
+        Section("How far this can be trusted", [Bullets(doubts)] if doubts else []),
+        Section("Assumptions", [Bullets(method), sweep_tables.totals(points)]),
+    ]
+    when = period([points["first_day"].dropna().min(), points["last_day"].dropna().max()])
+    return Chapter(_title(points), f"Sweep '{sweep}' of {site} · {when}", sections)
 
 
-def _variant_name(settings: str) -> str:
-    """Such as "reserve price scale 0.5, with tank" or "tank capacity 60 MWh"."""
+def _comparisons(points: pd.DataFrame, compared: pd.DataFrame) -> list[Section]:
+    if compared.empty:
+        settled = points.dropna(subset="net_eur")
+        return [
+            Section("The variants", [*sweep_tables.plain_gain(settled)] if len(settled) > 1 else [])
+        ]
+    has_lifetime = sweep_answer.measure(compared) == "npv_eur"
+    yearly = [*sweep_tables.yearly_gains(compared, not has_lifetime), Text(GAIN_GUIDE, "aside")]
+    if has_lifetime:
+        lifetimes = Section("Over the lifetime", list(sweep_tables.lifetimes(compared)))
+        return [lifetimes, Section("A year at the prices that were tested", yearly)]
+    return [Section("Gain a year", yearly), Section("Payback", [*sweep_tables.paybacks(compared)])]
+
+
+def named(points: pd.DataFrame) -> pd.DataFrame:
+    """With each variant's `name`, its reference's in `over`, and its payback as text."""
+    several = points["site"].nunique() > 1
+    names = {}
+    for point in points.itertuples():
+        parts = [point.site] * several + _setting_names(point.settings)
+        names[point.site, point.run] = ", ".join(parts) or point.site
+    over = [
+        NOT_BUILT if p.is_over_not_built else names.get((p.site, p.reference), NOT_BUILT)
+        for p in points.itertuples()
+    ]
+    payback, spread = zip(*map(payback_text, points.itertuples()), strict=True)
+    return points.assign(
+        name=list(names.values()), over=over, payback=payback, payback_range=spread
+    )
+
+
+def _words(key: str) -> tuple[str, str]:
+    """A key as words, and its unit."""
+    name = key.removeprefix("units.").removeprefix("assumptions.").removeprefix("investment.")
+    ending = next((ending for ending in _UNITS if name.endswith(ending)), "")
+    return re.sub(r"[._]", " ", name.removesuffix(ending)), _UNITS.get(ending, "")
+
+
+def _setting_names(settings: str) -> list[str]:
+    """Such as "reserve price scale 0.5", "with tank" or "tank capacity 60 MWh"."""
     parts = []
     for key, value in json.loads(settings).items():
-        name = key.removeprefix("units.").removeprefix("assumptions.")
-        if name.endswith(".enabled"):
-            parts.append(f"{'with' if value else 'without'} {name.removesuffix('.enabled')}")
-            continue
-        ending = next((ending for ending in _UNITS if name.endswith(ending)), "")
-        words = re.sub(r"[._]", " ", name.removesuffix(ending))
-        parts.append(f"{words} {setting_text(value)} {_UNITS.get(ending, '')}".rstrip())
-    return ", ".join(parts)
+        words, unit = _words(key)
+        if key.endswith(".enabled"):
+            parts.append(f"{'with' if value else 'without'} {words.removesuffix(' enabled')}")
+        else:
+            parts.append(
+                value if key == "zone" else f"{words} {setting_text(value)} {unit}".rstrip()
+            )
+    return parts
+
+
+def _title(points: pd.DataFrame) -> str:
+    keys = dict.fromkeys(key for settings in points["settings"] for key in json.loads(settings))
+    varied = [_words(key)[0].removesuffix(" enabled") for key in keys]
+    if (sites := points["site"].unique()).size > 1:
+        return f"Comparing {' and '.join([*varied, 'sites'])}"
+    return f"{sites[0]}: comparing {' and '.join(varied) or 'variants'}"
 
 
 def setting_text(value: Any) -> str:
@@ -65,38 +117,6 @@ def gains(points: pd.DataFrame) -> pd.DataFrame:
     return points[points["gain_eur"].notna() & (points["run"] != points["reference"])]
 
 
-def sweep_warnings(points: pd.DataFrame) -> Iterator[str]:
-    """What qualifies the gains in some rows of `sweep_results`, which also have a `name`."""
-    compared = gains(points)
-    yield from compared["note"].dropna().unique()
-    noise = 2 * compared["standard_error_eur_per_year"].astype(float)
-    if unsure := list(compared.loc[compared["gain_eur_per_year"].abs() < noise, "name"]):
-        yield (
-            f"The gain is within two standard errors of zero for {'; '.join(unsure)}. "
-            "It may be chance: try a longer period."
-        )
-    if valued := list(compared.loc[_rests_on_stores(points, compared), "name"]):
-        yield (
-            f"For {'; '.join(valued)}, the worth put on what is left in stores changes the gain by "
-            "over a quarter. That worth is an estimate, and a store is filled or emptied only "
-            "once, not in every such period. Try a longer one."
-        )
-
-
-def _rests_on_stores(points: pd.DataFrame, compared: pd.DataFrame) -> pd.Series:
-    net = points.set_index(["site", "run"])["net_eur"]
-    reference_net = net[list(zip(compared["site"], compared["reference"], strict=True))].to_numpy()
-    stored = compared["gain_eur"] - (compared["net_eur"] - reference_net)
-    return stored.abs() > np.maximum(0.25 * compared["gain_eur"].abs(), 0.01)
-
-
-def risks_of_best(warehouse: Warehouse, points: pd.DataFrame) -> Iterator[str]:
-    """The warnings of each site's best variant, which is the one that may be built."""
-    for best in points[points["rank"] == 1].drop_duplicates("site").itertuples():
-        for warnings in warehouse.table("run_risks", run=best.run, site=best.site)["warnings"]:
-            yield from (f"For the best variant, '{best.name}': {warning}" for warning in warnings)
-
-
 def payback_text(point: Any) -> tuple[str, str]:
     """The payback time in years of a row of `sweep_results`, and its range."""
     if not (point.extra_investment_eur or 0) > 0:
@@ -106,71 +126,130 @@ def payback_text(point: Any) -> tuple[str, str]:
         return "never" if pd.isna(value) else f"{value:,.1f}"
 
     ends = years(point.payback_low_years), years(point.payback_high_years)
-    spread = "" if pd.isna(point.gain_low_eur_per_year) else " to ".join(dict.fromkeys(ends))
-    return years(point.payback_years), spread
+    is_known = pd.notna(point.standard_error_eur_per_year)
+    return years(point.payback_years), " to ".join(dict.fromkeys(ends)) if is_known else "unknown"
 
 
-def _faults(warehouse: Warehouse, site: str, points: pd.DataFrame) -> Iterator[str]:
-    yield from (f"{p.name} failed: {p.error}" for p in points.itertuples() if p.error)
-    if left_out := points["days_left_out"].max():
-        days = counted(left_out, "day")
-        yield f"Up to {days} that a variant could not settle are left out of all."
-    unserved = warehouse.table("cost_by_item", site=site, run=list(points["run"]), item="unserved")
-    short = unserved.loc[unserved["quantity"] > _NOTICEABLE_MWH, "run"]
-    if names := list(points.loc[points["run"].isin(short), "name"]):
+def sweep_warnings(points: pd.DataFrame) -> Iterator[str]:
+    """What qualifies the gains in some rows of `sweep_results`, which also have a `name`."""
+    yield from _periods(gains(points))
+    yield from _doubts(points)
+
+
+def _periods(compared: pd.DataFrame) -> Iterator[str]:
+    if len(notes := compared["note"].dropna().unique()) > 1:
         yield (
-            f"Demand went unserved in {'; '.join(names)}. The penalty for that is in the gains, "
-            "and is no real bill."
+            f"The yearly figures are an extrapolation from {compared['days'].min()} to "
+            f"{counted(compared['days'].max(), 'day')}, which are not the same for all sites. "
+            "Prices and demand differ in other seasons, which no range covers."
+        )
+    else:
+        yield from notes
+
+
+def _doubts(points: pd.DataFrame) -> Iterator[str]:
+    compared = gains(points)
+    noise = 2 * compared["standard_error_eur_per_year"].astype(float)
+    if unsure := list(compared.loc[compared["gain_eur_per_year"].abs() < noise, "name"]):
+        yield (
+            f"The gain is within two standard errors of zero for {'; '.join(unsure)}. "
+            "It may be chance."
+        )
+    if (compared["years"].notna() & ~compared["is_over_not_built"]).any():
+        yield (
+            "Some variants are compared with the first one, and not with building nothing: no unit "
+            "has a price, or the site cannot run without those that have."
+        )
+    if names := list(compared.loc[_rests_on_stores(points, compared), "name"]):
+        yield (
+            f"For {'; '.join(names)}, the worth of what is left in stores changes the gain by "
+            "over a quarter. That worth is an estimate, and a store is filled or emptied only "
+            "once, not in every such period. Try a longer one."
         )
 
 
-def _gains(points: pd.DataFrame, compared: pd.DataFrame) -> Iterator[Block]:
-    references = points.set_index("run").loc[compared["reference"].unique(), "name"]
-    over = f"'{references.iloc[0]}'" if len(references) == 1 else "the first in each scenario"
-    ranges = compared[["gain_low_eur_per_year", "gain_high_eur_per_year"]].to_numpy(float)
-    gain = {"Gain": compared["gain_eur_per_year"]}
-    yield bars(f"Gain a year over {over}, EUR", list(compared["name"]), gain, ranges)
-    rows = [
-        [
-            point.name,
-            number(point.gain_eur_per_year),
-            " to ".join(dict.fromkeys(map(number, ends))),
-            number(point.standard_error_eur_per_year),
-        ]
-        for point, ends in zip(compared.itertuples(), ranges, strict=True)
+def _rests_on_stores(points: pd.DataFrame, compared: pd.DataFrame) -> pd.Series:
+    stored = points["adjusted_net_eur"] - points["net_eur"]
+    by_run = dict(zip(zip(points["site"], points["run"], strict=True), stored, strict=True))
+    theirs = [
+        by_run.get(key, 0) for key in zip(compared["site"], compared["reference"], strict=True)
     ]
-    yield Table(["Variant", "Gain a year, EUR", "Range", "Standard error"], rows)
+    beyond = stored[compared.index] - theirs
+    return beyond.abs() > np.maximum(0.25 * compared["gain_eur"].abs(), 0.01)
 
 
-def _paybacks(compared: pd.DataFrame) -> Iterator[Block]:
-    if len(paying := compared.dropna(subset="payback_years")):
-        ranges = paying[["payback_low_years", "payback_high_years"]].to_numpy(float)
-        years = {"Years": paying["payback_years"].round(1)}
-        yield bars("Payback, years", list(paying["name"]), years, ranges, digits=1)
-    rows = [
-        [point.name, number(point.extra_investment_eur), *payback_text(point)]
-        for point in compared[compared["extra_investment_eur"] > 0].itertuples()
-    ]
-    if rows:
-        yield Table(["Variant", "Extra investment, EUR", "Payback, years", "Range"], rows)
+def risks_of_best(warehouse: Warehouse, points: pd.DataFrame) -> Iterator[str]:
+    """The warnings of the best variant, which is the one that may be built. A bound has none."""
+    chosen = list(points[points["rank"] == 1].drop_duplicates("site").itertuples())
+    if len(compared := gains(points)) and sweep_answer.measure(compared) == "npv_eur":
+        chosen = [sweep_answer.best_of(compared)]
+    for best in (each for each in chosen if not each.is_bound):
+        for warnings in warehouse.table("run_risks", run=best.run, site=best.site)["warnings"]:
+            yield from (f"For the best variant, '{best.name}': {warning}" for warning in warnings)
 
 
-def _plain_gain(settled: pd.DataFrame) -> Iterator[Block]:
-    """For a sweep that has no adjusted gains: an older one, or one whose first variant failed."""
-    gain = settled["net_eur"] - settled["net_eur"].iloc[0]
-    first = settled["name"].iloc[0]
-    yield bars(f"Gain over '{first}', EUR", list(settled["name"]), {"Gain": gain})
-    yield Text("This gain puts no value on what is left in stores and backlogs.", "aside")
+def _labels(warehouse: Warehouse, points: pd.DataFrame) -> list[Label]:
+    found: list[Label] = []
+    for (site, is_bound), own in points.groupby(["site", "is_bound"]):
+        runs = list(own["run"])
+        if is_bound:
+            stored = warehouse.table("bound_runs", run=runs, site=site)["assumptions"]
+            found += [Label.of(text) for texts in stored for text in texts]
+        else:
+            found += warehouse.labels(runs, site)
+    return list(dict.fromkeys(found))
 
 
-def _totals(points: pd.DataFrame) -> Table:
-    columns = {
-        "rank": "Rank",
-        "adjusted_net_eur": "Net with stores, EUR",
-        "net_eur": "Net, EUR",
-        "revenue_eur": "Revenue, EUR",
-        "cost_eur": "Cost, EUR",
-    }
-    figures = points.set_index("name")[list(columns)].dropna(axis=1, how="all")
-    rows = [[name, *map(number, amounts)] for name, *amounts in figures.itertuples()]
-    return Table(["Variant", *(columns[name] for name in figures)], rows)
+def _failures(points: pd.DataFrame) -> Iterator[str]:
+    """Variants that failed for one reason are named together."""
+    by_error = defaultdict(list)
+    for point in points[points["error"] != ""].itertuples():
+        by_error[_without_commands(point.error)].append(point.name)
+    for error, names in by_error.items():
+        yield f"The test of {'; '.join(names)} failed: {error}"
+
+
+def _without_commands(text: str) -> str:
+    """A reader of the report wants the cause. Whoever ran the sweep was shown the remedy."""
+    heading, *lines = text.splitlines()
+    if lacking := [line.split()[0].rstrip(":") for line in lines if line.startswith("  ")]:
+        return f"{heading} {', '.join(each.replace('_', ' ') for each in lacking)}."
+    sentences = re.split(r"(?<=\.)\s+", text)
+    return " ".join(each for each in sentences if not re.search(r"flexdesk [a-z]+ |\s--\w", each))
+
+
+def _faults(warehouse: Warehouse, points: pd.DataFrame) -> Iterator[str]:
+    if left_out := points["days_left_out"].max():
+        days = counted(left_out, "day")
+        yield f"Up to {days} that a variant could not settle are left out of all at its site."
+    traded = points[~points["is_bound"]]
+    unserved = warehouse.table("cost_by_item", site=list(points["site"].unique()), item="unserved")
+    short = unserved[unserved["quantity"] > _NOTICEABLE_MWH]
+    runs = set(zip(short["site"], short["run"], strict=True))
+    if names := [
+        p.name for p in traded.itertuples() if {(p.site, p.run), (p.site, p.reference)} & runs
+    ]:
+        yield (
+            f"Demand went unserved in {'; '.join(names)}, or in what that is compared with. The "
+            "penalty for that is in the gains, and is no real bill."
+        )
+
+
+def _lifetime_terms(compared: pd.DataFrame) -> Iterator[str]:
+    if compared.empty or sweep_answer.measure(compared) != "npv_eur":
+        return
+    best = sweep_answer.best_of(compared)
+    path = ", ".join(map(percent, best.reserve_price_path))
+    yield (
+        f"The lifetime is {counted(best.years, 'year')} and the discount rate "
+        f"{percent(best.discount_rate, 1)}. Each year repeats the days that were tested, and "
+        "nothing is worth anything at the end."
+    )
+    if set(best.reserve_price_path) == {1}:
+        yield "Reserve prices stay as they were tested, although they fall as more sites join."
+    else:
+        yield f"Year by year, reserve prices are {path} of those that were tested, and then stay."
+    if best.fade_per_year:
+        yield f"Each year, fade takes {percent(best.fade_per_year, 1)} off the best one's gain."
+    else:
+        yield "No equipment loses any capacity with age or use."

@@ -22,7 +22,7 @@ from warehouse.store import Warehouse
 def assessment(amounts, impact=0.0, stored=0.0, best=0.0, stores=(), shares=()):
     """Each day, no impact brings `impact` more, and double impact half as much less."""
     days = (
-        AssessedDay(DAY + timedelta(n), eur, eur + impact, eur - impact / 2, stored, best)
+        AssessedDay(DAY + timedelta(n), eur, eur + impact, eur - impact / 2, stored, best, 0, 0)
         for n, eur in enumerate(amounts)
         if eur is not None
     )
@@ -141,7 +141,10 @@ def test_a_sweep_gives_the_yearly_gain_and_payback_of_each_variant(store):
     large, drained, peaky = (results.loc[name] for name in ("large", "drained", "peaky"))
     assert (large.gain_eur, large.gain_eur_per_year, large.payback_years) == (40, 7300, 2)
     assert (large.gain_low_eur_per_year, large.gain_high_eur_per_year) == (6935, 8030)
-    assert (large.payback_low_years, large.payback_high_years) == (14_600 / 8030, 14_600 / 6935)
+    chance = 2 * large.standard_error_eur_per_year
+    assert chance == pytest.approx(2 * 365 * np.std([25, 15], ddof=1))  # as one independent day
+    ends = (large.payback_low_years, large.payback_high_years)
+    assert ends == pytest.approx((14_600 / (8030 + chance), 14_600 / (6935 - chance)))
     assert drained.gain_eur == -20 and np.isnan(drained.payback_years)
     assert peaky.gain_eur_per_year == -30 * 12
     assert "extrapolation from 2 days, 2025-06-10 to 2025-06-11" in large.note
@@ -149,3 +152,23 @@ def test_a_sweep_gives_the_yearly_gain_and_payback_of_each_variant(store):
     warnings = list(sweep_warnings(points.assign(name=points.run)))
     assert warnings[0] == large.note and warnings[-1].startswith("For drained, the worth")
     assert large.is_extrapolated and not results.is_extrapolated["year"]
+
+
+def test_a_lifetime_case_discounts_each_year_after_upkeep_fade_and_falling_prices(store):
+    """A day gains 10 EUR, 4 of them from reserves. So a year gains 3,650, and 1,460 of that."""
+    save(store, "bare", (0, 0))
+    days = (replace(day, reserve_eur=4) for day in assessment((10, 10)).days)
+    built = replace(run("built", site="plant"), assessment=Assessment(tuple(days), (), ()))
+    store.save_run(built, journal_of(10, 10), replace=True)
+    bare = SweepPoint("bare", reference="bare", investment_eur=0, is_added=True)
+    point = SweepPoint("built", {}, "", "bare", 5000, upkeep_eur_per_year=100, years=3)
+    point = replace(point, discount_rate=0.1, fade_per_year=0.1, reserve_price_path=[1, 0.5])
+    store.save_sweep("pays", "plant", [point, bare])
+    store.save_sweep("never", "plant", [replace(point, upkeep_eur_per_year=4000), bare])
+    never, pays = store.table("sweep_results").itertuples()
+    flows = np.array([3650 * 0.95, 2920 * 0.85, 2920 * 0.75]) - 100
+    assert pays.cash_flows_eur == pytest.approx(flows)
+    assert pays.npv_eur == pytest.approx(flows @ 1.1 ** -np.arange(1, 4) - 5000)
+    assert flows @ (1 + pays.irr) ** -np.arange(1, 4) == pytest.approx(5000)
+    assert pays.payback_years == pytest.approx(1 + (5000 - flows[0]) / flows[1])
+    assert never.npv_eur < -5000 and pd.isna([never.irr, never.payback_years]).all()

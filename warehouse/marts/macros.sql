@@ -33,3 +33,38 @@ CREATE OR REPLACE TEMP MACRO sentences(candidates) AS
 -- Simple payback in years, without interest. NULL if nothing is invested, or nothing is gained.
 CREATE OR REPLACE TEMP MACRO payback(investment, yearly_gain) AS
     CASE WHEN investment > 0 AND yearly_gain >= 0.01 THEN investment / yearly_gain END;
+
+-- What each year of a lifetime brings. Reserves pay less along their path, on the same decisions.
+-- A gain then fades, by the middle of each year. Upkeep does neither.
+CREATE OR REPLACE TEMP MACRO faded(gain, share) AS gain - greatest(gain, 0) * least(share, 1);
+
+CREATE OR REPLACE TEMP MACRO cash_flows(gain, from_reserves, price_path, fade, upkeep, years) AS [
+    faded(
+        gain - from_reserves * (1 - price_path[least(t, len(price_path))]), fade * (t - 0.5)
+    ) - upkeep
+    FOR t IN range(1, years + 1)
+];
+
+-- `growth` is ln(1 + the yearly rate). Each flow falls at the end of its year.
+CREATE OR REPLACE TEMP MACRO net_present_value(investment, flows, growth) AS
+    list_sum(list_transform(flows, lambda flow, t: flow * exp(-growth * t))) - investment;
+
+-- The highest rate at which the value is zero: the last of a grid that is not below it, refined
+-- by halving. NULL if there is none between -99 % and 100,000 %.
+CREATE OR REPLACE TEMP MACRO internal_rate(investment, flows) AS
+    CASE WHEN investment > 0 AND net_present_value(investment, flows, 7) < 0 THEN exp(list_reduce(
+        [0.1 / 2 ** halving FOR halving IN range(1, 40)],
+        lambda growth, step:
+            growth + if(net_present_value(investment, flows, growth + step) >= 0, step, 0),
+        list_max([
+            n / 10 FOR n IN range(-46, 71) IF net_present_value(investment, flows, n / 10) >= 0
+        ])
+    )) - 1 END;
+
+-- When the flows add up to the investment. Beyond the lifetime, the last flow is taken to go on.
+CREATE OR REPLACE TEMP MACRO lifetime_payback(investment, flows) AS
+    CASE WHEN investment > 0 THEN list_min([
+        t - 1 + payback(investment - coalesce(list_sum(flows[:t - 1]), 0), flows[t])
+        FOR t IN range(1, len(flows) + 1)
+        IF t = len(flows) OR list_sum(flows[:t]) >= investment
+    ]) END;

@@ -12,7 +12,7 @@ def export_trees(model: Any) -> Arrays:
     """The trees of a `HistGradientBoostingRegressor`, as arrays."""
     trees = [tree.nodes for (tree,) in model._predictors]
     nodes = np.concatenate(trees)
-    arrays = {name: nodes[name] for name in nodes.dtype.names}
+    arrays = {name: nodes[name] for name in nodes.dtype.names or ()}
     roots = np.cumsum([0, *map(len, trees[:-1])])
     return arrays | {"roots": roots, "baseline": model._baseline_prediction.ravel()}
 

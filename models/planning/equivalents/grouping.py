@@ -30,7 +30,7 @@ MOST_FLEXIBLE_UNITS = 6
 _LEAST_GAIN = 0.1**2  # a split must part half the MW from the rest by about a tenth each way
 _USUAL_EUR_PER_MWH = 50.0  # against which a difference in costs is judged
 _GIVEN = (ElectricDemand, Renewable)  # what moves a meter by itself
-_NO_PHYSICS = ("investment_", "upkeep_", "initial_share", "scale", "response_s")
+_NO_PHYSICS = ("investment_", "upkeep_", "fade_", "initial_share", "scale", "response_s")
 
 
 @dataclass(frozen=True)
