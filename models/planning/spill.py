@@ -53,7 +53,8 @@ def spill_inputs(
 ) -> dict[str, Floats]:
     """`room_mw` is how far the site could draw above its position, if it curtailed everything."""
     names = curtailable(site)
-    output_mw = np.sum([np.ptp(site.units[n].power_range(profiles[n]), axis=0) for n in names], 0)
+    ranges = (site.units[name].power_range(profiles[name]) for name in names)
+    output_mw = np.sum([high - low for low, high in ranges], axis=0)
     members = (site.members[member] for member in {site.member_of(n) or site.name for n in names})
     tariffs = [member.grid.tariffs(span, spot_eur=spot_eur)[1] for member in members]
     tariff_eur = steps.mean(np.max(tariffs, axis=0))

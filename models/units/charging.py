@@ -47,18 +47,35 @@ class Cars:
         most = np.minimum(self.power * plugged_h, self.energy)
         return least / np.diff(edges)[:, None], most / np.diff(edges)[:, None]
 
-    def due_by(self, time: float, limit_mw: float, others: Sequence[float] = ()) -> float:
+    def due_by(self, time: float, limit_mw: float, others: Floats | Sequence[float] = ()) -> float:
         """What the cars must have taken by a time, if they get at most `limit_mw` from then on.
 
-        `others` is the MWh that other cars take within one quarter of that time, two, and so on.
+        `others` is the MWh that other cars take within one quarter of that time, two, and so on,
+        and repeats after its end.
         The gap between need and supply is widest at a departure, so only those are tried.
         """
         ends = np.maximum(np.append(self.departure[self.energy > 0], time), time)
         starts = self.departure - self.energy / self.power
         needs = _ramps(starts, self.departure, self.power, ends)
-        taken = np.interp(ends - time, QUARTER_H * np.arange(len(others) + 1), [0, *others])
+        totals, hours = np.append(0, others), QUARTER_H * np.arange(len(others) + 1)
+        rounds, rest_h = np.divmod(ends - time, hours[-1] or 1)
+        taken = rounds * totals[-1] + np.interp(rest_h, hours, totals)
         supply = np.maximum(limit_mw * (ends - time) - taken, 0)
         return float((needs - supply).max())
+
+    def due_now(self, limit_mw: float, rush_mwh: Floats, room_mw: Floats) -> float:
+        """The least power in the first quarter, if later cars and the site get their share.
+
+        `rush_mwh` is what later cars take by each later quarter. `room_mw` is what the connection
+        leaves in each quarter from the first, which may be less than even these cars could use.
+        """
+        own_mw = min(limit_mw, float(self.power[self.energy > 0].sum()))
+        cautious = max(
+            self.due_by(QUARTER_H, mw, more + QUARTER_H * np.maximum(mw - room_mw[1:], 0).cumsum())
+            for mw, more in ((limit_mw, rush_mwh), (own_mw, 0))
+        )
+        needed = self.due_by(QUARTER_H, limit_mw)
+        return max(min(cautious / QUARTER_H, float(room_mw[0])), needed / QUARTER_H)
 
     def share_out(self, energy_mwh: float) -> Floats:
         """Each car's part of the first quarter's energy: the least laxity goes first.

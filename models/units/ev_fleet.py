@@ -37,10 +37,11 @@ from models.units.shiftable_load import BACKLOG
 
 QUARTER = "quarter"  # in a profile, the quarter itself; in a state, the one that it ends
 _ENERGY, _POWER, _STAY, _FIRM = "_mwh", "_mw", "_stay_h", "firm_share"
-# The real plant's conditions also list the cars, each with its MWh, and the MWh that cars still
-# to come may want within each number of quarters.
+# The real plant's conditions also list the cars, each with its MWh, and for the next day's
+# quarters the two curves that `Cars.due_now` takes.
 _CAR = "car "
 RUSH_KEYS = tuple(f"rush {quarters}" for quarters in range(1, 97))
+ROOM_KEYS = tuple(f"room {quarters}" for quarters in range(97))
 
 
 def car_key(arrival: int, departure: int, max_kw: float, number: int) -> str:
@@ -179,8 +180,9 @@ class EvFleet(FlexibleUnit):
         cars = _as_cars(_present(state, now), now[QUARTER])
         limit_mw = self.max_mw * availability(now)
         high = min(float(cars.most_by(QUARTER_H).sum()) / QUARTER_H, limit_mw)
-        rush = [now[key] for key in RUSH_KEYS if key in now]
-        low = min(cars.due_by(QUARTER_H, limit_mw, rush) / QUARTER_H, high)
+        rush_mwh = np.array([now.get(key, 0.0) for key in RUSH_KEYS])
+        room_mw = np.array([now.get(key, np.inf) for key in ROOM_KEYS])
+        low = min(cars.due_now(limit_mw, rush_mwh, room_mw), high)
         short_mw = max(float(cars.least_by(QUARTER_H).sum()) / QUARTER_H - high, 0.0)
         setpoint = clip(wanted, low, high)
         return _FleetEnvelope(

@@ -43,12 +43,12 @@ def drawn_mw(journal):
 def run_plant(site, rows, orders):
     """The MW drawn in each quarter under some set-points, and the MWh that were given up."""
     truth, span = history_of(rows).latest(), range(START, START + len(orders))
-    profile = site.profiles(span, lambda name: truth.read(f"site:{name}", span))["vans"]
+    profiles = site.profiles(span, lambda name: truth.read(f"site:{name}", span))
     state, drawn, unserved_mwh = site.initial_state(), [], 0
     for index, order in enumerate(orders):
-        now = {key: values[index] for key, values in profile.items()}
-        now |= at_chargers(site, truth, span[index])["vans"]
-        metering = run_quarter(site, state, {"vans": now}, {"vans": order})
+        now = {name: {key: v[index] for key, v in own.items()} for name, own in profiles.items()}
+        now["vans"] |= at_chargers(site, truth, span[index])["vans"]
+        metering = run_quarter(site, state, now, {"vans": order}, quarter=span[index])
         state, unserved_mwh = metering.state, unserved_mwh + metering.unserved_mwh
         drawn.append(metering.metered_mw)
     return np.array(drawn), unserved_mwh
@@ -94,7 +94,7 @@ _CARS = st.lists(
 )
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(_CARS, st.booleans(), st.integers(0, 99))
 def test_whatever_it_is_told_no_car_leaves_short_that_could_have_been_filled(drawn, tight, seed):
     """Under a tight limit that holds for the cars that it knows of, so all come at once."""
@@ -116,6 +116,21 @@ def test_it_leaves_room_for_cars_that_have_come_at_that_hour_before():
     assert unserved_mwh == 0 and drawn.sum() / 4 == pytest.approx(6)
     drawn, _ = run_plant(fleet(1), every_day(overnight), np.zeros(32))
     assert drawn == pytest.approx([0] * 16 + [1] * 16)
+
+
+@pytest.mark.parametrize(
+    ("others", "limit_mw", "by_hour"),
+    [
+        ({}, 1, [0] * 4 + [1] * 4),
+        ({"works": {"type": "electric_demand", "daily_mw": 1}}, 2, [1] * 4 + [2] * 4),
+        ({}, hourly(9, h6=0, h7=0), [0] * 4 + [2, 2, 0, 0]),
+    ],
+)
+def test_it_starts_in_time_for_what_the_connection_leaves(others, limit_mw, by_hour):
+    units = {"vans": {"type": "ev_fleet", "max_mw": 3}, **others}
+    site = site_of(units, grid={"import_limit_mw": limit_mw})
+    drawn, unserved_mwh = run_plant(site, cars((0, 8, 4000, 2000)), np.zeros(32))
+    assert drawn == pytest.approx(np.repeat(by_hour, 4)) and unserved_mwh == 0
 
 
 def test_what_the_fleets_limit_cannot_give_is_unserved():

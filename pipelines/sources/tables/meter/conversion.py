@@ -108,7 +108,10 @@ def _require_convertible(channel: Channel, unit: str, series: Series) -> None:
     if not target:
         remedy = f"End the series' name with its unit, as in {series.name}_mw, in the site file."
     elif target == "share" and quantity_of(unit) in (POWER, ENERGY):
-        remedy = "Divide the mean power by the unit's peak power first."
+        remedy = (
+            "For wind or sun, name a series that ends in _mw in the site file. "
+            "Otherwise, divide the mean power by the unit's peak power first."
+        )
     raise InputError(
         f"{channel.table.origin} gives {channel.name!r} in {unit}, and '{series.name}' is "
         f"{f'in {target}' if target else 'without a unit'}. {remedy}"
