@@ -9,7 +9,7 @@ from models.optimisation.solver import Solver
 from pipelines.examples import synthetic
 from pipelines.replay.summary import replay, summarise
 from tests.support.physics import assert_physics
-from tests.support.sites import AFRR, BATTERY, DAY, TANK, daily_history, heating, site_of
+from tests.support.sites import AFRR, BATTERY, DAY, TANK, daily_history, heating, pool_of, site_of
 
 TWO_PEAKS = [20] * 6 + [120] * 3 + [20] * 8 + [150] * 3 + [20] * 4
 
@@ -42,6 +42,40 @@ def test_keys_that_cannot_bind_leave_a_days_trading_as_it_is(market, plain):
     summary, expected = summarise(replay(site, market, DAY, DAY)), summarise(plain)
     assert expected.by_item_eur["capacity"] > 0
     assert summary.by_item_eur == pytest.approx(expected.by_item_eur, abs=0.5)
+
+
+TINY = {
+    "peak charge": {"grid": {"charges": [{"name": "p", "on": "peak", "eur_per_mw_month": 0.01}]}},
+    "battery": {"units": {"tiny": BATTERY | {"power_mw": 0.001, "capacity_mwh": 0.002}}},
+    "deadline": {"units": {"tiny": {"type": "shiftable_load", "shift_mw": 1e-3, "daily_mw": 1e-3}}},
+}
+
+
+def reserve_income(journal):
+    items = summarise(journal).by_item_eur
+    return items["capacity"] + items["activation"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("addition", TINY)
+def test_a_tiny_addition_changes_a_days_trading_by_little(market, plain, addition):
+    journal = replay(boiler(**TINY[addition]), market, DAY, DAY)
+    assert reserve_income(journal) == pytest.approx(reserve_income(plain), rel=0.02)
+
+
+@pytest.mark.slow
+def test_a_battery_earns_the_same_in_three_units_or_at_two_members(market):
+    def battery(mw):
+        return {"type": "battery", "power_mw": mw, "capacity_mwh": 2 * mw, "wear_eur_per_mwh": 5}
+
+    keys = {"markets": AFRR, "forecast": {"day_ahead": "profile"}}
+    sites = (
+        site_of({"whole": battery(6)}, **keys),
+        site_of({f"part_{mw}": battery(mw) for mw in (1, 2, 3)}, **keys),
+        pool_of({f"site-{mw}": {"units": {"part": battery(mw)}} for mw in (2, 4)}, **keys),
+    )
+    whole, *split = (reserve_income(replay(site, market, DAY, DAY)) for site in sites)
+    assert split == pytest.approx([whole, whole], rel=0.02)
 
 
 def test_the_solvers_path_does_not_change_the_bids(market, plain, monkeypatch):
