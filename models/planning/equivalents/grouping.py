@@ -7,7 +7,7 @@ tiny unit nor a unit cut into parts changes the groups.
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from math import log, log1p
 
@@ -24,10 +24,13 @@ from models.units.demand import ElectricDemand, HeatDemand
 from models.units.freezer.unit import Freezer
 from models.units.heat_storage import HeatStorage
 from models.units.renewable import Renewable
+from models.units.storage import Storage
 
 # A gate's solve takes about the square of this. Units of different kinds may still exceed it.
 MOST_FLEXIBLE_UNITS = 6
-_LEAST_GAIN = 0.1**2  # a split must part half the MW from the rest by about a tenth each way
+# A split must part half the MW from the rest by about a quarter each way. Stores that differ less
+# do better with one value between them. Other units set the bids' prices, so a fortieth is enough.
+_LEAST_GAIN, _COST_EMPHASIS = 0.25**2, 10.0
 _USUAL_EUR_PER_MWH = 50.0  # against which a difference in costs is judged
 _GIVEN = (ElectricDemand, Renewable)  # what moves a meter by itself
 _NO_PHYSICS = ("investment_", "upkeep_", "fade_", "initial_share", "scale", "response_s")
@@ -63,9 +66,9 @@ def like_units(site: Site, members: Sequence[Sequence[str]]) -> list[list[str]]:
     for number, group in enumerate(members):
         for member in group:
             for name, item in _unit_items(site, by_name[member]).items():
-                items[name] = _Item(
-                    (number, item.kind), item.weight_mw, item.features, item.flexible
-                )
+                emphasis = 1 if isinstance(site.units[name], Storage) else _COST_EMPHASIS
+                features = {key: emphasis * value for key, value in item.features.items()}
+                items[name] = replace(item, kind=(number, item.kind), features=features)
     return _groups(items)
 
 

@@ -9,6 +9,7 @@ from models.optimisation.solver import Solver
 from pipelines.examples import synthetic
 from pipelines.replay.summary import replay, summarise
 from tests.support.physics import assert_physics
+from tests.support.plans import SHORT_SIGHT
 from tests.support.sites import AFRR, BATTERY, DAY, TANK, daily_history, heating, pool_of, site_of
 
 TWO_PEAKS = [20] * 6 + [120] * 3 + [20] * 8 + [150] * 3 + [20] * 4
@@ -47,7 +48,6 @@ def test_keys_that_cannot_bind_leave_a_days_trading_as_it_is(market, plain):
 TINY = {
     "peak charge": {"grid": {"charges": [{"name": "p", "on": "peak", "eur_per_mw_month": 0.01}]}},
     "battery": {"units": {"tiny": BATTERY | {"power_mw": 0.001, "capacity_mwh": 0.002}}},
-    "deadline": {"units": {"tiny": {"type": "shiftable_load", "shift_mw": 1e-3, "daily_mw": 1e-3}}},
 }
 
 
@@ -68,7 +68,7 @@ def test_a_battery_earns_the_same_in_three_units_or_at_two_members(market):
     def battery(mw):
         return {"type": "battery", "power_mw": mw, "capacity_mwh": 2 * mw, "wear_eur_per_mwh": 5}
 
-    keys = {"markets": AFRR, "forecast": {"day_ahead": "profile"}}
+    keys = {"markets": AFRR, "forecast": {"day_ahead": "profile"}, "desk": SHORT_SIGHT}
     sites = (
         site_of({"whole": battery(6)}, **keys),
         site_of({f"part_{mw}": battery(mw) for mw in (1, 2, 3)}, **keys),
