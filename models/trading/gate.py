@@ -24,10 +24,15 @@ from models.trading.capacity_bids import BidStep, supply_curves
 from models.trading.limit_prices import day_ahead_orders
 from models.trading.local_control import unplanned_mw
 from models.trading.open_auctions import OpenAuction, open_auction
+from models.trading.reasons import GateReasons
 from models.trading.rounding import round_energy
 from models.trading.strategy import Choice, Situation
 
 _STRESS_WEIGHT = 3  # one over the chance of each stress scenario, at the default of three
+
+
+def _auction_key(bid: Bid) -> str:
+    return f"{bid.market}/{'' if bid.direction in (BUY, SELL) else bid.direction}/{bid.gate}"
 
 
 class GatePlan:
@@ -81,6 +86,7 @@ class GatePlan:
         scenario_set = with_past_activation(
             planner.site, known, scenario_set, products, planner.notes
         )
+        self._profiles = scenario_set.scenarios[0].profiles
         data = self._modeller.data(shape, scenario_set, self.commitments, self.situation.state)
         impact = {key: value for o in self.openings for key, value in self._impact(o).items()}
         data = [each | impact | self._firm_balance(scenario_set, each) for each in data]
@@ -141,7 +147,20 @@ class GatePlan:
         if note:
             self.planner.notes.add(note)
         bids = self._capacity_bids(problem, solution) + self._energy_bids(problem, solution)
-        return Choice(bids, None, solution.status, solution.gap, note)
+        return Choice(self._explained(bids), None, solution.status, solution.gap, note)
+
+    def _explained(self, bids: list[Bid]) -> list[Bid]:
+        if not bids:
+            return bids
+        planner, forecast = self.planner, dict[tuple[str, int], float]()
+        for opening in self.closing:
+            prices = opening.sale.expected_price() if opening.sale else opening.price_eur
+            for period, eur in zip(opening.periods, prices.tolist(), strict=True):
+                forecast |= {(opening.auction.key, quarter): eur for quarter in period}
+        reasons = GateReasons(
+            planner.site, planner.product_set, self.commitments, self._profiles, bids
+        )
+        return [reasons.explained(bid, forecast[_auction_key(bid), bid.span.start]) for bid in bids]
 
     def _solve(self, problem: Problem) -> Solution:
         """Commitment is settled first, on the mean forecast in whole hours, where that is quick."""

@@ -16,6 +16,7 @@ from models.trading.awards import obligations_by_day
 from models.trading.energy_bids import obliged_bids, obliged_mw
 from models.trading.lateness import SeriesEnd, common_series, edges, rule_series
 from models.trading.outages import known_outages
+from models.trading.reasons import with_rolling_reasons
 from models.trading.standing import is_open, within_outages
 from models.trading.strategy import Choice, Situation, Strategy
 
@@ -69,6 +70,7 @@ class Guard:
             if market in barred and product.energy and product.energy.market == market
             for bid in obliged_bids(situation, product, ahead)
         ]
+        choice.bids = with_rolling_reasons(choice.bids, situation, self.product_set)
         now = self._clock() if self._clock else situation.moment
         if outages := known_outages(self.outages, now):
             days = {day_of(ahead) for ahead in due.values()}
@@ -120,7 +122,8 @@ class Guard:
             rule = self.product_set.rules(day_of(quarter))[market]
             for bid in sorted(curve, key=lambda bid: bid.step):
                 if mw := rule.round_down(min(bid.quantity_mw, left_mw)):
-                    kept.append(replace(bid, quantity_mw=mw))
+                    cut = f"{bid.reason} The curve is cut for a member's late data."
+                    kept.append(replace(bid, quantity_mw=mw, reason=cut if bid.reason else ""))
                     left_mw -= mw
         return kept
 

@@ -5,20 +5,30 @@ its round, and so has the key, and the id, of the first bid that the dispatch re
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 
-from models.core.notices import Outage
+from models.core.notices import Intervention, Notices, Outage
 from models.core.records import Bid
 from models.core.timeline import day_of
 from models.markets.book import ROLLING
-from models.markets.rules import BUY, DIRECTIONS, SELL, UP, Rule
+from models.markets.rules import DIRECTIONS, UP, Rule
 from models.site import Site
 from models.trading.awards import TOLERANCE_MW, Obligation, covering_mw
+from models.trading.interventions import BY_HAND as BY_HAND
+from models.trading.interventions import (
+    FOR_OUTAGE,
+    PAUSED,
+    overruled,
+    predates_outage,
+    predates_pause,
+)
 from models.trading.outages import governing
 
 WITHDRAWN = "withdrawn"
-BY_HAND, FOR_OUTAGE, NOT_AWARDED = "By hand.", "A unit is out.", "The capacity is not awarded."
+NOT_AWARDED = "The capacity is not awarded."
+STANDING = "An award obliges this bid. At the price limit, it is the last to be activated."
 SEND_MARGIN_S = 5  # to store a bid and write its file before the gate closes
 
 Round = tuple[str, str, int]  # an energy market, a direction and a quarter
@@ -55,15 +65,18 @@ class StandingBids:
     outages: Sequence[Outage]
     decided: Collection[tuple[str, int]]  # the markets and quarters that a dispatch has bid for
     resume: bool = False  # whether to place again what was withdrawn by hand
+    interventions: Sequence[Intervention] = ()
+    site_on: Callable[[date], Site] | None = None  # with the members that it has on a day
 
     def changes(self, bids: Sequence[Bid], owed: Iterable[Obligation]) -> list[Bid]:
         """The bids to place, replace or withdraw."""
         rounds = by_round(bids)
         owed_mw = {round_of(each): each.energy_bid_mw for each in owed if each.product.energy}
+        notices = Notices(self.outages, interventions=self.interventions)
         changed = [
-            withdrawn(bid, FOR_OUTAGE)
-            for bid in bids
-            if bid.gate != ROLLING and self._offers_lost_capacity(bid)
+            withdrawn(bid, reason)
+            for bid, reason in overruled(bids, notices, self.site_on or (lambda _: self.site))
+            if is_open(bid.gate_closure, self.now)
         ]
         for key in sorted({*rounds, *owed_mw}):
             rule = self.site.rule_book.on(day_of(key[2]))[key[0]]
@@ -71,41 +84,34 @@ class StandingBids:
                 changed += self._round_changes(rule, key, rounds[key], owed_mw.get(key))
         return changed
 
-    def _offers_lost_capacity(self, bid: Bid) -> bool:
-        is_offer = bid.stands and bid.direction not in (BUY, SELL)
-        return is_offer and is_open(bid.gate_closure, self.now) and self._predates_outage(bid)
-
-    def _predates_outage(self, bid: Bid) -> bool:
-        down = (outage for quarter in bid.span for outage in governing(self.outages, quarter))
-        # Within one second, a dispatch stamps its bids after the outages that it knows of.
-        same_second = bid.gate == ROLLING
-        return any(outage.known_at + same_second > bid.submitted_at for outage in down)
-
     def _round_changes(
         self, rule: Rule, key: Round, placed: list[Bid], owed_mw: float | None
     ) -> list[Bid]:
         standing = [bid for bid in placed if bid.stands]
         if not standing and not self.resume and any(b.status_reason == BY_HAND for b in placed):
             return []
-        if (key[0], key[2]) in self.decided and not any(map(self._predates_outage, standing)):
+        is_paused = any(predates_pause(bid, self.interventions) for bid in standing)
+        is_outdated = is_paused or any(predates_outage(bid, self.outages) for bid in standing)
+        if (key[0], key[2]) in self.decided and not is_outdated:
             # The dispatch's own bids stay, and are topped up if the award has grown.
             short_mw = (owed_mw or 0) - sum(bid.quantity_mw for bid in standing)
             step = max((bid.step + 1 for bid in standing), default=0)
             is_short = short_mw > TOLERANCE_MW
             return [self._bid(rule, key, covering_mw(rule, short_mw), step)] if is_short else []
         wanted = [self._bid(rule, key, owed_mw, 0)] if owed_mw else []
-        is_down = bool(governing(self.outages, key[2]))
+        reason = FOR_OUTAGE if governing(self.outages, key[2]) else NOT_AWARDED
+        reason = PAUSED if is_paused and (key[0], key[2]) in self.decided else reason
         return [bid for bid in wanted if _terms(bid) not in map(_terms, standing)] + [
-            withdrawn(bid, FOR_OUTAGE if is_down else NOT_AWARDED)
-            for bid in standing
-            if bid.step or not wanted
+            withdrawn(bid, reason) for bid in standing if bid.step or not wanted
         ]
 
     def _bid(self, rule: Rule, key: Round, mw: float, step: int) -> Bid:
         market, direction, quarter = key
         price = rule.price_limit_eur if direction == UP else -rule.price_limit_eur
         span, closure = range(quarter, quarter + 1), rule.rolling_closure(quarter)
-        return Bid(market, direction, span, mw, price, ROLLING, self.now, closure, step)
+        return Bid(
+            market, direction, span, mw, price, ROLLING, self.now, closure, step, reason=STANDING
+        )
 
 
 def _terms(bid: Bid) -> tuple[int, float, float | None]:

@@ -7,7 +7,6 @@ from typing import Protocol
 
 from models.core.history import Known
 from models.core.records import Bid, Instruction, PlantState
-from models.core.timeline import day_of
 from models.markets.book import BidBook
 from models.markets.products import ProductSet
 
@@ -45,16 +44,3 @@ class Strategy(Protocol):
 
     def control(self, situation: Situation, due: Mapping[str, int]) -> Choice:
         """The set-points for `start`, and bids in each rolling market for the quarter now due."""
-
-
-class ByDay:
-    """Leaves each decision to the strategy for its delivery day."""
-
-    def __init__(self, strategy_on: Callable[[date], Strategy], today: date) -> None:
-        self._strategy_on, self.product_set = strategy_on, strategy_on(today).product_set
-
-    def bid(self, situation: Situation, day: date, gate: str) -> Choice:
-        return self._strategy_on(day).bid(situation, day, gate)
-
-    def control(self, situation: Situation, due: Mapping[str, int]) -> Choice:
-        return self._strategy_on(day_of(situation.start)).control(situation, due)

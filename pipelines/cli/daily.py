@@ -1,4 +1,4 @@
-"""`flexdesk forecast`, `bid`, `dispatch`, `outage`, `withdraw` and `settle`"""
+"""The daily commands, from `flexdesk forecast` to `settle`, and those that overrule them."""
 
 import os
 from collections.abc import Callable
@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from models.site import Site
     from pipelines.live.live_run import DeskReport
     from pipelines.workspace import Workspace
+
+Reason = Annotated[str, typer.Option(metavar="TEXT", help="Why. It is kept with the time.")]
+Market = Annotated[str | None, typer.Option(metavar="M", help="Default: all but day-ahead.")]
 
 
 def _open(home: Path | None, name: str) -> tuple["Workspace", "Site", int]:
@@ -86,11 +89,40 @@ def bid(
         typer.Option(metavar="G", help="One gate, such as day_ahead. Default: all that are due."),
     ] = None,
     home: Home = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show the bids and their reasons. Store nothing.")
+    ] = False,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Bid again at a gate that is still open.")
+    ] = False,
+    reason: Reason = "",
 ) -> None:
     """Bid capacity and day-ahead energy for a delivery day."""
     from pipelines.steps import bid as step
+    from pipelines.steps.intervene import replace_bids
 
-    _run(home, site, lambda workspace, chosen, now: step.bid(workspace, chosen, day, now, gate))
+    if dry_run:
+        _preview(home, site, day, gate)
+    elif replace:
+        _run(home, site, lambda w, chosen, now: replace_bids(w, chosen, day, now, gate, reason))
+    else:
+        _run(home, site, lambda w, chosen, now: step.bid(w, chosen, day, now, gate))
+
+
+def _preview(home: Path | None, name: str, day: date, gate: str | None) -> None:
+    from pipelines.cli import views
+    from pipelines.live.membership import trading_site
+    from pipelines.steps.intervene import preview
+    from pipelines.workspace import clock
+
+    site, faults = trading_site(workspace := open_workspace(home), name)
+    for fault in faults:
+        warn(fault)
+    report = preview(workspace, site, day, clock.now(), gate)
+    views.show_reasons(report.bids)
+    views.show_desk(site, report)
+    if report.refusal:
+        raise FlexdeskError(report.refusal)
 
 
 def dispatch(
@@ -138,11 +170,50 @@ def outage(
     _run(home, site, step)
 
 
-def withdraw(site: SiteName, home: Home = None) -> None:
-    """Withdraw the energy bids whose gate is still open."""
+def withdraw(
+    site: SiteName,
+    home: Home = None,
+    day: Annotated[
+        date | None, day_option("--day", "Withdraw this delivery day's bids at a daily gate.")
+    ] = None,
+    gate: Annotated[
+        str | None, typer.Option(metavar="G", help="With --day. Default: all that are still open.")
+    ] = None,
+    reason: Reason = "",
+) -> None:
+    """Withdraw the energy bids, or a daily gate's, while their gate is open."""
     from pipelines.steps import dispatch as step
+    from pipelines.steps.intervene import withdraw_gate
 
-    _run(home, site, step.withdraw)
+    if day is not None:
+        _run(home, site, lambda w, chosen, now: withdraw_gate(w, chosen, day, now, gate, reason))
+    elif gate is not None:
+        raise InputError("--gate needs --day, the delivery day.")
+    else:
+        _run(home, site, lambda w, chosen, now: step.withdraw(w, chosen, now, reason))
+
+
+def pause(
+    site: SiteName,
+    market: Market = None,
+    until: Annotated[
+        int | None,
+        typer.Option(parser=parse_time, metavar="T", help="Default: until it is resumed."),
+    ] = None,
+    reason: Reason = "",
+    home: Home = None,
+) -> None:
+    """Offer nothing new in a site's markets. Awards are still met."""
+    from pipelines.steps import intervene
+
+    _run(home, site, lambda w, chosen, now: intervene.pause(w, chosen, now, market, until, reason))
+
+
+def resume(site: SiteName, market: Market = None, reason: Reason = "", home: Home = None) -> None:
+    """End a pause."""
+    from pipelines.steps import intervene
+
+    _run(home, site, lambda w, chosen, now: intervene.resume(w, chosen, now, market, reason))
 
 
 def settle(

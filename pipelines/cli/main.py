@@ -46,6 +46,8 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "dispatch": daily.dispatch,
     "outage": daily.outage,
     "withdraw": daily.withdraw,
+    "pause": daily.pause,
+    "resume": daily.resume,
     "settle": daily.settle,
     "status": status.status,
     "ui": ui.ui,

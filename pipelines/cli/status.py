@@ -94,6 +94,8 @@ def _show_site(site: "SiteStatus", now: int) -> None:
             say(f"Storage '{store.unit}': {store.level_mwh:.4g}{size} MWh at {shown(store.at)}.")
     for outage in site.outages:
         say(f"Outage: {outage}")
+    for pause in site.pauses:
+        say(f"Pause: {pause}")
     say(f"Late data: {' '.join(site.late_data) or 'none.'}")
     _show_month(site)
 

@@ -137,3 +137,13 @@ def show_desk(site: Site, report: DeskReport) -> None:
     for alarm in report.alarms:
         if alarm.message not in report.refusal and alarm.message not in report.remarks:
             warn(f"Alarm: {alarm.message}")
+
+
+def show_reasons(bids: Sequence[Bid]) -> None:
+    for bid in sorted(
+        bids, key=lambda b: (b.gate_closure, b.market, b.direction, b.span[0], b.step)
+    ):
+        price = "any price" if bid.price_eur is None else f"{bid.price_eur:,.2f} EUR"
+        terms = f"{bid.market} {bid.direction}, {bid.quantity_mw:g} MW at {price}"
+        say(f"{shown(bid.span.start * QUARTER_S)}  {terms}. {bid.reason}".rstrip())
+    say()

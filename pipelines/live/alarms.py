@@ -80,7 +80,7 @@ def queue_alarms(workspace: Workspace, events: Iterable[Event]) -> list[Event]:
     """Store the events, and return those whose message is new. `raise_alarms` posts them."""
     events = list(events)
     new = workspace.warehouse.add_events(events) if events else []
-    if new and os.environ.get(WEBHOOK_VARIABLE):
+    if new and _webhook(workspace):
         with _backlog(workspace) as path:
             alarms = [*read_json(path, []), *map(_payload, new)]
             write_json(path, alarms[-_MOST_UNSENT:])
@@ -90,9 +90,13 @@ def queue_alarms(workspace: Workspace, events: Iterable[Event]) -> list[Event]:
 def raise_alarms(workspace: Workspace, events: Iterable[Event]) -> list[Event]:
     """Store the events, and post and return those whose message is new."""
     new = queue_alarms(workspace, events)
-    if url := os.environ.get(WEBHOOK_VARIABLE):
+    if url := _webhook(workspace):
         _post_backlog(workspace, url)
     return new
+
+
+def _webhook(workspace: Workspace) -> str:
+    return "" if workspace.is_scratch else os.environ.get(WEBHOOK_VARIABLE, "")
 
 
 def _payload(event: Event) -> dict[str, Any]:

@@ -12,16 +12,14 @@ from models.core.history import History, Known, plain_name
 from models.core.labels import Label, LabelKind
 from models.core.records import Bid, Decision, Instruction, Journal, Statement
 from models.core.timeline import FOREVER, QUARTER_S, day_of, days_span, each_day
-from models.markets.book import ROLLING
 from models.markets.products import ProductSet
 from models.markets.rules import Gate
 from models.site import Site
 from models.trading.guard import MISSED, Guard
 from models.trading.lateness import paper_limit
-from models.trading.outages import OutageAware, affecting, with_outages
+from models.trading.outages import affecting, with_outages
 from models.trading.reported import stale_members, stale_telemetry, with_reported_prices
-from models.trading.standing import is_open
-from models.trading.strategy import ByDay, Strategy
+from models.trading.standing import WITHDRAWN, is_open
 from pipelines.live.alarms import alarm, alarms_of, queue_alarms, raise_alarms
 from pipelines.live.gate_queue import GateKey, GateQueue
 from pipelines.live.incoming import inbox
@@ -31,11 +29,13 @@ from pipelines.live.monitoring.deviations import meter_alarms, unreported_alarms
 from pipelines.live.monitoring.heartbeat import Heartbeat
 from pipelines.live.monitoring.risks import outage_alarms
 from pipelines.live.outgoing import outbox
-from pipelines.live.outgoing.cover import change_alarms, cover_awards
+from pipelines.live.outgoing.cover import change_alarms, cover_awards, withdrawal_alarms
 from pipelines.live.outgoing.decision_files import bids_of, closure, is_of, write_bids
 from pipelines.live.outgoing.open_bids import OpenBids
 from pipelines.live.outgoing.plant_files import PlantFiles
+from pipelines.live.overrides import Overrides
 from pipelines.live.peak_memory import recall_meter
+from pipelines.live.strategies import DeskStrategy
 from pipelines.replay.alone import PaperAlone
 from pipelines.replay.engine import DISPATCH, Replay, history_span, with_markets_of
 from pipelines.replay.live_world import LiveWorld
@@ -90,6 +90,7 @@ class DeskCall:
         )
         self._alone: list[AloneDay] = []
         self._open_bids = OpenBids(workspace, run, self.past)
+        self._overrides = Overrides(run.site, self._notices, self.past, self.queued, now)
         self._revised, self._new = Journal(), Journal()
         self._unwritten: list[Decision] = []
         self._last, self._dispatching = last, dispatching
@@ -119,9 +120,11 @@ class DeskCall:
             self._cover_awards(self._world)
             self._revised = self._world.bring_up_to_date(self.past, self.is_over(self._last))
         else:
+            self._overrides.withdraw_on_paper(self.past.bids, self.roster.on)
             self.alarms += change_alarms(site, self.past, [], outages, self.now, self.roster.on)
+        past = self._overrides.undecided()
         self.replay = Replay(
-            *(with_outages(site, outages), history, self._run.strategy, self.past),
+            *(with_outages(site, outages), history, self._run.strategy, past),
             *(workspace.model_store, self._world),
         )
         if isinstance(self.replay.world, SimulatedWorld):
@@ -131,7 +134,9 @@ class DeskCall:
             workspace, self.site, self.replay, self._notices, self.now, self.roster.on
         )
         self.replay.strategy = self._guard = self._guarded(history.latest())
-        self.taken = {(day_of(d.quarter), d.event) for d in self.past.decisions}
+        self.taken = {(day_of(d.quarter), d.event) for d in past.decisions}
+        self.queued |= set(self._overrides.to_replace)
+        self.replay.moved_gates |= self._overrides.to_replace
 
     def _plant(self, site: Site) -> Site:
         return with_markets_of(with_outages(site, self._notices.outages), self.past.bids)
@@ -140,18 +145,11 @@ class DeskCall:
         return self._plant(self.roster.on(day))
 
     def _guarded(self, known: Known) -> Guard:
-        """The strategy for each day's members and outages, behind the safety rules."""
-        clock, outages = self.clock if self.is_live else None, self._notices.outages
-        made = {} if outages else {self._everyone.portfolio.members: self.replay.strategy}
-
-        def strategy_on(day: date) -> Strategy:
-            site, make = self.roster.on(day), self.replay.strategy_for
-            if (members := site.portfolio.members) not in made:
-                made[members] = OutageAware(make, site, outages, clock) if outages else make(site)
-            return made[members]
-
-        guard = Guard(ByDay(strategy_on, self._last), self.site, clock)
-        guard.outages, guard.scheduled = outages, self._plant_files.scheduled
+        """The strategy, behind the safety rules."""
+        clock = self.clock if self.is_live else None
+        strategy = DeskStrategy(self.replay, self.roster.on, self._notices, self.past.bids, clock)
+        guard = Guard(strategy, self.site, clock)
+        guard.outages, guard.scheduled = self._notices.outages, self._plant_files.scheduled
         guard.site_on = self.roster.on
         if self.is_live:
             site = self.roster.over({self.today, max(self.today, self._last)})
@@ -167,7 +165,7 @@ class DeskCall:
         world.clear(self.past.bids)
         is_new = not any((d.event, d.quarter) == (DISPATCH, present) for d in self.past.decisions)
         # A bid is later than what it replaces, and than any outage that it allows for.
-        times = [bid.submitted_at for bid in self.past.bids if bid.gate == ROLLING]
+        times = [bid.submitted_at for bid in self.past.bids]
         self._follow([*times, *(outage.known_at for outage in outages)])
         moment = self.clock()
         files, raised = cover_awards(
@@ -177,6 +175,7 @@ class DeskCall:
             moment,
             self._dispatching and is_new,
             self.roster.on,
+            self._notices.interventions,
         )
         self._follow([moment] if files else [])
         self.report.files += files
@@ -246,6 +245,7 @@ class DeskCall:
             if gate_moment <= min(moment, self.limit()[0]):
                 self.replay.bid(day, name)
                 self.taken.add((day, name))
+                self._withdraw_on_paper(day)
         limit, series = self.limit()
         if dispatch:
             self.replay.advance(min(moment, limit))
@@ -258,6 +258,12 @@ class DeskCall:
             )
         return not held
 
+    def _withdraw_on_paper(self, day: date) -> None:
+        """A paper desk may reach a gate only after its bids have been overruled."""
+        bids = [] if self.is_live else self.replay.book.daily_bids(day)
+        for bid in self._overrides.withdraw_on_paper(bids, self.roster.on):
+            self.replay.book.note_result(bid)
+
     def compare_alone(self, statement: Statement) -> None:
         """Work out what each member would have netted alone on a day that is settled in full."""
         if statement.shares and not statement.missing:
@@ -267,6 +273,11 @@ class DeskCall:
     def store(self) -> Journal:
         """Save what is new. Returns the whole run around these days."""
         new = self.replay.take()
+        # The old bids go first, so that no MW is ever offered twice.
+        if old := self._overrides.superseded(new):
+            self.report.files += self._open_bids.send(
+                old, self.clock() if self.is_live else old[0].result_at or self.now
+            )
         new.decisions = [self._truthful(decision, new.bids) for decision in new.decisions]
         new.instructions = [i for i in new.instructions if not isnan(i.setpoint_mw)]
         deliveries = {d.quarter: d for d in (*self._revised.deliveries, *new.deliveries)}
@@ -287,7 +298,9 @@ class DeskCall:
         self._new = new
         return Journal(
             list(bids.values()),
-            self.past.decisions + new.decisions,
+            list(
+                {(d.event, d.quarter): d for d in (*self.past.decisions, *new.decisions)}.values()
+            ),
             self.past.instructions + new.instructions,
             list({d.quarter: d for d in (*self.past.deliveries, *new.deliveries)}.values()),
         )
@@ -313,9 +326,11 @@ class DeskCall:
             if decision.status != MISSED and not too_late:
                 report.files += self._write(decision, bids, orders, decision in fresh)
             if decision in asked:
-                report.bids += bids
+                report.bids += [bid for bid in bids if bid.status != WITHDRAWN]
                 report.instructions += orders
         report.decisions = asked
+        report.files += self._overrides.write_withdrawals(self._workspace)
+        self.alarms += withdrawal_alarms(self.site, self._overrides.withdrawn, self.now)
         noteworthy = replace(self._new, decisions=list(dict.fromkeys(self._new.decisions + asked)))
         self.alarms += alarms_of(self.site, noteworthy, self.now)
         if self.is_live:
@@ -333,7 +348,7 @@ class DeskCall:
         is_new = fresh or decision in self._unwritten
         files = write_bids(self._workspace, self.site, decision, bids, is_new)
         if self.is_live:
-            self._open_bids.tick_off(outbox.bid_file(self._workspace, self.site, decision))
+            self._open_bids.tick_off(outbox.bid_file(self._workspace, self.site, decision, bids))
         return files
 
     def schedule(self) -> None:

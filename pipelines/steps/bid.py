@@ -4,6 +4,7 @@ from datetime import date, timedelta
 
 from models.core.errors import InputError, suggest
 from models.core.labels import Label, LabelKind
+from models.core.records import Bid, Decision
 from models.core.timeline import QUARTER_S, day_span
 from models.markets.rules import Gate
 from models.site import Site
@@ -11,6 +12,7 @@ from models.trading.guard import MISSED
 from pipelines.live.alarms import alarm
 from pipelines.live.desk import DeskCall, closed_gate, open_desk
 from pipelines.live.live_run import DeskReport
+from pipelines.live.outgoing.decision_files import bids_of
 from pipelines.replay.needs import require_data
 from pipelines.workspace import Workspace
 from pipelines.workspace.clock import shown
@@ -34,6 +36,7 @@ def bid(
             raise InputError(desk.conflict)
         gates = _chosen(desk, day, gate)
         untaken = [each for each in gates if (day, each.name) not in desk.taken | desk.queued]
+        earlier = [each for each in gates if (day, each.name) in desk.taken]
         if desk.is_over(day) and not desk.is_live:
             _call_replay(desk, day, untaken)
         else:
@@ -44,7 +47,24 @@ def bid(
         taken = {d.event: d for d in journal.decisions if d.quarter == start}
         report = desk.announce(journal, [taken[each.name] for each in gates if each.name in taken])
         _explain(desk, day, gates, {name: decision.status for name, decision in taken.items()})
+        report.remarks += (
+            _stands(desk, day, each, taken[each.name], journal.bids)
+            for each in earlier
+            if taken[each.name].status != MISSED
+        )
     return report
+
+
+def _stands(desk: DeskCall, day: date, gate: Gate, decision: Decision, bids: list[Bid]) -> str:
+    own = bids_of(decision, bids)
+    gone = sum(not each.stands for each in own)
+    fate = (
+        f"{gone} of its {len(own)} bids were withdrawn or rejected" if gone else "those bids stand"
+    )
+    said = f"The gate '{gate.name}' was bid at {shown(decision.decided_at)}, and {fate}."
+    if gate.closure(day) <= desk.now:
+        return said
+    return f"{said} Later edits and data do not change them. To bid again, add --replace."
 
 
 def _chosen(desk: DeskCall, day: date, name: str | None) -> list[Gate]:

@@ -1,10 +1,11 @@
 """Each quarter-hour: reports in; set-points, energy bids and the schedule out."""
 
 from models.core.errors import InputError
-from models.core.notices import Outage
+from models.core.notices import Intervention, Notices, Outage
 from models.core.timeline import QUARTER_S, day_of
 from models.markets.book import ROLLING
 from models.site import Site
+from models.trading.interventions import WITHDRAW
 from models.trading.standing import BY_HAND, withdrawn
 from pipelines.live.alarms import queue_alarms, raise_alarms
 from pipelines.live.desk import open_desk
@@ -79,7 +80,7 @@ def declare_outage(
     return report
 
 
-def withdraw(workspace: Workspace, site: Site, now: int) -> DeskReport:
+def withdraw(workspace: Workspace, site: Site, now: int, reason: str = "") -> DeskReport:
     """Take back every energy bid whose gate is still open, the standing ones too."""
     report, today = DeskReport(), day_of(now // QUARTER_S)
     try:
@@ -91,6 +92,8 @@ def withdraw(workspace: Workspace, site: Site, now: int) -> DeskReport:
                 report.remarks.append("No energy bid has a gate that is still open.")
                 return report
             moment = max(now, *(min(bid.submitted_at + 1, now + 60) for bid in changes))
+            made = Intervention(WITHDRAW, now, reason, gate=ROLLING)
+            workspace.warehouse.add_notices(site.name, Notices(interventions=[made]))
             outages = workspace.warehouse.notices(run.site, now).outages
             alarms = change_alarms(
                 run.site, journal, changes, outages, now, Roster(workspace, run.site, now).on

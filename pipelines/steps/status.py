@@ -62,6 +62,7 @@ class SiteStatus:
     problems: list[str]  # what needs a person, besides alarms
     is_trading: bool = True  # False for a paper site that has only backtests and replayed days
     members: list[str] = field(default_factory=list)
+    pauses: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -170,6 +171,7 @@ def _site_status(workspace: Workspace, site: Site, now: int) -> tuple[SiteStatus
         problems=[each.message for each in concerns if each.is_urgent],
         is_trading=is_trading,
         members=list(site.portfolio.members),
+        pauses=risks.pauses,
     ), concerns
 
 
@@ -178,6 +180,7 @@ def _risk_concerns(site: Site, risks: Risks) -> Iterator[Concern]:
         kind = NO_ENERGY_BID if line in risks.bare else AWARD_AT_RISK
         yield concern(kind, site.name, line, unit=risks.units.get(line, "UNIT"))
     yield from (concern("inbox", site.name, line) for line in risks.reports)
+    yield from (concern("pause", site.name, line, is_urgent=False) for line in risks.pauses)
     for line in risks.outages:
         if line in risks.units:
             yield concern(OUTAGE, site.name, line, is_urgent=False, unit=risks.units[line])

@@ -35,6 +35,8 @@ def check_name(kind: str, name: str) -> str:
 
 
 class Workspace:
+    is_scratch = False  # if so, nothing in it may reach the outside
+
     def __init__(self, home: Path | str | None = None) -> None:
         chosen = home or os.environ.get("FLEXDESK_HOME") or "workspace"
         self.home = Path(chosen).expanduser().resolve()

@@ -44,6 +44,12 @@ _REMEDIES: dict[str, tuple[str, str, str]] = {
     "inbox": ("A report was rejected", "Put a corrected file in the site's inbox, then:", _INBOX),
     "unreported": ("A result is unreported", "Put the awards in the site's inbox, then:", _INBOX),
     "site_file": ("A site file is wrong", "Mend the file, then check it.", "check"),
+    "pause": ("A market is paused", "To offer there again:", "resume {site}"),
+    "withdrawn": (
+        "Bids were withdrawn",
+        "While their gate is open, bid again with what is left.",
+        "bid {site} --day DAY --replace",
+    ),
     "member": ("A member cannot take part", "Mend its file or its data, then check.", "check"),
     "uncertain": (
         "A bid may be out",

@@ -7,11 +7,12 @@ from datetime import timedelta
 from itertools import groupby
 
 from models.core.history import qualified, unqualified
-from models.core.notices import Dispute, Outage
+from models.core.notices import Dispute, Intervention, Outage
 from models.core.records import Bid, Journal
 from models.core.timeline import QUARTER_S, day_of
 from models.site import Site
 from models.trading.awards import TOLERANCE_MW, Obligation, obligations_by_day
+from models.trading.interventions import pauses_in_force
 from models.trading.outages import governing
 from models.trading.reported import costly_disputes
 from models.trading.standing import by_round, round_of
@@ -34,6 +35,7 @@ class Risks:
     reports: list[str] = field(default_factory=list)  # rejected, and not yet corrected
     bare: list[str] = field(default_factory=list)  # those of `awards` without their energy bid
     units: dict[str, str] = field(default_factory=dict)  # by sentence, the unit that is out
+    pauses: list[str] = field(default_factory=list)  # in force, one for each market
 
 
 def open_risks(workspace: Workspace, site: Site, now: int, journal: Journal | None = None) -> Risks:
@@ -54,7 +56,9 @@ def open_risks(workspace: Workspace, site: Site, now: int, journal: Journal | No
     units = {line: o.unit for line in awards for o in down.values() if _state(o) in line}
     units |= {line: outage.unit for line, outage in down.items()}
     disputes = costly_disputes(site, notices.disputes) if site.mode == "live" else []
-    return Risks(list(current), awards + bare, _uncorrected(disputes), bare, units)
+    paused = pauses_in_force(notices.interventions, site.markets, now)
+    pauses = [describe_pause(market, pause) for market, pause in paused.items()]
+    return Risks(list(current), awards + bare, _uncorrected(disputes), bare, units, pauses)
 
 
 def _uncorrected(disputes: Iterable[Dispute]) -> list[str]:
@@ -73,6 +77,11 @@ def describe(outage: Outage) -> str:
     period = f"from {shown(outage.start)}" + f" {until}" * bool(outage.end or outage.available < 1)
     reason = f" {outage.reason}" if outage.reason else ""
     return f"{_state(outage)} {period}, as declared at {shown(outage.declared_at)}.{reason}"
+
+
+def describe_pause(subject: str, pause: Intervention) -> str:
+    until = f"until {shown(pause.end)}" if pause.end else "until it is resumed"
+    return f"{subject} is paused from {shown(pause.made_at)} {until}. {pause.reason}".strip()
 
 
 def _state(outage: Outage) -> str:

@@ -4,11 +4,14 @@ from collections.abc import Callable, Sequence
 from datetime import date
 from pathlib import Path
 
-from models.core.notices import Outage
+from models.core.notices import Intervention, Outage
 from models.core.records import Bid, Journal
 from models.core.timeline import QUARTER_S, day_of
+from models.markets.book import ROLLING
+from models.markets.rules import BUY, SELL
 from models.site import Site
 from models.trading.awards import obligations_by_day
+from models.trading.interventions import FOR_OUTAGE, predates_outage
 from models.trading.standing import StandingBids
 from pipelines.live import cim
 from pipelines.live.alarms import alarm, queue_alarms
@@ -28,6 +31,7 @@ def cover_awards(
     now: int,
     resume: bool = False,
     site_on: SiteOn | None = None,
+    interventions: Sequence[Intervention] = (),
 ) -> tuple[list[Path], list[Event]]:
     """Place and withdraw a live site's standing bids. Returns the files, and the new alarms.
 
@@ -36,7 +40,8 @@ def cover_awards(
     site, journal = open_bids.site, open_bids.journal
     decided = {(decision.event, decision.quarter) for decision in journal.decisions}
     owed = obligations_by_day(site_on or (lambda _: site), journal.bids, outages, now)
-    changes = StandingBids(site, now, outages, decided, resume).changes(journal.bids, owed)
+    standing = StandingBids(site, now, outages, decided, resume, interventions, site_on)
+    changes = standing.changes(journal.bids, owed)
     files, renamed = open_bids.renamed(now)
     unanswered = open_bids.unanswered(now)
     again = (*unanswered, *renamed, *open_bids.uncertain(now))
@@ -77,7 +82,20 @@ def change_alarms(
         alarms += [
             alarm(site, now, "no_energy_bid", m) for m in without_energy_bid(owed, bids, now)
         ]
-    gone = [bid for bid in changes if not bid.stands]
+    orders = (b for b in bids if b.stands and b.gate != ROLLING and b.direction in (BUY, SELL))
+    outdated = (b for b in orders if now < b.gate_closure and predates_outage(b, outages))
+    for day, gate in sorted({(day_of(bid.span.start), bid.gate) for bid in outdated}):
+        message = (
+            f"The orders at '{gate}' for {day} were made before an outage, and stand. The gate is "
+            f"still open: flexdesk bid {site.name} --day {day} --replace"
+        )
+        alarms.append(alarm(site, now, "outdated", message))
+    return alarms + withdrawal_alarms(site, changes, now)
+
+
+def withdrawal_alarms(site: Site, changes: Sequence[Bid], now: int) -> list[Event]:
+    """Capacity that an outage took off the market needs a person, who can offer what is left."""
+    gone, alarms = [bid for bid in changes if not bid.stands], []
     for market, reason in sorted({(bid.market, bid.status_reason) for bid in gone}):
         spans = [bid.span for bid in gone if (bid.market, bid.status_reason) == (market, reason)]
         start, end = min(span.start for span in spans), max(span.stop for span in spans)
@@ -85,5 +103,11 @@ def change_alarms(
             f"{market} bids from {shown(start * QUARTER_S)} to {shown(end * QUARTER_S)} were "
             f"withdrawn at {shown(now)}. {reason}"
         )
-        alarms.append(alarm(site, now, "withdrawn", message, "warning"))
+        if reason == FOR_OUTAGE and market not in site.rule_book.rolling_markets:
+            message += (
+                f" To offer what is left: flexdesk bid {site.name} --day {day_of(start)} --replace"
+            )
+            alarms.append(alarm(site, now, "withdrawn", message))
+        else:
+            alarms.append(alarm(site, now, "withdrawn", message, "warning"))
     return alarms

@@ -17,8 +17,13 @@ def is_of(bid: Bid, decision: Decision) -> bool:
 
 
 def bids_of(decision: Decision, bids: list[Bid]) -> list[Bid]:
-    """Without a round's energy bids that were withdrawn or rejected since."""
-    return [bid for bid in bids if is_of(bid, decision) and (bid.stands or bid.gate != ROLLING)]
+    """Without a round's energy bids that no longer stand, or a daily gate's earlier version."""
+    own = (bid for bid in bids if is_of(bid, decision))
+    return [
+        bid
+        for bid in own
+        if (bid.stands if bid.gate == ROLLING else bid.submitted_at >= decision.decided_at)
+    ]
 
 
 def closure(site: Site, decision: Decision) -> int:

@@ -64,7 +64,7 @@ class OpenBids:
         """Call this before new decisions are stored with their bids."""
         self._log.add_pending(
             [
-                self._pending(outbox.bid_file(self._workspace, self.site, d), d.event, bids)
+                self._pending(outbox.bid_file(self._workspace, self.site, d, bids), d.event, bids)
                 for d, bids in decisions
                 if bids
             ]
@@ -172,7 +172,9 @@ class OpenBids:
         for decision in self.journal.decisions:
             same = decision.quarter == file.quarter
             same = same if is_rolling else day_of(decision.quarter) == day_of(file.quarter)
-            if same and decision.event == file.event:
+            # An earlier decision at that gate is not the one that the file was to report.
+            is_older = not is_rolling and self.stored.keys().isdisjoint(file.earlier)
+            if same and decision.event == file.event and not is_older:
                 return decision
         return None
 

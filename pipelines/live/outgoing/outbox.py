@@ -60,7 +60,7 @@ def write(
         return [_put(path, _csv(_SETPOINT_COLUMNS, rows))]
     if not bids and not _is_daily(site, decision):
         return []
-    path = bid_file(workspace, site, decision)
+    path = bid_file(workspace, site, decision, bids)
     return write_bids(workspace, site, path, bids, degraded, overwrite)
 
 
@@ -125,8 +125,13 @@ def is_degraded(decision: Decision) -> bool:
     return decision.status in ("degraded", "fallback")
 
 
-def bid_file(workspace: Workspace, site: Site, decision: Decision) -> Path:
+def bid_file(
+    workspace: Workspace, site: Site, decision: Decision, bids: Sequence[Bid] = ()
+) -> Path:
+    """Bids that replace others get a new name, since a sender may skip one that it has seen."""
     name = _safe(decision.event)
+    if any(bid.version for bid in bids):
+        name += f"-{to_datetime(decision.decided_at):%Y%m%dT%H%M%SZ}"
     if not _is_daily(site, decision):
         name += f"-{_stamp(decision.quarter * QUARTER_S)}"
     return _folder(workspace, site, decision.quarter) / f"{name}.csv"
