@@ -78,12 +78,12 @@ def _asset(
         site, day = site_and_day(context)
         with explained():
             outcome = run_step(workspace, step, site, day, clock.now(), gate)
-            metadata = outcome.metadata | page_link(site, day)
+            metadata = page_link(site, day)
             if step == Step.BID:
                 metadata |= table_metadata(bid_table(workspace, site, day, clock.now()))
             observe_awards(context, site, award_tables(workspace, step, site, day, clock.now()))
         results = [alarms_result(spec.key.to_user_string(), outcome)] if checks else []
-        return dg.MaterializeResult(metadata=metadata, check_results=results)
+        return dg.MaterializeResult(metadata=metadata | outcome.metadata, check_results=results)
 
     def at_gate(context: dg.AssetExecutionContext, config: GateConfig) -> dg.MaterializeResult:
         return run(context, config.gate)

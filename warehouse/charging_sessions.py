@@ -97,6 +97,10 @@ def with_quiet_hours(session: Session, site: str, versions: pa.Table) -> pa.Tabl
     return versions
 
 
+def sites(session: Session) -> set[str]:
+    return {site for (site,) in session.execute(f"SELECT DISTINCT site FROM {TABLE}").fetchall()}
+
+
 def tracks(session: Session, site: str, span: range) -> dict[str, SessionTrack]:
     """The sessions that overlap a span, under each fleet's `sessions_key`."""
     return {

@@ -1,16 +1,18 @@
 """Series of a quarter or longer: the current values, and the versions that they superseded."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace as with_fields
 from datetime import time
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from models.core.history import Track
+from models.core.history import Track, qualified, site_series
 from models.core.timeline import QUARTER_S
 from models.markets.series import WIND_SOLAR, Series, first_known, market_series, own_series
+from warehouse import charging_sessions
 from warehouse.batch import DEMO
 from warehouse.charging_sessions import with_quiet_hours
 from warehouse.intervals import as_quarters, rejoin, slots_of, split
@@ -75,21 +77,44 @@ def drop_demo_data(session: Session, kind: str, owner: str) -> bool:
 
 
 def read_versions(session: Session, kind: str, owner: str, span: range) -> pa.Table:
+    versions = _versions(session, kind, [owner], span).drop_columns("owner")
+    return with_quiet_hours(session, owner, versions) if kind == "site" else versions
+
+
+def own_tracks(session: Session, owners: Mapping[str, str], span: range) -> dict[str, Track]:
+    """Sites' series and sessions, each qualified by its owner's name as a member.
+
+    They are read together, since a query for each member would take a portfolio seconds.
+    """
+    together, found = _versions(session, "site", list(owners), span), {}
+    with_cars = charging_sessions.sites(session)
+    for owner, member in owners.items():
+        versions = together.filter(pc.equal(together["owner"], owner)).drop_columns("owner")
+        own: dict[str, Track] = {}
+        if owner in with_cars:
+            versions = with_quiet_hours(session, owner, versions)
+            own = dict(charging_sessions.tracks(session, owner, span))
+        for name, track in [*own.items(), *tracks("site", versions)]:
+            found[site_series(qualified(member, name))] = track
+    return found
+
+
+def _versions(session: Session, kind: str, owners: list[str], span: range) -> pa.Table:
     table, column, _ = KINDS[kind]
     period = overlapping(span.start * QUARTER_S, span.stop * QUARTER_S)
     fields = "series, start_utc, end_utc, value, known_at, revision"
     query = f"""
-        SELECT series, value, epoch_ms(known_at) // 1000 AS known_at, revision,
+        SELECT owner, series, value, epoch_ms(known_at) // 1000 AS known_at, revision,
             epoch_ms(start_utc) // 1000 AS start_utc, epoch_ms(end_utc) // 1000 AS end_utc
         FROM (
-            SELECT {fields} FROM {table} WHERE {column} = $1 AND {period}
+            SELECT {column} AS owner, {fields} FROM {table}
+            WHERE {column} = ANY($1) AND {period}
             UNION ALL
-            SELECT {fields} FROM superseded_data
-            WHERE kind = $2 AND owner = $1 AND NOT withdrawn AND {period}
+            SELECT owner, {fields} FROM superseded_data
+            WHERE kind = $2 AND owner = ANY($1) AND NOT withdrawn AND {period}
         )
     """
-    versions = session.fetch(query, [owner, kind])
-    return with_quiet_hours(session, owner, versions) if kind == "site" else versions
+    return session.fetch(query, [owners, kind])
 
 
 def tracks(kind: str, versions: pa.Table) -> Iterator[tuple[str, Track]]:

@@ -15,11 +15,14 @@ import duckdb
 import pandas as pd
 
 from models.core.errors import FlexdeskError
+from models.core.records import Journal
 from models.core.timeline import QUARTER_S
+from warehouse import journals
 from warehouse.schema import migrate
 from warehouse.session import Session, connect
 from warehouse.store import Warehouse
 
+_BY_UNIT = ("unit_flows", "running_costs", "member_dispatch")
 _PATIENCE_S = 3
 _QUIET_S = 0.03  # longer than the tick of file times, so that any later write shows in them
 
@@ -49,6 +52,14 @@ class Snapshot(Warehouse):
     def close(self) -> None:
         self._held.close()
         self._open = self.version = None
+
+    def journal(
+        self, run: str, site: str, since: date | None = None, until: date | None = None
+    ) -> Journal:
+        """Without the deliveries' lines by unit and member, which are most of a portfolio's."""
+        with self._session() as session:
+            tables = journals.read_tables(session, run, site, since, until)
+        return journals.to_journal(tables | {name: tables[name][:0] for name in _BY_UNIT})
 
     def rows(self, table: str, run: str, site: str, span: range) -> pd.DataFrame:
         """A run's rows that start within a span, with the columns of the published table."""

@@ -16,7 +16,7 @@ import pandas as pd
 import pyarrow as pa
 
 from models.core.errors import FlexdeskError
-from models.core.history import History, qualified, site_series
+from models.core.history import History
 from models.core.labels import Label
 from models.core.notices import Dispute, Notices
 from models.core.records import Bid, Delivery, Journal
@@ -24,7 +24,6 @@ from models.core.timeline import QUARTER_S, to_moment
 from models.markets.series import WIND_SOLAR_PUBLISHED
 from warehouse import (
     bounds,
-    charging_sessions,
     coverage,
     journals,
     notices,
@@ -119,20 +118,9 @@ class Warehouse:
         period = overlapping(span.start * QUARTER_S, span.stop * QUARTER_S)
         with self._session() as session:
             market = series_tables.read_versions(session, "market", zone, span)
-            own = {
-                member: series_tables.read_versions(session, "site", owner, span)
-                for owner, member in _series_owners(site).items()
-            }
-            fleets = {
-                site_series(qualified(member, name)): track
-                for owner, member in _series_owners(site).items()
-                for name, track in charging_sessions.tracks(session, owner, span).items()
-            }
+            own = series_tables.own_tracks(session, _series_owners(site), span)
             days = session.select("second_price_days", period, zone=zone).to_pylist()
-        tracks = dict(series_tables.tracks("market", market)) | fleets
-        for member, versions in own.items():
-            for name, track in series_tables.tracks("site", versions):
-                tracks[site_series(qualified(member, name))] = track
+        tracks = dict(series_tables.tracks("market", market)) | own
         return History(zone, tracks, SecondsFiles(self.seconds, days, portable) if days else None)
 
     def coverage(self, owner: str | None = None, span: range | None = None) -> pd.DataFrame:

@@ -47,7 +47,7 @@ def obligations(
     site: Site, bids: Iterable[Bid], outages: Sequence[Outage], now: int
 ) -> list[Obligation]:
     """In the order of time. A bid whose result is overdue counts as won in full."""
-    product_set = ProductSet(site.rule_book, site.rule_book.markets)
+    product_set = _product_set(_Identity(site))
     awarded: dict[int, dict[Product, float]] = defaultdict(lambda: defaultdict(float))
     for bid in bids:
         for product in product_set.products(day_of(bid.span.start)):
@@ -98,6 +98,12 @@ class _Identity:
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _Identity) and other.site is self.site
+
+
+@lru_cache(maxsize=32)
+def _product_set(key: _Identity) -> ProductSet:
+    """Products compare by identity, so a kept `_Capability` needs the same ones again."""
+    return ProductSet(key.site.rule_book, key.site.rule_book.markets)
 
 
 @lru_cache(maxsize=32)

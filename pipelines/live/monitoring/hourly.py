@@ -66,6 +66,11 @@ def by_product(bids: Iterable[Bid], day: date, now: int) -> list[ProductDay]:
     return sorted(found, key=lambda each: (MARKETS.index(each.market), each.direction != "up"))
 
 
+def is_published(bid: Bid, now: int) -> bool:
+    """A paper desk stores a result before the market would have published it."""
+    return bid.accepted_mw is not None and bid.result_at is not None and bid.result_at <= now
+
+
 def hour_name(hour: range) -> str:
     """Such as "14:00". The second of October's two hours from 02:00 is "02:00 CET"."""
     start = local_time(hour.start * QUARTER_S)
@@ -79,8 +84,7 @@ def _volume(bids: Iterable[Bid], span: range, now: int) -> Volume:
         if hours <= 0:
             continue
         asked.append((bid.quantity_mw * hours, bid.price_eur))
-        # A paper desk stores a result before the market would have published it.
-        if bid.accepted_mw is None or bid.result_at is None or bid.result_at > now:
+        if not is_published(bid, now):
             pending_mwh += bid.quantity_mw * hours
         elif bid.accepted_mw:
             won.append((bid.accepted_mw * hours, bid.paid_eur))

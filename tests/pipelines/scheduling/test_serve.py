@@ -11,6 +11,7 @@ from dagster import DagsterInstance
 from filelock import FileLock
 
 from models.core.errors import FlexdeskError
+from models.core.notices import Notices, Outage
 from models.core.timeline import QUARTER_S, day_of, local_time, to_moment
 from pipelines.scheduling.serving.service import LOOPBACK, Service, claim_port
 from pipelines.scheduling.serving.supervisor import Orchestrator, supervise
@@ -90,6 +91,9 @@ def has_called_a_gate(workspace):
 
 @pytest.mark.slow
 def test_dagster_fires_a_scheduled_run_and_shows_it(workspace, services, tmp_path):
+    now = clock.now()
+    planned = Outage("boiler", now + 7 * 86_400, None, 0, now, now)
+    workspace.warehouse.add_notices(SITE, Notices([planned]))
     with serving(workspace.home, services) as served:
         run = wait_for(lambda: first_success(dagster_runs(served), "status", ["FAILURE"]), pause=2)
         schedule = {tag["key"]: tag["value"] for tag in run["tags"]}["dagster/schedule_name"]
@@ -114,6 +118,15 @@ def test_dagster_fires_a_scheduled_run_and_shows_it(workspace, services, tmp_pat
             page.get_by_text(run["runId"][:8]).first.wait_for()
             page.get_by_text(schedule).first.wait_for()
             page.screenshot(path=tmp_path / "dagster-runs.png")
+            outages = RUNS.replace("bid_job", "outage")
+            wait_for(lambda: "FAILURE" in str(served.graphql(outages)), pause=2)
+            page.goto(f"{served.url}/overview/activity/timeline")
+            page.get_by_role("link", name="outage", exact=True).first.wait_for()
+            page.screenshot(path=tmp_path / "dagster-overview.png")
+            page.goto(f"{served.url}/assets/flexdesk_duckdb")
+            page.get_by_role("link", name="its page").first.wait_for()
+            page.goto(page.get_by_role("link", name="its page").first.get_attribute("href"))
+            page.get_by_role("heading", name="A unit is out").wait_for()
         assert served.stop(signal.SIGINT) == 0
 
     with DagsterInstance.from_config(str(workspace.home / "dagster")) as instance:
