@@ -19,6 +19,7 @@ from models.optimisation.algebra import Block, Expr, binary, data, decision, req
 from models.optimisation.steps import Steps
 from models.planning.peaks import (
     charge_peaks,
+    exposure_room_mw,
     grid_owner,
     has_capped_prices,
     heat_breach_price,
@@ -65,9 +66,11 @@ def grid_inputs(
     for kind, limit_mw in zip((EXPORT, IMPORT), abs(grid.limits_over(span)), strict=True):
         if np.isfinite(limit_mw[0]):
             inputs[f"{kind}_limit_mw"] = step_minimum(steps, limit_mw)
+    low, high = power_range or np.outer([-1, 1], np.full(len(span), _BEYOND_ANY_SITE_MW))
+    if grid.peaks:
+        inputs["exposure_room"] = step_minimum(steps, exposure_room_mw(site, span, state, low))
     if not _has_energy_rates(grid):
         return inputs
-    low, high = power_range or np.outer([-1, 1], np.full(len(span), _BEYOND_ANY_SITE_MW))
     sides = zip(
         (IMPORT, EXPORT),
         grid.tariffs(span, spot_eur=spot_eur),

@@ -20,11 +20,16 @@ from models.planning.penalties import BREACH_EUR_PER_MWH
 from models.planning.reserves import Reserves
 from models.site import Site
 from models.site.tables.grid import Grid, Peak
+from models.units.base import is_zero
+from models.units.battery import Battery
 from models.units.commitment import CommittedUnit
 from models.units.storage import Storage
 
 GRID = "(grid)"  # the owner of the peaks' entries in a `PlantState`
 _UNCHARGED_MW = 10_000.0  # the level of an interval that no peak charge covers
+# One quarter-hour then costs more than a month of reserves can earn, as with a yearly charge.
+_DEAR_EUR_PER_MWH = 100_000.0
+_OVEREXPOSED_EUR_PER_MWH = 4000.0  # prices a bid out, and is less than an undeliverable award
 _SHORTEST_DAY, _SHORTEST_MONTH = 92, 28 * 96  # quarters
 
 
@@ -134,7 +139,42 @@ def charge_peaks(
             mw = highest if peak.counts_activation else setpoint
             means[kind] = _mean_imports(block, number, metering_intervals(steps, peak.quarters), mw)
         cost += _charge_peak(block, number, peak, steps, means[kind])
+    if _is_dear(grid) and not is_zero(exposed):
+        cost += _guard_dear_peak(block, steps, exposed)
     return cost
+
+
+def _is_dear(grid: Grid) -> bool:
+    peaks = billed_peaks(grid)
+    return _breach_eur(peaks, peak_prices(peaks, _rates(grid), capped=False)) > _DEAR_EUR_PER_MWH
+
+
+def _guard_dear_peak(block: Block, steps: Steps, exposed: Sequence[Expr]) -> Expr:
+    """overexposed >= exposed - exposure_room, in MW. Returns its penalty.
+
+    Down reserve should fit under the free level while the batteries are idle. One that relies on
+    their discharge sets a new peak as soon as they have run empty.
+    """
+    block.exposure_room, block.overexposed = data(steps.index), decision(steps.index)
+    rows = (block.overexposed[t] >= exposed[t] - block.exposure_room[t] for t in steps.index)
+    require(block, "exposure", rows)
+    return _OVEREXPOSED_EUR_PER_MWH * sum(
+        h * block.overexposed[t] for t, h in enumerate(steps.hours)
+    )
+
+
+def exposure_room_mw(member: Site, span: range, state: PlantState, lowest_mw: Floats) -> Floats:
+    """By quarter, how far the free levels lie above the least that it draws with idle batteries."""
+    idle_mw = lowest_mw + sum(u.power_mw for u in member.units.values() if isinstance(u, Battery))
+    overshoot_mw = state.get(grid_owner(member), {}).get("overshoot", 0.0)
+    room_mw = np.full(len(span), _UNCHARGED_MW)
+    for number, peak in enumerate(billed_peaks(member.grid)):
+        if peak.counts_activation:
+            own_mw = free_level_mw(member, number, state, span.start) - overshoot_mw - idle_mw
+            room_mw = np.where(
+                member.grid.applies(peak.charge, span), np.minimum(room_mw, own_mw), room_mw
+            )
+    return np.maximum(room_mw, 0)
 
 
 def _mean_imports(

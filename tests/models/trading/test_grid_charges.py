@@ -155,3 +155,22 @@ def test_a_planned_rise_of_the_peak_is_only_free_once():
     later = replace(situation, state=situation.state | level)
     left_mw = ahead.rise_left_mw((SITE, "peak_0_rise"), np.array([0.5, 0.1]), later)
     assert left_mw[:2] == pytest.approx([0.2, 0.1])
+
+
+@pytest.mark.parametrize(
+    ("rate", "in_play"), [("eur_per_mw_month", True), ("eur_per_mw_year", False)]
+)
+def test_no_down_bid_relies_on_a_battery_to_keep_a_yearly_peak(rate, in_play):
+    """The load stands at the peak, so a down bid only fits if the battery discharges meanwhile."""
+    power = {"on": "peak", rate: 2000 if in_play else 120_000, "peak_minutes": 15}
+    battery = BATTERY | {"capacity_mwh": 4, "initial_share": 0.9}
+    works = {"type": "electric_demand", "daily_mw": 2}
+    site = site_with({"battery": battery, "works": works}, power, markets=["afrr_energy"])
+    calls = {
+        "afrr_down_energy_price": -100,
+        "afrr_down_energy_volume": 20,
+        "afrr_up_energy_volume": 0,
+    }
+    journal = until(site, prices(day_ahead_price=[300] * 3 + [50] * 21, **calls), hours=3)
+    down = [b.price_eur for b in journal.bids if (b.market, b.direction) == ("afrr_energy", DOWN)]
+    assert any(price > -200 for price in down) == in_play
