@@ -22,10 +22,10 @@ _DELAY_EUR_PER_MWH = 0.01  # a quarter: among equal corrections, the latest may 
 
 def tail_unit_data(ahead: LookAhead, situation: Situation, steps: Steps) -> Data:
     """The inputs of the real units that are planned over the tail's steps."""
-    site, scenario_set, data = ahead.planner.real.site, ahead.plan.scenario_set, Data()
+    site, data = ahead.planner.real.site, Data()
     at = ahead.quarters(situation.start, steps)
     for name in tail_units(site):
-        profile = {key: v[at] for key, v in scenario_set.scenarios[0].profiles[name].items()}
+        profile = {key: v[at] for key, v in ahead.tail_scenario.profiles[name].items()}
         values = ahead.end_values[site.member_of(name) or site.name]
         inputs = site.units[name].inputs(situation.state.get(name, {}), profile, steps, values)
         data |= {(unit_owner(name), key): value for key, value in inputs.items()}

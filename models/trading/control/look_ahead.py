@@ -26,6 +26,7 @@ from models.planning.operating_plan import IntradayPrices, OperatingPlan, plan_o
 from models.planning.peaks import billed_peaks, free_level_mw
 from models.planning.planner import Planner, members_energy_values
 from models.planning.reserves import product_owner
+from models.planning.scenarios import Scenario
 from models.planning.site_model import member_owner
 from models.planning.storage_value.own_floors import with_own_floors
 from models.planning.storage_value.valuation import StoreValue, storage_values
@@ -56,6 +57,7 @@ class LookAhead:
     planner: EquivalentPlanner
     plan: OperatingPlan
     state: PlantState  # from which it starts
+    tail_scenario: Scenario  # from the plan's start, and at least as far as any tail reaches
     intraday_eur: Floats | None  # expected, for each quarter of the scenarios
     end_values: Mapping[str, EnergyValues]  # by member
 
@@ -132,7 +134,7 @@ class LookAhead:
 
     @cached_property
     def tail_inputs(self) -> dict[str, Floats]:
-        """The data of `Tail`, by quarter."""
+        """The data of `Tail`, by quarter. Beyond the plan, only power has a price."""
         plan, site = self.plan, self.plan.site
         units, ones = tail_units(site), np.ones(len(plan.steps.index))
         meters = [site.members[site.member_of(name) or site.name] for name in units]
@@ -152,7 +154,16 @@ class LookAhead:
                 forfeit = np.maximum(forfeit, plan.given(owner, "shortfall_price"))
             inputs |= {way: power, f"{way}_h": energy / (power + 1e-9)}
             inputs |= {f"{way}_more_price": 0 * ones, f"{way}_less_price": forfeit}
-        return {name: np.repeat(by_step, plan.steps.lengths) for name, by_step in inputs.items()}
+        later_eur = self.tail_scenario.spot_eur[len(plan.commitments.span) :] + tariff.mean()
+        later = {"power_more_price": later_eur, "power_less_price": -later_eur}
+        return {
+            name: np.append(np.repeat(by_step, plan.steps.lengths), later.get(name, 0 * later_eur))
+            for name, by_step in inputs.items()
+        }
+
+
+def _span(first: int, quarters: int) -> range:
+    return range(first, (first + _SPAN_STEP * ceil(quarters / _SPAN_STEP)) // 4 * 4)
 
 
 class LookAheads:
@@ -167,7 +178,7 @@ class LookAheads:
         continuous: Rule | None,
         needs: tuple[int, int],
     ) -> LookAhead:
-        """A dispatch `needs` so many single quarters, and so many quarters in all."""
+        """A dispatch `needs` so many single quarters, and so many with its tail."""
         start, book = situation.start, situation.book
         first = start - start % RENEW_QUARTERS
         known = situation.known.earlier(first * QUARTER_S)
@@ -190,8 +201,11 @@ class LookAheads:
         planner, (fine, furthest) = self.planner, needs
         ahead = situation.book.commitments(range(first, first + _FURTHEST_TRADED), known.moment)
         wanted = int(np.append(ahead.traded, 0).argmin()) + 4 * self.site.desk.overnight_h
-        quarters = _SPAN_STEP * ceil(max(RENEW_QUARTERS + furthest + 8, wanted) / _SPAN_STEP)
-        span = range(first, (first + quarters) // 4 * 4)
+        # A tail does not lengthen the plan, or a tiny unit would change every store's value.
+        planned = fine if self.site.desk.use_storage_solver else furthest
+        span, with_tail = (
+            _span(first, max(RENEW_QUARTERS + n + 8, wanted)) for n in (planned, furthest)
+        )
         scenario_set = planner.scenario_builder.build(known, span, products)
         intraday = expected_prices(planner, known, continuous, span) if continuous else None
         scenario = scenario_set.scenarios[0]
@@ -205,7 +219,9 @@ class LookAheads:
         plan = plan_operation(
             planner, steps, products, scenario_set, commitments, state, values, prices
         )
-        return LookAhead(planner, plan, state, intraday, values)
+        if len(with_tail) > len(span):
+            scenario = planner.scenario_builder.build(known, with_tail, products).scenarios[0]
+        return LookAhead(planner, plan, state, scenario, intraday, values)
 
     def _intraday_prices(
         self, expected: Floats | None, rule: Rule | None, commitments: Commitments, steps: Steps

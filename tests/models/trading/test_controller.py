@@ -48,6 +48,7 @@ def test_keys_that_cannot_bind_leave_a_days_trading_as_it_is(market, plain):
 TINY = {
     "peak charge": {"grid": {"charges": [{"name": "p", "on": "peak", "eur_per_mw_month": 0.01}]}},
     "battery": {"units": {"tiny": BATTERY | {"power_mw": 0.001, "capacity_mwh": 0.002}}},
+    "deadline": {"units": {"tiny": {"type": "shiftable_load", "shift_mw": 1e-3, "daily_mw": 0}}},
 }
 
 
