@@ -32,7 +32,7 @@ class DayView:
     day: date
     title: str
     strips: list[Strip]
-    remark: str
+    remarks: list[str]
 
 
 class SiteView:
@@ -62,15 +62,21 @@ class SiteView:
         for day in self._days:
             products, dispatch = by_product(self._bids, day, self._now), self._rows("dispatch")
             dispatch = dispatch[pd.Series(quarters_of(dispatch["start_utc"])).isin(day_span(day))]
-            strips = [product_strip(product, self._now) for product in products]
+            strips = [product_strip(product, self._bids, self._now) for product in products]
             if len(dispatch) or any(product.kind == "wholesale" for product in products):
                 strips.append(meter_strip(day, products, dispatch, self._now))
-            gone = Counter(
-                b.status for b in self._bids if not b.stands and b.span.start in day_span(day)
-            )
-            left_out = " and ".join(f"{counted(n, f'{why} bid')}" for why, n in gone.items())
             title = f"{names.get((day - self._today).days, '')}{day:%A} {day_name(day)}"
-            yield DayView(day, title, strips, left_out and f"This leaves out {left_out}.")
+            yield DayView(day, title, strips, list(self._remarks(day)))
+
+    def _remarks(self, day: date) -> Iterator[str]:
+        """What people did about a day, and which bids its strips leave out."""
+        gone = (bid for bid in self._bids if not bid.stands and bid.span.start in day_span(day))
+        for (status, why), count in Counter((b.status, b.status_reason) for b in gone).items():
+            yield f"Left out: {counted(count, f'{status} bid')}. {why}"
+        for each in self._warehouse.notices(self.site.site, self._now).interventions:
+            if (each.day or day_of(each.made_at // QUARTER_S)) == day:
+                what = f"{each.action} {each.gate or each.market or 'all markets'}"
+                yield f"By hand, {glance.when(each.made_at, self._now)}: {what}. {each.reason}"
 
     def charts(self) -> list[Block]:
         if not self._bids and self._rows("dispatch").empty:

@@ -1,15 +1,15 @@
 """A day as strips of hours: one for the meter, and one for each product."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from datetime import date
 
 import pandas as pd
 
+from models.core.records import Bid
 from models.core.timeline import QUARTER_S, day_blocks, local_time
 from models.markets.rules import BUY
-from pipelines.live.monitoring.hourly import ProductDay, Volume, hour_name
-from pipelines.report.blocks import Table
+from pipelines.live.monitoring.hourly import ProductDay, Volume, hour_name, is_published
 from pipelines.report.colours import GREY, product_colour
 from pipelines.report.panels import quarters_of
 from pipelines.report.wording import NOTHING, counted, energy, euros, number, product_name
@@ -27,6 +27,7 @@ class Column:
     fill: float  # from 0 to 1: the first cell's size beside the day's largest
     is_now: bool
     part: int  # of the day's four, each of which fits a phone
+    bids: Sequence[tuple[str, str]] = ()  # each one's terms and result, and its reason
 
 
 @dataclass(frozen=True)
@@ -37,13 +38,14 @@ class Strip:
     headings: Sequence[str]
     columns: Sequence[Column]
     is_open: bool = True
-    reasons: Sequence[Table] = field(default_factory=list)
 
     def has_row(self, index: int) -> bool:
         return any(column.cells[index] not in ("", _ANY_PRICE) for column in self.columns)
 
 
-def product_strip(product: ProductDay, now: int) -> Strip:
+def product_strip(product: ProductDay, bids: Iterable[Bid], now: int) -> Strip:
+    """`bids` are those to explain, which may include some that no longer stand."""
+    own = [b for b in bids if (b.market, b.direction) == (product.market, product.direction)]
     is_balancing, hours = product.kind == "balancing", product.hours
     largest = max(hour.bid_mw for hour in hours)
 
@@ -55,14 +57,33 @@ def product_strip(product: ProductDay, now: int) -> Strip:
         limit = _ANY_PRICE if hour.bid_eur is None else _eur(hour.bid_eur)
         return [won, paid, _mw(hour.bid_mw, largest), limit]
 
+    def column(hour: Volume) -> Column:
+        within = (b for b in own if b.span.start < hour.span.stop and hour.span.start < b.span.stop)
+        explained = [(_terms(bid, product, now), bid.reason) for bid in within]
+        return replace(_column(hour.span, cells(hour), hour.won_mw, largest, now), bids=explained)
+
     return Strip(
         product_name(product.market, product.direction) + _NOUNS[product.kind],
         _summary(product),
         product_colour(product.market, product.direction),
         ["Called MW" if is_balancing else "Won MW", "Price", "Bid MW", "Bid price"],
-        [_column(hour.span, cells(hour), hour.won_mw, largest, now) for hour in hours],
+        list(map(column, hours)),
         is_open=not is_balancing,
     )
+
+
+def _terms(bid: Bid, product: ProductDay, now: int) -> str:
+    start, end = (local_time(edge * QUARTER_S) for edge in (bid.span.start, bid.span.stop))
+    price = "any price" if bid.price_eur is None else number(bid.price_eur, 2, product.price_unit)
+    if not bid.stands:
+        result = f"{bid.status.capitalize()}. {bid.status_reason}"
+    elif not is_published(bid, now):
+        result = "The result is awaited."
+    else:
+        verb = "Called" if product.kind == "balancing" else "Won"
+        paid = f" at {number(bid.paid_eur, 2)}" * bool(bid.accepted_mw and bid.paid_eur is not None)
+        result = f"{verb} {bid.accepted_mw:.3g} MW{paid}."
+    return f"{start:%H:%M} to {end:%H:%M}: {bid.quantity_mw:g} MW at {price}. {result}"
 
 
 def meter_strip(

@@ -62,6 +62,7 @@ _REMEDIES: dict[str, tuple[str, str, str]] = {
         "check",
     ),
     _OVER: ("A fault has passed", "It no longer holds. See whether it did any harm.", ""),
+    "plugin": ("A plug-in failed", "Mend it, then check it.", "check"),
     "webhook": ("The webhook is down", "Check FLEXDESK_WEBHOOK_URL. Any step posts again.", ""),
     "meter": (
         "The meter strays",

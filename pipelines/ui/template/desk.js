@@ -21,6 +21,17 @@ async function takeUp(part) {
   if (part.querySelector("figure")) await plotly.then(() => drawFigures(part, openDay));
 }
 
+// A click anywhere in an hour's column shows that hour's bids, or hides them again.
+function toggleBids(cell) {
+  const chosen = cell.closest("table").rows[0].cells[cell.cellIndex].querySelector("button");
+  for (const button of cell.closest(".strip").querySelectorAll("button")) {
+    const list = document.getElementById(button.getAttribute("aria-controls"));
+    list.hidden = button !== chosen || !list.hidden;
+    button.setAttribute("aria-expanded", !list.hidden);
+    if (!list.hidden) list.scrollIntoView({ block: "nearest" });
+  }
+}
+
 // Only what changed is replaced, and what the reader unfolded stays so.
 function update(page) {
   const drawing = [];
@@ -72,6 +83,10 @@ async function refresh() {
 
 Promise.all([...main.children].map(takeUp)).then(() => (document.body.dataset.drawn = "true"));
 showAge();
+main.addEventListener("click", ({ target }) => {
+  const cell = target.closest(".hours :is(td, th)");
+  if (cell) toggleBids(cell);
+});
 setInterval(showAge, 1000);
 setInterval(refresh, REFRESH_MS);
 document.addEventListener("visibilitychange", () => document.hidden || refresh());

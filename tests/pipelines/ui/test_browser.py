@@ -10,7 +10,7 @@ import pytest
 
 from pipelines.scheduling.serving.service import LOOPBACK, claim_port
 from pipelines.steps.dispatch import declare_outage
-from tests.pipelines.ui.conftest import NOW, TODAY
+from tests.pipelines.ui.conftest import NOW, TODAY, TOMORROW
 from tests.support.serving import PROGRAM, browser_page, wait_for
 from tests.support.workspaces import DAY, SITE, at
 
@@ -56,6 +56,10 @@ def test_on_a_laptop_and_a_phone_it_draws_fits_and_opens_a_past_day(running):
             assert page.evaluate("document.documentElement.scrollWidth") == width
             cells = page.locator(".hours td, .hours th")
             assert cells.evaluate_all("all => all.every(c => c.scrollWidth <= c.clientWidth)")
+        strip = page.locator(f"[id='{TOMORROW}-aFRR-up-capacity']")
+        strip.locator("td:not(:empty)").first.click()
+        reason = strip.locator(".reasons:visible").inner_text()
+        assert "The result is awaited" in reason and "The forecast price is" in reason
         page.locator("#money .point").last.click(force=True)
         page.wait_for_url(f"{url}/sites/{SITE}?day={DAY}")
         page.get_by_role("heading", name="Yesterday, Sunday 26 Oct 2025").wait_for()

@@ -19,6 +19,7 @@ from models.core.records import (
 from models.core.timeline import QUARTER_S, day_span
 from pipelines.live.monitoring.hourly import by_product, hour_name
 from pipelines.report.wording import number
+from pipelines.steps.intervene import pause, withdraw_gate
 from pipelines.ui.server import application
 from tests.pipelines.ui.conftest import NOW, TODAY, TOMORROW
 from tests.support.workspaces import DAY, SITE, at
@@ -123,6 +124,18 @@ def test_news_shows_at_once_with_its_remedy_and_users_text_stays_text(client, de
     assert MARKUP in verdict and not page.xpath("//img")
     assert "sites/mill.toml" in verdict and str(desk.home) not in verdict
     assert "flexdesk_needs_attention 1.0" in client.get("/metrics").text
+
+
+def test_a_pause_is_amber_and_a_withdrawal_shows_on_its_day(client, desk):
+    site, count = desk.site(SITE), len(desk.warehouse.bids("live", SITE, day_span(TOMORROW)))
+    withdraw_gate(desk, site, TOMORROW, at(NOW), reason="A service.")
+    pause(desk, site, at(NOW), "afrr_capacity", reason="A test.")
+    page = page_of(client)
+    assert page.get_element_by_id("verdict").get("class") == "verdict notice"
+    assert f"A test. To offer there again: flexdesk resume {SITE}" in text_of(page, "verdict")
+    tomorrow = text_of(page, f"day-{TOMORROW}")
+    assert f"Left out: {count} withdrawn bids. By hand." in tomorrow and "awaited" not in tomorrow
+    assert "By hand, 07:25: withdraw frr_capacity. A service." in tomorrow
 
 
 def test_a_portfolio_lists_its_members_beside_the_other_sites(client, desk):
