@@ -10,6 +10,7 @@ import typer
 from models.core.errors import FlexdeskError
 from pipelines.cli import (
     backtest,
+    bound,
     daily,
     fit,
     importing,
@@ -52,6 +53,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "status": status.status,
     "ui": ui.ui,
     "backtest": backtest.backtest,
+    "bound": bound.bound,
     "sweep": sweep.sweep,
     "qualify": qualify.qualify,
     "study": study.study,

@@ -74,13 +74,14 @@ def sweep(
         results = run_sweep(workspace, plan, executor, advance, portable=bool(cluster))
     workspace.warehouse.publish()
     days = show_sweep(workspace.warehouse, plan, results)
-    failed = [result for result in results if result.error]
+    asked = [result for result in results if not result.variant.is_added]
+    failed = [each for each in asked if each.error] or [each for each in results if each.error]
     for (site, error), alike in groupby(
         failed, lambda each: (each.variant.site.name, str(each.error))
     ):
         warn(f"{', '.join(each.variant.run for each in alike)} at {site}: {error}")
     if failed:
-        raise FlexdeskError(f"{len(failed)} of {count} backtests failed. The rest are stored.")
+        raise FlexdeskError(f"{len(failed)} of {len(asked)} backtests failed. The rest are stored.")
     if not days:
         raise MissingDataError(
             "No day could be settled by every variant. `flexdesk check` shows what is lacking."

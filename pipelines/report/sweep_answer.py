@@ -54,7 +54,9 @@ def _highest_net(settled: pd.DataFrame) -> str:
 
 
 def _lifetime(best: Any, count: int) -> str:
-    terms = f"over {counted(best.years, 'year')}, discounted at {percent(best.discount_rate, 1)}"
+    terms = (
+        f"over {counted(best.years, 'year')} at a discount rate of {percent(best.discount_rate, 1)}"
+    )
     worth = rounded_euros(abs(best.npv_eur))
     if best.npv_eur <= 0:
         doubt = " At the top of its range it would pay." if best.npv_high_eur > 0 else ""
@@ -89,8 +91,8 @@ def _payback(best: Any) -> str:
     if not best.extra_investment_eur > 0:
         return ""
     if pd.isna(best.payback_years):
-        return " and never pays back"
-    return f" and pays back in {best.payback_years:,.1f} years"
+        return ", and never pays back"
+    return f", and pays back in {best.payback_years:,.1f} years"
 
 
 def _other_scenarios(compared: pd.DataFrame, best: Any) -> list[str]:

@@ -40,7 +40,7 @@ def lifetimes(compared: pd.DataFrame) -> Iterator[Block]:
         ]
         for point in ranked.itertuples()
     ]
-    headings = ("Investment, EUR", "Net present value, EUR", "Internal rate of return")
+    headings = ("Investment, EUR", "Value, EUR", "Rate of return")
     yield Table(["Variant", *headings, "Payback, years", "Range"], rows)
     yield _cumulative_cash(ranked.head(_MOST_LINES))
 

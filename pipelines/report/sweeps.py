@@ -13,7 +13,7 @@ from models.assessment.run import NO_GRID_CHARGE
 from models.core.labels import Label, LabelKind
 from pipelines.report import sweep_answer, sweep_tables
 from pipelines.report.blocks import Block, Bullets, Chapter, Section, Text
-from pipelines.report.wording import caveats, counted, of_kind, percent, period
+from pipelines.report.wording import caveats, counted, of_kind, percent, period, spoken
 from warehouse.store import Warehouse
 
 GAIN_GUIDE = (
@@ -67,8 +67,10 @@ def named(points: pd.DataFrame) -> pd.DataFrame:
     several = points["site"].nunique() > 1
     names = {}
     for point in points.itertuples():
-        parts = [point.site] * several + _setting_names(point.settings)
-        names[point.site, point.run] = ", ".join(parts) or point.site
+        own = ", ".join(_setting_names(point.settings))
+        names[point.site, point.run] = (
+            f"{own} at {point.site}" if own and several else own or point.site
+        )
     over = [
         NOT_BUILT if p.is_over_not_built else names.get((p.site, p.reference), NOT_BUILT)
         for p in points.itertuples()
@@ -204,16 +206,17 @@ def _failures(points: pd.DataFrame) -> Iterator[str]:
     """Variants that failed for one reason are named together."""
     by_error = defaultdict(list)
     for point in points[points["error"] != ""].itertuples():
-        by_error[_without_commands(point.error)].append(point.name)
-    for error, names in by_error.items():
-        yield f"The test of {'; '.join(names)} failed: {error}"
+        by_error[point.site, _without_commands(point.error)].append(point.name)
+    for (site, error), names in by_error.items():
+        is_whole_site = len(names) == (points["site"] == site).sum()
+        yield f"The test of {site if is_whole_site else '; '.join(names)} failed: {error}"
 
 
 def _without_commands(text: str) -> str:
     """A reader of the report wants the cause. Whoever ran the sweep was shown the remedy."""
     heading, *lines = text.splitlines()
     if lacking := [line.split()[0].rstrip(":") for line in lines if line.startswith("  ")]:
-        return f"{heading} {', '.join(each.replace('_', ' ') for each in lacking)}."
+        return f"{heading} {', '.join(map(spoken, lacking))}."
     sentences = re.split(r"(?<=\.)\s+", text)
     return " ".join(each for each in sentences if not re.search(r"flexdesk [a-z]+ |\s--\w", each))
 

@@ -110,13 +110,12 @@ yearly AS MATERIALIZED (
 -- The best estimate, and the two ends: price impact at its worst or best, and two standard errors.
 cases AS MATERIALIZED (
     SELECT sweep, site, run, extra_investment_eur AS investment, discount_rate, side,
+        CASE side WHEN -1 THEN coalesce(gain_low - gain, 0) WHEN 1 THEN coalesce(gain_high - gain, 0)
+            ELSE 0 END + 2 * side * coalesce(chance, 0) AS change,
+        -- An end has the same part from reserves as the estimate.
+        from_reserves + change * least(greatest(from_reserves / nullif(gain, 0), 0), 1) AS reserves,
         cash_flows(
-            CASE side
-                WHEN 0 THEN gain
-                WHEN -1 THEN coalesce(gain_low, gain) - 2 * coalesce(chance, 0)
-                ELSE coalesce(gain_high, gain) + 2 * coalesce(chance, 0)
-            END,
-            from_reserves, coalesce(reserve_price_path, [1.0]), coalesce(fade_per_year, 0),
+            gain + change, reserves, coalesce(reserve_price_path, [1.0]), coalesce(fade_per_year, 0),
             extra_upkeep_eur_per_year, coalesce(years, 1)
         ) AS flows
     FROM yearly, (VALUES (-1), (0), (1)) sides(side)

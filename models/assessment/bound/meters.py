@@ -19,8 +19,10 @@ from models.site import Site
 from models.site.tables.assumptions import UNSERVED_EUR_PER_MWH
 from models.site.tables.grid import PEAK, Peak
 from models.units.base import Inputs, Ports, Profile
+from models.units.commitment import CommittedUnit
 from models.units.demand import DEMAND, HeatDemand
 from models.units.heat_source import SUPPLY, HeatSource
+from models.units.ramping import RampingUnit
 from models.units.storage import Storage
 
 # In EUR for a MW over a quarter-hour.
@@ -135,6 +137,11 @@ def most_breaches_mw(
             demand = demand + profiles[name][DEMAND]
         elif isinstance(unit, HeatSource) and not unit.curtailable:
             forced_heat = forced_heat + profiles[name][SUPPLY]
+        elif isinstance(unit, CommittedUnit) and isinstance(unit, RampingUnit):
+            # The plant vents what a unit cannot shed, within its ramp or above its least load.
+            stuck_share = 1 if unit.ramp_mw_per_h else unit.min_mw / unit.max_mw
+            if offer := unit.heat_offer(profiles[name], np.zeros(len(span))):
+                forced_heat = forced_heat + stuck_share * np.maximum(offer[0], unit.heat_limit_mw())
         elif unit.initial_state() and not isinstance(unit, Storage):
             drawn = drawn + most_mw - least_mw  # a demand that has waited must catch up
     lowest, highest = member.grid.limits_over(span)

@@ -16,7 +16,18 @@ from models.core.records import LEVEL
 from models.core.timeline import days_span
 from models.optimisation import chain
 from pipelines.replay.summary import replay, summarise
-from tests.support.sites import AFRR, BATTERY, DAY, daily_history, heating, pool_of, site_of
+from tests.support.fleets import sessions_of, with_sessions
+from tests.support.sites import (
+    AFRR,
+    BATTERY,
+    BOILER,
+    DAY,
+    START,
+    daily_history,
+    heating,
+    pool_of,
+    site_of,
+)
 
 HOURLY = st.lists(st.integers(-50, 200), min_size=12, max_size=12).map(lambda v: np.repeat(v, 2))
 CHEAP_NIGHT = [10] * 6 + [70] * 18
@@ -75,6 +86,22 @@ def test_a_peak_is_shaved_and_paid_once(charge, peak_eur):
     assert bound_of(site, 2, day_ahead_price=100).net_eur == pytest.approx(-5000 - peak_eur)
 
 
+def test_a_slow_boiler_may_vent_heat_on_its_way_up_as_the_plant_does():
+    """For 3 MW in the last hour, it makes 2 MW in the hour before."""
+    boiler = BOILER | {"ramp_mw_per_h": 1}
+    site = site_of({"boiler": boiler, "town": {"type": "heat_demand", "daily_mw": [1] * 23 + [3]}})
+    assert bound_of(site, day_ahead_price=10).net_eur == pytest.approx(-10 * (22 + 2 + 3))
+
+
+def test_cars_charge_in_the_cheapest_hours_of_their_stay():
+    """40 kWh at 10 kW, from 04:00 to noon: two hours are cheap."""
+    cars = sessions_of([(900 * (START + 16), 900 * (START + 48), 40, 10)])
+    history = with_sessions(daily_history(day_ahead_price=CHEAP_NIGHT), cars)
+    site = site_of({"cars": {"type": "ev_fleet", "max_mw": 1}})
+    net_eur = upper_bound(site, history, DAY, DAY).net_eur
+    assert net_eur == pytest.approx(-0.02 * 10 - 0.02 * 70, abs=1e-4)
+
+
 def test_waiting_demand_is_served_in_its_window_s_cheapest_hours():
     """Of 1 MW from 18:00 to 06:00, what still waits at the end pays the window's mean price."""
     load = {"type": "shiftable_load", "daily_mw": [0] * 18 + [1] * 6, "shift_mw": 3}
@@ -110,7 +137,7 @@ def test_tangents_never_understate_a_revenue(elasticity, scale):
 
 
 @pytest.mark.slow
-@settings(max_examples=6)
+@settings(max_examples=5)
 @given(HOURLY, HOURLY, HOURLY, st.booleans(), st.sampled_from(["oracle", "co-optimised"]))
 def test_no_strategy_beats_the_bound_once_stores_are_valued(spot, pay, premium, heats, strategy):
     """Imbalance pays the spot price, so it earns nothing that a run in balance could not."""

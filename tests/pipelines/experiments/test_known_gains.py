@@ -89,7 +89,7 @@ def test_bounds_rank_each_variant_against_not_building_it_and_the_report_answers
     assert (four.npv_rank, six.npv_rank, six.gain_eur) == (1, 2, pytest.approx(2 * 4 * 70))
     assert stores.warehouse.runs().empty
     page = text_of(write_report(stores))
-    assert "the best choice is west, battery capacity 4 MWh, which is worth 385,000 EUR" in page
+    assert "the best choice is battery capacity 4 MWh at west, which is worth 385,000 EUR" in page
     assert page.count("lacks data") == 1 and "flexdesk check" not in page
 
 
@@ -98,3 +98,6 @@ def test_a_backtest_has_its_share_of_the_bound_for_the_same_site_alone(flexdesk,
     assert "Share of the bound" in flexdesk("backtest", "west", *day, "--bound").out
     [own] = stores.warehouse.table("backtest_savings").itertuples()
     assert own.bound_net_eur == pytest.approx(140) and 0.8 < own.capture_share <= 1 + 1e-6
+    outcome = flexdesk("bound", "west", *day, "--set", "units.battery.capacity_mwh=3")
+    assert "Upper bound over 1 day: a net 210.00 EUR" in outcome.out
+    assert stores.warehouse.table("backtest_savings").capture_share.isna().all()
