@@ -22,7 +22,7 @@ from models.core.timeline import (
     each_day,
     local_moment,
 )
-from models.markets.catalogue import RULES
+from models.markets.countries import rules_in_force
 from models.markets.rules import DAY_AHEAD, DOWN, UP, Rule, RuleBook
 from models.markets.series import SERIES, first_known, own_series
 from warehouse.batch import SYNTHETIC, Batch, SessionBatch
@@ -163,7 +163,7 @@ def _frequency(weather: _Weather, book: RuleBook) -> dict[str, Floats]:
 
 def market_values(zone: str, first: date, last: date, seed: int = 0) -> dict[str, Floats]:
     """Every quarter-hour series of a zone's markets, from the start of `first`."""
-    weather, book = _Weather(zone, first, last, seed), RuleBook(RULES, zone)
+    weather, book = _Weather(zone, first, last, seed), RuleBook(rules_in_force(), zone)
     series = _wholesale(weather, book)
     series |= _capacity(weather, book) | _balancing(weather, series["day_ahead_price"])
     series = {name: values.round(2) for name, values in series.items()}

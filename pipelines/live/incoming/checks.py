@@ -10,7 +10,7 @@ import numpy as np
 from models.core.history import Known, site_series
 from models.core.records import LEVEL, Bid, Instruction
 from models.core.timeline import QUARTER_H, day_of
-from models.markets.catalogue import RULES
+from models.markets.countries import rules_in_force
 from models.markets.rules import BUY, SYMMETRIC, Rule, RuleBook
 from models.markets.series import SERIES
 from models.site import Site
@@ -40,7 +40,10 @@ def market_doubts(
 ) -> list[Doubt]:
     """Of awards, activations and their prices. `known` has the published prices."""
     figures, offers = reported.market_figures(site), Offers(site, bids)
-    doubts, usual = [], RuleBook(RULES, site.zone)  # a site's own limits do not bind the market
+    doubts, usual = (
+        [],
+        RuleBook(rules_in_force(), site.zone),
+    )  # a site's own limits do not bind the market
     for (series, quarter), value in values.items():
         figure, day = figures[series], day_of(quarter)
         rule = usual.on(day).get(figure.market) or site.rule_book.on(day)[figure.market]
