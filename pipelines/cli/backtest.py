@@ -10,6 +10,9 @@ from pipelines.cli.members import show_members
 from pipelines.cli.options import Changes, First, Home, Last, SiteName, Strategy, open_workspace
 from pipelines.cli.output import euros, progress, say, warn
 from pipelines.cli.report import show_members_pages
+from pipelines.cli.sweep import Cluster
+
+_CLUSTER_WORKERS = 8  # unless --workers says how many it has
 
 
 def backtest(
@@ -30,21 +33,37 @@ def backtest(
     bound: Annotated[
         bool, typer.Option("--bound", help="Also find the upper bound, and the run's share of it.")
     ] = False,
+    workers: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            metavar="N",
+            help="Trade parts of the period side by side. Default: 1, which is exact.",
+        ),
+    ] = None,
+    cluster: Cluster = None,
 ) -> None:
     """Trade past days on a simulated clock, and settle them."""
     from pipelines.cli import views
+    from pipelines.experiments.executors import open_executor
+    from pipelines.experiments.split import trade_in_parts
     from pipelines.steps import backtest as step
     from pipelines.workspace.site_file import parse_changes
 
     workspace = open_workspace(home)
     chosen = workspace.site(site, parse_changes(changes or ()))
     name = step.run_name(chosen, strategy, run)
-    job = replace(step.prepare(workspace, chosen, first, last, strategy), needs_bound=bound)
+    job = replace(
+        step.prepare(workspace, chosen, first, last, strategy, bool(cluster)), needs_bound=bound
+    )
     for doubt in job.doubts:
         warn(f"Warning: {doubt}")
     if not no_baseline:
         job = step.with_baseline(workspace, job)
     with progress(f"Backtest of {site}", job.simulated_days) as advance:
+        if cluster or (workers or 1) > 1:
+            with open_executor(cluster, workers) as executor:
+                job = trade_in_parts(job, executor, workers or _CLUSTER_WORKERS, advance)
         simulation = step.simulate(job, workspace.model_store, advance, advance)
     report = step.store_simulation(workspace, simulation, name)
     workspace.warehouse.publish()

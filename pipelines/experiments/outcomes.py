@@ -15,7 +15,7 @@ from pipelines.replay.strategies import STRATEGIES
 from pipelines.workspace import Workspace
 from warehouse.results import StoredBound
 
-_MODELS = MemoryModelStore()  # variants mostly need the same fits, so a worker keeps them
+WORKER_MODELS = MemoryModelStore()  # tasks mostly need the same fits
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def compute(task: Task) -> Outcome:
     try:
         if task.strategy == BOUND:
             return solve_bound(task.site, task.history, task.first, task.last)
-        simulation = simulate(task, _MODELS)
+        simulation = simulate(task, WORKER_MODELS)
     except FlexdeskError as error:
         return error
     deliveries, truth = simulation.journal.deliveries, task.history.latest()

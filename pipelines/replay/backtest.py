@@ -47,6 +47,7 @@ class Job:
     needs_baseline: bool = False  # whether the saving is to be worked out too
     stored_baseline: Journal | None = None  # spares simulating it
     needs_bound: bool = False
+    traded: tuple[Journal, list[Issued]] | None = None  # if that was done in parts
 
     @property
     def simulated_days(self) -> int:
@@ -56,7 +57,10 @@ class Job:
     @property
     def fingerprints(self) -> Fingerprints:
         of = baseline_fingerprints if self.strategy == BASELINE else fingerprints
-        return of(self.site, self.history, self.first, self.last)
+        exact = of(self.site, self.history, self.first, self.last)
+        if self.traded:  # such a run must never be reused for an exact one
+            return replace(exact, input_fingerprint=f"{exact.input_fingerprint}-split")
+        return exact
 
     @property
     def doubts(self) -> list[str]:
@@ -150,11 +154,8 @@ def simulate(
     on_day: Callable[[date], None] | None = None,
     on_baseline_day: Callable[[date], None] | None = None,
 ) -> Simulation:
-    replay = Replay(job.site, job.history, job.strategy, store=store)
-    replay.notes.update(Label(LabelKind.DOUBTFUL, f"{doubt}") for doubt in job.doubts)
-    replay.run(job.first, job.last, on_day)
-    forecasts = [Issued(*each) for each in replay.forecaster.issued]
-    journal = replay.take()
+    journal, forecasts = job.traded or _trade(job, store, on_day)
+    journal.assumptions.update(Label(LabelKind.DOUBTFUL, f"{doubt}") for doubt in job.doubts)
     members = member_shares(job.site, job.history, journal, store)
     journal.assumptions |= grid_labels(job.site)
     baseline = None
@@ -179,6 +180,14 @@ def simulate(
         job.fingerprints,
         upper_bound(job.site, job.history, job.first, job.last) if job.needs_bound else None,
     )
+
+
+def _trade(
+    job: Job, store: ModelStore | None, on_day: Callable[[date], None] | None
+) -> tuple[Journal, list[Issued]]:
+    replay = Replay(job.site, job.history, job.strategy, store=store)
+    replay.run(job.first, job.last, on_day)
+    return replay.take(), [Issued(*each) for each in replay.forecaster.issued]
 
 
 def store_simulation(workspace: Workspace, simulation: Simulation, run: str) -> BacktestReport:

@@ -109,8 +109,17 @@ class Replay:
     def _is_standing(self, bid: Bid) -> bool:
         return bid.gate == ROLLING and (bid.market, bid.span.start) not in self._taken
 
-    def run(self, first: date, last: date, on_day: Callable[[date], None] | None = None) -> None:
-        """Trade, deliver and settle some days, with every event in the order of its time."""
+    def run(
+        self,
+        first: date,
+        last: date,
+        on_day: Callable[[date], None] | None = None,
+        until: date = date.max,
+    ) -> None:
+        """Trade, deliver and settle some days, with every event in the order of its time.
+
+        It stops at the end of the day `until`.
+        """
         days = list(each_day(first, last))
         self._require_memory(last)
         gates = sorted(
@@ -118,7 +127,7 @@ class Replay:
             for day in days
             for index, gate in enumerate(self.gates(day))
         )
-        for day in days:
+        for day in each_day(first, min(last, until)):
             while gates and gates[0][0] < day_span(day).stop * QUARTER_S:
                 self.bid(*gates.pop(0)[2:])
             self.settle(day)
