@@ -141,8 +141,9 @@ def _site_status(workspace: Workspace, site: Site, now: int) -> tuple[SiteStatus
     gates = overview.daily_gates(site, journal, queued, today)
     late_data = health.data_concerns(site, stored, now)
     risks = open_risks(workspace, site, now, journal)
-    has_traded = bool(progress.last_dispatch) and not heartbeat.only_replays(journal.assumptions)
-    is_trading = site.mode == "live" or bool(journal.decisions or queued) or has_traded
+    has_traded = bool(journal.decisions or progress.last_dispatch)
+    has_traded = has_traded and not heartbeat.only_replays(journal.assumptions)
+    is_trading = site.mode == "live" or has_traded or any(each.state != "open" for each in gates)
     concerns = list(_risk_concerns(site, risks))
     if binding.conflict:
         concerns.insert(0, concern("site_changed", site.name, binding.conflict))

@@ -110,7 +110,11 @@ def _sold(site: SiteStatus, name: str, day: date) -> Card:
 def _storage(site: SiteStatus, now: int) -> Iterator[Card]:
     if not site.storage:
         return
-    title = f"Storage: {site.storage[0].unit}" if len(site.storage) == 1 else "Storage"
+    title = (
+        f"Storage: {site.storage[0].unit}"
+        if len(site.storage) == 1
+        else f"Storage: {len(site.storage)} stores"
+    )
     known = [store for store in site.storage if store.level_mwh is not None]
     if not known:
         yield title, NOTHING, "No level yet."
@@ -120,7 +124,7 @@ def _storage(site: SiteStatus, now: int) -> Iterator[Card]:
     )
     remark = f"{percent(level / size)} of {energy(size)}" if size else "Its level"
     remark += f", at {when(min(store.at or now for store in known), now)}."
-    if len(site.storage) > 1:
+    if len(known) < len(site.storage):
         remark += f" {len(known)} of {counted(len(site.storage), 'store')} have a level."
     yield title, energy(level) if level > 0 else number(level, 1, "MWh"), remark
 

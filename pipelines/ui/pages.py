@@ -33,13 +33,15 @@ def desk_page(
     found, today = status(workspace, now), day_of(now // QUARTER_S)
     chosen, site = _parsed(day) if day else today, _chosen_site(workspace, found, site_name)
     groups = _grouped(found.concerns)
+    own = [g for g in groups if not (site_name and site) or g[0].site in (None, site.site)]
     return _render(
         workspace,
         "desk.html",
         status=found,
         verdict=_verdict(found, sum(group[0].is_urgent for group in groups)),
         tone="alarm" if found.needs_attention else "notice" if groups else "well",
-        groups=groups,
+        groups=own,
+        elsewhere=counted(len(groups) - len(own), "concern") if own != groups else "",
         as_of=f"{local_time(now):%a %d %b %Y, %H:%M %Z}",
         is_rehearsal=bool(os.environ.get(clock.VARIABLE)),
         view=site and SiteView(workspace, site, found, chosen),

@@ -161,11 +161,11 @@ class SiteView:
     def data_and_alarms(self) -> list[Block]:
         blocks: list[Block] = []
         if self.day == self._today:
-            period, late = "the last 24 hours", self.site.late_data
+            period, late = "in the last 24 hours", self.site.late_data
             blocks.append(Bullets(late) if late else Text("No data is late."))
             raised = [(a.at, a.site, a.severity, a.message) for a in self._status.alarms]
         else:
-            period, start = "this day", to_datetime(self._span.start * QUARTER_S)
+            period, start = "on that day", to_datetime(self._span.start * QUARTER_S)
             events = self._warehouse.events(start)
             events = events[events["occurred_at"] < to_datetime(self._span.stop * QUARTER_S)]
             fields = events[["occurred_at", "site", "severity", "message"]].fillna({"site": ""})
@@ -176,7 +176,7 @@ class SiteView:
             if not site or site == self.site.site
         ]
         if not rows:
-            return [*blocks, Text(f"No alarm in {period}.")]
-        title = f"{counted(len(rows), 'alarm')} in {period}"
+            return [*blocks, Text(f"No alarm {period}.")]
+        title = f"{counted(len(rows), 'alarm')} {period}"
         title += f", the latest {_MOST_ALARMS}" * (len(rows) > _MOST_ALARMS)
         return [*blocks, Table(["When", "Severity", "What"], rows[:_MOST_ALARMS], 3, folded=title)]

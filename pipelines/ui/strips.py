@@ -143,10 +143,12 @@ def _summary(product: ProductDay) -> str:
 
 
 def _mw(value: float, largest: float) -> str:
+    if value == 0:
+        return "0"
     return (
         "" if pd.isna(value) else number(value, 0 if largest >= 100 else 1 if largest >= 2 else 2)
     )
 
 
 def _eur(value: float | None) -> str:
-    return NOTHING if value is None else number(value, 0 if abs(value) >= 99.95 else 1)
+    return NOTHING if value is None else number(value, 1 if -9.95 < value < 99.95 else 0)

@@ -14,6 +14,7 @@ from models.core.records import Bid, Decision, Delivery, Entry, Journal, Stateme
 from models.core.timeline import QUARTER_S, day_span, to_datetime
 from pipelines.live.alarms import queue_alarms
 from pipelines.live.monitoring.heartbeat import Heartbeat
+from pipelines.steps.bid import bid as replay_bid
 from pipelines.steps.status import status
 from pipelines.workspace import Workspace
 from tests.support.workspaces import DAY, SITE, Feed, at, copy_of, load, new_workspace
@@ -239,6 +240,12 @@ def test_a_replayed_day_starts_no_desk_but_a_bid_on_the_clock_does(desk):
     assert not status(desk, weeks_later).needs_attention
     Heartbeat(desk, SITE).note_bid(NOW)
     assert {"stopped", "open_gate"} <= {each.kind for each in status(desk, weeks_later).concerns}
+
+
+def test_bidding_for_yesterday_after_the_fact_misses_no_gate(workspace):
+    now = at("2025-10-27T14:00")
+    assert replay_bid(workspace, workspace.site(SITE), DAY, now).alarms == []
+    assert not status(workspace, now).needs_attention
 
 
 def test_a_paper_desk_whose_timetable_has_stopped_is_found_within_the_quarter(desk):
