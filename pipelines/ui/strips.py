@@ -143,11 +143,10 @@ def _summary(product: ProductDay) -> str:
 
 
 def _mw(value: float, largest: float) -> str:
-    if value == 0:
-        return "0"
-    return (
-        "" if pd.isna(value) else number(value, 0 if largest >= 100 else 1 if largest >= 2 else 2)
-    )
+    """With as many decimals as the day's largest figure needs."""
+    if pd.isna(value):
+        return ""
+    return number(value, sum(largest < size for size in (100, 2, 0.2))) if value else "0"
 
 
 def _eur(value: float | None) -> str:
