@@ -122,11 +122,13 @@ class Overlay(ABC):
     def _gap_notes(
         self, known: Known, span: range, is_filled: np.ndarray, source: str
     ) -> list[Label]:
-        """A forecast should reach the end of tomorrow. What is already published needs none."""
-        is_due = wall_clock.positions(span) < DAY * (wall_clock.today(known) + 2)
+        """A forecast should cover today, and tomorrow once that day is planned as a whole."""
+        places, tomorrow = wall_clock.positions(span), DAY * (wall_clock.today(known) + 1)
+        is_due = places < tomorrow + DAY * (places[-1] >= tomorrow + DAY - 1)
         if not (is_filled & is_due & np.isnan(known.read(self.series, span))).any():
             return []
-        detail = f"{source} had gaps, where the desk forecast {plain_name(self.series)} without it."
+        name = plain_name(self.series)
+        detail = f"{source} had gaps or was not out yet, where the desk forecast {name} without it."
         return [Label(LabelKind.FALLBACK, detail)]
 
 
