@@ -81,7 +81,7 @@ def load(name: str, base: type[Base]) -> Plugin[Base]:
         return Plugin(name, None, problem=f"It raised {_described(error, code.path)}")
     if not (isinstance(found, type) and issubclass(found, base)):
         return Plugin(name, None, problem=f"It must be a subclass of flexdesk.{base.__name__}.")
-    if problem := _misspelt(found, base) or _bad_issue_times(found):
+    if problem := _misspelt(found, base) or _needs_arguments(found) or _bad_issue_times(found):
         return Plugin(name, None, problem=problem)
     file, digest = (code.path, _digest(code.source)) if code.path else _file_of(cast(Any, found))
     origin = f"{file or 'a class without a file'}{package}, with the SHA-256 {digest}"
@@ -125,6 +125,14 @@ def _misspelt(found: type, base: type) -> str:
     own = [n for n in dir(found) if n[0] != "_" and n not in hooks and callable(getattr(found, n))]
     if own and all(getattr(found, hook) is getattr(base, hook) for hook in hooks):
         return f"The desk never calls its method '{own[0]}'. {suggest(own[0], hooks)}"
+    return ""
+
+
+def _needs_arguments(found: type) -> str:
+    try:
+        inspect.signature(found).bind()
+    except TypeError:
+        return "The desk makes it without arguments. Give it settings through [parameters]."
     return ""
 
 

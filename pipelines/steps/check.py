@@ -12,6 +12,7 @@ from models.core.history import SITE_PREFIX, plain_name, qualified
 from models.core.timeline import QUARTER_S, day_of, to_moment
 from models.simulation.eligibility import Eligibility, assess
 from models.site import Site
+from models.site.tables.forecast import point_series
 from pipelines.replay.afrr_data import activation_findings
 from pipelines.replay.needs import doubts, needed, remedy
 from pipelines.replay.strategies import require_plugins
@@ -69,7 +70,7 @@ def check(workspace: Workspace, now: int, site_name: str | None = None) -> Check
             problems.append(f"{workspace.site_path(site.name)}: {error}")
     coverage, findings = workspace.warehouse.coverage(), workspace.warehouse.findings()
     if site_name:
-        owners = [sites[0].zone, *sites[0].members]
+        owners = [sites[0].zone, site_name, *sites[0].members]
         coverage, findings = (table[table["owner"].isin(owners)] for table in (coverage, findings))
     coverage = coverage.assign(age_h=[(now - to_moment(end)) / 3600 for end in coverage["end_utc"]])
     today = day_of(now // QUARTER_S)
@@ -105,7 +106,7 @@ def _check_site(site: Site, coverage: pd.DataFrame, today: date) -> SiteCheck:
 
 def _own_coverage(site: Site, coverage: pd.DataFrame) -> pd.DataFrame:
     """The rows of the site's own series, under the names that it reads them by."""
-    members = site.members
+    members = {site.name: site} | site.members
     own = coverage[(coverage["kind"] == "site") & coverage["owner"].isin(members)]
     names = [qualified(members[row.owner].member_name, row.series) for row in own.itertuples()]
     return own.assign(series=names)
@@ -124,7 +125,12 @@ def _doubts(workspace: Workspace, site: Site, coverage: pd.DataFrame) -> list[st
     span = range(stop - _A_YEAR, stop)
     found = doubts(site, workspace.warehouse.history(site.zone, site, span), span)
     stored = set(own["series"])
-    if set(site.own_series) - stored and (unread := stored - set(site.own_series)):
+    unread = set(map(point_series, stored)) - {*site.own_series, *site.forecast.sources}
+    if absent := [name for name in site.forecast.sources if name not in stored]:
+        found.append(
+            f"[forecast] names {', '.join(absent)}, of which nothing is stored. Import it."
+        )
+    if set(site.own_series) - stored and unread:
         found.append(
             f"No unit's 'series' names what is stored for it: {', '.join(sorted(unread))}."
         )

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 
 from models.core.errors import InputError
 from models.core.timeline import Floats
-from models.markets.series import SERIES, own_series
+from models.markets.series import SERIES, Series, own_series
 from models.site.tables.forecast import is_forecast, quantile_series
 from pipelines.sources.measures import is_convertible
+from pipelines.sources.options import Options
 from pipelines.sources.tables.meter.channels import Channel
 from pipelines.sources.tables.meter.conversion import unit_of
 from pipelines.sources.tables.sheet import Sheet
@@ -44,6 +45,15 @@ def level_in(name: str) -> tuple[int, str]:
     )
     rest = f"{name[: found.start()]}{name[found.end() + 1 :]}".strip("_")
     return min(max(round(level * (100 if level < 1 else 1)), 1), 99), rest
+
+
+def is_market(series: str, options: Options) -> bool:
+    """A site may call its own forecast `solar_forecast` too."""
+    return series in SERIES and series not in options.site_series
+
+
+def described(series: str, options: Options) -> Series:
+    return SERIES[series] if is_market(series, options) else own_series(series)
 
 
 def _words(name: str) -> set[str]:
@@ -109,7 +119,8 @@ def _series_of(sheet: Sheet, channel: Channel, name: str, alone: bool) -> str | 
 
 
 def _unit(channel: Channel, name: str, heading: str) -> tuple[str, Floats | float]:
-    series, flag = SERIES.get(name) or own_series(name), channel.timing.sheet.options.unit
+    options = channel.timing.sheet.options
+    series, flag = described(name, options), options.unit
     if re.search(r"eur_(per_)?mw(_|$)", name):  # a capacity price, which no ending stands for
         series = replace(series, unit="EUR/MW/h")
     if not series.unit or (heading in (name, *SERIES) and not channel.stated_unit and not flag):

@@ -8,12 +8,17 @@ import pandas as pd
 
 from models.core.errors import InputError
 from models.core.timeline import Floats, Ints
-from models.markets.series import SERIES, own_series
 from models.site.tables.forecast import is_forecast, quantile_series
 from pipelines.sources.options import Options
 from pipelines.sources.reading import NO_TIME
 from pipelines.sources.tables.clock import clock_in, end_moments
-from pipelines.sources.tables.forecast_columns import Column, columns_of, level_in
+from pipelines.sources.tables.forecast_columns import (
+    Column,
+    columns_of,
+    described,
+    is_market,
+    level_in,
+)
 from pipelines.sources.tables.intervals import HOUR_S
 from pipelines.sources.tables.meter.channels import channels_of
 from pipelines.sources.tables.meter.conversion import converted
@@ -122,7 +127,7 @@ def _levels(sheet: Sheet) -> Ints:
 def _rows(column: Column, periods: Periods, keys: pd.DataFrame) -> pd.DataFrame:
     given, unit = column.channel.values, column.unit
     hours = np.where(periods.start == NO_TIME, 0, periods.end - periods.start) / HOUR_S
-    target = (SERIES.get(column.series) or own_series(column.series)).unit
+    target = described(column.series, column.channel.timing.sheet.options).unit
     values: Floats = converted(given * column.factors, unit, target, hours) if unit else given
     rows = keys.assign(
         series=column.series,
@@ -137,7 +142,7 @@ def _rows(column: Column, periods: Periods, keys: pd.DataFrame) -> pd.DataFrame:
 
 
 def _add(sheet: Sheet, series: str, rows: pd.DataFrame) -> None:
-    rows, is_market = _in_zone(sheet, series, rows), series in SERIES
+    rows, of_zone = _in_zone(sheet, series, rows), is_market(series, sheet.options)
     if not (rows[_LEVEL] == 0).any():
         if not (rows[_LEVEL] == 50).any():
             raise InputError(
@@ -145,7 +150,7 @@ def _add(sheet: Sheet, series: str, rows: pd.DataFrame) -> None:
                 "the median, p50. Add one of them."
             )
         rows = pd.concat([rows, rows[rows[_LEVEL] == 50].assign(**{_LEVEL: 0})])
-    rows = rows[rows[_LEVEL] == 0] if is_market else _as_quantiles(sheet, series, rows)
+    rows = rows[rows[_LEVEL] == 0] if of_zone else _as_quantiles(sheet, series, rows)
     names = {level: quantile_series(series, level) if level else series for level in range(100)}
     times = {
         column: pd.to_datetime(rows[column], unit="s", utc=True)
@@ -153,24 +158,25 @@ def _add(sheet: Sheet, series: str, rows: pd.DataFrame) -> None:
         if column in rows
     }
     frame = rows.assign(series=rows[_LEVEL].map(names), **times).drop(columns=_LEVEL)
-    source, site = sheet.reading.labelled(sheet.source), None if is_market else sheet.options.site
+    source, site = sheet.reading.labelled(sheet.source), None if of_zone else sheet.options.site
     sheet.reading.forecasts.append(Batch(frame, source, sheet.table.origin, site))
 
 
 def _in_zone(sheet: Sheet, series: str, rows: pd.DataFrame) -> pd.DataFrame:
     """A market's rows with their zone, or a site's without."""
     origin, options = sheet.table.origin, sheet.options
-    if series not in SERIES and not options.site:
+    of_zone = is_market(series, options)
+    if not of_zone and not options.site:
         raise InputError(f"{origin} holds the forecast {series}. Name its site with --site.")
     if _ZONE not in rows:
-        return rows.assign(zone=sheet.one_zone()[0]) if series in SERIES else rows
+        return rows.assign(zone=sheet.one_zone()[0]) if of_zone else rows
     zones = sorted(set(rows[_ZONE]))
     if options.zone and options.zone not in zones:
         raise InputError(f"{origin} holds {', '.join(zones)}, and nothing for {options.zone}.")
-    if series not in SERIES and not options.zone and len(zones) > 1:
+    if not of_zone and not options.zone and len(zones) > 1:
         raise InputError(f"{origin} forecasts {', '.join(zones)}. Choose one with --zone.")
     rows = rows[rows[_ZONE] == options.zone] if options.zone else rows
-    return rows if series in SERIES else rows.drop(columns=_ZONE)
+    return rows if of_zone else rows.drop(columns=_ZONE)
 
 
 def _as_quantiles(sheet: Sheet, series: str, rows: pd.DataFrame) -> pd.DataFrame:

@@ -11,10 +11,13 @@ import pytest
 
 import flexdesk as public
 from pipelines.plugins.loading import load
+from pipelines.steps.backtest import backtest
 from pipelines.steps.bid import bid
+from pipelines.steps.dispatch import dispatch
+from pipelines.steps.settle import settle
 from pipelines.workspace import Workspace, plugin_code
 from tests.support.live_desks import drop
-from tests.support.workspaces import DAY, SITE, at
+from tests.support.workspaces import DAY, LATER, SITE, at
 
 ROOT = Path(public.__file__).parents[1]
 RULE = """from dataclasses import replace
@@ -23,6 +26,10 @@ from flexdesk import Strategy
 class Dear(Strategy):
     def capacity_bids(self, gate, bids):
         return [replace(bid, price_eur=gate.parameters.get("price", 77)) for bid in bids]
+"""
+BALANCING = """
+    def balancing_bids(self, gate, bids):
+        return [replace(bid, price_eur=66) for bid in bids]
 """
 PERIOD = ("--from", DAY, "--to", DAY)
 
@@ -61,6 +68,7 @@ def test_a_file_a_module_and_an_entry_point_load_alike(tmp_path, name):
         ("rule.py:Dear", "\nimport torch_", "ModuleNotFoundError at rule.py, line 2"),
         ("rule.py:Dear", "class Dear: ...", "subclass of flexdesk.Strategy"),
         ("rule.py:Dear", RULE.replace("capacity_bids", "capacity_bid"), "mean 'capacity_bids'"),
+        ("rule.py:Dear", f"{RULE}    def __init__(self, price): ...", "without arguments"),
         ("home/inbox/rule.py:Dear", RULE, "files that others send"),
         ("@dear", RULE, "No installed package"),
     ],
@@ -107,6 +115,21 @@ def test_the_daily_commands_take_the_sites_strategy_and_outlive_it(workspace, mo
     assert "SyntaxError" in report.decisions[-1].note
     assert any(each.market == "day_ahead" for each in report.bids)
     assert any("rule.py:Dear cannot be loaded" in alarm.message for alarm in report.alarms)
+
+
+@pytest.mark.slow
+def test_paper_trading_with_plugins_equals_their_backtest(workspace):
+    (workspace.home / "rule.py").write_text(RULE + BALANCING)
+    blend = "flexdesk.examples.weekly_blend:WeeklyBlend"
+    keys = {"strategy": "rule.py:Dear", "parameters.price": 1, "forecast.site": blend}
+    site = workspace.site(SITE, keys)
+    bid(workspace, site, DAY, LATER)
+    assert dispatch(workspace, site, LATER, at("2025-10-26T08:00")).instructions
+    settle(workspace, site, DAY, LATER)
+    assert backtest(workspace, site, DAY, DAY, baseline=False).run == f"{SITE}-Dear"
+    paper, tested = (workspace.warehouse.journal(run, SITE) for run in ("live", f"{SITE}-Dear"))
+    assert {each.price_eur for each in paper.bids if each.market == "afrr_energy"} >= {66}
+    assert (paper.bids, paper.statements) == (tested.bids, tested.statements)
 
 
 @pytest.mark.slow

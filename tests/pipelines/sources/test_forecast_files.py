@@ -1,6 +1,6 @@
 """Forecasts with issue times and quantiles, from the file to what a decision can see."""
 
-from datetime import date
+from datetime import date, time
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ from models.core.errors import InputError
 from models.core.timeline import day_span, to_datetime
 from pipelines.sources.files import read_path
 from pipelines.sources.options import Options
+from pipelines.steps.check import check
 from pipelines.steps.importing import preview_paths
 from pipelines.workspace import Workspace
 from pipelines.workspace.clock import parse_moment as at
@@ -99,6 +100,14 @@ def test_quantiles_may_stand_in_rows_and_need_no_issue_time(tmp_path):
     assert seen(store, *moments, series="price_forecast_p05_eur_per_mwh") == [None, 20]
 
 
+def test_a_zones_forecast_keeps_its_issue_time_whatever_the_usual_one(tmp_path):
+    text = f"issued_at,zone,start,end,solar_forecast\n2025-06-30T19:00Z,DK1,{NOON},900\n"
+    load(Warehouse(tmp_path), batches(tmp_path, text, site=None))
+    history = Warehouse(tmp_path, time(9)).history("DK1", None, span := day_span(date(2025, 7, 1)))
+    assert history.latest().known_since("solar_forecast", span).max() == at("2025-06-30T19:00Z")
+    assert batches(tmp_path, text, site_series=["solar_forecast"])[0].site == "works"
+
+
 def test_an_issue_in_the_repeated_hour_counts_from_the_later_one(tmp_path):
     text = f"{HEAD}2025-10-26 02:30,2025-10-27 00:00,2025-10-27 01:00,50\n"
     [batch] = batches(tmp_path, text, timezone="Europe/Copenhagen")
@@ -133,3 +142,6 @@ def test_import_knows_which_forecasts_a_site_reads(tmp_path):
     workspace.site_path("works").write_text(f'{site}[forecast.imported]\nday_ahead_price="{PRICE}"')
     assert "name it under" not in notes()
     assert "No unit reads" not in notes()
+    assert f"names {PRICE}, of which nothing" in " ".join(check(workspace, 0).sites[0].warnings)
+    load(workspace.warehouse, read_path(TWO_ISSUES, site="works"))
+    assert PRICE not in " ".join(check(workspace, 0).sites[0].warnings)
