@@ -85,9 +85,9 @@ def test_stored_models_are_plain_arrays_and_give_the_same_forecast(tmp_path):
     unstored = forecaster(day_ahead="ensemble").forecast(known, PRICE, span)
     assert np.array_equal(first.quantiles, unstored.quantiles)
 
-    for path in (path for path in files if "boosting" in path.name):
+    for path in (path for path in files if "narx" in path.name):
         arrays = store.get(path.stem)
-        store.put(path.stem, arrays | {"baseline": arrays["baseline"] + 1})
+        store.put(path.stem, arrays | {"output_bias": arrays["output_bias"] + 1})
     altered = forecaster(store, day_ahead="ensemble").forecast(known, PRICE, span)
     assert (altered.mean > first.mean).all()
 
