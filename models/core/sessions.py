@@ -71,5 +71,6 @@ class Sessions:
         for wait, names in enumerate(ArrivalSeries.of(fleet)):
             own = (waits == wait) & (quarter >= span.start) & (quarter < span.stop)
             for name, column in zip(names, columns, strict=True):
-                series[name] = 1.0 * np.bincount(quarter[own] - span.start, column[own], len(span))
+                totals = np.bincount(quarter[own] - span.start, column[own], len(span))
+                series[name] = totals.astype(np.float64)
         return series

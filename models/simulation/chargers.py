@@ -22,7 +22,7 @@ _RUSH_POWER_MARGIN = 1.5  # the next rush may be steeper than any of those days 
 
 def at_chargers(site: Site, truth: Known, quarter: int) -> dict[str, dict[str, float]]:
     """Further conditions of each fleet whose sessions are stored, by unit."""
-    found = {}
+    found, members = {}, site.members
     for name, unit in site.units.items():
         if not isinstance(unit, EvFleet):
             continue
@@ -34,7 +34,7 @@ def at_chargers(site: Site, truth: Known, quarter: int) -> dict[str, dict[str, f
         for arrival, departure, kw, kwh in zip(*(c.tolist() for c in columns), strict=True):
             seen[arrival, departure, kw] += 1
             now[car_key(arrival, departure, kw, seen[arrival, departure, kw])] = kwh / 1000
-        member = site.members[site.member_of(name) or site.name]
+        member = members[site.member_of(name) or site.name]
         found[name] = now | _room_mw(member, truth, quarter)
     return found
 

@@ -143,7 +143,7 @@ class EvFleet(FlexibleUnit):
 
     def inputs(self, state: State, profile: Profile, steps: Steps, values: EnergyValues) -> Inputs:
         cars, waits, firm = _planned_cars(state, profile)
-        edges = QUARTER_H * np.arange(len(profile[QUARTER]) + 1)
+        edges = QUARTER_H * np.arange(len(profile[QUARTER]) + 1, dtype=np.float64)
         by_class = np.equal.outer(waits, range(len(WAITS))).astype(float)
         least_mw, most_mw = (mw @ by_class for mw in cars.power_range(edges))
         limit_mw = np.minimum(most_mw.sum(axis=1), self.max_mw * availability(profile))
