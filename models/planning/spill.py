@@ -54,7 +54,7 @@ def spill_inputs(
     """`room_mw` is how far the site could draw above its position, if it curtailed everything."""
     names = curtailable(site)
     ranges = (site.units[name].power_range(profiles[name]) for name in names)
-    output_mw = sum((high - low for low, high in ranges), np.zeros(len(span)))
+    output_mw = np.asarray(sum(high - low for low, high in ranges))
     members = (member for member in site.members.values() if curtailable(member))
     tariffs = [member.grid.tariffs(span, spot_eur=spot_eur)[1] for member in members]
     tariff_eur = steps.mean(np.max(tariffs, axis=0))
