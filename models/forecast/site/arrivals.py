@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from models.core.history import Known, plain_name
-from models.core.holidays import holidays_in
 from models.core.labels import Label, LabelKind
 from models.core.timeline import Floats, Ints
 from models.forecast import wall_clock
@@ -18,6 +17,7 @@ from models.forecast.site.own_past import HISTORY_DAYS, nothing_known
 from models.forecast.site.pattern import firm_share
 from models.forecast.store import Memo
 from models.forecast.wall_clock import DAY
+from models.markets.countries import holidays_in
 
 _LIKE_DAYS = 6
 _SUNDAY = 6
