@@ -20,9 +20,11 @@ from models.trading.capacity_bids import DEARER
 from models.trading.energy_bids import obliged_mw
 from models.trading.standing import STANDING
 from models.trading.strategy import Situation
-from models.units.base import Profile
+from models.units.base import AVAILABLE, Profile
 
 _TOLERANCE_MW = 1e-3
+
+Derated = tuple[tuple[str, float], ...]  # units, and the share of each that is available
 
 
 class GateReasons:
@@ -45,7 +47,7 @@ class GateReasons:
             is_energy = bid.direction in (BUY, SELL)
             key = bid.direction if is_energy else product_key(bid.market, bid.direction)
             self._offered[bid.span.start][key] += bid.quantity_mw
-        self._best = cache(lambda: BestCase(site, self._day))
+        self._best = cache(lambda down: BestCase(site, self._day, dict(down)))
         self._ceiling, self._range = cache(self._ceiling_of), cache(self._meter_range)
 
     def explained(self, bid: Bid, forecast_eur: float) -> Bid:
@@ -67,18 +69,23 @@ class GateReasons:
                 f"earn about {ask:.2f}."
             )
         hours = float(product.endurance_h(self._day)[bid.span.start - self._day.start])
-        limit = self._ceiling(product, total_mw + product.rule.step_mw, hours)
+        limit = self._ceiling(product, total_mw + product.rule.step_mw, hours, self._down(bid))
         if not limit:
-            limit = f"a further MW would cost the plan over {max(DEARER):g} times the forecast"
+            limit = f"no further MW fits the plan even at {max(DEARER):g} times the forecast"
             if others := sum(offered.values()) - total_mw:
                 limit += f", beside the {others:g} MW offered as other reserves"
         return f"{price} The period's offer ends at {total_mw:g} MW: {limit}."
 
-    def _ceiling_of(self, product: Product, mw: float, hours: float) -> str:
+    def _down(self, bid: Bid) -> Derated:
+        at = bid.span.start - self._commitments.span.start
+        shares = ((n, own[AVAILABLE][at]) for n, own in self._profiles.items() if AVAILABLE in own)
+        return tuple((name, float(share)) for name, share in shares if share < 1)
+
+    def _ceiling_of(self, product: Product, mw: float, hours: float, down: Derated) -> str:
         """What rules out so many MW even at best. Empty if nothing does."""
 
         def holds(relaxed: Relaxed) -> bool:
-            [held] = self._best().deliverable([Award(product, mw, hours, mw)], relaxed)
+            [held] = self._best(down).deliverable([Award(product, mw, hours, mw)], relaxed)
             return held > mw - _TOLERANCE_MW
 
         if mw > self._site.grid.reserve_cap_mw:

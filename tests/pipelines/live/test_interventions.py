@@ -101,6 +101,7 @@ def test_an_outage_before_the_gate_withdraws_the_offer_and_calls_a_person(small,
     assert shown.needs_attention and any("--replace" in a.message for a in shown.alarms)
     bids = intervene.replace_bids(small, site, DAY, CALL + 180).bids
     assert bids and max(each.quantity_mw for each in bids) <= 3
+    assert any("ends at 3 MW: the units have no more power" in each.reason for each in bids)
     read_inbox(small, site, CALL + 240)
     assert_operator_holds(small, bids)
 
