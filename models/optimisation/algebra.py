@@ -56,6 +56,13 @@ def require(block: Block, name: str, relations: Iterable[Expr]) -> None:
             constraints.add(relation)
 
 
+def paused_collection() -> Any:
+    """A context without garbage collection, which a model's many small objects would slow down."""
+    from pyomo.common.gc_manager import PauseGC
+
+    return PauseGC()
+
+
 def new_model() -> Block:
     from pyomo.core import ConcreteModel
 

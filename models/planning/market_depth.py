@@ -35,7 +35,7 @@ class MarketDepth:
         volume, cleared = (np.take_along_axis(v, best, axis=0)[0] for v in (volumes, cleared))
         return cleared, share * volume / np.maximum(offered_mw, 1e-9)
 
-    def most_mw(self, price: Floats, spot: float, bid_price: float) -> Floats:
+    def most_mw(self, price: Floats, spot: float, bid_price: Floats | float) -> Floats:
         """By outcome, the MW that run before the cleared price stops passing a bid."""
         return self.curve.most_mw(price, spot, bid_price, self.scale)
 

@@ -180,7 +180,6 @@ def plan_operation(
         endurance_h = product.endurance_h(commitments.span)[steps.starts]
         data |= {
             (owner, "room"): 0.0,
-            (owner, "in_play_share"): 0.0,
             (owner, "endurance_h"): endurance_h,
         }
     data |= cover_data(data, products)

@@ -12,6 +12,7 @@ from models.core.timeline import QUARTER_H, Floats, Ints
 from models.forecast.interface import Forecaster
 from models.markets.book import Commitments
 from models.markets.products import Product, ProductSet
+from models.optimisation.algebra import paused_collection
 from models.optimisation.diving import dive_and_repair
 from models.optimisation.program import Program, stack
 from models.optimisation.solver import Solution, Solver
@@ -208,7 +209,8 @@ class Planner:
 
     def template(self, shape: Shape) -> Template:
         if shape not in self._templates:
-            self._templates[shape] = Template(build_model(self.site, shape))
+            with paused_collection():
+                self._templates[shape] = Template(build_model(self.site, shape))
         return self._templates[shape]
 
     def problem(self, shape: Shape, scenarios: list[Data], *, break_ties: bool = False) -> Problem:
@@ -314,6 +316,7 @@ class Planner:
                 shortfall_price(self.site.desk, product, commitments)
             ),
             (owner, "probe_expected_activation"): 0.0,
+            (owner, "in_play_share"): 0.0,
         }
 
     def _prices(self, shape: Shape, scenario: Scenario, at: slice, span: range) -> Data:

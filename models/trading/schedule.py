@@ -22,7 +22,7 @@ from models.optimisation.program import Program
 from models.optimisation.solver import Solution, Solver, SolverError
 from models.optimisation.steps import Steps
 from models.planning.planner import Planner
-from models.planning.reserves import levels, product_owner
+from models.planning.reserves import levels
 from models.planning.scenarios import ExpectedActivation, ScenarioSet
 from models.planning.site_model import Shape, unit_owner
 from models.simulation.deliverability import Award, share_out
@@ -160,8 +160,6 @@ class Scheduler:
         forecast = replace(forecast, scenarios=[replace(forecast.scenarios[0], responses=idle)])
         shape = Shape(Steps((1,) * len(span)), tuple(products), priced_steps=0)
         data = self._planner.data(shape, forecast, commitments, state)
-        unplaced = {(product_owner(product), "in_play_share"): 0.0 for product in products}
-        data = [each | unplaced for each in data]
         problem = self._planner.problem(shape, data, break_ties=True)
         problem.solver = _TimedSolver(
             problem.solver.program, desk.time_limit_s, desk.optimality_gap

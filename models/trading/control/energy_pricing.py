@@ -69,7 +69,6 @@ class EnergyBidder:
         self._priced_out: dict[Product, Floats] = {}  # MW of awards and bids that will not run
         self._holdings: dict[Product, Ints] = {}  # columns, by unit, activation share and step
         for product in shape.products:
-            data[product_owner(product), "in_play_share"] = 0.0
             if product.energy:
                 data |= self._terms(product)
         data |= cover_data(data, shape.products)

@@ -37,14 +37,14 @@ def pending_mw(
     if bids and outcomes is not None:
         index = quarter - outcomes.span.start
         price, share = outcomes.price[:, index], outcomes.share[:, index]
-        total_mw, ran_mw = 0.0, np.zeros(len(price))
-        for bid in sorted(bids, key=lambda bid: bid.step):
-            total_mw, limit = total_mw + bid.quantity_mw, bid.price_eur or 0.0
-            if response.depth and response.spot_eur is not None:
-                most_mw = response.depth.most_mw(price, response.spot_eur[index], limit)
-            else:
-                most_mw = total_mw * passes(product.direction, price, limit)
-            ran_mw = np.maximum(ran_mw, np.minimum(total_mw, most_mw))
+        ordered = sorted(bids, key=lambda bid: bid.step)
+        total_mw = np.cumsum([[bid.quantity_mw] for bid in ordered], axis=0)
+        limits = np.array([[bid.price_eur or 0.0] for bid in ordered])
+        if response.depth and response.spot_eur is not None:
+            most_mw = response.depth.most_mw(price, response.spot_eur[index], limits)
+        else:
+            most_mw = total_mw * passes(product.direction, price, limits)
+        ran_mw = np.minimum(total_mw, most_mw).max(axis=0, initial=0)
         expected = float(share @ ran_mw) / len(share)
     return sum(bid.quantity_mw for bid in bids), expected
 
