@@ -121,7 +121,7 @@ def test_dagster_fires_a_scheduled_run_and_shows_it(workspace, services, tmp_pat
             outages = RUNS.replace("bid_job", "outage")
             wait_for(lambda: "FAILURE" in str(served.graphql(outages)), pause=2)
             page.goto(f"{served.url}/overview/activity/timeline")
-            page.get_by_role("link", name="outage", exact=True).first.wait_for()
+            page.locator("a[href$='/jobs/outage']").first.wait_for()
             page.screenshot(path=tmp_path / "dagster-overview.png")
             page.goto(f"{served.url}/assets/flexdesk_duckdb")
             page.get_by_role("link", name="its page").first.wait_for()
