@@ -47,7 +47,7 @@ class SeriesTerms(SiteTable):
         None, ge=0, description="No decision sees a value until this long after its interval."
     )
     stand_in: str | None = Field(None, description="A label for every run that relies on it.")
-    has_feed: bool = Field(True, description="`false` if no service publishes it today.")
+    has_feed: bool = Field(True, description="`false` if no service is known to give it.")
     from_direction: bool = Field(
         False, description="For mFRR volumes: whether the regulating direction can stand in."
     )

@@ -12,7 +12,10 @@ from pipelines.cli.sweep import Cluster, Workers
 if TYPE_CHECKING:
     from warehouse.results import Figure
 
-_NAMES = "boiler-afrr, chp-multimarket, community-reserves, freezer-mfrr or industrial-afrr."
+_NAMES = (
+    "battery-indices, boiler-afrr, chp-multimarket, community-reserves, freezer-mfrr or "
+    "industrial-afrr."
+)
 
 
 def study(

@@ -51,7 +51,7 @@ def remedy(site: Site, series: str) -> str:
         return f"import your export of it with `flexdesk import FILE --site {owner.name}{column}`"
     fetch = "run `flexdesk ingest --from D --to D` or import it"
     if has_no_feed(site.zone, series) or series == "intraday_price":
-        fetch = "no service gives this, so import it"
+        fetch = "no service is known to give this, so import it"
     elif file := series_terms(site.zone, series).file:
         fetch = f"import {file}, run `flexdesk ingest --from D --to D`"
     if series == "day_ahead_price":

@@ -11,6 +11,7 @@ STUDY_NAMES = (
     "freezer-mfrr",
     "chp-multimarket",
     "community-reserves",
+    "battery-indices",
 )
 
 

@@ -12,7 +12,14 @@ from tests.support import audit
 
 FIRST, LAST = date(2025, 10, 25), date(2025, 10, 26)  # the second day has 25 hours
 CASES = [(name, "co-optimised") for name in examples()] + [("boiler-dk1", "fixed-price")]
-SLOW_SITES = {"pool-dk1", "battery-se3", "community-dk2", "heating-plant-dk1", "industrial-at"}
+SLOW_SITES = {
+    "battery-de",
+    "pool-dk1",
+    "battery-se3",
+    "community-dk2",
+    "heating-plant-dk1",
+    "industrial-at",
+}
 every_case = pytest.mark.parametrize(
     ("name", "strategy"),
     [pytest.param(*case, marks=[pytest.mark.slow] * (case[0] in SLOW_SITES)) for case in CASES],

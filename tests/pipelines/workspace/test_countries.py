@@ -17,6 +17,7 @@ from pipelines.sources.feeds import feeds
 from pipelines.sources.zones import find_zone
 from pipelines.workspace import Workspace
 from pipelines.workspace.countries import parse_country, read_countries
+from pipelines.workspace.plugin_code import allowed
 
 DOCS = Path(__file__).parents[3] / "docs"
 DAY = date(2025, 1, 15)
@@ -114,7 +115,7 @@ def test_a_worker_is_given_the_countries(workspace):
     (workspace.countries / "ax.toml").write_text(ATLANTIS)
     [*_, atlantis] = read_countries(workspace.countries)
     assert "AX1" not in zones()
-    assert _run_alone(find_zone, "poseidonis", [atlantis]) == "AX1"
+    assert _run_alone(find_zone, "poseidonis", [atlantis], allowed()) == "AX1"
 
 
 @pytest.mark.parametrize(
