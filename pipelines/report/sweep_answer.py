@@ -48,25 +48,24 @@ def _highest_net(settled: pd.DataFrame) -> str:
     best = next(settled.sort_values("net_eur", ascending=False, kind="stable").itertuples())
     kind = "an upper bound of " if best.is_bound else ""
     return (
-        f"The highest net result is that of {best.name}: {kind}{rounded_euros(best.net_eur)} over "
-        f"{counted(best.days, 'day')}."
+        f"The highest net result is that of '{best.name}': {kind}{rounded_euros(best.net_eur)} "
+        f"over {counted(best.days, 'day')}."
     )
 
 
 def _lifetime(best: Any, count: int) -> str:
-    terms = (
-        f"over {counted(best.years, 'year')} at a discount rate of {percent(best.discount_rate, 1)}"
-    )
+    years = counted(int(best.years), "year")
+    terms = f"over {years} at a discount rate of {percent(best.discount_rate, 1)}"
     worth = rounded_euros(abs(best.npv_eur))
     if best.npv_eur <= 0:
         doubt = " At the top of its range it would pay." if best.npv_high_eur > 0 else ""
         opening = "No variant pays. The best is" if count > 1 else "It does not pay to choose"
         return (
-            f"{opening} {best.name}, which is worth {worth} less than {best.over} {terms}.{doubt}"
+            f"{opening} '{best.name}', which is worth {worth} less than {best.over} {terms}.{doubt}"
         )
     doubt = " At the bottom of its range it would not pay." if best.npv_low_eur < 0 else ""
     return (
-        f"The best choice is {best.name}, which is worth {worth} more than {best.over} "
+        f"The best choice is '{best.name}', which is worth {worth} more than {best.over} "
         f"{terms}{_payback(best)}.{doubt}"
     )
 
@@ -74,7 +73,7 @@ def _lifetime(best: Any, count: int) -> str:
 def _yearly(best: Any) -> str:
     gain = rounded_euros(abs(best.gain_eur_per_year))
     if best.gain_eur_per_year < 0.01:
-        nearest = f"The nearest is {best.name}, {gain} a year behind."
+        nearest = f"The nearest is '{best.name}', {gain} a year behind."
         return f"No variant does better than {best.over}. {nearest}"
     doubt = (
         " That may be chance."
@@ -82,7 +81,7 @@ def _yearly(best: Any) -> str:
         else ""
     )
     return (
-        f"The highest gain is that of {best.name}, which brings {gain} a year more than "
+        f"The variant '{best.name}' gains most. It brings {gain} a year more than "
         f"{best.over}{_payback(best)}.{doubt}"
     )
 
@@ -104,7 +103,7 @@ def _other_scenarios(compared: pd.DataFrame, best: Any) -> list[str]:
     if worst.Index == best.Index:
         return []
     figure = rounded_euros(getattr(worst, column)) + ("" if column == "npv_eur" else " a year")
-    return [f"In the worst scenario, {worst.name}, the figure is {figure}."]
+    return [f"In the worst scenario, '{worst.name}', the figure is {figure}."]
 
 
 def _choice(row: Any) -> tuple[str, dict[str, Any]]:

@@ -25,6 +25,7 @@ GAIN_GUIDE = (
 NOT_BUILT = "not building it"
 _NOTICEABLE_MWH = 0.001
 _UNITS = {"_eur_per_mwh": "EUR/MWh", "_eur_per_mw": "EUR/MW", "_mwh": "MWh", "_mw": "MW"}
+_UNITS |= {"_eur_per_year": "EUR a year", "_eur": "EUR"}
 
 
 def sweep_chapter(warehouse: Warehouse, sweep: str, site: str, points: pd.DataFrame) -> Chapter:
@@ -71,8 +72,9 @@ def named(points: pd.DataFrame) -> pd.DataFrame:
         names[point.site, point.run] = (
             f"{own} at {point.site}" if own and several else own or point.site
         )
+    quoted = {key: f"'{name}'" for key, name in names.items()}
     over = [
-        NOT_BUILT if p.is_over_not_built else names.get((p.site, p.reference), NOT_BUILT)
+        NOT_BUILT if p.is_over_not_built else quoted.get((p.site, p.reference), NOT_BUILT)
         for p in points.itertuples()
     ]
     payback, spread = zip(*map(payback_text, points.itertuples()), strict=True)
@@ -244,7 +246,7 @@ def _lifetime_terms(compared: pd.DataFrame) -> Iterator[str]:
     best = sweep_answer.best_of(compared)
     path = ", ".join(map(percent, best.reserve_price_path))
     yield (
-        f"The lifetime is {counted(best.years, 'year')} and the discount rate "
+        f"The lifetime is {counted(int(best.years), 'year')} and the discount rate "
         f"{percent(best.discount_rate, 1)}. Each year repeats the days that were tested, and "
         "nothing is worth anything at the end."
     )

@@ -28,6 +28,7 @@ from models.site import Site
 from models.units.base import Profile
 from models.units.ev_fleet import EvFleet
 from models.units.shiftable_load import BACKLOG
+from models.units.storage import Storage
 
 _SPOT = "day_ahead_price"
 # As the simulated plant does: it holds a reading through a gap, and a long gap spoils the day.
@@ -65,6 +66,10 @@ class KnownDays:
         prices = replacement_prices(site, self._truth, list(each_day(first, last)))
         waiting = (name for name, state in site.initial_state().items() if BACKLOG in state)
         self._backlog_eur = {name: np.nan_to_num(prices[name]) for name in waiting}
+        self._store_eur = [
+            np.nan_to_num(prices[name]) if isinstance(site.units[name], Storage) else 0.0
+            for name in self.state_units
+        ]
 
     def _held(self, series: str, span: range, longest_gap: int = _LONGEST_BRIDGED_GAP) -> Floats:
         """A series with its gaps filled. Those that are too long are noted."""
@@ -156,6 +161,11 @@ class KnownDays:
     def state_units(self) -> list[str]:
         """The unit behind each of a link's first states."""
         return [name for name, own in self._first.items() for _ in own]
+
+    def stored_eur(self, link: Link, values: Floats) -> float:
+        """The worth of what the stores hold at a day's end, beyond what they began with."""
+        first = self._first_values()
+        return float((values[link.ends[: len(first)]] - first) @ self._store_eur)
 
     def close(self, link: Link) -> Link:
         """Every store ends where it began. Demand that still waits is priced, as in a backtest."""

@@ -63,9 +63,11 @@ def upper_bound(
     history, days = site_history(site, history, notes), list(each_day(first, last))
     batteries = {name: unit for name, unit in site.units.items() if isinstance(unit, Battery)}
     cycles, figures, readings = dict.fromkeys(batteries, 0.0), [], list[Delivery]()
-    period = KnownDays(site, history, first, last, notes)
+    period, stored_eur = KnownDays(site, history, first, last, notes), 0.0
     for day, (known, solved) in zip(days, _solved_days(period, days), strict=True):
-        net_eur = None if known.missing else -solved.cost
+        # Energy that is only moved to another day would otherwise look like chance.
+        before_eur, stored_eur = stored_eur, period.stored_eur(known.link, solved.values)
+        net_eur = None if known.missing else stored_eur - before_eur - solved.cost
         figures.append((day, net_eur, known.missing, _reserve_eur(known, solved)))
         readings += _readings(site, day, known, solved)
         for name, unit in batteries.items():

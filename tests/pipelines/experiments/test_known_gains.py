@@ -46,9 +46,16 @@ def test_a_peak_charge_of_five_months_is_saved_five_times_a_year(flexdesk, tmp_p
     assert (battery.gain_eur_per_year, battery.payback_years) == pytest.approx((25_000, 12))
 
 
+@pytest.mark.slow
 def test_energy_that_costs_more_to_discharge_than_it_brings_is_worth_nothing(flexdesk, tmp_path):
-    battery = built(flexdesk, priced(tmp_path, "worn-battery", NEGATIVE_NOON), "worn-battery")
+    """A sweep that is repeated has the same result, from the runs that it stored."""
+    workspace = priced(tmp_path, "worn-battery", NEGATIVE_NOON)
+    battery = built(flexdesk, workspace, "worn-battery")
     assert battery.gain_eur == pytest.approx(84, abs=0.5)
+    workspace.warehouse.delete_run(battery.reference)
+    saved_at = workspace.warehouse.runs(battery.run).saved_at
+    assert built(flexdesk, workspace, "worn-battery").gain_eur_per_year == battery.gain_eur_per_year
+    assert workspace.warehouse.runs(battery.run).saved_at.equals(saved_at)
 
 
 STORE = """zone = "{zone}"
@@ -89,10 +96,11 @@ def test_bounds_rank_each_variant_against_not_building_it_and_the_report_answers
     assert (four.npv_rank, six.npv_rank, six.gain_eur) == (1, 2, pytest.approx(2 * 4 * 70))
     assert stores.warehouse.runs().empty
     page = text_of(write_report(stores))
-    assert "the best choice is battery capacity 4 MWh at west, which is worth 385,000 EUR" in page
+    assert "the best choice is 'battery capacity 4 MWh at west', which is worth 385,000 EUR" in page
     assert page.count("lacks data") == 1 and "flexdesk check" not in page
 
 
+@pytest.mark.slow
 def test_a_backtest_has_its_share_of_the_bound_for_the_same_site_alone(flexdesk, stores):
     day = ("--from", FIRST, "--to", FIRST, "--run", "mine", "--home", stores.home)
     assert "Share of the bound" in flexdesk("backtest", "west", *day, "--bound").out
