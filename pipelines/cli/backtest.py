@@ -69,7 +69,8 @@ def backtest(
     workspace.warehouse.publish()
     views.show_backtest(report)
     if simulation.bound and not simulation.baseline:
-        say(f"Upper bound, with perfect foresight: a net {euros(simulation.bound.net_eur)} EUR.")
+        most = euros(simulation.bound.net_eur)
+        say(f"Upper bound, with stores ending as they began: a net {most} EUR.")
     show_members(workspace.warehouse, report.run, site)
     if not report.summary.days:
         raise MissingDataError(

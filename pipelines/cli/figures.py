@@ -25,7 +25,8 @@ def show_figures(figures: Figures, assessment: Assessment, baseline: Baseline | 
     if figures.saving:
         say("\n" + "\n".join(_saving_lines(figures.saving)))
     if figures.bound_net_eur is not None:
-        say(f"  Upper bound, with perfect foresight: a net {euros(figures.bound_net_eur)} EUR.")
+        bound = euros(figures.bound_net_eur)
+        say(f"  Upper bound, with stores ending as they began: a net {bound} EUR.")
     if figures.capture_share is not None:
         say(f"  Share of the bound that this run captured: {figures.capture_share:.1%}.")
     if figures.warnings:
