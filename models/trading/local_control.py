@@ -59,7 +59,7 @@ def _setpoints(
     planner: EquivalentPlanner, problem: Problem, solution: Solution
 ) -> dict[str, Floats]:
     """Each real unit's part of the scenarios' mean set-point, by quarter."""
-    setpoints, lengths = {}, problem.shape.steps.lengths
+    setpoints, lengths = dict[str, Floats](), problem.shape.steps.lengths
     for name, unit in planner.site.units.items():
 
         def read(variable: str, owner: str = unit_owner(name)) -> Floats:

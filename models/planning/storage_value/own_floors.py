@@ -44,8 +44,8 @@ def with_own_floors(
         inflow = np.clip(spare_mw * unit.capacity_mwh / peers_mwh, -most_mw, most_mw) * hours
         if isinstance(unit, Battery):
             inflow *= np.where(inflow > 0, unit.charge_efficiency, 1 / unit.discharge_efficiency)
-        limits = (np.full(len(hours), mwh) for mwh in (store.min_mwh, store.max_mwh))
-        floor = SafeLevels.back_from(*limits, -np.inf * hours, inflow, 1.0).floor_mwh[:, None]
+        low, high = (np.full(len(hours), mwh) for mwh in (store.min_mwh, store.max_mwh))
+        floor = SafeLevels.back_from(low, high, -np.inf * hours, inflow, 1.0).floor_mwh[:, None]
         cell_starts = store.levels_mwh - store.cell_mwh * (0.5 + value.shift[:, None])
         is_short = (cell_starts < floor) & (floor > store.min_mwh)
         slopes = np.where(is_short, np.maximum(slopes, price_eur[:, None]), slopes)
@@ -72,7 +72,9 @@ def _spare_power(
         plan.steps,
     )
     others = ((name, unit) for name, unit in member.units.items() if not isinstance(unit, Battery))
-    least = sum((unit.power_range(profiles[name])[0] for name, unit in others), np.zeros(len(span)))
+    least = np.zeros(len(span))
+    for name, unit in others:
+        least += unit.power_range(profiles[name])[0]
     if least.max() <= 0:
         return
     least_mw = steps.mean(least)

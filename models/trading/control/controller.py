@@ -144,7 +144,7 @@ def _first_quarter(
     owner, total_mw = product_owner(product), max(float(by_level_mw.sum()), 0.0)
     shares = np.reshape(data[owner, "expected_activation"], (len(by_level_mw), -1))[:, 0]
     owed_mw = min(total_mw, float(np.ravel(own[owner, "committed"])[0]))
-    terms = {
+    terms: dict[str, Floats | float] = {
         "committed": owed_mw,
         "expected_activation": np.full(len(shares), shares @ by_level_mw / (total_mw + 1e-12)),
         "activation_revenue": reward_eur,
