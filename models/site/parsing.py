@@ -180,3 +180,6 @@ def _check_rule_changes(site: Site, book: RuleBook, mistakes: Mistakes) -> None:
             prefix, terms = f"rules.{rule.market}.", set(Rule.model_fields) - set(_FIXED_TERMS)
             changes = mistakes.known_keys(changes, terms, prefix)
             mistakes.table(Rule, rule.model_dump() | changes, prefix)
+
+
+Site.parser = parse_site

@@ -6,7 +6,7 @@ whole. Whatever concerns a meter or a heat network is done for each of `members`
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field, PrivateAttr, SerializeAsAny, ValidationInfo, field_validator
@@ -26,12 +26,31 @@ from models.units.ev_fleet import EvFleet
 MEMBERS = "members"  # in a portfolio's document: the content of each member's file, by name
 
 
-class Site(Bidder):
+class _KeyOrder:
+    """Only fixes the order in which the keys were released, and are listed."""
+
+    name: Any
+    zone: Any
+    markets: Any
+    prequalified: Any
+    mode: Any
+    seed: Any
+    units: Any
+    grid: Any
+    desk: Any
+    uncertainty: Any
+    aggregator: Any
+    community: Any
+
+
+class Site(Bidder, _KeyOrder):
     name: str = Field(exclude=True)
     units: dict[str, SerializeAsAny[Unit]] = Field(description="Equipment and demands, by name.")
     grid: Grid = Grid()
     community: Community = Community()
     portfolio: Portfolio = Portfolio()
+
+    parser: ClassVar[Callable[[str, Mapping[str, Any]], "Site"]]  # `parsing.py` puts itself here
 
     # Every unit of the file in its order, with those that are disabled and so not in `units`.
     _declared: dict[str, Unit] = PrivateAttr(default_factory=dict)
@@ -150,9 +169,7 @@ class Site(Bidder):
 
     def changed(self, **keys: Any) -> "Site":
         """A copy with some top-level keys replaced, checked like a file."""
-        from models.site.parsing import parse_site
-
-        return parse_site(self.name, self.document() | keys)
+        return Site.parser(self.name, self.document() | keys)
 
     def amended(self, table: str, **keys: Any) -> "Site":
         """A copy with some keys of one table set, and its others kept."""

@@ -1,7 +1,7 @@
 """Heat and power that the site must supply, whatever the price."""
 
 from collections.abc import Callable
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -42,6 +42,8 @@ class ProfiledUnit(CalendarUnit):
         "1,000. If you give it for such a series, include that factor.",
     )
 
+    least_value: ClassVar[float] = 0.0
+
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
         if (self.series is None) == (self.daily_mw is None):
@@ -56,7 +58,7 @@ class ProfiledUnit(CalendarUnit):
             return self.scale * self.calendar.by_quarter(self.daily_mw, span)
         is_converted = self.is_in_kilo and "scale" not in self.model_fields_set
         scale = 0.001 if is_converted else self.scale
-        return scale * np.maximum(read_rate(read, self.series or ""), 0)
+        return scale * np.maximum(read_rate(read, self.series or ""), self.least_value)
 
     @property
     def is_in_kilo(self) -> bool:
@@ -82,9 +84,11 @@ class HeatDemand(Demand):
 
 
 class ElectricDemand(Demand):
-    """Power that the site draws for its own work."""
+    """Power that the site draws for its own work. A negative value of its series is fed in."""
 
     type: Literal["electric_demand"] = "electric_demand"
+
+    least_value: ClassVar[float] = -np.inf
 
     def power_range(self, profile: Profile) -> tuple[Floats, Floats]:
         return profile[DEMAND], profile[DEMAND]

@@ -46,7 +46,12 @@ class _Record:
             return np.array([hourly[time.hour] for time in self.times])
         values = self.series(self.unit.series)
         per_hour = 4 if self.unit.series.endswith(("_mwh", "_kwh")) else 1
-        return None if values is None else per_hour * np.maximum(values, 0)
+        return (
+            None
+            if values is None
+            else per_hour
+            * np.maximum(values, -np.inf if self.unit.type == "electric_demand" else 0)
+        )
 
     def given_mw(self):
         values, unit = self.given(self.unit.daily_mw), self.unit
