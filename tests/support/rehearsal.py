@@ -51,7 +51,8 @@ def assert_equal_to_backtest(workspace, first, last, home, monkeypatch):
     other.warehouse.publish()
     stop = local_time(local_moment(after))
     for table, least in (("bids", 96), ("dispatch", 92), ("ledger", 96)):
-        query = f"SELECT * EXCLUDE run FROM {table} WHERE start_utc < ? ORDER BY ALL"
+        own = "run, reason" if table == "bids" else "run"  # a backtest explains no energy bid
+        query = f"SELECT * EXCLUDE ({own}) FROM {table} WHERE start_utc < ? ORDER BY ALL"
         live, replayed = (each.warehouse.query(query, [stop]) for each in (workspace, other))
         assert len(live) >= least * (after - first).days
         assert_frame_equal(live, replayed, check_exact=True)
