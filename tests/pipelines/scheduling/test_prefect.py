@@ -8,7 +8,7 @@ from prefect.settings import PREFECT_API_URL, PREFECT_LOGGING_TO_API_ENABLED, te
 
 from models.core.errors import FlexdeskError
 from models.core.notices import Notices, Outage
-from models.core.timeline import local_moment, to_datetime
+from models.core.timeline import day_span, local_moment, to_datetime
 from models.site import parse_site
 from pipelines.scheduling import runs
 from pipelines.scheduling.flows import daily, tasks
@@ -105,7 +105,8 @@ def test_a_day_on_the_timetable_equals_the_backtest(
         in api.ask(f"/api/artifacts/settle-{SITE}/latest")["data"]
     )
     rows = json.loads(api.ask(f"/api/artifacts/bids-{SITE}-{DAY}/latest")["data"])
-    won = workspace.warehouse.table("bids", market="afrr_capacity")["accepted_mw"].sum()
+    bids = workspace.warehouse.bids("live", SITE, day_span(DAY))
+    won = sum(bid.accepted_mw for bid in bids if bid.market == "afrr_capacity")
     shown = sum(row["won_mw"] for row in rows if row["product"].startswith("afrr_capacity"))
     assert shown == pytest.approx(won, abs=0.05) and won > 0
 
