@@ -1,0 +1,1 @@
+"""A balance responsible party's statement, as people save it."""
