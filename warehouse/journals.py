@@ -157,6 +157,24 @@ def read_bids(session: Session, run: str, site: str, span: range) -> list[Bid]:
     return [_record(Bid, row) for row in rows.to_pylist()]
 
 
+def read_statements(
+    session: Session, run: str, site: str, first: date, last: date
+) -> list[Statement]:
+    days, names = (
+        f"day BETWEEN '{first}' AND '{last}'",
+        ("settlements", *_RECORDS["settlements"][1]),
+    )
+    return _statements({name: session.select(name, days, run=run, site=site) for name in names})
+
+
+def _statements(tables: Mapping[str, pa.Table]) -> list[Statement]:
+    entries = _grouped(Entry, tables["ledger"], "day")
+    entries |= _grouped(Entry, tables["unsettled_ledger"], "day")
+    shares = _grouped(MemberAmount, tables["member_ledger"], "day")
+    missing = {row["day"]: tuple(row["missing"]) for row in _in_order(tables["settlements"], "day")}
+    return [Statement(d, entries.get(d, ()), missing[d], shares.get(d, ())) for d in missing]
+
+
 def read_meter(session: Session, run: str, site: str, span: range) -> list[Delivery]:
     """The meter and the activations of some quarters, without the units' flows and states."""
     period = (
@@ -197,23 +215,16 @@ def to_journal(tables: Mapping[str, pa.Table]) -> Journal:
     details = {
         name: _grouped(kind, tables[table], "start_utc") for name, (table, kind) in _DETAILS.items()
     }
-    entries = _grouped(Entry, tables["ledger"], "day")
-    entries |= _grouped(Entry, tables["unsettled_ledger"], "day")
-    shares = _grouped(MemberAmount, tables["member_ledger"], "day")
 
     def delivery(row: Row) -> Delivery:
         lists = {name: found.get(row["start_utc"], ()) for name, found in details.items()}
         return _record(Delivery, row, missing=tuple(row["missing"]), **lists)
-
-    def statement(row: Row) -> Statement:
-        day = row["day"]
-        return Statement(day, entries.get(day, ()), tuple(row["missing"]), shares.get(day, ()))
 
     return Journal(
         [_record(Bid, row) for row in _in_order(tables["bids"], "submitted_at", "bid_key")],
         [_record(Decision, r) for r in _in_order(tables["decisions"], "decided_at", "start_utc")],
         [_record(Instruction, row) for row in _in_order(tables["instructions"], "start_utc")],
         [delivery(row) for row in _in_order(tables["dispatch"], "start_utc")],
-        [statement(row) for row in _in_order(tables["settlements"], "day")],
+        _statements(tables),
         set(to_labels(tables["run_labels"].to_pylist())),
     )

@@ -4,6 +4,7 @@ import glob
 from pathlib import Path
 
 from models.markets.series import SERIES, own_series
+from warehouse.books import LEDGER_AS_OF
 from warehouse.coverage import coverage_query
 from warehouse.dictionary import add_comments
 from warehouse.mart_scripts import build_marts, marts
@@ -19,6 +20,7 @@ _NO_SECONDS = """(
 
 def drop_public_tables(session: Session) -> None:
     session.execute("DROP VIEW IF EXISTS second_prices")
+    session.execute("DROP MACRO TABLE IF EXISTS ledger_as_of")
     for name in (*marts(), "coverage"):
         session.execute(f"DROP TABLE IF EXISTS {name}")
 
@@ -45,6 +47,7 @@ def build_public_tables(session: Session, database: Path, seconds: Path) -> None
         ) = 1
         """
     )
+    session.execute(LEDGER_AS_OF)
     add_comments(session)
 
 

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from models.assessment.run import Assessment
     from models.core.records import Statement
     from models.forecast.interface import Forecast
+    from models.settlement.versions import Version
     from models.site import Site
 
 BUILT_IN_BASELINE = "(spot-only)"  # its name in `savings`, which no run can have
@@ -64,6 +65,7 @@ class Run:
     alone: Sequence[AloneDay] = ()
     fingerprints: Fingerprints | None = None
     bound: StoredBound | None = None
+    versions: Sequence["Version"] = ()  # of the days that a daily command has just settled
 
 
 @dataclass(frozen=True)

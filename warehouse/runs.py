@@ -17,6 +17,7 @@ from models.core.timeline import QUARTER_S, day_of, days_span, to_moment
 from models.forecast.interface import QUANTILES
 from models.site.tables.forecast import lookback_days
 from warehouse.assessments import ASSESSMENT_TABLES, assessment_tables
+from warehouse.books import BOOK_TABLES, add_versions, keep_replaced
 from warehouse.coverage import stand_in_labels
 from warehouse.journals import JOURNAL_TABLES, to_tables, write_tables
 from warehouse.labels import label_rows
@@ -26,6 +27,7 @@ from warehouse.session import Session, labelled
 RUN_TABLES = (
     *("runs", *JOURNAL_TABLES, "forecasts", "unfinished_saves"),
     *("acknowledgements", "member_shares", "alone_days", "run_labels", *ASSESSMENT_TABLES),
+    *BOOK_TABLES,
 )
 _FORECASTS_AT_ONCE = 400  # of a day each, which is about 300,000 rows
 _DECISION_LABELS = {
@@ -106,7 +108,9 @@ class RunRows:
         self._describe(session)
 
     def add(self, session: Session) -> None:
+        keep_replaced(session, self._run)
         write_tables(session, self._tables)
+        add_versions(session, self._run)
         session.insert("alone_days", self._alone, ("run", "site", "member", "day"))
         for rows in self.forecast_parts():
             key = ("run", "site", "series", "model", "issued_at", "start_utc")

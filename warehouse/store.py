@@ -19,10 +19,12 @@ from models.core.errors import FlexdeskError
 from models.core.history import History
 from models.core.labels import Label
 from models.core.notices import Dispute, Notices
-from models.core.records import Bid, Delivery, Journal
+from models.core.records import Bid, Delivery, Journal, Statement
 from models.core.timeline import QUARTER_S, to_moment
 from models.markets.series import WIND_SOLAR_PUBLISHED
+from models.settlement.differences import Difference
 from warehouse import (
+    books,
     bounds,
     coverage,
     journals,
@@ -169,6 +171,26 @@ class Warehouse:
     def bids(self, run: str, site: str, span: range) -> list[Bid]:
         with self._session() as session:
             return journals.read_bids(session, run, site, span)
+
+    def statements(self, run: str, site: str, first: date, last: date) -> list[Statement]:
+        """The ledger of the days that have been through settlement."""
+        with self._session() as session:
+            return journals.read_statements(session, run, site, first, last)
+
+    def settlement_versions(self, run: str, site: str, days: list[date]) -> pd.DataFrame:
+        return self._current("settlement_versions", run=run, site=site, day=days)
+
+    def save_reconciliation(
+        self,
+        run: str,
+        site: str,
+        period: tuple[date, date],
+        rows: Sequence[Difference],
+        origin: str,
+        now: int,
+    ) -> None:
+        with self._session() as session:
+            books.save_reconciliation(session, run, site, period, rows, origin, now)
 
     def meter_readings(self, run: str, site: str, span: range) -> list[Delivery]:
         """Deliveries with only their meter and activations. Far quicker than their journal."""

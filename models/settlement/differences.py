@@ -165,7 +165,9 @@ def _difference(
     if not apart and (claims or abs(sums[1]) <= tolerance_eur):
         return Difference(day, item, *sums, AGREES)
     volume = sum(_volume_eur(interval, way) for interval in apart or intervals)
-    quarters = tuple(q for each in apart if claims and each.span != day_span(day) for q in each.span)
+    quarters = tuple(
+        q for each in apart if claims and each.span != day_span(day) for q in each.span
+    )
     remark = "" if any(interval.parts for interval in intervals) else "not in the ledger"
     remark = remark if claims else "not on the statement"
     return Difference(
@@ -187,7 +189,7 @@ def compare(
     sides: dict[tuple[date, str], tuple[list[Claim], list[Entry]]] = defaultdict(lambda: ([], []))
     for claim in claims:
         sides[day_of(claim.span.start), claim.item][0].append(claim)
-    for day, entry in ((day, entry) for day in days for entry in days[day].entries):
+    for day, entry in ((s.day, entry) for s in days.values() for entry in s.entries):
         if item := _item_of(entry, named) or (entry.item if entry.item in always else None):
             sides[day, item][1].append(entry)
     found: list[Difference] = []

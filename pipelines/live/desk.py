@@ -13,6 +13,7 @@ from models.core.labels import Label, LabelKind
 from models.core.records import Bid, Decision, Instruction, Journal, Statement
 from models.core.timeline import FOREVER, QUARTER_S, day_of
 from models.markets.rules import Gate
+from models.settlement.versions import Version, new_versions
 from models.site import Site
 from models.trading.guard import MISSED
 from models.trading.lateness import paper_limit
@@ -136,8 +137,10 @@ class DeskCall(LoadedRun):
             self._open_bids.expect((d, [b for b in new.bids if is_of(b, d)]) for d in sent)
             forecasts = [Issued(*each) for each in self.replay.forecaster.issued]
             self.roster.begin(day_of(d.quarter) for d in new.decisions if d.event == DISPATCH)
-            run = replace(self._run, alone=self._alone)
+            versions = new_versions(self.past.statements, new.statements, self.now)
+            run = replace(self._run, alone=self._alone, versions=versions)
             self._workspace.warehouse.save_run(run, new, forecasts)
+            self._report_revisions(versions)
         self._queue.write(self.queued - self.taken)
         if not all(self.is_over(day) for day, _ in self.queued):
             self._heartbeat.note_bid(self.now)
@@ -150,6 +153,14 @@ class DeskCall(LoadedRun):
             self.past.instructions + new.instructions,
             list({d.quarter: d for d in (*self.past.deliveries, *new.deliveries)}.values()),
         )
+
+    def _report_revisions(self, versions: list[Version]) -> None:
+        if days := [version.day for version in versions if version.changes]:
+            rows = self._workspace.warehouse.settlement_versions(
+                self._run.name, self.site.name, days
+            )
+            for row in rows.drop_duplicates("day", keep="last").itertuples():
+                self.report.remarks.append(f"{row.day} has changed. {row.changes} {row.cause}")
 
     def _truthful(self, decision: Decision, bids: list[Bid]) -> Decision:
         """A round of energy bids that came after its gate was missed, whatever the plan was."""

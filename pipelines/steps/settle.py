@@ -1,11 +1,10 @@
 """Price delivered days into the ledger, and again when prices are revised."""
 
-from collections import Counter
 from datetime import date, timedelta
 
 from models.core.errors import InputError
-from models.core.records import Statement
 from models.core.timeline import QUARTER_S, day_of, day_span, each_day
+from models.settlement.versions import is_same
 from models.site import Site
 from pipelines.live.binding import RESETTLED_DAYS
 from pipelines.live.desk import DeskCall, open_desk
@@ -14,7 +13,7 @@ from pipelines.workspace import Workspace
 
 
 def settle(workspace: Workspace, site: Site, day: date, now: int) -> DeskReport:
-    """Finish a day, and price it on the latest data. Repeating it replaces the day's ledger."""
+    """Finish a day, and price it on the latest data. An earlier ledger is kept as history."""
     if day >= day_of(now // QUARTER_S):
         raise InputError(f"{day} is not over yet. Settle it from {day + timedelta(1)} on.")
     with open_desk(workspace, site, now, day) as desk:
@@ -31,12 +30,12 @@ def resettle(workspace: Workspace, site: Site, now: int, days: int = RESETTLED_D
     today = day_of(now // QUARTER_S)
     first, last = today - timedelta(days), today - timedelta(1)
     with open_desk(workspace, site, now, first, last) as desk:
-        stored = {statement.day: _content(statement) for statement in desk.past.statements}
+        stored = {statement.day: statement for statement in desk.past.statements}
         for day in each_day(first, last):
             called = desk.is_traded(day) or any(day == queued for queued, _ in desk.queued)
             if called and _finish(desk, day) and desk.is_traded(day):
                 statement = desk.replay.settle(day)
-                if _content(statement) != stored.get(day):
+                if day not in stored or not is_same(stored[day], statement):
                     desk.report.statements.append(statement)
                     desk.compare_alone(statement)
         if not desk.report.statements:
@@ -46,7 +45,3 @@ def resettle(workspace: Workspace, site: Site, now: int, days: int = RESETTLED_D
 
 def _finish(desk: DeskCall, day: date) -> bool:
     return desk.work_until(day_span(day).stop * QUARTER_S - 1)
-
-
-def _content(statement: Statement) -> object:
-    return Counter(statement.entries), set(statement.missing)

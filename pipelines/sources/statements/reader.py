@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from models.core.errors import InputError
@@ -15,14 +14,13 @@ from models.settlement.differences import Claim
 from pipelines.sources import limits
 from pipelines.sources.packed import ZIP_MARK, Unpacker
 from pipelines.sources.statements.periods import spans
-from pipelines.sources.statements.terms import ENERGY_UNIT, IGNORE, Terms, currencies, stem
+from pipelines.sources.statements.terms import ENERGY_UNIT, IGNORE, PRICE, Terms, currencies, stem
 from pipelines.sources.tables.numbers import holds_figures, read_numbers
 from pipelines.sources.tables.table import CellTable, HeaderTest, key_of, listed
 from pipelines.sources.tables.text import read_text
 from pipelines.sources.tables.workbook import read_workbook
 
 _TOTAL = r"(?i)(^|\s)(grand |sub|zwischen)?(totalt?|sum|summa|summe|i alt|gesamt)\b|^nett?o?$"
-_PRICE = r"(?i)(/|\bper |_per_) ?[km]w|(price|pris|preis)(?![a-z])"
 _CURRENCY_IN_CELL = r"(?i)dkk|sek|nok|chf|gbp|pln|czk|usd|kr\.?"
 
 
@@ -144,13 +142,14 @@ def _row_amounts(table: CellTable, terms: Terms) -> Floats:
 
 def _read_columns(table: CellTable, terms: Terms, account: Account) -> None:
     """A column in MWh has the quantities of the item that it is named after."""
-    headings = [h for h in table.headings.values() if terms.role_of(h) in (None, "amount")]
-    headings = [h for h in headings if terms.item_of(h) or holds_figures(table, h)]
+    roles = (None, "amount", "debit", "credit", "quantity")
+    headings = [h for h in table.headings.values() if terms.role_of(h) in roles]
+    headings = [h for h in headings if terms.item_of(h) or holds_figures(_bare(table, h), h)]
     left_out = [
         h
         for h in headings
         if terms.item_of(h) == IGNORE
-        or re.search(_PRICE, _label(table, h))
+        or re.search(PRICE, _label(table, h))
         or (not terms.item_of(h) and re.search(_TOTAL, h.replace("_", " ")))
     ]
     headings = [heading for heading in headings if heading not in left_out]
@@ -187,11 +186,15 @@ def _quantities(table: CellTable, terms: Terms, heading: str) -> Floats:
     return read_numbers(table, heading, terms.decimal) / (1000 if in_kilo else 1)
 
 
-def _euros(table: CellTable, terms: Terms, heading: str) -> Floats:
+def _bare(table: CellTable, heading: str) -> CellTable:
+    """With the currency taken out of one column's cells."""
     bare = pc.replace_substring_regex(table.column(heading), _CURRENCY_IN_CELL, "")
     columns = {table.headings[key]: cells for key, cells in table.columns.items()}
-    bare_table = table.with_columns(columns | {heading: pa.chunked_array(bare.chunks, pa.string())})
-    amounts = read_numbers(bare_table, heading, terms.decimal)
+    return table.with_columns(columns | {heading: bare})
+
+
+def _euros(table: CellTable, terms: Terms, heading: str) -> Floats:
+    amounts = read_numbers(_bare(table, heading), heading, terms.decimal)
     if (endless := np.isinf(amounts)).any():
         raise table.error(heading, endless, "is too large to be an amount.")
     return amounts / _rate(table, terms, heading) * (-1 if terms.positive == "cost" else 1)

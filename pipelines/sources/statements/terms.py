@@ -13,6 +13,7 @@ from pipelines.sources.tables.table import CellTable, key_of, listed
 
 IGNORE = "ignore"
 CURRENCY = r"(?i)(?<![a-z])(eur|dkk|sek|nok|chf|gbp|pln|czk|usd|kr)(?![a-z])\.?|€"
+PRICE = r"(?i)(/|\bper |_per_) ?[km]w|(price|pris|preis)(?![a-z])"
 ENERGY_UNIT = r"(?i)(?<![a-z])[km]w[ ·*]?h?(?![a-z])"
 # The key of each column's heading, without its currency and unit. A key has no accents, nor an ø.
 ROLES = {
@@ -102,11 +103,12 @@ class Terms:
     def role_of(self, heading: str) -> str | None:
         if key_of(heading) in self.named_columns:
             return self.named_columns[key_of(heading)]
-        if key_of(heading) in self.named_items or "/" in heading.replace("CET/CEST", ""):
+        if key_of(heading) in self.named_items or re.search(PRICE, heading):
             return None
         if not (key := stem(heading)):
             return "amount" if currencies([heading]) else "quantity"
         roles = (role for role, keys in ROLES.items() if re.fullmatch(keys, key))
+        roles = (role for role in roles if role != "quantity" or not currencies([heading]))
         return next((role for role in roles if role not in self.named_columns.values()), None)
 
     def heading(self, table: CellTable, role: str) -> str:

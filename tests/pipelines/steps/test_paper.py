@@ -127,7 +127,10 @@ def test_a_revised_price_changes_the_ledger_and_no_bid(workspace, reference):
     market = batches(site, DAY, DAY)[0]
     spot = market.frame[market.frame.series == "day_ahead_price"]
     load(workspace, [replace(market, frame=spot.assign(value=spot.value + 10))])
-    [revised] = resettle(workspace, site, now).statements
+    report = resettle(workspace, site, now + 3600)
+    [revised], [remark] = report.statements, report.remarks
+    assert "(volume +0.00, price -" in remark
+    assert remark.endswith("Changed since the last settlement: day_ahead_price.")
     bought = sum(e.quantity for e in revised.entries if e.item == "day_ahead")
     old, new = (sum(e.amount_eur for e in s.entries) for s in (reference.statements[0], revised))
     assert bought > 0 and new == pytest.approx(old - 10 * bought)
