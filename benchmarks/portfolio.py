@@ -14,7 +14,7 @@ from concurrent.futures import ProcessPoolExecutor
 from datetime import date, timedelta
 from multiprocessing import get_context
 from pathlib import Path
-from time import process_time
+from time import perf_counter, process_time
 from typing import Any
 
 import numpy as np
@@ -152,13 +152,17 @@ def describe(site: Site, journal: Journal) -> str:
 
 
 def measure(data: Path, count: int, days: int) -> tuple[float, str]:
-    """The CPU seconds of a quarter-hour, all parts included, and the result."""
+    """The seconds of a quarter-hour, all parts included, and the result."""
     site, last = portfolio(count), FIRST + timedelta(days - 1)
     history = with_members_series(site, cars_history(data, _CAR_SIZE), last)
-    started = process_time()
+    started, cpu = perf_counter(), process_time()
     journal = replay(site, history, FIRST, last)
-    seconds = (process_time() - started) / len(journal.deliveries)
-    return seconds, f"peak {peak_gb():.2f} GB, {describe(site, journal)}"
+    quarters = len(journal.deliveries)
+    seconds, cpu_ms = (
+        (perf_counter() - started) / quarters,
+        1000 * (process_time() - cpu) / quarters,
+    )
+    return seconds, f"{cpu_ms:,.0f} ms of CPU, peak {peak_gb():.2f} GB, {describe(site, journal)}"
 
 
 def main() -> None:

@@ -28,7 +28,7 @@ class DeskSettings(SiteTable):
         24,
         ge=3,
         le=36,
-        description="How far a dispatch plans where the value of stored energy is not enough.",
+        description="How far a dispatch plans a slow ramp, a freezer or a load with a deadline.",
     )
     price_steps: int = Field(4, ge=1, le=20, description="Most prices in a quarter's energy bid.")
     imbalance_penalty_eur_per_mwh: Positive = Field(
