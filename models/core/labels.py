@@ -11,11 +11,9 @@ class LabelKind(StrEnum):
     FALLBACK = "fallback"
     LEFT_OUT = "left_out"
     ORACLE = "oracle"
-    BOUND = "bound"
     IMPOSSIBLE_AT_TIMES = "impossible_at_times"
     LOAD_SHIFTING = "load_shifting"
     IMPORTED = "imported"
-    PLUGIN = "plugin"
     LOSS = "loss"
     SAMPLE = "sample"
     OTHER_PERIOD = "other_period"
@@ -28,6 +26,8 @@ class LabelKind(StrEnum):
     DEGRADED = "degraded"
     MISSED = "missed"
     CHANGED = "changed"
+    BOUND = "bound"
+    PLUGIN = "plugin"
     OTHER = "other"
 
     @property

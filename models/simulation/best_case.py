@@ -56,7 +56,7 @@ class BestCase:
 
     def deliverable(self, awards: Sequence[Award], relaxed: Relaxed | None = None) -> list[float]:
         """The MW of each award that can be held."""
-        relaxed, most_mw = relaxed or Relaxed(), {}
+        relaxed, most_mw = relaxed or Relaxed(), dict[Award, float]()
         for direction in (directions := {award.product.direction for award in awards}):
             own = [award for award in awards if award.product.direction == direction]
             most_mw |= zip(own, self._held_mw(own, relaxed), strict=True)

@@ -24,7 +24,7 @@ def test_a_lone_backtest_has_a_saving_and_adds_no_other_run(workspace):
     assert own.baseline == BUILT_IN_BASELINE
     assert own.saving_low_eur < own.saving_eur < own.saving_high_eur
     text = text_of(write_report(workspace))
-    assert f"Range {shown(own.saving_low_eur)} to {shown(own.saving_high_eur)}" in text
+    assert f"save {shown(own.saving_low_eur)} to {shown(own.saving_high_eur)}" in text
     assert "Where the saving came from" in text and "no grid charge was given" in text
 
     base = backtest(workspace, workspace.site(SITE), DAY, DAY, "spot-only", "base")
