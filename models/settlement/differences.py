@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from math import isnan, nan
 
@@ -204,4 +204,6 @@ def compare(
     for item, by_day in by_item.items():
         way = _best_way([interval for own in by_day.values() for interval in own])
         found += (_difference(day, item, own, way, tolerance_eur) for day, own in by_day.items())
+    if all(isnan(claim.quantity) for claim in claims):
+        found = [replace(each, volume_eur=None) for each in found]
     return sorted(found, key=lambda each: (-abs(each.difference_eur or 0), each.day, each.item))

@@ -17,7 +17,7 @@ from models.settlement.differences import (
     compare,
     ledger_items,
 )
-from pipelines.sources.statements.reader import read_statement
+from pipelines.sources.statements.reader import read_statement, require_known
 from pipelines.sources.statements.terms import Terms, check_item
 from pipelines.workspace import LIVE_RUN, Workspace
 
@@ -65,6 +65,8 @@ def reconcile(
         raise InputError(f"{path} has nothing to compare from {first} to {last}.")
     ledger = workspace.warehouse.statements(run, site, first, last)
     rows = compare(claims, ledger, only or MARKET_ITEMS, tolerance_eur)
+    if {row.item for row in rows if row.ledger_eur} - {claim.item for claim in claims}:
+        require_known(str(path), account.strangers)  # they may be names for what seems to lack
     notes = list(account.notes)
     if _is_mirrored(rows) and not terms.positive:
         advice = f"Most amounts in {path} have the opposite sign of the ledger's."

@@ -10,17 +10,20 @@ import pyarrow.compute as pc
 
 from models.core.errors import InputError
 from models.core.timeline import Floats
-from models.settlement.differences import Claim
+from models.settlement.differences import OTHER, Claim
 from pipelines.sources import limits
 from pipelines.sources.packed import ZIP_MARK, Unpacker
 from pipelines.sources.statements.periods import spans
 from pipelines.sources.statements.terms import ENERGY_UNIT, IGNORE, PRICE, Terms, currencies, stem
 from pipelines.sources.tables.numbers import holds_figures, read_numbers
-from pipelines.sources.tables.table import CellTable, HeaderTest, key_of, listed
+from pipelines.sources.tables.table import CellTable, HeaderTest, key_of, listed, series_name
 from pipelines.sources.tables.text import read_text
 from pipelines.sources.tables.workbook import read_workbook
 
-_TOTAL = r"(?i)(^|\s)(grand |sub|zwischen)?(totalt?|sum|summa|summe|i alt|gesamt)\b|^nett?o?$"
+_TOTAL = (
+    r"(?i)^(grand |sub|zwischen)?(totalt?|sum|summa|summe|i alt|gesamt)\b"
+    r"|\b(totalt?|i alt|gesamt)$|^nett?o?$"
+)
 _CURRENCY_IN_CELL = r"(?i)dkk|sek|nok|chf|gbp|pln|czk|usd|kr\.?"
 
 
@@ -30,6 +33,7 @@ class Account:
 
     claims: list[Claim] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    strangers: list[str] = field(default_factory=list)  # items of a plain file that no ledger has
     is_plain: bool = False  # the plain layout states its sign convention
 
 
@@ -89,10 +93,10 @@ def _texts(table: CellTable, heading: str) -> np.ndarray:
     return np.asarray(np.array(cells.to_pylist(), dtype=object)[index])
 
 
-def _require_known(table: CellTable, names: Iterable[str]) -> None:
+def require_known(origin: str, names: Iterable[str]) -> None:
     if names := sorted(names):
         raise InputError(
-            f"{table.origin}: the ledger has no item called {listed(names[:20])}. Say what each "
+            f"{origin}: the ledger has no item called {listed(names[:20])}. Say what each "
             f"is, as in --item '{names[0]}=day_ahead'. Use '=other' for what no ledger holds, and "
             f"'={IGNORE}' to leave it out."
         )
@@ -105,7 +109,9 @@ def _read_rows(table: CellTable, terms: Terms, account: Account) -> None:
     totals = {name for name in items if not items[name] and re.search(_TOTAL, name)}
     if (blank := names == "").any():
         raise table.error(heading, blank, "names no item. If the row is a total, write Total.")
-    _require_known(table, (name for name in items.keys() - totals if not items[name]))
+    account.strangers = sorted(name for name in items.keys() - totals if not items[name])
+    require_known(table.origin, () if account.is_plain else account.strangers)
+    items |= {name: f"{OTHER}:{series_name(name)}" for name in account.strangers}
     left_out = totals | {name for name in items if items[name] == IGNORE}
     account.notes += [f"Left out the rows of {listed(sorted(left_out))}."] if left_out else []
     keep = np.array([name not in left_out for name in names])
@@ -149,13 +155,13 @@ def _read_columns(table: CellTable, terms: Terms, account: Account) -> None:
         h
         for h in headings
         if terms.item_of(h) == IGNORE
-        or re.search(PRICE, _label(table, h))
+        or (re.search(PRICE, _label(table, h)) and key_of(h) not in terms.named_items)
         or (not terms.item_of(h) and re.search(_TOTAL, h.replace("_", " ")))
     ]
     headings = [heading for heading in headings if heading not in left_out]
     volumes = {stem(h): h for h in headings if re.search(ENERGY_UNIT, _label(table, h))}
     headings = [heading for heading in headings if heading not in volumes.values()]
-    _require_known(table, (heading for heading in headings if not terms.item_of(heading)))
+    require_known(table.origin, (heading for heading in headings if not terms.item_of(heading)))
     if len(set(map(stem, headings))) < len(headings):
         raise InputError(
             f"{table.origin} has an item twice among {listed(headings)}. "

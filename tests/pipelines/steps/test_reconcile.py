@@ -103,6 +103,10 @@ def test_the_plain_layout_agrees_and_an_unsettled_day_is_unknown(workspace, save
     rows = ["day,item,amount_eur", f"{DAY},day_ahead,{spot:.2f}", f"{DAY},capacity,1000"]
     rows += [f"{DAY},imbalance,40", f"{DAY},Total,0"]
     assert reconcile(workspace, SITE, saved(*rows), LATER).agrees
+    fee = reconcile(workspace, SITE, saved(*rows, f"{DAY},Lump sum,-9"), LATER).rows[0]
+    assert (fee.item, fee.difference_eur) == ("other:lump_sum", -9)
+    with pytest.raises(InputError, match="--item 'Ubalance="):
+        reconcile(workspace, SITE, saved(*rows[:3], f"{DAY},Ubalance,40"), LATER)
     path = saved(*rows, "2025-10-28,imbalance,5", "2025-10-29,imbalance,0")
     result = reconcile(workspace, SITE, path, LATER, only=["imbalance"])
     assert [(row.status, row.difference_eur, row.remark) for row in result.rows] == [
@@ -111,6 +115,7 @@ def test_the_plain_layout_agrees_and_an_unsettled_day_is_unknown(workspace, save
         ("unknown", None, "lacks imbalance_price"),
         ("unknown", None, "not settled"),
     ]
+    assert result.rows[0].volume_eur is None  # the statement has no quantities
     with pytest.raises(InputError, match="--run: live"):
         reconcile(workspace, SITE, path, LATER, run="study")
 
@@ -153,7 +158,7 @@ def test_layouts(saved, text, terms, span, eur):
         ("day,item,amount|2025-10-26,wear,1", "--currency"),
         ("day,item,amount_sek|2025-10-26,wear,1", "--rate"),
         ("day,item,amount_sek,amount_eur|2025-10-26,wear,11,1", "--column"),
-        ("day,item,amount_eur|2025-10-26,Spot,1", "--item 'Spot="),
+        ("day,item,EUR|2025-10-26,Spot,1", "--item 'Spot="),
         ("day,wear_eur,Energy EUR|2025-10-26,1,2", "--item 'Energy EUR="),
         ("day,item,amount_eur|01/02/2025,wear,1", "--dates"),
         ("day;item;amount_eur|2025-10-26;wear;1.234", "--decimal"),
