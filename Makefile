@@ -10,7 +10,7 @@ INSTALL := $(PIP) --quiet --constraint constraints.txt --editable
 # A file stays on one worker, because its tests share slow fixtures.
 # In the order of collection the long files start first, so that the workers finish together.
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
-# The slow tests in these folders only compute. The others wait for servers, so they run alone.
+# The slow tests in these folders only compute. The others wait for servers, so they run one at a time.
 COMPUTING := tests/end_to_end tests/models tests/pipelines/studies
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 # The tests start many processes, which should not each compile the project again.
