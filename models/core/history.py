@@ -30,6 +30,11 @@ def qualified(member: str, name: str) -> str:
     return f"{member}/{name}" if member else name
 
 
+def member_in(unit: str) -> str:
+    """The member in a portfolio's name for a unit, also if that member has since left."""
+    return unit.partition("/")[0]
+
+
 def unqualified(series: str) -> tuple[str, str]:
     """The member that a series belongs to, if any, and the member's own name for it."""
     member, _, name = plain_name(series).rpartition("/")

@@ -8,7 +8,7 @@ from math import isnan
 import numpy as np
 
 from models.core.errors import InputError
-from models.core.history import Known
+from models.core.history import Known, member_in
 from models.core.labels import Label, LabelKind
 from models.core.records import Activation, Bid, Delivery, Entry, Statement
 from models.core.timeline import QUARTER_H, day_span
@@ -131,7 +131,7 @@ class _Ledger:
         self._book_imbalance(span, delivery)
         self._book_non_delivery(span, delivery)
         for cost in delivery.costs:
-            member = cost.unit.partition("/")[0] if delivery.members else ""
+            member = member_in(cost.unit) if delivery.members else ""
             self._add(span, cost.item, cost.quantity, cost.price_eur, member=member)
         for member, own in delivery.by_meter().items():
             self._add(span, "unserved", own.unserved_mwh, UNSERVED_EUR_PER_MWH, member=member)

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+from models.core.history import member_in
 from models.core.records import Delivery, Instruction, MemberReading
 from models.core.timeline import day_of
 from models.markets.products import product_key
@@ -65,7 +66,7 @@ class _Parts:
     def of_units(self, by_unit: Iterable[tuple[str, float]]) -> dict[str, float]:
         by_member: dict[str, float] = defaultdict(float)
         for unit, mw in by_unit:
-            if mw > 0 and (member := unit.partition("/")[0]) in self._members:
+            if mw > 0 and (member := member_in(unit)) in self._members:
                 by_member[member] += mw
         total = sum(by_member.values())
         return {member: mw / total for member, mw in by_member.items()}

@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import date, timedelta
 
 from models.core.errors import FlexdeskError
-from models.core.history import SITE_PREFIX, History, site_series, unqualified
+from models.core.history import SITE_PREFIX, History, qualified, site_series, unqualified
 from models.core.labels import Label, LabelKind
 from models.core.notices import Outage
 from models.core.records import Journal, Statement
@@ -69,7 +69,7 @@ class PaperAlone:
         return found
 
     def _settle(self, member: str, day: date) -> Statement:
-        pool, prefix = self._pool, f"{member}/"
+        pool, prefix = self._pool, qualified(member, "")
         run = Run(pool.site.name, pool.site.alone(member), DEFAULT_STRATEGY, "paper")
         outages = [
             replace(outage, unit=outage.unit.removeprefix(prefix))

@@ -8,7 +8,7 @@ from datetime import datetime
 from math import isnan
 
 from models.core.errors import InputError, suggest
-from models.core.history import qualified
+from models.core.history import member_in, qualified
 from models.core.notices import Notices, Outage
 from models.core.timeline import to_moment
 from models.site import Site
@@ -84,7 +84,7 @@ def store_outages(warehouse: Warehouse, site: Site, outages: Iterable[Outage]) -
     """An outage is kept with the site that has the unit, so it lasts through joining or leaving."""
     by_owner = defaultdict(list)
     for outage in outages:
-        member = outage.unit.partition("/")[0] if site.portfolio.members else ""
+        member = member_in(outage.unit) if site.portfolio.members else ""
         unit = outage.unit.removeprefix(qualified(member, ""))
         by_owner[member or site.name].append(replace(outage, unit=unit))
     for owner, own in by_owner.items():

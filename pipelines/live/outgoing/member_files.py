@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from math import nan
 
+from models.core.history import qualified
 from models.core.records import Instruction
 from models.site import Site
 from models.trading.schedule import QuarterPlan, UnitPlan
@@ -24,7 +25,7 @@ def plans_by_member(site: Site, plans: Iterable[QuarterPlan]) -> dict[str, list[
         controls: dict[str, dict[str, float]] = defaultdict(dict)
         for name, unit in plan.units.items():
             member = site.member_of(name)
-            units[member][own := name.removeprefix(f"{member}/")] = unit
+            units[member][own := name.removeprefix(qualified(member, ""))] = unit
             if name in order.controls:
                 controls[member][own] = order.controls[name]
         for member, theirs in units.items():
