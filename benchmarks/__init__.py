@@ -1,1 +1,1 @@
-"""Scripts that measure speed and accuracy."""
+"""Scripts that measure speed and accuracy. docs/explanation/benchmarks.md says how to run them."""

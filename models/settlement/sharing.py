@@ -1,4 +1,9 @@
-"""How a community's benefit is divided among its members."""
+"""How a community's benefit is divided among its members.
+
+The benefit is the community's net result, less those of its members alone on the day-ahead market,
+each behind its own meter with the same tariffs and limits. No member is worse off than that, unless
+the community is. One with a battery might do better with an aggregator of its own.
+"""
 
 from collections.abc import Collection, Iterable, Mapping
 from datetime import date

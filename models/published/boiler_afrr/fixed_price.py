@@ -1,4 +1,13 @@
-"""The controller of Talukdar 2025: bid up at the spot price and down at zero."""
+"""The controller of Talukdar 2025: bid up at the spot price and down at zero.
+
+It follows the `spot-only` schedule, and sells no capacity beyond the awards in `[fixed_price]`. It
+departs from hers in three ways:
+
+- The gate closes 25 minutes ahead, and the last known average is held flat. Hers ignores the gate,
+  and lays the average along the horizon, where it holds future prices.
+- Deviations are settled at the imbalance price, and not at spot.
+- Activation is paid for electrical energy, and not for heat.
+"""
 
 from collections.abc import Callable, Mapping
 from datetime import date

@@ -2,6 +2,8 @@
 
 With the bid prices fixed, acceptance is data: each quarter has an activated share and a revenue
 per MW. On whole MW the squared deviation is the largest of the lines `(2k + 1)x - k(k + 1)`.
+
+minimise the sum of  weight x deviation^2 - revenue_up x up - revenue_down x down
 """
 
 from math import ceil

@@ -41,7 +41,11 @@ def evaluate(
     realisations: Sequence[Realisation],
     executor: Executor | None = None,
 ) -> list[ScenarioResult]:
-    """One outcome for each scenario, whose operation is planned knowing the whole of it."""
+    """One outcome for each scenario, whose operation is planned knowing the whole of it.
+
+    Make the scenarios with `PastDay.realisation`, and the offer with `ReserveDay.plan` on other
+    days.
+    """
     bare = ReserveDay(_without_margins(day), day.day)
     batches = [realisations[at : at + _BATCH] for at in range(0, len(realisations), _BATCH)]
     work = partial(_try_batch, day, bare, offer)

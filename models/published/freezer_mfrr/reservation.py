@@ -4,6 +4,16 @@
 
 Each scenario is one day of prices. In it the bid is called or not, a call is delivered or
 penalised, and the rebound follows at the rate that the plant keeps.
+
+Where this departs from the paper:
+
+- The capacity price is the scenarios' mean. The paper takes it as known.
+- A bid is a full price throughout. The paper compares it with a premium over spot.
+- The rebound has a fixed rate and may run past midnight. The paper times it, knowing the day's
+  balancing prices.
+- A bid is called only when the zone activated a volume, and for no more than that volume.
+
+The penalty is the authors' 20 DKK/kWh. It steers the plan, and the ledger applies the market's.
 """
 
 from collections.abc import Mapping, Sequence

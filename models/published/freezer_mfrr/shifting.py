@@ -1,4 +1,7 @@
-"""Load shifting: the cheapest day at known prices, when every cut is followed by its rebound."""
+"""Load shifting: the cheapest day at known prices, when every cut is followed by its rebound.
+
+It never cools ahead, and the day ends as cold as normal.
+"""
 
 from dataclasses import dataclass
 

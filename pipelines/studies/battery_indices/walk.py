@@ -1,4 +1,9 @@
-"""From perfect foresight to the default result, one assumption at a time."""
+"""From perfect foresight to the default result, one assumption at a time.
+
+The first step is the `oracle`, whose winning bids get the marginal price and need no stored energy.
+Deliverability adds the rules' energy and spare power, the penalty and the battery's limits on its
+level. Each window starts half full, and energy left in store is not priced.
+"""
 
 from dataclasses import dataclass
 from datetime import date

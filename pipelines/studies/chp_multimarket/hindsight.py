@@ -1,4 +1,18 @@
-"""Burman's model: a month solved at once, with known prices and the bid values of Table 3.2."""
+"""Burman's model: a month solved at once, with known prices and the bid values of Table 3.2.
+
+Where our figures differ from his:
+
+- Table 3.2 counts the down-regulation price as income, whereas the provider pays it. The market's
+  sign corrects only that.
+- He takes the better of the two FCR auctions in each hour, and we have their blended price.
+- Reserves are added one at a time, where he limits their number in one program. The last places
+  turn on a few hundred euros.
+- mFRR energy needs an activated volume in the hour, and comes on top of the ramp limit, where he
+  counts it within. Reading his "6-20" as 15 hours closes most of December's gap in mFRR down.
+- Hours priced near the production cost add revenue and almost no profit, so slightly different spot
+  prices could explain our lower day-ahead revenue. His are not disclosed. Removing the ramp cost or
+  the ramp limit does not close the gap.
+"""
 
 from dataclasses import dataclass, replace
 

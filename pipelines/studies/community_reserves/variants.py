@@ -1,4 +1,9 @@
-"""The example site under the paper's rules, and under ours."""
+"""The example site under the paper's rules, and under ours.
+
+The paper keeps an hour of energy behind every reserve, and no spare power. It ties each bid to a
+member, where here any unit that is fast enough may deliver. Its two kinds of failure are as we read
+them.
+"""
 
 from typing import Any
 

@@ -56,7 +56,10 @@ class Run:
 
 
 class ReservationOracle(MfrrLookback):
-    """The paper's oracle: it knows the day's prices, and chooses when it is called."""
+    """The paper's oracle: it knows the day's prices, and chooses when it is called.
+
+    It starts each day without a debt of cold, so it is a yardstick and no strict bound.
+    """
 
     def __init__(self, site: Site, forecaster: Forecaster, notes: set[Label], truth: Known) -> None:
         super().__init__(site, forecaster, notes)

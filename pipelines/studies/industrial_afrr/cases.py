@@ -1,4 +1,17 @@
-"""Haider's four use cases: one day that ends as it began, planned in one or two stages."""
+"""Haider's four use cases: one day that ends as it began, planned in one or two stages.
+
+Where our figures differ from his:
+
+- We plan in hours where he has quarters, take PV from the forecast of solar power, and let the CHP
+  start at its minimum load, which his gradient would forbid.
+- Case 2 has our own fit of his network. Where prices lie near the CHP's cost, fuel and purchases
+  trade places, so the items of Tables 28 to 30 differ more than the totals.
+- Case 3 values capacity on what was known at the gate, and so offers fewer MW. He uses the whole
+  month's accepted prices.
+- In 3B his calls up and down seem to cancel. We sell more up than down, and back each bid on its
+  own, so the battery cannot be refilled from the fixed position. The CHP and imbalance make up the
+  rest. Energy has January's mean German prices, and down energy the market's sign.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
