@@ -39,7 +39,11 @@ _UNLIMITED_H = 2  # the operators call a store limited if it cannot deliver for 
 
 
 class Battery(Storage, FlexibleUnit):
-    """A battery. Its power and its wear are measured at the grid side."""
+    """A battery. Its power and its wear are measured at the grid side.
+
+    Activation that runs both ways within a quarter, as FCR-N does, leaves the meter unmoved. It
+    still pays wear, counts towards the day's cycles and loses a round trip's energy.
+    """
 
     type: Literal["battery"] = "battery"
     power_mw: Positive = Field(description="Most power in or out.")
@@ -117,7 +121,12 @@ class Battery(Storage, FlexibleUnit):
         return {_DAY_ENDS: (clock_quarters(span) == 95).astype(float)}
 
     def build(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> Ports:
-        """power[t] = charge[t] - discharge[t], in MW at the grid side, with losses both ways."""
+        """All in MW at the grid side. `throughput` is the activation that runs both ways.
+
+        power[t] = charge[t] - discharge[t] = setpoint[t] + expected activation[t]
+        inflow[t] = charge_efficiency x charge[t] - discharge[t] / discharge_efficiency
+                    - round trip's loss x throughput[t]
+        """
         block.charge = decision(steps.index, high=self.power_mw)
         block.discharge = decision(steps.index, high=self.power_mw)
         block.most_mw = data(steps.index)
@@ -183,7 +192,10 @@ class Battery(Storage, FlexibleUnit):
         return max(self.max_cycles_per_day * self.capacity_mwh - state.get(_DISCHARGED, 0.0), 0.0)
 
     def _one_way_at_a_time(self, block: Block, steps: Steps) -> None:
-        """Without this, a plan would burn energy in its own losses whenever prices are negative."""
+        """A binary keeps charge[t] or discharge[t] at zero, and is enforced only where needed.
+
+        Without it, a plan would burn energy in its own losses whenever prices are negative.
+        """
         block.charging = binary(steps.index, lazy=True)
         limit, charging = self.power_mw, block.charging
         require(block, "charges", (block.charge[t] <= limit * charging[t] for t in steps.index))
@@ -233,6 +245,8 @@ class Battery(Storage, FlexibleUnit):
 
         All in MWh. The step's own flow is taken to go on for as long as the awards must last. The
         last quarter's expected activation may not come, so the check does without it.
+
+        The reserve energy has a margin of 15 % of a round trip's loss.
         """
         up, down, inside = reserve.energy_mwh[UP], reserve.energy_mwh[DOWN], block.inside
         beyond = {way: reserve.beyond_h.get(way, [0] * len(steps.index)) for way in (UP, DOWN)}

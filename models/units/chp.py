@@ -38,7 +38,12 @@ MW_MOVED_PER_MWH_CYCLED = 4.0
 
 
 class Chp(Converter, FuelledUnit):
-    """Burns fuel for power and, at a fixed ratio, for heat."""
+    """Burns fuel for power and, at a fixed ratio, for heat.
+
+    Its fuel is its output over `electrical_efficiency`, and its heat is `thermal_efficiency` times
+    the fuel. For ramp costs, a MWh that is activated each way within quarters counts as 4 MW of
+    change. That is an assumption, after Burman 2026.
+    """
 
     type: Literal["chp"] = "chp"
     max_mw: Positive = Field(description="Most electrical output.")

@@ -30,6 +30,8 @@ class CommittedUnit(Equipment):
 
     Before its first quarter it has no past, and may be on or off at no cost. An outage that
     leaves less than `min_mw` stops it, even within its minimum up time.
+
+    Activation never starts or stops it, so it holds reserve only while it is on.
     """
 
     max_mw: Positive

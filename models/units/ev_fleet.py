@@ -65,6 +65,16 @@ class EvFleet(FlexibleUnit):
     """Cars that each take their energy between their arrival and their departure.
 
     Its control is the power of all chargers together.
+
+    The plant keeps each car's deadline, whatever the desk orders. It serves first the cars that can
+    wait least, and keeps room for the most that later arrivals and the site's own demand have taken
+    at those hours in four weeks. Only a greater rush, an outage or too small a limit leaves a car
+    short, and what it lacks is `unserved`. In live mode that guard is the chargers' own job.
+
+    A plan learns of a car in the quarter after it arrives, with its true departure and energy.
+    Later cars are forecast, and a reserve counts only on their firm part. The plan sums cars in
+    three classes: those that can wait up to 5 hours, up to 20, and longer. That allows a little
+    more than the single cars do, and the difference ends as imbalance.
     """
 
     type: Literal["ev_fleet"] = "ev_fleet"

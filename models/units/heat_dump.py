@@ -30,7 +30,10 @@ _UNLIMITED_MW = 1e6
 
 
 class HeatDump(Equipment):
-    """Throws heat away at no cost, so that a CHP can run for its power alone."""
+    """Throws heat away at no cost, so that a CHP can run for its power alone.
+
+    Without one, a plan avoids all surplus heat.
+    """
 
     type: Literal["heat_dump"] = "heat_dump"
     max_mw: Positive | None = Field(None, description="Most heat that it can take.")

@@ -31,7 +31,11 @@ from models.units.storage import Storage
 
 
 class HeatStorage(Storage):
-    """A tank that takes up whatever the heat network has too much or too little of."""
+    """A tank that takes up whatever the heat network has too much or too little of.
+
+    It takes no set-point. As cover for the heat that an activation moves, it is limited in both MW
+    and MWh. A fuel boiler, a heat source or a dump is limited in MW alone.
+    """
 
     type: Literal["heat_storage"] = "heat_storage"
     power_mw: Positive | None = Field(None, description="Most heat in or out.")

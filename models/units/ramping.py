@@ -21,6 +21,13 @@ _RECENT = tuple(f"setpoint_{age}_mw" for age in (1, 2, 3, 4))  # quarters ago
 
 
 class RampingUnit(FlexibleUnit):
+    """A unit whose set-point may be slow, or costly, to move.
+
+    The limit applies to the load above `min_mw`, so that a large minimum does not bar a start.
+    Activation comes on top, within `max_reserve_mw`. The cost falls on changes in a quarter's mean
+    power.
+    """
+
     ramp_mw_per_h: Positive | None = Field(
         None,
         description="Most that its set-point moves within an hour. Unless `max_reserve_mw` is "

@@ -40,7 +40,16 @@ _LEAST_FIRM_SHARE = 0.01  # of the expected output; keeps a coefficient within t
 
 
 class Renewable(FlexibleUnit, CalendarUnit):
-    """A producer that gives what the weather allows. Its control is the MW that are curtailed."""
+    """A producer that gives what the weather allows. Its control is the MW that are curtailed.
+
+    Values of its series below zero, down to 5 % of `peak_mw`, are standby draw, which the site
+    buys. Output beyond what was sold goes first to the site's other units. The rest is fed in as
+    imbalance, and is curtailed only where the spot price does not cover the export tariff.
+
+    With `max_reserve_mw` it curtails ahead to hold an up reserve, and only when called for a down
+    reserve. A reserve counts on the firm part of the forecast, at its lowest within the step. In a
+    portfolio each unit keeps to its own firm part, which is safer than that of their sum.
+    """
 
     peak_mw: Positive = Field(description="Its nameplate power, which a share is a share of.")
     series: str

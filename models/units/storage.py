@@ -20,6 +20,11 @@ END_VALUE_TILT = 0.1
 
 
 class Storage(Equipment):
+    """A store whose level stays between `min_share` and `max_share` of its capacity.
+
+    It keeps `(1 - loss_share_per_h) ** hours` of its level through a step.
+    """
+
     capacity_mwh: Positive = Field(description="Energy held when full.")
     min_share: Share = Field(0, description="Lowest allowed level, as a share of capacity.")
     max_share: Share = Field(1, description="Highest allowed level.")

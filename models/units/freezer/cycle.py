@@ -30,7 +30,12 @@ class Cycle:
 
 
 class FreezerDesign(SiteTable):
-    """One display case. The defaults are the estimates of Gade et al. 2024 where they give one."""
+    """One display case. The defaults are the estimates of Gade et al. 2024 where they give one.
+
+    Their defrost heater adds 3.372 °C a quarter-hour, which is 13.5 °C/h. Their measurements are
+    not public, so the room temperatures are an assumption, and the valve openings are read off
+    their Figure 1.
+    """
 
     food_capacity_kwh_per_c: Positive = Field(6.552, description="Heat capacity of the food.")
     air_capacity_kwh_per_c: Positive = Field(0.077, description="Heat capacity of the air.")

@@ -1,10 +1,7 @@
-"""The two-state model of one freezer, in kW, kWh and °C.
+"""The two-state model of one freezer, in kW, kWh and °C. `Freezer.build` has its equations.
 
-    C_air  d air / dt = (food - air) / R_food + (room - air) / R_room + heat
-    C_food d food / dt = (air - food) / R_food
-
-`heat` is the defrost heater less the cooling, which is efficiency x valve x power. Steps are
-solved exactly for constant inputs, because the air settles within a few quarter-hours.
+`heat` is the defrost heater less the cooling, which is efficiency x valve x power. Steps are solved
+exactly for constant inputs, because the air settles within a few quarter-hours.
 """
 
 from dataclasses import dataclass

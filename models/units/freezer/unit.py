@@ -60,7 +60,20 @@ class Headroom:
 
 
 class Freezer(FreezerDesign, FlexibleUnit):
-    """Display cases that store cold in their food, and rebound straight after up-regulation."""
+    """Display cases that store cold in their food, and rebound straight after up-regulation.
+
+    Its baseline is the power that holds `setpoint_c`. Nothing is regulated in a defrost's two-hour
+    window, and the air's limits do not apply there. The thermostat overrides any order that would
+    take food or air past a limit, and what is then missing is settled as non-delivery and
+    imbalance.
+
+    Up-regulation leaves a debt of cold. From the first quarter without a call, the plant adds at
+    least `rebound_share` of its spare power, until the debt is paid or the food is back to normal.
+    Nobody ordered that energy, so it is imbalance. A plan may cool ahead and holds no more up
+    reserve than the baseline. It does not plan the rebound: the next plan sees the result.
+
+    In live mode, report `air_c` and `food_c` like a storage level.
+    """
 
     type: Literal["freezer"] = "freezer"
     count: int = Field(1, ge=1, le=10**7, strict=True, description="Number of identical freezers.")
@@ -147,6 +160,12 @@ class Freezer(FreezerDesign, FlexibleUnit):
         return baseline - share * room[UP][clock], baseline + share * room[DOWN][clock]
 
     def build(self, block: Block, steps: Steps, reserve: ReserveAllocation) -> Ports:
+        """One freezer's temperatures in °C, with its power in kW. Each step is solved exactly.
+
+        C_air  d air / dt = (food - air) / R_food + (room - air) / R_room
+                            - efficiency x valve x power + defrost heat
+        C_food d food / dt = (air - food) / R_food
+        """
         block.baseline, block.mwh_per_c = data(steps.index), data(steps.index)
         block.extra, block.slack = decision(steps.index, low=None), decision(steps.index)
         mixed = track_temperatures(block, self, steps, list(block.extra.values()))
