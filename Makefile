@@ -18,7 +18,7 @@ unexport PYTHONDONTWRITEBYTECODE
 RUNTIME := $(VENV)/runtime.installed
 TOOLS := $(VENV)/tools.installed
 
-.PHONY: help install demo serve test test-slow test-long test-install test-timetable lint format hooks constraints clean
+.PHONY: help install demo serve test test-slow test-long test-install test-timetable docs reference lint format hooks constraints clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-15s %s\n", $$1, $$2}'
@@ -45,6 +45,15 @@ test-install: $(TOOLS) ## Install a wheel and a git URL elsewhere, and run demo 
 
 test-timetable: $(TOOLS) ## Run every tick of the rehearsals, and catch up after downtime
 	$(BIN)/python -m pytest -m every_tick $(ARGS)
+
+docs: $(TOOLS) ## Build the manual in dist/manual, and fail on a broken link
+	$(BIN)/mkdocs build --strict
+
+reference: $(RUNTIME) ## Generate the manual's reference pages from the code
+	$(BIN)/python -m pipelines.cli.command_reference > docs/reference/commands.md
+	$(BIN)/python -m pipelines.cli.site_reference > docs/reference/site-file.md
+	$(BIN)/python -m pipelines.cli.market_reference > docs/reference/market-terms.md
+	$(BIN)/python -m warehouse.reference > docs/reference/data-dictionary.md
 
 lint: $(TOOLS) ## Check style, types, the direction of imports and the declared dependencies
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""The data dictionary: `python -m warehouse.reference > docs/data-dictionary.md`."""
+"""Prints docs/reference/data-dictionary.md, for `make reference`."""
 
 import re
 import sys
@@ -14,9 +14,8 @@ _VARIANT = re.compile(r"_(mean|min|early|late)$")
 _INTRODUCTION = """\
 # Data dictionary
 
-The tables of `flexdesk.duckdb`, which carries the same words as comments. This page is generated:
-edit `warehouse/dictionary.toml`, then run
-`python -m warehouse.reference > docs/data-dictionary.md`.
+The tables of `flexdesk.duckdb`, which carries the same words as comments. This page is generated
+from `warehouse/dictionary.toml` by `make reference`.
 
 Times are UTC, and days are local delivery days. Income is positive, and so is consumption.
 NULL means unknown, never zero.

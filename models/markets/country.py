@@ -1,4 +1,4 @@
-"""The tables of a country's file. docs/countries.md explains how to write one."""
+"""The tables of a country's file. docs/reference/countries.md explains how to write one."""
 
 from collections.abc import Iterator
 from datetime import date, timedelta

@@ -1,4 +1,4 @@
-"""Divides each item of a portfolio's day among its members. docs/portfolios.md states the rule."""
+"""Divides a portfolio's day among its members, by the rules in docs/how-to/aggregator.md."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence

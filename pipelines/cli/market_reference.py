@@ -1,4 +1,4 @@
-"""The markets' terms: `python -m pipelines.cli.market_reference > docs/market-terms.md`."""
+"""Prints docs/reference/market-terms.md, for `make reference`."""
 
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date
@@ -15,11 +15,11 @@ _OPENING = """
 # Market terms
 
 This page lists each country's gates and products, and the keys of a [country file](countries.md).
-It is generated from those files: `python -m pipelines.cli.market_reference > docs/market-terms.md`.
+It is generated from those files by `make reference`.
 
 Gates are in Central European time, with the name that `--gate` takes. D is the delivery day.
 Prices are in EUR/MWh, or for capacity in EUR per MW and hour. What must be kept free is that of a
-[limited reservoir](markets.md#reserves).
+[limited reservoir](../explanation/markets.md#reserves).
 """
 _TABLES: dict[str, type[BaseModel]] = {
     "[calendar]": Calendar,

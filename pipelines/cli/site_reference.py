@@ -1,4 +1,4 @@
-"""The site file's reference: `python -m pipelines.cli.site_reference > docs/site-file.md`."""
+"""Prints docs/reference/site-file.md, for `make reference`."""
 
 import inspect
 import json
@@ -23,8 +23,7 @@ A site is one TOML file, `sites/NAME.toml`. Keys end in their unit, and power is
 unknown key is an error. `flexdesk check NAME` validates a file, and `flexdesk backtest` takes
 changes for one run, as in `--set units.tank.capacity_mwh=90` or `--set 'markets=[]'`.
 
-This page is generated from the fields of the models. After changing one, run
-`python -m pipelines.cli.site_reference > docs/site-file.md`.
+This page is generated from the fields of the models by `make reference`.
 """
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
@@ -116,7 +115,7 @@ def _blocks() -> Iterator[str]:
     yield "## Optional tables"
     yield from _inner_tables(Site, "", "###")
     yield "### `[rules.MARKET]`"
-    yield "Overrides a market's terms, which [market-terms.md](market-terms.md) lists."
+    yield "Overrides a market's terms, which [Market terms](market-terms.md) lists."
     undescribed = [name for name, field in Rule.model_fields.items() if not field.description]
     yield key_table(Rule, without=["stem", *undescribed], defaults=False)
 

@@ -18,7 +18,7 @@ from pipelines.report.wording import counted, day_name, euros, money_source, num
 _BY_AWARD = "By the MW of each award that you held."
 _BY_ENERGY = "By your share of all members' energy, drawn or fed in."
 _OWN = "Your own."
-# In the order of a statement. docs/portfolios.md states the same rules.
+# In the order of a statement. docs/how-to/aggregator.md states the same rules.
 _SHARING = {
     "day_ahead": "Your metered energy without activation, at the day-ahead price, less your "
     "share of the energy that was settled intraday or as imbalance.",

@@ -1,4 +1,4 @@
-"""Cleared prices worked out again from docs/markets.md, one number at a time.
+"""Cleared prices worked out again from docs/explanation/markets.md, one number at a time.
 
 Only fitted constants come from the product: each day's floor and elasticity, the shape of a
 quarter, and the site's response time. How far a bid runs is found by bisection.

@@ -1,4 +1,4 @@
--- docs/savings.md gives the reason for each threshold.
+-- docs/explanation/savings.md gives the reason for each threshold.
 WITH meters AS (
     SELECT run, site, start_utc, fsum(abs(metered_mw)) AS members_mw
     FROM member_dispatch

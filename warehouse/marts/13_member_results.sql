@@ -1,4 +1,4 @@
--- docs/portfolios.md states the rule. A gain is only taken over days that have a result alone.
+-- docs/how-to/aggregator.md states the rule. A gain is only taken over days that have a result alone.
 WITH days AS (
     SELECT run, site, member, day, fsum(amount_eur) AS net_eur
     FROM member_ledger

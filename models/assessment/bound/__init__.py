@@ -1,1 +1,1 @@
-"""The most that perfect foresight could net. `docs/bound.md` says what is relaxed."""
+"""The most that perfect foresight could net. docs/explanation/savings.md says what is relaxed."""

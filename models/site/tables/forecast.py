@@ -20,7 +20,7 @@ DayAheadModel = Literal["lear", "boosting", "narx", "ensemble", PatternModel]
 
 
 class ForecastSettings(BaseModel):
-    """Which model forecasts what. [forecasts.md](forecasts.md) describes them.
+    """Which [model](../explanation/forecasts.md#the-models) forecasts what.
 
     Each key that names a model also takes a [plug-in](plugins.md), such as `"blend.py:Blend"`.
     """

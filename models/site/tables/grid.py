@@ -23,7 +23,7 @@ def _hourly(limit_mw: float | tuple[float, ...] | None) -> tuple[float, ...]:
 
 
 class Grid(SiteTable):
-    """The connection's limits and charges. [grid-charges.md](grid-charges.md) has examples."""
+    """The connection's limits and charges. [Grid charges](grid-charges.md) has examples."""
 
     import_limit_mw: FixedOrByHour | None = Field(
         None, description="Most that may be drawn: one number, or 24 by local hour."

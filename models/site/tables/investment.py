@@ -9,7 +9,7 @@ from models.core.keys import NonNegative, Share, SiteTable
 
 class Investment(SiteTable):
     """The lifetime case of a sweep. With any key set, it compares each variant with not building
-    its priced units. [investment.md](investment.md) explains it."""
+    its priced units. [The investor's guide](../how-to/investor.md) explains it."""
 
     years: int = Field(15, ge=1, le=100, strict=True, description="The lifetime.")
     discount_rate: Share = Field(

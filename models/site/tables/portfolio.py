@@ -11,7 +11,7 @@ MOST_MEMBERS = 1000
 
 class Portfolio(SiteTable):
     """Makes the file a portfolio: other sites that bid as one, each behind its own meter.
-    [portfolios.md](portfolios.md) explains it."""
+    [The aggregator's guide](../how-to/aggregator.md) explains it."""
 
     members: tuple[str, ...] = Field((), description="The names of other files in `sites/`.")
     fee_share: Share = Field(0, description="The portfolio's part of each member's gain.")

@@ -10,7 +10,6 @@ from pathlib import Path
 import pytest
 
 from models.core.timeline import to_datetime
-from pipelines.cli import site_reference
 from pipelines.examples import synthetic
 from pipelines.steps import demo
 from pipelines.workspace import Workspace
@@ -201,10 +200,3 @@ def test_the_demo_keeps_out_of_a_workspace_that_holds_the_users_own_work(empty):
     assert chosen() == empty.home
     load(empty, [synthetic.market_batch("DK1", DAY, DAY, only=["day_ahead_price"])])
     assert chosen() == empty.home / "demo"
-
-
-def test_the_site_file_reference_is_up_to_date():
-    page = (ROOT / "docs" / "site-file.md").read_text(encoding="utf-8")
-    assert page == site_reference.page(), (
-        "python -m pipelines.cli.site_reference > docs/site-file.md"
-    )

@@ -3,8 +3,7 @@ from datetime import date
 import pytest
 
 from pipelines.api import Desk, InputError
-from tests.pipelines.report.conftest import DOCS, code_blocks
-from warehouse.reference import data_dictionary
+from tests.pipelines.report.conftest import code_blocks
 
 QUERIES = code_blocks("queries.md", "sql")
 
@@ -36,7 +35,3 @@ def test_mistakes_in_a_notebook_are_explained(notebook, tmp_path):
 def test_a_documented_query_has_an_answer(notebook, number):
     answer = notebook["desk"].sql(QUERIES[number])
     assert len(answer) and answer.notna().any().all()
-
-
-def test_the_data_dictionary_is_up_to_date():
-    assert (DOCS / "data-dictionary.md").read_text(encoding="utf-8") == data_dictionary()

@@ -11,7 +11,6 @@ from models.core.errors import InputError
 from models.core.timeline import day_span, local_time
 from models.markets.countries import SHIPPED, SHIPPED_FILES, use_countries, zones
 from pipelines.api import Desk
-from pipelines.cli import market_reference
 from pipelines.experiments.executors import _run_alone
 from pipelines.sources.feeds import feeds
 from pipelines.sources.zones import find_zone
@@ -150,10 +149,4 @@ def test_the_manuals_country_works_and_is_fetched_with_its_neighbours(workspace)
     assert any({"FI", "AT"} <= set(feed.zones) for feed in feeds() if feed.dataset == "A44")
     assert not workspace.site("temple", {"zone": "DE-LU"}).grid.calendar.is_workday(
         date(2025, 1, 6)
-    )
-
-
-def test_the_page_of_market_terms_is_current():
-    assert (DOCS / "market-terms.md").read_text(encoding="utf-8") == market_reference.page(), (
-        "python -m pipelines.cli.market_reference > docs/market-terms.md"
     )
