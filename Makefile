@@ -52,6 +52,7 @@ docs: $(TOOLS) ## Build the manual in dist/manual, and fail on a broken link
 reference: $(RUNTIME) ## Generate the manual's reference pages from the code
 	$(BIN)/python -m pipelines.cli.command_reference > docs/reference/commands.md
 	$(BIN)/python -m pipelines.cli.site_reference > docs/reference/site-file.md
+	$(BIN)/python -m pipelines.cli.unit_reference > docs/reference/units.md
 	$(BIN)/python -m pipelines.cli.market_reference > docs/reference/market-terms.md
 	$(BIN)/python -m warehouse.reference > docs/reference/data-dictionary.md
 
