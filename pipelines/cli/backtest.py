@@ -12,8 +12,6 @@ from pipelines.cli.output import euros, progress, say, warn
 from pipelines.cli.report import show_members_pages
 from pipelines.cli.sweep import Cluster
 
-_CLUSTER_WORKERS = 8  # unless --workers says how many it has
-
 
 def backtest(
     site: SiteName,
@@ -43,10 +41,12 @@ def backtest(
     ] = None,
     cluster: Cluster = None,
 ) -> None:
-    """Trade past days on a simulated clock, and settle them."""
+    """Trade past days on a simulated clock, and settle them.
+
+    If a run of more than a week is interrupted, the same command goes on from its last checkpoint,
+    unless a plug-in takes part.
+    """
     from pipelines.cli import views
-    from pipelines.experiments.executors import open_executor
-    from pipelines.experiments.split import trade_in_parts
     from pipelines.steps import backtest as step
     from pipelines.workspace.site_file import parse_changes
 
@@ -60,12 +60,11 @@ def backtest(
         warn(f"Warning: {doubt}")
     if not no_baseline:
         job = step.with_baseline(workspace, job)
+    if (checkpoints := step.checkpoints_of(workspace, job)) and checkpoints.exist:
+        warn("This backtest was interrupted before. It goes on from its checkpoints.")
     with progress(f"Backtest of {site}", job.simulated_days) as advance:
-        if cluster or (workers or 1) > 1:
-            with open_executor(cluster, workers) as executor:
-                job = trade_in_parts(job, executor, workers or _CLUSTER_WORKERS, advance)
-        simulation = step.simulate(job, workspace.model_store, advance, advance)
-    report = step.store_simulation(workspace, simulation, name)
+        report = step.run_job(workspace, job, name, None, advance, workers, cluster)
+    simulation = report.simulation
     workspace.warehouse.publish()
     views.show_backtest(report)
     if simulation.bound and not simulation.baseline:

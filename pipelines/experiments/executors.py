@@ -32,6 +32,8 @@ from models.markets.country import Country
 from pipelines.workspace.plugin_code import Code, adopt, allowed
 
 if TYPE_CHECKING:
+    from multiprocessing.sharedctypes import Synchronized
+
     from distributed import Client
 
 Task = TypeVar("Task")
@@ -42,6 +44,10 @@ WORKERS_TIMEOUT_S = 60.0
 # How many tasks each executor is handed at once, which bounds the memory that their inputs take.
 _IN_FLIGHT: WeakKeyDictionary[Executor, int] = WeakKeyDictionary()
 _TASKS_PER_WORKER = 3
+# The steps that a local pool's workers have counted, as its owner and as each of them holds it.
+_STEPS: "WeakKeyDictionary[Executor, Synchronized[int]]" = WeakKeyDictionary()
+_own_steps: "Synchronized[int] | None" = None
+_POLL_S = 0.5
 _ONE_AT_A_TIME = threading.RLock()
 
 
@@ -76,8 +82,23 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def count_step() -> None:
+    """Lets a long task show progress, if it runs in a local pool."""
+    if _own_steps is not None:
+        with _own_steps.get_lock():
+            _own_steps.value += 1
+
+
+def steps_counted(executor: Executor) -> int:
+    """Read without the lock, which a killed worker may hold."""
+    return _STEPS[executor].get_obj().value if executor in _STEPS else 0
+
+
 def as_finished(
-    executor: Executor, function: Callable[[Task], Result], tasks: Iterable[Task]
+    executor: Executor,
+    function: Callable[[Task], Result],
+    tasks: Iterable[Task],
+    while_waiting: Callable[[], None] | None = None,
 ) -> Iterator[tuple[int, Result]]:
     """Each task's position and result, as it ends. The first failure cancels the rest."""
     waiting = enumerate(tasks)
@@ -92,7 +113,9 @@ def as_finished(
                 running[executor.submit(call)] = position
             if not running:
                 return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            if while_waiting:
+                while_waiting()
+            for future in wait(running, _POLL_S if while_waiting else None, FIRST_COMPLETED).done:
                 yield running.pop(future), future.result()
     finally:
         for future in running:
@@ -132,8 +155,9 @@ def _process_pool(workers: int) -> Iterator[Executor]:
     # A forked child would inherit DuckDB's and the solver's threads in mid-stride.
     context = multiprocessing.get_context("spawn")
     others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(workers, context, initializer=_follow_parent)
-    _IN_FLIGHT[pool] = _TASKS_PER_WORKER * workers
+    steps = context.Value("q")
+    pool = ProcessPoolExecutor(workers, context, initializer=_follow_parent, initargs=(steps,))
+    _IN_FLIGHT[pool], _STEPS[pool] = _TASKS_PER_WORKER * workers, steps
     try:
         yield pool
     except BrokenExecutor:
@@ -149,8 +173,10 @@ def _process_pool(workers: int) -> Iterator[Executor]:
         pool.shutdown(cancel_futures=True)
 
 
-def _follow_parent() -> None:
+def _follow_parent(steps: "Synchronized[int]") -> None:
     """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+    global _own_steps
+    _own_steps = steps
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def exit_with_parent() -> None:

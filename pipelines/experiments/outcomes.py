@@ -11,7 +11,6 @@ from models.forecast.store import MemoryModelStore
 from pipelines.experiments.references import Variant
 from pipelines.replay.backtest import Job, Simulation, prepare, simulate, store_simulation
 from pipelines.replay.bound import BOUND, read_history, solve_bound, with_data_labels
-from pipelines.replay.strategies import STRATEGIES
 from pipelines.workspace import Workspace
 from warehouse.results import StoredBound
 
@@ -55,8 +54,8 @@ def task_of(
 def _stored_result(workspace: Workspace, variant: Variant, job: Job) -> VariantResult | None:
     """The result of a run that a new one would only repeat, so that a stopped sweep goes on."""
     warehouse, site = workspace.warehouse, job.site
-    if job.strategy not in STRATEGIES or site.forecast.plugins:
-        return None  # no fingerprint covers all that a plug-in reads
+    if not job.is_repeatable:
+        return None
     for run in warehouse.runs(variant.run, site.name).to_dict("records"):
         wanted = vars(job.fingerprints) | {"strategy": job.strategy}
         if all(run[key] == value for key, value in wanted.items()):

@@ -1,6 +1,6 @@
 """What each member of a portfolio would have netted alone, under its own site file."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 
@@ -10,13 +10,13 @@ from models.core.labels import Label, LabelKind
 from models.core.notices import Outage
 from models.core.records import Journal, Statement
 from models.core.timeline import FOREVER, day_span
-from models.forecast.store import ModelStore
 from models.settlement.meter_log import first_day_needed
 from models.simulation.eligibility import assess
 from models.site import Site
 from models.site.tables.plugins import is_plugin
 from models.trading.outages import with_outages
 from pipelines.replay.engine import Replay
+from pipelines.replay.runner import Course, Runner
 from pipelines.replay.strategy_names import DEFAULT_STRATEGY
 from warehouse.results import AloneDay, Run
 from warehouse.store import Warehouse
@@ -30,21 +30,25 @@ NOT_COMPARED_NOTICE = Label(
 )
 
 
+def courses_alone(pool: Course) -> Iterator[Course]:
+    strategy = DEFAULT_STRATEGY if is_plugin(pool.strategy) else pool.strategy
+    for member in pool.site.portfolio.members:
+        site, history = pool.site.alone(member), _own(pool.history, member)
+        yield replace(pool, site=site, history=history, strategy=strategy)
+
+
 def backtest_alone(
-    site: Site, history: History, journal: Journal, strategy: str, store: ModelStore | None = None
+    pool: Course, journal: Journal, runner: Runner, on_day: Callable[[date], None] | None = None
 ) -> list[AloneDay]:
     """Over the days of a whole backtest, whose journal gets the labels."""
-    first, last = journal.statements[0].day, journal.statements[-1].day
-    found, strategy = [], DEFAULT_STRATEGY if is_plugin(strategy) else strategy
-    for member in site.portfolio.members:
-        journal.assumptions |= {SIMULATED_NOTICE, *_could_bid_alone(site, member, first)}
+    found = []
+    for course in courses_alone(pool):
+        member = course.site.name
+        journal.assumptions |= {SIMULATED_NOTICE, *_could_bid_alone(pool.site, member, pool.first)}
         try:
-            replay = Replay(site.alone(member), _own(history, member), strategy, store=store)
-            replay.run(first, last)
+            found += _results(pool.site, member, runner.run(course, on_day).journal.statements)
         except FlexdeskError as error:
             journal.assumptions.add(_failure(member, error))
-        else:
-            found += _results(site, member, replay.take().statements)
     return found
 
 

@@ -14,14 +14,15 @@ from models.core.timeline import days_span
 from models.forecast.store import ModelStore
 from models.site import Site
 from models.site.tables.plugins import short_name
-from pipelines.replay.alone import NOT_COMPARED_NOTICE, backtest_alone
+from pipelines.replay.alone import NOT_COMPARED_NOTICE, backtest_alone, courses_alone
 from pipelines.replay.baseline import baseline_fingerprints, run_baseline, stored_baseline
 from pipelines.replay.bound import with_data_labels
-from pipelines.replay.engine import Replay, history_span
+from pipelines.replay.engine import history_span
 from pipelines.replay.members import member_shares
 from pipelines.replay.needs import doubts, require_data, require_order
 from pipelines.replay.provenance import fingerprints
-from pipelines.replay.strategies import chosen_strategy
+from pipelines.replay.runner import Course, Runner
+from pipelines.replay.strategies import STRATEGIES, chosen_strategy
 from pipelines.replay.strategy_names import BASELINE
 from pipelines.replay.summary import Summary, summarise
 from pipelines.workspace import LIVE_RUN, Workspace, check_name
@@ -47,20 +48,38 @@ class Job:
     needs_baseline: bool = False  # whether the saving is to be worked out too
     stored_baseline: Journal | None = None  # spares simulating it
     needs_bound: bool = False
-    traded: tuple[Journal, list[Issued]] | None = None  # if that was done in parts
+
+    @property
+    def course(self) -> Course:
+        return Course(self.site, self.history, self.first, self.last, self.strategy)
+
+    @property
+    def compares_members(self) -> bool:
+        """Whether a portfolio's members are replayed alone too."""
+        return self.needs_baseline or bool(self.site.portfolio.fee_share)
+
+    @property
+    def courses(self) -> list[Course]:
+        """Every replay that `simulate` asks for, in its order."""
+        courses = [self.course]
+        if self.needs_baseline and self.stored_baseline is None:
+            courses.append(replace(self.course, strategy=BASELINE))
+        return courses + list(courses_alone(self.course) if self.compares_members else ())
 
     @property
     def simulated_days(self) -> int:
-        runs = 2 if self.needs_baseline and self.stored_baseline is None else 1
-        return runs * ((self.last - self.first).days + 1)
+        return len(self.courses) * ((self.last - self.first).days + 1)
 
     @property
     def fingerprints(self) -> Fingerprints:
         of = baseline_fingerprints if self.strategy == BASELINE else fingerprints
-        exact = of(self.site, self.history, self.first, self.last)
-        if self.traded:  # such a run must never be reused for an exact one
-            return replace(exact, input_fingerprint=f"{exact.input_fingerprint}-split")
-        return exact
+        return of(self.site, self.history, self.first, self.last)
+
+    @property
+    def is_repeatable(self) -> bool:
+        """No fingerprint covers all that a plug-in reads."""
+        sites = (self.site, *map(self.site.alone, self.site.portfolio.members))
+        return self.strategy in STRATEGIES and not any(each.forecast.plugins for each in sites)
 
     @property
     def doubts(self) -> list[str]:
@@ -153,41 +172,33 @@ def simulate(
     store: ModelStore | None = None,
     on_day: Callable[[date], None] | None = None,
     on_baseline_day: Callable[[date], None] | None = None,
+    runner: Runner | None = None,
 ) -> Simulation:
-    journal, forecasts = job.traded or _trade(job, store, on_day)
+    """`on_baseline_day` also counts the days of members alone."""
+    site, history, runner = job.site, job.history, runner or Runner(store)
+    traded = runner.run(job.course, on_day)
+    journal = traded.journal
     journal.assumptions.update(Label(LabelKind.DOUBTFUL, f"{doubt}") for doubt in job.doubts)
-    members = member_shares(job.site, job.history, journal, store)
-    journal.assumptions |= grid_labels(job.site)
-    baseline = None
+    journal.assumptions |= grid_labels(site)
+    # Workers are still busy with the other replays, so this process does its own part first.
+    members = member_shares(site, history, journal, store)
+    assessment = assess(site, journal, history)
+    bound = upper_bound(site, history, job.first, job.last) if job.needs_bound else None
+    baseline, alone = None, list[AloneDay]()
     if job.needs_baseline:
         stored = job.stored_baseline
-        baseline = run_baseline(job.site, job.history, journal, stored, store, on_baseline_day)
-    assessment = assess(job.site, journal, job.history)
-    alone: list[AloneDay] = []
-    if job.needs_baseline or job.site.portfolio.fee_share:
-        alone = backtest_alone(job.site, job.history, journal, job.strategy, store)
-    elif job.site.portfolio.members:
+        baseline = run_baseline(site, history, journal, stored, store, on_baseline_day, runner)
+    if job.compares_members:
+        alone = backtest_alone(job.course, journal, runner, on_baseline_day)
+    elif site.portfolio.members:
         journal.assumptions.add(NOT_COMPARED_NOTICE)
+    prints = job.fingerprints
+    if not runner.is_exact:  # such a run must never be reused for an exact one
+        prints = replace(prints, input_fingerprint=f"{prints.input_fingerprint}-split")
     return Simulation(
-        job.site,
-        job.strategy,
-        journal,
-        forecasts,
-        members,
-        assessment,
-        baseline,
-        alone,
-        job.fingerprints,
-        upper_bound(job.site, job.history, job.first, job.last) if job.needs_bound else None,
+        *(site, job.strategy, journal, traded.forecasts, members),
+        *(assessment, baseline, alone, prints, bound),
     )
-
-
-def _trade(
-    job: Job, store: ModelStore | None, on_day: Callable[[date], None] | None
-) -> tuple[Journal, list[Issued]]:
-    replay = Replay(job.site, job.history, job.strategy, store=store)
-    replay.run(job.first, job.last, on_day)
-    return replay.take(), [Issued(*each) for each in replay.forecaster.issued]
 
 
 def store_simulation(workspace: Workspace, simulation: Simulation, run: str) -> BacktestReport:

@@ -13,8 +13,9 @@ from models.core.labels import Label, LabelKind
 from models.core.records import Journal
 from models.forecast.store import ModelStore
 from models.site import Site
-from pipelines.replay.engine import Replay, history_span
+from pipelines.replay.engine import history_span
 from pipelines.replay.provenance import code_fingerprint, fingerprints
+from pipelines.replay.runner import Course, Runner
 from pipelines.replay.strategy_names import BASELINE
 from pipelines.replay.summary import complete_days
 from warehouse.results import Baseline, Fingerprints
@@ -49,19 +50,20 @@ def run_baseline(
     stored: Journal | None = None,
     store: ModelStore | None = None,
     on_day: Callable[[date], None] | None = None,
+    runner: Runner | None = None,
 ) -> Baseline | None:
     """The baseline for the run in `journal`, which gets a label for each of its faults."""
     if not complete_days(journal):
         return None
     if stored is None:
+        days = journal.statements[0].day, journal.statements[-1].day
+        course = Course(site, history, *days, BASELINE)
         try:
-            replay = Replay(site, history, BASELINE, store=store)
-            replay.run(journal.statements[0].day, journal.statements[-1].day, on_day)
+            stored = (runner or Runner(store)).run(course, on_day).journal
         except FlexdeskError as error:
             detail = f"the saving, as the site cannot run {BASELINE}. {error}"
             journal.assumptions.add(Label(LabelKind.LEFT_OUT, detail))
             return None
-        stored = replay.take()
     journal.assumptions |= _faults(stored, journal)
     return Baseline(stored.statements, assess(site, stored, history))
 

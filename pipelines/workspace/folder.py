@@ -47,6 +47,7 @@ class Workspace:
         self.outbox = self.home / "outbox"
         self.reports = self.home / "reports"
         self.fitted_models = self.home / "fitted"
+        self.checkpoints = self.home / "checkpoints"  # of unfinished backtests
         self.waiting = self.home / "waiting"  # queued paper gates and unsent alarms
         self.database = self.home / "flexdesk.duckdb"
         self.settings_file = self.home / "settings.toml"
