@@ -22,7 +22,7 @@ from pipelines.replay.engine import Replay
 from pipelines.replay.summary import complete_days, summarise
 
 DAYS = (date(2024, 12, 1), date(2024, 12, 31))
-# The Swedish block of docs/reference/grid-charges.md.
+# The charges of docs/reference/tariffs/sweden.toml.
 ENERGY_CHARGES = [
     {"name": "network, energy", "on": "import", "eur_per_mwh": 3.55},
     {"name": "energy tax", "on": "import", "eur_per_mwh": 0.55},

@@ -1,7 +1,6 @@
 """`[[grid.charges]]` in a site file, and the blocks that the manual gives to copy."""
 
 import pickle
-import re
 import tomllib
 from datetime import date
 from pathlib import Path
@@ -15,14 +14,13 @@ from models.site import parse_site
 from pipelines.examples import example_site
 from tests.support.sites import BATTERY, site_of
 
-PAGE = Path(__file__).parents[3] / "docs" / "grid-charges.md"
+TARIFFS = Path(__file__).parents[3] / "docs" / "reference" / "tariffs"
 FEE = {"name": "fee", "on": "import", "eur_per_mwh": 5}
 
 
 def block(country):
-    """The TOML under a heading of the manual, as the `[grid]` table."""
-    section = PAGE.read_text(encoding="utf-8").partition(f"### {country}\n")[2]
-    return tomllib.loads(re.search(r"```toml\n(.*?)```", section, re.DOTALL)[1])["grid"]
+    """One of the manual's tariffs, as the `[grid]` table."""
+    return tomllib.loads((TARIFFS / f"{country.lower()}.toml").read_text(encoding="utf-8"))["grid"]
 
 
 def import_rate(grid, day, hour):

@@ -142,7 +142,8 @@ def test_a_faulty_file_is_refused_with_its_cause(workspace, old, new, cause):
 
 
 def test_the_manuals_country_works_and_is_fetched_with_its_neighbours(workspace):
-    finland, bavaria = re.findall(r"```toml\n(.*?)```", (DOCS / "countries.md").read_text(), re.S)
+    page = (DOCS / "reference" / "countries.md").read_text(encoding="utf-8")
+    finland, bavaria = re.findall(r"```toml\n(.*?)```", page, re.S)
     (workspace.countries / "fi.toml").write_text(finland)
     (workspace.countries / "de.toml").write_text(bavaria)
     assert workspace.site("temple", {"zone": "FI"}).rule_book.markets == ["day_ahead"]
