@@ -18,6 +18,7 @@ from pipelines.replay.needs import doubts, needed, remedy
 from pipelines.replay.strategies import require_plugins
 from pipelines.workspace import Workspace
 from pipelines.workspace.members import require_sole_trader
+from warehouse.quality import own_checks
 
 _A_YEAR = 365 * 96
 
@@ -142,7 +143,7 @@ def _misplaced(workspace: Workspace) -> list[str]:
     remarks = [
         f"{path} is not read: a site file is sites/NAME.toml."
         for path in sorted([*workspace.sites.glob("*.toml.txt"), *workspace.home.glob("*.toml")])
-        if path != workspace.settings_file
+        if path not in (workspace.settings_file, workspace.home / own_checks.FILE_NAME)
     ]
     names = workspace.site_names()
     return remarks + [

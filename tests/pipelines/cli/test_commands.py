@@ -152,9 +152,11 @@ def test_a_period_beyond_the_sites_data_is_refused_at_once(flexdesk, stocked, fi
 def test_check_reports_a_bad_site_file_and_still_checks_the_others(flexdesk, empty):
     (empty.sites / "bad.toml").write_text('zone = "DK1"\n[units.b]\ntype = "batery"\n')
     (empty.sites / "saved.toml.txt").write_text("")
+    (empty.home / "expectations.toml").write_text("")
     outcome = flexdesk("check", "--home", empty.home)
     assert outcome.status == 2 and "bad.toml" in outcome.err and "'battery'" in outcome.err
     assert f"{SITE}: the site file is valid" in outcome.out and "saved.toml.txt" in outcome.out
+    assert "expectations.toml" not in outcome.out
 
 
 @pytest.fixture
