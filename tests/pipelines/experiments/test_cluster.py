@@ -2,7 +2,7 @@ import os
 import shutil
 import socket
 import threading
-from datetime import date
+from datetime import date, timedelta
 
 import psutil
 import pytest
@@ -49,8 +49,8 @@ def cluster(scheduler, tmp_path):
             worker.stop()
 
 
-def assert_same_results(ours, theirs):
-    for table in ("sweep_results", "bids", "dispatch", "ledger"):
+def assert_same_results(ours, theirs, figures="sweep_results"):
+    for table in (figures, "bids", "dispatch", "ledger"):
         frames = [each.warehouse.query(f"FROM {table} ORDER BY ALL") for each in (ours, theirs)]
         assert len(frames[0]) > 0
         assert_frame_equal(*frames, check_exact=True)
@@ -80,6 +80,18 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_is_killed(cluster, tm
     killer.join()
     assert len(cluster.nthreads()) == len(killed) == 1
     assert_same_results(local, wounded)
+
+
+def test_a_backtest_in_parts_is_the_same_on_a_cluster_as_on_local_workers(cluster, tmp_path):
+    last = DAY + timedelta(3)
+    local = boiler_workspace(tmp_path / "local", DAY, last)
+    remote = Workspace(shutil.copytree(local.home, tmp_path / "remote"))
+    backtest = ("backtest", SITE, "--from", DAY, "--to", last, "--workers", 2)
+    assert flexdesk(*backtest, "--home", local.home) == 0
+    assert flexdesk(*backtest, "--cluster", cluster.scheduler.address, "--home", remote.home) == 0
+    assert_same_results(local, remote, "backtest_savings")
+    labels = remote.warehouse.labels(f"{SITE}-co-optimised", SITE)
+    assert any("split into 2 parts" in label for label in labels)
 
 
 def test_a_scheduler_without_workers_is_explained(scheduler, monkeypatch):
