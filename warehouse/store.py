@@ -227,11 +227,6 @@ class Warehouse:
         with self._session() as session:
             return run_figures(session, run, site)
 
-    def is_assessed(self, run: str, site: str) -> bool:
-        """Whether the run was stored with its range, as backtests in older formats were not."""
-        with self._session() as session:
-            return bool(len(session.select("assessed_days", run=run, site=site)))
-
     def delete_run(self, run: str, site: str | None = None) -> None:
         with self._session() as session:
             runs.delete_run(session, run, site)

@@ -4,7 +4,8 @@ An import hook does it, so no file is left at an old path:
 
 - a module that has moved is the same module object under both paths;
 - a name that has moved is found through its old module's `__getattr__`;
-- a renamed attribute, method or keyword forwards to the new one.
+- a renamed attribute, method or keyword forwards to the new one;
+- code that nothing else uses any more is loaded from `flexdesk/released/` when it is asked for.
 """
 
 import sys
@@ -18,9 +19,13 @@ from inspect import getattr_static
 from types import CodeType, ModuleType
 from typing import Any
 
-from models.core.released_names import MOVED, RENAMED_MEMBERS
+from models.core.released_names import MOVED, RENAMED_MEMBERS, RETIRED
 
-_AFFECTED = {place.partition(":")[0] for place in (*MOVED, *RENAMED_MEMBERS)}
+_AFFECTED = {place.partition(":")[0] for place in (*MOVED, *RENAMED_MEMBERS, *RETIRED)}
+
+
+def _retired(home: str, name: str) -> Any:
+    return getattr(import_module(f"flexdesk.released.{home}"), name)
 
 
 def _offer_old_names(module: ModuleType, old: str) -> None:
@@ -28,8 +33,11 @@ def _offer_old_names(module: ModuleType, old: str) -> None:
     earlier = vars(module).get("__getattr__")
     successor = MOVED.get(old, "")
     became_package = successor.startswith(f"{module.__name__}.")
+    home, *retired = RETIRED.get(old, ("",))
 
     def find(name: str) -> Any:
+        if name in retired:
+            return _retired(home, name)
         if place := MOVED.get(f"{old}:{name}"):
             path, _, new_name = place.partition(":")
             return getattr(import_module(path), new_name)
@@ -73,6 +81,14 @@ class _Alias:
         setattr(instance, self._new, value)
 
 
+class _RetiredMethod:
+    def __init__(self, home: str, name: str) -> None:
+        self._home, self._name = home, name
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        return _retired(self._home, self._name).__get__(instance, owner)
+
+
 def _honour_old_overrides(base: Any, names: dict[str, str]) -> None:
     """A user's subclass that overrides a method under its old name must still be called."""
     earlier = vars(base).get("__init_subclass__")
@@ -90,6 +106,11 @@ def _honour_old_overrides(base: Any, names: dict[str, str]) -> None:
 
 
 def _keep_old_members(module: ModuleType) -> None:
+    for place, (home, *methods) in RETIRED.items():
+        path, _, name = place.partition(":")
+        if path == module.__name__ and name:
+            for method in methods:
+                setattr(getattr(module, name), method, _RetiredMethod(home, method))
     for place, names in RENAMED_MEMBERS.items():
         path, _, name = place.partition(":")
         if path != module.__name__:

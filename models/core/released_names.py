@@ -41,19 +41,9 @@ MOVED: dict[str, str] = {
     "models.errors": "models.core.errors",
     "models.forecast.balancing": "models.forecast.reserves.balancing",
     "models.forecast.boosting": "models.forecast.day_ahead.boosting",
-    "models.forecast.boosting:export_trees": (
-        "models.forecast.day_ahead.released_trees:export_trees"
-    ),
-    "models.forecast.boosting:sum_trees": "models.forecast.day_ahead.released_trees:sum_trees",
     "models.forecast.capacity": "models.forecast.reserves.capacity",
     "models.forecast.cases": "models.forecast.day_ahead.cases",
     "models.forecast.day_ahead": "models.forecast.day_ahead.model",
-    "models.forecast.day_ahead.boosting:export_trees": (
-        "models.forecast.day_ahead.released_trees:export_trees"
-    ),
-    "models.forecast.day_ahead.boosting:sum_trees": (
-        "models.forecast.day_ahead.released_trees:sum_trees"
-    ),
     "models.forecast.derived": "models.forecast.site.derived",
     "models.forecast.derived:Imported": "models.forecast.overlays.imported:Imported",
     "models.forecast.histograms": "models.forecast.reserves.histograms",
@@ -124,6 +114,7 @@ MOVED: dict[str, str] = {
     "models.markets.activation:assumed_share": "models.site.tables.assumptions:assumed_share",
     "models.markets.activation:share_series": "models.markets.shares:share_series",
     "models.markets.book:Book": "models.markets.book:BidBook",
+    "models.markets.catalogue:MARKETS": "models.markets.kinds:MARKETS",
     "models.markets.clearing": "models.simulation.clearing",
     "models.markets.eligibility": "models.simulation.eligibility",
     "models.markets.products:Menu": "models.markets.products:ProductSet",
@@ -234,6 +225,10 @@ MOVED: dict[str, str] = {
     "pipelines.sources.layouts.plain": "pipelines.sources.tables.plain",
     "pipelines.sources.layouts.sheet": "pipelines.sources.tables.sheet",
     "pipelines.sources.layouts.sweden": "pipelines.sources.svenska_kraftnat.exports",
+    "pipelines.sources.tables.frequency:read": "pipelines.sources.fingrid.frequency:read",
+    "pipelines.sources.tables.frequency:recognises": (
+        "pipelines.sources.fingrid.frequency:recognises"
+    ),
     "pipelines.spreadsheets": "pipelines.workspace.spreadsheets",
     "pipelines.report.experiments:sweep_chapter": "pipelines.report.sweeps:sweep_chapter",
     "pipelines.steps.alarms": "pipelines.live.alarms",
@@ -258,10 +253,35 @@ MOVED: dict[str, str] = {
     "warehouse.session:LOCK_PATIENCE_S": "warehouse.session:LOCK_TIMEOUT_S",
 }
 
+# By the present place of a module or class: the module of `flexdesk.released` that keeps some of
+# its former names, and those names.
+RETIRED: dict[str, tuple[str, ...]] = {
+    "models.forecast.day_ahead.boosting": ("trees", "export_trees", "sum_trees"),
+    "models.markets.catalogue": ("data", "DAY_AHEAD_GATE", "DENMARK", "SWEDEN"),
+    "models.planning.storage_value.dynamic_program:StorageValues": ("heated_tank", "level_worth"),
+    "models.published.boiler_afrr.heated_tank": ("heated_tank", "CELLS", "END_VALUE_TILT"),
+    "models.published.boiler_afrr.heated_tank:HeatedTank": (
+        "heated_tank",
+        *("awards", "offerable_mw", "problem", "safe_levels", "setpoints"),
+    ),
+    "models.trading.control.controller": ("heated_tank", "TankController"),
+    "pipelines.live.incoming.reports": ("desk", "values_of"),
+    "pipelines.live.monitoring.health": ("desk", "unbid_gates"),
+    "pipelines.live.outgoing.outbox": ("desk", "write_withdrawals"),
+    "pipelines.report.page": ("desk", "chapters"),
+    "pipelines.sources.feeds": ("data", "FEEDS"),
+    "pipelines.sources.tables.records": ("data", "read_json"),
+    "pipelines.sources.tables.text": ("data", "encoding_of", "opening_of"),
+    "warehouse.quality.expectations": ("data", "failing_rows"),
+    "warehouse.quality.sample:Sample": ("data", "by_row"),
+    "warehouse.store:Warehouse": ("data", "is_assessed"),
+}
+
 # By the present place of a class, function or method: old attributes and keywords, and new ones.
 RENAMED_MEMBERS: dict[str, dict[str, str]] = {
     "assets.partitions:key_of": {"appointment": "scheduled_run"},
     "assets.schedules:request_for": {"appointment": "scheduled_run"},
+    "flexdesk.released.heated_tank:problem": {"outlook": "scenario_set"},
     "models.forecast.day_ahead.cases:Cases.usual_days": {"squeezed_past": "transformed_past"},
     "models.forecast.day_ahead.cases:Scale": {
         "squeeze": "transform",
@@ -290,7 +310,6 @@ RENAMED_MEMBERS: dict[str, dict[str, str]] = {
     },
     "models.published.boiler_afrr.heated_tank:HeatedTank": {"corridor": "safe_levels"},
     "models.published.boiler_afrr.heated_tank:HeatedTank.demand_mw": {"outlook": "scenario_set"},
-    "models.published.boiler_afrr.heated_tank:HeatedTank.problem": {"outlook": "scenario_set"},
     "models.published.boiler_afrr.fixed_price:FixedPriceBidding": {"menu": "product_set"},
     "models.published.freezer_mfrr.thermostat:Thermostat": {"menu": "product_set"},
     "models.trading.capacity_bids:merge_bid_steps": {"rungs": "bid_steps"},

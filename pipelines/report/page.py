@@ -31,7 +31,7 @@ def write_report(workspace: Workspace, runs: Sequence[str] = (), path: Path | No
     The members of a portfolio each get a page too, in `members_folder`.
     """
     workspace.require().warehouse.publish()
-    subjects, content = _content(workspace.warehouse, runs)
+    subjects, content = subjects_and_chapters(workspace.warehouse, runs)
     stem = _file_name("+".join(runs))[:60]
     path = path or workspace.reports / f"report{'-' if stem else ''}{stem}.html"
     _write(path, content)
@@ -57,11 +57,9 @@ def _write(path: Path, content: Sequence[Chapter]) -> None:
         draft.write_text(page, encoding="utf-8")
 
 
-def chapters(warehouse: Warehouse, named: Sequence[str] = ()) -> list[Chapter]:
-    return _content(warehouse, named)[1]
-
-
-def _content(warehouse: Warehouse, named: Sequence[str]) -> tuple[list[Subject], list[Chapter]]:
+def subjects_and_chapters(
+    warehouse: Warehouse, named: Sequence[str]
+) -> tuple[list[Subject], list[Chapter]]:
     runs, studies, sweeps = map(warehouse.table, ("runs", "studies", "sweep_results"))
     runs = runs.dropna(subset="first_day")
     known = {*runs["run"], *studies["study"], *sweeps["sweep"]}

@@ -6,7 +6,7 @@ from datetime import date
 from typing import Any
 
 from models.core.timeline import QUARTER_S, days_span
-from models.markets.countries import SHIPPED, countries
+from models.markets.countries import countries
 from models.markets.country import Country
 from models.markets.series import SERIES
 
@@ -106,6 +106,3 @@ def _feeds_of(country: Country) -> Iterator[Feed]:
             stated = terms.model_dump(exclude_unset=True, exclude_none=True)
             keys: dict[str, Any] = {"zones": tuple(country.zones)} | _SOURCES[source] | stated
             yield Feed(source, dataset, **keys)
-
-
-FEEDS = feeds(SHIPPED.values())

@@ -8,6 +8,7 @@ from models.core.errors import InputError
 from pipelines.sources.energinet import datasets
 from pipelines.sources.entsoe import web_export
 from pipelines.sources.esett import prices
+from pipelines.sources.fingrid import frequency
 from pipelines.sources.netztransparenz import exports as operators
 from pipelines.sources.nord_pool import portal
 from pipelines.sources.reading import Reading
@@ -15,7 +16,7 @@ from pipelines.sources.regelleistung import overview
 from pipelines.sources.smard import charts
 from pipelines.sources.smard import exports as smard
 from pipelines.sources.svenska_kraftnat import exports
-from pipelines.sources.tables import forecasts, frequency, plain, sessions
+from pipelines.sources.tables import forecasts, plain, sessions
 from pipelines.sources.tables.sheet import Sheet
 from pipelines.sources.tables.table import CellTable, HeaderTest, key_of, listed
 

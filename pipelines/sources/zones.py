@@ -4,11 +4,11 @@ import re
 from functools import cache
 
 from models.core.errors import InputError
-from models.markets.catalogue import SWEDEN
 from models.markets.countries import countries
 from models.markets.country import UNSET, Zone
 
-NORDIC_GRID = ("DK2", *SWEDEN, "FI", "NO1", "NO2", "NO3", "NO4", "NO5")  # one shared frequency
+# The synchronous area, which shares one frequency. Some of its zones have no country file.
+NORDIC_GRID = ("DK2", "SE1", "SE2", "SE3", "SE4", "FI", "NO1", "NO2", "NO3", "NO4", "NO5")
 _GERMANY = ("DE", "LU", "DE50HZ", "DEAMPRION", "DETENNET", "DETRANSNET")
 _ALIASES = dict.fromkeys(_GERMANY, "DE-LU") | {"10YFI1U": "FI"}
 _MANY_ZONES = ("DK", "DKCA", "SE", "NO")  # control areas, which have no price of their own

@@ -133,9 +133,3 @@ def _exception_in(info: Any) -> str:
         if each["raised_exception"]:
             return " ".join(str(each["exception_message"]).split()) or "no cause given"
     return ""
-
-
-def failing_rows(faults: pd.DataFrame) -> dict[str, Ints]:
-    """For each column, the positions at which it is not zero."""
-    kind, zero = "expect_column_values_to_be_between", {"min_value": 0, "max_value": 0}
-    return {name: validate(faults, [Expectation(kind, zero | {"column": name})]) for name in faults}

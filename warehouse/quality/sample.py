@@ -5,7 +5,7 @@ day covers. Whether those are acceptable is for the expectations to say. Each ta
 the row of the sample that is at fault if an expectation fails there.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -70,9 +70,6 @@ class Sample:
 
     def __getitem__(self, column: str) -> np.ndarray:
         return self.rows[column].to_numpy()
-
-    def by_row(self, fact: Callable[[Series], float]) -> np.ndarray:
-        return np.array([fact(series) for series in self.series])[self["group"]]
 
     @cached_property
     def runs(self) -> np.ndarray:

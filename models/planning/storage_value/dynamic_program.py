@@ -60,11 +60,6 @@ class StorageValues:
     before_activation: Floats
     at_end: Floats
 
-    def level_worth(self, quarter: int, price: float) -> float:
-        """The level, before activation, up to which energy is worth at least a price."""
-        slopes = self.before_activation[quarter]
-        return float(np.interp(-price, -slopes, self.levels, left=-np.inf, right=np.inf))
-
 
 def solve_values(problem: StorageProblem) -> StorageValues:
     levels, count = problem.levels, len(problem.inflow_mwh)

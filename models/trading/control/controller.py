@@ -153,11 +153,3 @@ def _first_quarter(
     for name in ("endurance_h", "shortfall_price", "in_play_share"):
         terms[name] = np.ravel(data[owner, name])[:1]
     return {(owner, name): value for name, value in terms.items()}
-
-
-class TankController(Controller):
-    """The released name for the controller of one heater on one tank."""
-
-    def __init__(self, planner: Planner, system: object) -> None:
-        super().__init__(planner)
-        self.system = system

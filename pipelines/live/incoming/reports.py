@@ -17,10 +17,6 @@ from pipelines.workspace.clock import shown
 _OWN_COLUMNS = ("accepted_mw", "energy_mwh", "level_mwh", "available", "bid_id", reported.METERED)
 
 
-def values_of(table: InboxTable, site: Site, now: int) -> list[Value]:
-    return report_of(table, site, now).rows()
-
-
 def report_of(table: InboxTable, site: Site, now: int) -> Report:
     """Raises `InputError` on the first fault, so that a file counts whole or not at all."""
     if "accepted_mw" in table:

@@ -84,10 +84,6 @@ def _own_name(series: str) -> str:
     return unqualified(plain_name(series))[1]
 
 
-def unbid_gates(gates: Sequence[GateStatus], now: int) -> list[str]:
-    return [each.message for each in gate_concerns("", gates, now)]
-
-
 def gate_concerns(site_name: str, gates: Sequence[GateStatus], now: int) -> Iterator[Concern]:
     """A desk that is down raises no alarm, so its gates are checked against the clock."""
     begun = {gate.day for gate in gates if gate.state != "open"}

@@ -6,7 +6,6 @@ Each file appears whole or not at all.
 import csv
 import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import groupby
 from math import isnan
 from pathlib import Path
 
@@ -95,19 +94,6 @@ def _draft(path: Path, content: bytes) -> Path:
     draft.write_bytes(content)
     flush_to_disk(draft)
     return draft
-
-
-def write_withdrawals(workspace: Workspace, site: Site, bids: Iterable[Bid]) -> list[Path]:
-    """The same bid ids again, with a quantity of zero, in files for each market and quarter."""
-
-    def round_of(bid: Bid) -> tuple[str, int]:
-        return bid.market, bid.span.start
-
-    written = []
-    for (market, quarter), group in groupby(sorted(bids, key=round_of), round_of):
-        path = withdrawal_file(workspace, site, market, quarter)
-        written += write_bids(workspace, site, path, list(group))
-    return written
 
 
 def write_schedule(

@@ -6,7 +6,7 @@ import numpy as np
 
 from models.core.errors import InputError
 from models.core.timeline import Ints
-from models.markets.catalogue import DENMARK
+from models.markets.countries import SHIPPED
 from models.markets.rules import DIRECTIONS
 from pipelines.sources.reading import Rows
 from pipelines.sources.tables.intervals import HOUR_S
@@ -54,7 +54,7 @@ def _product_by_volumes(sheet: Sheet, rows: Rows) -> str:
     assert rows.zone is not None
     up, down = (sheet.optional(f"{d}ProcuredMW") for d in DIRECTIONS)
     large, both_ways = (up >= _LEAST_MFRR_MW).mean(), (down > 0).mean()
-    if set(rows.zone.categories) - set(DENMARK) or (large < 0.1 and both_ways > 0.5):
+    if set(rows.zone.categories) - set(SHIPPED["dk"].zones) or (large < 0.1 and both_ways > 0.5):
         product = "aFRR"
     elif large > 0.9:
         product = "mFRR"

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from models.core.timeline import MARKET_TIMEZONE, QUARTER_H, QUARTER_S, Floats, Ints, local_moment
-from models.markets.catalogue import SWEDEN
+from models.markets.countries import SHIPPED
 from pipelines.sources.feeds import MIMER_MFRR_ENERGY_UNTIL
 from pipelines.sources.reading import Mask, Rows
 from pipelines.sources.tables.intervals import HOUR_S, hourly_or_quarterly, local_days
 from pipelines.sources.tables.sheet import Sheet
 from pipelines.sources.tables.stamps import Stamps
 
+_SWEDEN = tuple(SHIPPED["se"].zones)
 _ONLY_ZEROS_FROM = local_moment(MIMER_MFRR_ENERGY_UNTIL + timedelta(1))
 _WORDS = {"up": "upp", "down": "ne[dr]"}
 _FCR = {  # each market's price and total volume
@@ -70,7 +71,7 @@ def _fcr(sheet: Sheet) -> None:
         known = (price != 0) | (volume > 0)
         if not known.all():
             sheet.reading.note(f"Left out {(~known).sum()} hour(s) of {market} that hold only 0.")
-        for zone in (*SWEDEN, "DK2"):
+        for zone in (*_SWEDEN, "DK2"):
             sheet.add(f"{market}_capacity_price", rows.in_zone(zone), price, known)
             sheet.add(f"{market}_capacity_volume", rows.in_zone(zone), volume, known)
 
@@ -105,7 +106,7 @@ def _add(sheet: Sheet, series: str, rows: Rows, values: Floats, where: Mask) -> 
     assert rows.zone is not None
     sheet.add(series, rows, values, where)
     if (national := where & rows.zone.isna()).any():
-        for zone in SWEDEN:
+        for zone in _SWEDEN:
             sheet.add(series, rows.in_zone(zone), values, national)
 
 
@@ -117,7 +118,7 @@ def _capacity(sheet: Sheet, product: str, rows: Rows) -> None:
         for quantity, swedish in (("price", "pris"), ("volume", "volym"))
     }
     has_values, known = _has_values(columns.values()), np.ones(len(rows.start), bool)
-    if set(SWEDEN) <= set(rows.zone.categories):  # the whole country never buys nothing all day
+    if set(_SWEDEN) <= set(rows.zone.categories):  # the whole country never buys nothing all day
         known = _on_days_with(rows, has_values)
     if not known.all():
         sheet.reading.note("Left out the days that hold only 0 in every zone.")

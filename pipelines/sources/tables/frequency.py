@@ -1,14 +1,11 @@
-"""Frequency measurements, which become activation shares. Fingrid's export is one kind."""
+"""Frequency measurements, which become activation shares."""
 
-from collections.abc import Collection, Sequence
-from datetime import UTC
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
-from models.core.errors import InputError
 from models.core.timeline import QUARTER_S, Floats, Ints
-from models.markets.catalogue import SWEDEN
 from models.markets.frequency import activation_shares
 from models.markets.series import SERIES
 from pipelines.sources.reading import NO_TIME, Rows, repeated
@@ -18,27 +15,6 @@ from pipelines.sources.tables.sheet import Sheet
 from pipelines.sources.zones import NORDIC_GRID
 
 _LONGEST_STEP_S = 300  # a longer mean hides the deviations that cause activation
-_FINGRID_VALUE = "frequencyrealtime"
-
-
-def recognises(keys: Sequence[str]) -> bool:
-    return all(any(k.startswith(word) for k in keys) for word in (_FINGRID_VALUE, "starttime"))
-
-
-def read(sheet: Sheet) -> None:
-    """Fingrid measures the frequency that the whole Nordic grid shares."""
-    table, named = sheet.table, sheet.options.zone
-    if named and named not in NORDIC_GRID:
-        raise InputError(
-            f"{table.origin} holds the Nordic frequency, which {named} does not follow. "
-            "Name a Nordic zone with --zone, or none."
-        )
-    heading = table.first("Start time UTC") or table.find("starttime")[0]
-    start = sheet.moments(heading, clock_in(heading) or sheet.options.clock or UTC)
-    hertz = sheet.numbers(table.find(_FINGRID_VALUE)[0])
-    sheet.use(*table.find("starttime|endtime"))
-    for zone in [named] if named else ["DK2", *SWEDEN, "FI"]:
-        _add_measurements(sheet, zone, start, hertz, ())
 
 
 def add_frequency(
@@ -55,7 +31,7 @@ def add_frequency(
     if (usual_step(np.unique(start)) or np.inf) <= _LONGEST_STEP_S:
         for zone in zones.categories:
             own = np.asarray(zones == zone)
-            _add_measurements(sheet, zone, start[own], hertz[own], given)
+            add_measurements(sheet, zone, start[own], hertz[own], given)
         return
     end = inferred_ends(start, zones.codes)
     if end_heading:
@@ -66,7 +42,7 @@ def add_frequency(
     )
 
 
-def _add_measurements(
+def add_measurements(
     sheet: Sheet, zone: str, start: Ints, hertz: Floats, given: Collection[str]
 ) -> None:
     """Add each quarter's means, where at least half of its measurements are there."""

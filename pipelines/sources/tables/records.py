@@ -15,7 +15,6 @@ import pyarrow.json as arrow_json
 from models.core.errors import InputError
 from pipelines.sources import limits
 from pipelines.sources.tables.table import CellTable
-from pipelines.sources.tables.text import as_utf8
 from pipelines.sources.tables.workbook import cell_text
 
 CHART_COLUMNS = ("chart time", "chart value")
@@ -36,11 +35,6 @@ def read_parquet(origin: str, stream: IO[bytes]) -> CellTable:
         return _table(origin, file.read(use_threads=False), "row")
     except (pa.ArrowException, OSError):
         raise InputError(f"{origin} is a cut or damaged Parquet file. Export it again.") from None
-
-
-def read_json(origin: str, stream: IO[bytes]) -> CellTable | None:
-    """A list of records, bare or as a service wraps it. None for any other JSON."""
-    return read_utf8_json(origin, as_utf8(origin, stream))
 
 
 def read_utf8_json(origin: str, stream: IO[bytes]) -> CellTable | None:

@@ -18,22 +18,12 @@ from pipelines.sources.reading import UnknownFormatError
 from pipelines.sources.tables.grid import build_table, header_index, regular_table
 from pipelines.sources.tables.locate import SEARCHED_ROWS, Location, locate
 from pipelines.sources.tables.table import PADDING, CellTable, HeaderTest
-from warehouse.text import decode, decoding
+from warehouse.text import decode
 
 HEAD_BYTES = 64 * 1024
 BULK_BYTES = 8 * 2**20
 _DELIMITERS = ",;\t|"
 _TEXT_FORMULA = re.compile(rf'(?<![^{_DELIMITERS}])=(?="[^"]*"([{_DELIMITERS}]|\s*$))')
-
-
-def encoding_of(head: bytes) -> str:
-    match = decoding(head)
-    return "utf-8-sig" if match.bom and match.encoding == "utf_8" else match.encoding
-
-
-def opening_of(head: bytes) -> str:
-    """A file's first characters that are not white space."""
-    return decode(head).lstrip()
 
 
 def as_utf8(origin: str, stream: IO[bytes]) -> IO[bytes]:

@@ -17,7 +17,7 @@ from types import ModuleType
 import pytest
 
 from models.core import released
-from models.core.released_names import MOVED, RENAMED_MEMBERS
+from models.core.released_names import MOVED, RENAMED_MEMBERS, RETIRED
 
 ROOT = Path(__file__).parents[3]
 PACKAGES = ("assets", "benchmarks", "models", "pipelines", "warehouse")
@@ -68,6 +68,13 @@ def test_every_renamed_member_leads_to_a_name_that_exists():
             source = "".join(map(inspect.getsource, ours))
             present |= {*dir(member), *re.findall(r"(?:self\.|\n    )(\w+)", source)}
         assert set(names.values()) <= present, place
+
+
+def test_every_retired_name_is_served_from_its_one_home():
+    for place, (home, *names) in RETIRED.items():
+        assert has_file(place.partition(":")[0]), place
+        for name in names:
+            assert getattr(resolve(place), name) is resolve(f"flexdesk.released.{home}:{name}")
 
 
 def test_an_unknown_name_still_fails():
@@ -156,6 +163,7 @@ print(settings.__file__, "models.forecast.day_ahead.model" in sys.modules)
 
 def test_the_project_itself_uses_no_old_path():
     retired = {place for place in MOVED if ":" in place or not has_file(place)}
+    retired |= {f"{place}:{name}" for place, (_, *names) in RETIRED.items() for name in names}
     used = []
     for file in (f for folder in (*PACKAGES, "tests") for f in (ROOT / folder).rglob("*.py")):
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):

@@ -3,8 +3,6 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from models.forecast.forecaster import SiteForecaster
 from models.markets.book import Commitments
@@ -14,16 +12,14 @@ from models.optimisation.solver import Solver, SolverError
 from models.optimisation.steps import Steps
 from models.optimisation.template import Template, fix_inputs
 from models.planning.planner import Planner
-from models.planning.site_model import SITE, Shape, build_model, unit_owner
-from models.planning.storage_value.dynamic_program import solve_values
-from models.published.boiler_afrr.heated_tank import HeatedTank
+from models.planning.site_model import Shape, build_model
 from models.trading.foresight import Foresight
-from tests.support.sites import AFRR, BATTERY, BOILER, DAY, START, TANK, daily_history, heating
+from tests.support.sites import AFRR, BATTERY, BOILER, DAY, START, daily_history, heating
 
 SPAN = range(START, START + 24)
 
 
-def plan_inputs(site, seed, position, level=8.0):
+def plan_inputs(site, seed, position):
     """A planner with perfect sight of random prices, and six traded hours."""
     rng = np.random.default_rng(seed)
     history = daily_history(
@@ -39,7 +35,7 @@ def plan_inputs(site, seed, position, level=8.0):
     scenario_set = planner.scenario_builder.build(known, SPAN, products)
     commitments = Commitments(SPAN, np.asarray(position, float), np.ones(len(SPAN)))
     shape = Shape(Steps.over(SPAN, SPAN), products)
-    state = site.initial_state() | {"tank": {"level_mwh": level}}
+    state = site.initial_state() | {"tank": {"level_mwh": 8.0}}
     return (
         planner,
         shape,
@@ -86,39 +82,6 @@ def test_a_missing_input_and_an_impossible_program_are_errors():
         tiny_program(np.nan)
     with pytest.raises(SolverError, match="Infeasible"):
         Solver(tiny_program(2), 5).solve()
-
-
-@settings(max_examples=12)
-@given(seed=st.integers(0, 1000), markets=st.sampled_from([[], ["afrr_energy"]]))
-def test_dynamic_programming_values_heat_as_the_site_model_does(seed, markets):
-    """The DP's slope, summed between two levels, is the gap between the model's two optima.
-
-    The DP bids from the position, so here the model may not buy headroom with imbalance. Its
-    end value has two steps, and endurance is the bids' business, so both are made equal.
-    """
-    rng = np.random.default_rng(seed)
-    position = (
-        rng.integers(0, 5, 24) if markets else rng.choice([0, 4], 24, p=rng.dirichlet([1, 1]))
-    )
-    penalty = 900 if markets else 60
-    desk = {"imbalance_penalty_eur_per_mwh": penalty, "demand_margin_h": 0}
-    site = heating(
-        markets=markets, desk=desk, units={"tank": TANK | {"capacity_mwh": 40 if markets else 6}}
-    )
-    low, high = (14.0, 26.0) if markets else (1.0, 5.0)
-    costs = []
-    for level in (low, high):
-        planner, shape, scenario_set, commitments, values = plan_inputs(site, seed, position, level)
-        values |= {key: 0.0 for key in values if key[1] == "endurance_h"}
-        if markets:
-            values |= {(SITE, "long_price"): -900.0}
-        costs.append(planner.problem(shape, [values]).solver.solve().cost)
-    problem = HeatedTank.of(site).problem(shape.products, scenario_set, commitments, cells=1200)
-    first, second = values[unit_owner("tank"), "end_value"]
-    problem.end_value[:] = np.where(problem.levels < site.units["tank"].max_mwh / 2, first, second)
-    between = np.linspace(low, high, 2001)
-    slopes = np.interp(between, problem.levels, solve_values(problem).at_start[0])
-    assert np.trapezoid(slopes, between) == pytest.approx(costs[0] - costs[1], rel=0.01, abs=1)
 
 
 def test_a_rounding_that_leans_on_a_fraction_of_another_unit_is_repaired():

@@ -15,7 +15,7 @@ from models.core.records import Bid, Decision, Instruction
 from pipelines.live import cim
 from pipelines.live.alarms import alarm, raise_alarms
 from pipelines.live.incoming import inbox
-from pipelines.live.incoming.reports import values_of
+from pipelines.live.incoming.reports import report_of
 from pipelines.live.incoming.table import InboxTable
 from pipelines.live.outgoing import outbox
 from tests.support.workspaces import SITE, at, rows_of
@@ -30,7 +30,7 @@ HOUR = "2025-10-26T12:00Z,2025-10-26T13:00Z"
 def read(workspace, content):
     path = workspace.home / "report.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return values_of(InboxTable(path), workspace.site(SITE), NOW)
+    return report_of(InboxTable(path), workspace.site(SITE), NOW).rows()
 
 
 @pytest.mark.parametrize(

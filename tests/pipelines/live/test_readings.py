@@ -3,7 +3,7 @@
 import pytest
 
 from models.core.errors import InputError
-from pipelines.live.incoming.reports import values_of
+from pipelines.live.incoming.reports import report_of
 from pipelines.live.incoming.table import InboxTable
 from tests.support.files import lines
 from tests.support.meters import workbook
@@ -20,7 +20,7 @@ def read(workspace, content, mode="paper", **readings):
     path = workspace.home / "export.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     site = workspace.site(SITE, {"mode": mode, "live.readings": readings})
-    return values_of(InboxTable(path), site, NOW)
+    return report_of(InboxTable(path), site, NOW).rows()
 
 
 def quarters(series, *values):

@@ -4,7 +4,7 @@ from datetime import date
 
 from models.site import parse_site
 from pipelines.replay.needs import needed, remedy
-from pipelines.sources.feeds import FEEDS
+from pipelines.sources.feeds import feeds
 
 DAY = date(2025, 11, 10)
 BATTERY = {"battery": {"type": "battery", "power_mw": 2, "capacity_mwh": 4}}
@@ -22,7 +22,7 @@ def test_swedens_imbalance_price_meets_the_need_for_mfrr_volumes():
 
 
 def test_mimers_dead_export_is_no_longer_asked_for():
-    [feed] = [feed for feed in FEEDS if feed.dataset == "ManualFrequencyRestorationReserve"]
+    [feed] = [feed for feed in feeds() if feed.dataset == "ManualFrequencyRestorationReserve"]
     assert feed.since < date(2024, 1, 1) < feed.until < date(2025, 3, 5)
 
 

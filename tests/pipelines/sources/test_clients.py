@@ -11,7 +11,7 @@ import pytest
 from models.core.timeline import days_span, local_moment
 from pipelines.examples.synthetic import market_batch
 from pipelines.sources.connect import connect
-from pipelines.sources.feeds import FEEDS, Request
+from pipelines.sources.feeds import Request, feeds
 from pipelines.sources.http import ServiceError
 from pipelines.sources.replies import Reply
 from tests.support.entsoe_mock import EntsoeMock, acknowledgement
@@ -29,7 +29,7 @@ def around(zone, day=LONG_DAY):
 
 
 def fetch(dataset, zone="DK1", day=LONG_DAY, clock=None, **retry_policy):
-    feed = next(feed for feed in FEEDS if feed.dataset == dataset)
+    feed = next(feed for feed in feeds() if feed.dataset == dataset)
     request, clock = Request(feed, (zone,), day, day), clock or Clock(day)
     reply = Reply(request, connect(feed.source, clock.retry_policy(**retry_policy)).fetch(request))
     frames = [batch.frame for batch in reply.batches()]
@@ -40,7 +40,7 @@ def fetch(dataset, zone="DK1", day=LONG_DAY, clock=None, **retry_policy):
     "feed",
     [
         f
-        for f in FEEDS
+        for f in feeds()
         if not f.by_second and f.dataset not in ("A81", EXTRA) and f.zones != ("DE-LU",)
     ],
     ids=lambda f: f.dataset,
@@ -186,7 +186,7 @@ def test_the_long_day_at_four_seconds_takes_two_requests(serve):
 
 def test_entsoe_is_never_asked_400_times_in_a_minute(serve, monkeypatch):
     serve(EntsoeMock()).outage = Answer(acknowledgement())
-    clock, feed = Clock(LONG_DAY), next(feed for feed in FEEDS if feed.dataset == "A65")
+    clock, feed = Clock(LONG_DAY), next(feed for feed in feeds() if feed.dataset == "A65")
     monkeypatch.setattr("pipelines.sources.http.monotonic", clock)
     client = connect("entsoe", clock.retry_policy())
     for _ in range(400):

@@ -10,7 +10,7 @@ import pytest
 
 from models.core.timeline import QUARTER_S, days_span
 from pipelines.sources.connect import connect
-from pipelines.sources.feeds import FEEDS, Request
+from pipelines.sources.feeds import Request, feeds
 from pipelines.sources.http import ServiceError
 from pipelines.sources.replies import Reply
 from pipelines.steps.ingest import ingest
@@ -21,7 +21,7 @@ from tests.support.loopback import Answer
 from warehouse.batch import Batch
 
 FIRST, LAST = date(2024, 10, 27), date(2024, 10, 28)  # the long Sunday, and the next week's Monday
-GERMAN = [feed for feed in FEEDS if ZONE in feed.zones and "IDA" not in feed.dataset]
+GERMAN = [feed for feed in feeds() if ZONE in feed.zones and "IDA" not in feed.dataset]
 SPAN = days_span(FIRST, LAST)
 VALUES = (np.arange(len(SPAN)) % 89 + 1) / 100
 

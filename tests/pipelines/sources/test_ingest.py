@@ -15,7 +15,7 @@ from models.core.timeline import local_moment, to_datetime
 from pipelines.examples.synthetic import market_batch
 from pipelines.sources.archive import Archive
 from pipelines.sources.connect import connect
-from pipelines.sources.feeds import FEEDS, Request
+from pipelines.sources.feeds import Request, feeds
 from pipelines.sources.options import Options
 from pipelines.steps.importing import import_paths
 from pipelines.steps.ingest import ingest
@@ -125,8 +125,8 @@ def test_it_fills_gaps_and_asks_for_nothing_that_it_has(desk):
 
 
 def test_a_known_hole_earns_only_a_note(desk, monkeypatch):
-    feeds = [replace(feed, holes=(day(-10),)) for feed in FEEDS]
-    monkeypatch.setattr("pipelines.steps.ingest.feeds", lambda: feeds)
+    with_hole = [replace(feed, holes=(day(-10),)) for feed in feeds()]
+    monkeypatch.setattr("pipelines.steps.ingest.feeds", lambda: with_hole)
     desk.mock.withhold(local_moment(day(-10)), local_moment(day(-9)))
     report = desk.ingest(day(-11), day(-9))
     assert report.ok
@@ -135,7 +135,7 @@ def test_a_known_hole_earns_only_a_note(desk, monkeypatch):
 
 def test_austrias_activated_afrr_is_fetched(workspace, serve, monkeypatch):
     monkeypatch.setattr(
-        "pipelines.steps.ingest.feeds", lambda: [f for f in FEEDS if f.dataset == "A24"]
+        "pipelines.steps.ingest.feeds", lambda: [f for f in feeds() if f.dataset == "A24"]
     )
     desk = Desk(workspace, serve, ("AT",), ["afrr_energy"], first=-4)
     mock = serve(EntsoeMock(desk.batches, desk.clock))
@@ -192,7 +192,7 @@ def test_real_values_take_the_place_of_synthetic_ones(desk):
 def test_prices_by_the_second_are_archived_oldest_first_and_only_once(
     workspace, serve, monkeypatch
 ):
-    monkeypatch.setattr("pipelines.steps.ingest.feeds", lambda: [f for f in FEEDS if f.by_second])
+    monkeypatch.setattr("pipelines.steps.ingest.feeds", lambda: [f for f in feeds() if f.by_second])
     desk = Desk(workspace, serve, markets=["afrr_energy"])
     desk.mock.publish([by_the_second("DK1", local_moment(day(-80)), 1800)])
     windows = []
@@ -272,7 +272,7 @@ def test_the_key_reaches_no_log_error_archive_or_table(
     arguments = ("ingest", "--zone", "AT", "--from", day(-10), "--to", day(-10))
     texts = [command(capsys, workspace, *arguments)[1] for _ in range(2)]
     assert "Bad request with ***" in texts[0]
-    request = Request(next(f for f in FEEDS if f.dataset == "A44"), ("AT",), TODAY, TODAY)
+    request = Request(next(f for f in feeds() if f.dataset == "A44"), ("AT",), TODAY, TODAY)
     for outage, key in (
         (Answer(CANARY, 401), CANARY),
         (Answer("<a>", cut=True), CANARY),

@@ -2,7 +2,6 @@ from datetime import date, time, timedelta
 
 import numpy as np
 import pytest
-from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import Lasso
 
 from benchmarks.forecast_scores import Trial, score_series
@@ -12,7 +11,6 @@ from models.forecast.day_ahead.cases import PAST_DAYS, make_cases
 from models.forecast.day_ahead.lasso import lasso_path
 from models.forecast.day_ahead.learners import MODELS
 from models.forecast.day_ahead.quarters import to_quarters
-from models.forecast.day_ahead.released_trees import export_trees, sum_trees
 from models.forecast.holidays import holiday_flags
 from tests.support.forecasts import (
     DAY,
@@ -32,12 +30,6 @@ def test_the_lasso_agrees_with_scikit_learn():
     y = x[:, :2] @ [[2, 0], [-1, 1]] + random.normal(size=(200, 2))
     *_, ours = lasso_path(x, y, [0.4, 0.1], steps=200)
     assert ours == pytest.approx(Lasso(0.1, fit_intercept=False).fit(x, y).coef_.T, abs=1e-3)
-
-
-def test_exported_trees_predict_what_scikit_learn_does():
-    x = np.random.default_rng(0).normal(size=(1200, 4))
-    model = HistGradientBoostingRegressor(max_iter=15).fit(x[:900], x[:900, 0] * x[:900, 1])
-    assert sum_trees(export_trees(model), x[900:]) == pytest.approx(model.predict(x[900:]))
 
 
 def test_a_case_holds_the_days_before_it_and_never_its_own_prices():

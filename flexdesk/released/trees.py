@@ -1,4 +1,4 @@
-"""Two released functions for scikit-learn's boosted trees. No forecast uses them."""
+"""scikit-learn's boosted trees as arrays. The forecasts now use LightGBM's."""
 
 from typing import Any
 

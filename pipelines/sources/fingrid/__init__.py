@@ -1,0 +1,1 @@
+"""Fingrid, the Finnish system operator."""
