@@ -14,7 +14,8 @@ from models.core.timeline import Floats, Ints
 from models.optimisation.program import INTEGER, LAZY_BINARY, Program
 
 _TOLERANCE = 1e-6
-_PRESOLVE_FROM_COLUMNS = 1500  # below this, presolve takes longer than it saves
+_PRESOLVE_FROM_COLUMNS = 100_000  # below this, presolve takes longer than it saves
+_DEVEX = 1  # exact steepest edges save a few iterations, and make each half as dear again
 # In a program this small, branching ends before these have paid for themselves.
 _SEARCH_AIDS_FROM_COLUMNS = 700
 _SEARCH_AIDS = (
@@ -56,6 +57,7 @@ class Solver:
         self.highs.setOptionValue("output_flag", False)
         self.highs.setOptionValue("threads", 1)
         self.highs.setOptionValue("mip_rel_gap", gap)
+        self.highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
         for aid in _SEARCH_AIDS:
             self.highs.setOptionValue(aid, len(program.cost) >= _SEARCH_AIDS_FROM_COLUMNS)
         # On these programs the jump heuristic takes longer than the search that it helps.
