@@ -102,6 +102,17 @@ class Solver:
         """The best solution when integers may take any value within their bounds."""
         return self._solve_with(self._integers[:0])
 
+    def solve_below(self, cutoff: float) -> Solution:
+        """As `solve_relaxed`, but it gives up as soon as the cost is sure to reach `cutoff`."""
+        self.highs.setOptionValue("objective_bound", float(cutoff))
+        try:
+            solution = self.solve_relaxed()
+        finally:
+            self.highs.setOptionValue("objective_bound", np.inf)
+        if solution.cost >= cutoff:
+            raise SolverError("The solver found nothing cheaper.")
+        return solution
+
     def least_cost(self) -> float:
         """The cost of `solve_relaxed`, which is quicker to get without the solution."""
         self._run(self._integers[:0])

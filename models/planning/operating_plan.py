@@ -184,7 +184,7 @@ def plan_operation(
         }
     data |= cover_data(data, products)
     problem = planner.problem(shape, [data], break_ties=True)
-    solution = problem.settle_commitment(planner.site.desk.optimality_gap, thorough=True)
+    solution = problem.settle_commitment(planner.site.desk.optimality_gap)
     solution = solve_one_way(problem.solver, whole=False, start=solution)
     profiles = planner.profiles(scenario_set.scenarios[0])
     return OperatingPlan(

@@ -169,17 +169,15 @@ class Problem:
                 lower, upper = self.solver.lower[columns], self.solver.upper[columns]
                 self.solver.fix(columns, np.clip(on[owner], lower, upper))
 
-    def settle_commitment(self, gap: float, *, thorough: bool = False) -> Solution:
+    def settle_commitment(self, gap: float) -> Solution:
         """Solve with whole on/off states, found by rounding, and leave them fixed.
 
-        With `thorough`, a rounding is searched further unless it is within `gap` of the relaxation.
-        Without, that is only done if it causes a breach or raises the month's peak.
+        A rounding is searched further if it is dear, causes a breach or raises the month's peak.
         """
         each = (self.on_off(scenario).values() for scenario in range(len(self.places)))
         units = [columns for by_unit in each for columns in by_unit]
         rises = (self.columns(*key) for key in self.template.columns if key[1].endswith("_rise"))
-        penalised = None if thorough else np.concatenate([self.breaches(), *rises])
-        return dive_and_repair(self.solver, gap, units, penalised)
+        return dive_and_repair(self.solver, gap, units, np.concatenate([self.breaches(), *rises]))
 
     def commitment(self, solution: Solution) -> dict[str, Floats]:
         return {owner: np.round(solution.values[on]) for owner, on in self.on_off().items()}

@@ -176,7 +176,7 @@ class GatePlan:
             equivalents=self._modeller,
         )
         small = hourly.problem(1)
-        rounded = small.settle_commitment(gap, thorough=True)
+        rounded = small.settle_commitment(gap)
         hours = [hourly.steps.containing(start) for start in self.steps.starts]
         problem.keep_commitment({o: on[hours] for o, on in small.commitment(rounded).items()})
         try:

@@ -90,9 +90,43 @@ def test_a_rounding_that_leans_on_a_fraction_of_another_unit_is_repaired():
     model.small, model.large, model.unserved = binary(range(1)), binary(range(1)), decision(None)
     require(model, "balance", [model.small[0] + 4 * model.large[0] + model.unserved == 1.5])
     require(model, "share", [model.small[0] >= 0.02 - model.unserved])  # so it is rounded first
-    minimise(model, 10 * model.small[0] + 4 * model.large[0] + 1000 * model.unserved)
+    minimise(model, 30 * model.small[0] + 4 * model.large[0] + 1000 * model.unserved)
     template = Template(model)
     small, large, unserved = (template.columns["", name] for name in ("small", "large", "unserved"))
     assert dive(Solver(template.fill({}), 5), 0.001, [small, large]).cost == 1500
     found = dive_and_repair(Solver(template.fill({}), 5), 0.001, [small, large], unserved)
-    assert (found.values[small[0]], found.cost) == (1, 510)
+    assert (found.values[small[0]], found.cost) == (1, 530)
+
+
+def run_for_heat(hours: int, needed_mwh: float, *, keeps_heat: bool) -> tuple[Template, Solver]:
+    """A running 1 MW unit. It costs 10 EUR an hour, and heat from elsewhere 100 EUR a MWh."""
+    model, index = new_model(), range(hours)
+    model.on, model.other, model.level = binary(index), decision(index), decision(index)
+    on, level = [1, *model.on.values()], [needed_mwh if keeps_heat else 0, *model.level.values()]
+    inflow = [model.on[t] + model.other[t] - needed_mwh / hours for t in index]
+    require(model, "balance", (level[t + 1] <= level[t] + inflow[t] for t in index))
+    if keeps_heat:
+        require(model, "refilled", [level[-1] >= needed_mwh])
+        require(model, "no_restart", (on[t + 1] <= on[t] for t in index))
+    else:
+        require(model, "small_tank", (mwh <= 0.5 for mwh in level[1:]))
+    late = sum(1e-3 * (hours - t) * model.on[t] for t in index)
+    minimise(model, 10 * sum(model.on.values()) + 100 * sum(model.other.values()) + late)
+    template = Template(model)
+    return template, Solver(template.fill({}), 5)
+
+
+def test_the_hour_at_which_a_unit_stops_is_found_in_a_few_solves(monkeypatch):
+    template, solver = run_for_heat(64, 21, keeps_heat=True)
+    on, runs, run = template.columns["", "on"], [], Solver._run
+    assert solver.solve_relaxed().values[on] == pytest.approx(21 / 64)
+    monkeypatch.setattr(Solver, "_run", lambda *terms: runs.append(1) or run(*terms))
+    found = dive_and_repair(solver, 0.001, [on], on[:0])
+    assert found.values[on] == pytest.approx([1] * 21 + [0] * 43)
+    assert len(runs) < 30
+
+
+def test_a_unit_on_a_small_tank_switches_more_often_than_halving_allows():
+    template, solver = run_for_heat(16, 8, keeps_heat=False)
+    on = template.columns["", "on"]
+    assert dive_and_repair(solver, 0.001, [on], on[:0]).values[on] == pytest.approx([1, 0] * 8)
