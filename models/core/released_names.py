@@ -91,6 +91,8 @@ MOVED: dict[str, str] = {
     "models.intraday.tank_controller": "models.trading.control.controller",
     "models.planning.pools": "models.planning.aggregated_storage",
     "models.planning.pools:Pool": "models.planning.aggregated_storage:AggregatedStorage",
+    "models.site.doubts": "models.site.series_warnings",
+    "models.site.doubts:series_doubts": "models.site.series_warnings:series_warnings",
     "models.trading.controller": "models.trading.control.controller",
     "models.trading.energy_pricing": "models.trading.control.energy_pricing",
     "models.trading.pending": "models.trading.control.pending",
@@ -191,6 +193,7 @@ MOVED: dict[str, str] = {
     "pipelines.members": "pipelines.replay.members",
     "pipelines.model_store": "pipelines.workspace.model_store",
     "pipelines.qualification": "pipelines.experiments.qualification",
+    "pipelines.replay.needs:doubts": "pipelines.replay.needs:data_warnings",
     "pipelines.serving": "",
     "pipelines.serving.dagster_history": "pipelines.scheduling.serving.dagster_history",
     "pipelines.serving.dagster_server": "pipelines.scheduling.serving.dagster_server",
@@ -228,6 +231,9 @@ MOVED: dict[str, str] = {
     "pipelines.sources.tables.frequency:read": "pipelines.sources.fingrid.frequency:read",
     "pipelines.sources.tables.frequency:recognises": (
         "pipelines.sources.fingrid.frequency:recognises"
+    ),
+    "pipelines.sources.tables.meter.choosing:doubt": (
+        "pipelines.sources.tables.meter.choosing:ambiguity_error"
     ),
     "pipelines.spreadsheets": "pipelines.workspace.spreadsheets",
     "pipelines.report.experiments:sweep_chapter": "pipelines.report.sweeps:sweep_chapter",
@@ -343,6 +349,7 @@ RENAMED_MEMBERS: dict[str, dict[str, str]] = {
     "models.units.heat_storage:HeatStorage.build": {"duty": "reserve"},
     "models.units.pv:Pv.build": {"duty": "reserve"},
     "models.units.shiftable_load:ShiftableLoad.build": {"duty": "reserve"},
+    "pipelines.replay.backtest:Job": {"doubts": "warnings"},
     "pipelines.sources.connect:connect": {"patience": "retry_policy"},
     "pipelines.sources.energinet.client:Energinet.__init__": {"patience": "retry_policy"},
     "pipelines.sources.entsoe.client:Entsoe.__init__": {"patience": "retry_policy"},

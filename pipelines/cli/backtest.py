@@ -56,8 +56,8 @@ def backtest(
     job = replace(
         step.prepare(workspace, chosen, first, last, strategy, bool(cluster)), needs_bound=bound
     )
-    for doubt in job.doubts:
-        warn(f"Warning: {doubt}")
+    for warning in job.warnings:
+        warn(f"Warning: {warning}")
     if not no_baseline:
         job = step.with_baseline(workspace, job)
     if (checkpoints := step.checkpoints_of(workspace, job)) and checkpoints.exist:

@@ -19,7 +19,7 @@ from pipelines.replay.baseline import baseline_fingerprints, run_baseline, store
 from pipelines.replay.bound import with_data_labels
 from pipelines.replay.engine import history_span
 from pipelines.replay.members import member_shares
-from pipelines.replay.needs import doubts, require_data, require_order
+from pipelines.replay.needs import data_warnings, require_data, require_order
 from pipelines.replay.provenance import fingerprints
 from pipelines.replay.runner import Course, Runner
 from pipelines.replay.strategies import STRATEGIES, chosen_strategy
@@ -82,8 +82,8 @@ class Job:
         return self.strategy in STRATEGIES and not any(each.forecast.plugins for each in sites)
 
     @property
-    def doubts(self) -> list[str]:
-        return doubts(self.site, self.history, days_span(self.first, self.last))
+    def warnings(self) -> list[str]:
+        return data_warnings(self.site, self.history, days_span(self.first, self.last))
 
 
 @dataclass(frozen=True)
@@ -178,7 +178,7 @@ def simulate(
     site, history, runner = job.site, job.history, runner or Runner(store)
     traded = runner.run(job.course, on_day)
     journal = traded.journal
-    journal.assumptions.update(Label(LabelKind.DOUBTFUL, f"{doubt}") for doubt in job.doubts)
+    journal.assumptions.update(Label(LabelKind.DOUBTFUL, f"{warning}") for warning in job.warnings)
     journal.assumptions |= grid_labels(site)
     # Workers are still busy with the other replays, so this process does its own part first.
     members = member_shares(site, history, journal, store)

@@ -13,7 +13,7 @@ from models.markets.countries import series_terms
 from models.markets.regulation import DIRECTION_SERIES, has_no_feed
 from models.markets.series import SERIES
 from models.site import Site
-from models.site.doubts import series_doubts
+from models.site.series_warnings import series_warnings
 from models.units.base import Profile
 from models.units.demand import DEMAND, HeatDemand
 from models.units.renewable import MOST_STANDBY_SHARE, STANDBY, Renewable
@@ -109,16 +109,16 @@ def _first_day_after_long_gap(history: History, name: str, first: date, last: da
     return None
 
 
-def doubts(site: Site, history: History, span: range) -> list[str]:
+def data_warnings(site: Site, history: History, span: range) -> list[str]:
     """What would make a run's figures meaningless, though nothing is missing."""
     truth = history.latest()
     return [
         *(
-            f"At '{name}': {doubt}" if member.member_name else doubt
+            f"At '{name}': {warning}" if member.member_name else warning
             for name, member in site.members.items()
-            for doubt in _misfit_sizes(member, history, span)
+            for warning in _misfit_sizes(member, history, span)
         ),
-        *series_doubts(site, lambda series: truth.read(site_series(series), span)),
+        *series_warnings(site, lambda series: truth.read(site_series(series), span)),
         *_late_corrections(site, history, span),
     ]
 

@@ -58,15 +58,13 @@ def _lifetime(best: Any, count: int) -> str:
     terms = f"over {years} at a discount rate of {percent(best.discount_rate, 1)}"
     worth = rounded_euros(abs(best.npv_eur))
     if best.npv_eur <= 0:
-        doubt = " At the top of its range it would pay." if best.npv_high_eur > 0 else ""
+        caveat = " At the top of its range it would pay." if best.npv_high_eur > 0 else ""
         opening = "No variant pays. The best is" if count > 1 else "It does not pay to choose"
-        return (
-            f"{opening} '{best.name}', which is worth {worth} less than {best.over} {terms}.{doubt}"
-        )
-    doubt = " At the bottom of its range it would not pay." if best.npv_low_eur < 0 else ""
+        return f"{opening} '{best.name}', which is worth {worth} less than {best.over} {terms}.{caveat}"
+    caveat = " At the bottom of its range it would not pay." if best.npv_low_eur < 0 else ""
     return (
         f"The best choice is '{best.name}', which is worth {worth} more than {best.over} "
-        f"{terms}{_payback(best)}.{doubt}"
+        f"{terms}{_payback(best)}.{caveat}"
     )
 
 
@@ -75,14 +73,14 @@ def _yearly(best: Any) -> str:
     if best.gain_eur_per_year < 0.01:
         nearest = f"The nearest is '{best.name}', {gain} a year behind."
         return f"No variant does better than {best.over}. {nearest}"
-    doubt = (
+    caveat = (
         " That may be chance."
         if best.gain_eur_per_year < 2 * best.standard_error_eur_per_year
         else ""
     )
     return (
         f"The variant '{best.name}' gains most. It brings {gain} a year more than "
-        f"{best.over}{_payback(best)}.{doubt}"
+        f"{best.over}{_payback(best)}.{caveat}"
     )
 
 

@@ -36,13 +36,17 @@ def sweep_chapter(warehouse: Warehouse, sweep: str, site: str, points: pd.DataFr
     answer += [sweep_answer.cards(compared)] if len(compared) else []
     first = [*caveats(notes), *of_kind(notes, LabelKind.ORACLE, LabelKind.BOUND)]
     answer += [Text(text, "warning") for text in (*first, *_periods(compared), *_failures(points))]
-    doubts = [*_faults(warehouse, points), *_doubts(points), *risks_of_best(warehouse, points)]
-    doubts += [note for note in notes if note == NO_GRID_CHARGE]
+    warnings = [
+        *_faults(warehouse, points),
+        *_gain_warnings(points),
+        *risks_of_best(warehouse, points),
+    ]
+    warnings += [note for note in notes if note == NO_GRID_CHARGE]
     method = [*_lifetime_terms(compared), *map(_without_commands, notes)]
     sections = [
         Section("", answer),
         *_comparisons(points, compared),
-        Section("How far this can be trusted", [Bullets(doubts)] if doubts else []),
+        Section("How far this can be trusted", [Bullets(warnings)] if warnings else []),
         Section("Assumptions", [Bullets(method), sweep_tables.totals(points)]),
     ]
     when = period([points["first_day"].dropna().min(), points["last_day"].dropna().max()])
@@ -137,7 +141,7 @@ def payback_text(point: Any) -> tuple[str, str]:
 def sweep_warnings(points: pd.DataFrame) -> Iterator[str]:
     """What qualifies the gains in some rows of `sweep_results`, which also have a `name`."""
     yield from _periods(gains(points))
-    yield from _doubts(points)
+    yield from _gain_warnings(points)
 
 
 def _periods(compared: pd.DataFrame) -> Iterator[str]:
@@ -151,7 +155,7 @@ def _periods(compared: pd.DataFrame) -> Iterator[str]:
         yield from notes
 
 
-def _doubts(points: pd.DataFrame) -> Iterator[str]:
+def _gain_warnings(points: pd.DataFrame) -> Iterator[str]:
     compared = gains(points)
     noise = 2 * compared["standard_error_eur_per_year"].astype(float)
     if unsure := list(compared.loc[compared["gain_eur_per_year"].abs() < noise, "name"]):

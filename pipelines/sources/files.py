@@ -148,15 +148,15 @@ class _Reader:
 
     def _tables(self, origin: str, tables: Sequence[CellTable | None]) -> None:
         """A workbook's sheet that cannot be read is passed over, if another one can."""
-        reading, known, doubts = Reading(origin, self._options), False, []
+        reading, known, refusals = Reading(origin, self._options), False, []
         for table in (table for table in tables if table is not None):
             try:
                 known |= read_table(table, reading)
-            except UnknownFormatError as doubt:
-                doubts.append(doubt)
+            except UnknownFormatError as refusal:
+                refusals.append(refusal)
         if not known:
-            raise doubts[0] if doubts else _unknown_layout(origin, self._by_content)
-        for passed_over in doubts:
+            raise refusals[0] if refusals else _unknown_layout(origin, self._by_content)
+        for passed_over in refusals:
             reading.note(f"Left out: {passed_over}")
         self.readings.append(reading)
 

@@ -14,7 +14,7 @@ from models.simulation.eligibility import Eligibility, assess
 from models.site import Site
 from models.site.tables.forecast import point_series
 from pipelines.replay.afrr_data import activation_findings
-from pipelines.replay.needs import doubts, needed, remedy
+from pipelines.replay.needs import data_warnings, needed, remedy
 from pipelines.replay.strategies import require_plugins
 from pipelines.workspace import Workspace
 from pipelines.workspace.members import require_sole_trader
@@ -81,7 +81,7 @@ def check(workspace: Workspace, now: int, site_name: str | None = None) -> Check
             each.warnings.append(f"'{pools[0]}' trades for it. Alone, it can only be backtested.")
         else:
             each.warnings += _unfit_markets(each)
-        each.warnings += _doubts(workspace, each.site, coverage)
+        each.warnings += _warnings(workspace, each.site, coverage)
         each.warnings += activation_findings(workspace, each.site, coverage)
     failed = findings[findings["failed"] > 0]
     return CheckReport(checks, problems, _misplaced(workspace), coverage, failed)
@@ -120,11 +120,11 @@ def _unfit_markets(result: SiteCheck) -> Iterator[str]:
             yield f"It will never bid in {market} ({verdicts[0].limit})."
 
 
-def _doubts(workspace: Workspace, site: Site, coverage: pd.DataFrame) -> list[str]:
+def _warnings(workspace: Workspace, site: Site, coverage: pd.DataFrame) -> list[str]:
     own = _own_coverage(site, coverage)
     stop = to_moment(own["end_utc"].max()) // QUARTER_S if len(own) else _A_YEAR
     span = range(stop - _A_YEAR, stop)
-    found = doubts(site, workspace.warehouse.history(site.zone, site, span), span)
+    found = data_warnings(site, workspace.warehouse.history(site.zone, site, span), span)
     stored = set(own["series"])
     unread = set(map(point_series, stored)) - {*site.own_series, *site.forecast.sources}
     if absent := [name for name in site.forecast.sources if name not in stored]:

@@ -27,7 +27,7 @@ _MIRRORED_QUARTERS = 4
 
 
 @dataclass(frozen=True)
-class Doubt:
+class SuspectValue:
     series: str
     quarter: int
     value: float
@@ -35,29 +35,27 @@ class Doubt:
     is_impossible: bool  # otherwise only unlikely
 
 
-def market_doubts(
+def check_market_values(
     site: Site, bids: list[Bid], known: Known, values: Mapping[tuple[str, int], float]
-) -> list[Doubt]:
+) -> list[SuspectValue]:
     """Of awards, activations and their prices. `known` has the published prices."""
     figures, offers = reported.market_figures(site), Offers(site, bids)
-    doubts, usual = (
-        [],
-        RuleBook(rules_in_force(), site.zone),
-    )  # a site's own limits do not bind the market
+    usual = RuleBook(rules_in_force(), site.zone)  # a site's own limits do not bind the market
+    suspects = []
     for (series, quarter), value in values.items():
         figure, day = figures[series], day_of(quarter)
         rule = usual.on(day).get(figure.market) or site.rule_book.on(day)[figure.market]
         if figure.is_price:
-            found = _price_doubt(figure, rule, quarter, value, known)
+            found = _check_market_price(figure, rule, quarter, value, known)
             if not found and figure.gate and values.get((figure.quantity_series, quarter)):
-                found = offers.price_doubt(figure, quarter, value)
+                found = offers.check_price(figure, quarter, value)
         elif figure.gate:
-            found = offers.award_doubt(figure, quarter, value)
+            found = offers.check_award(figure, quarter, value)
         else:
-            found = offers.activation_doubt(rule, figure.direction, quarter, value)
+            found = offers.check_activation(rule, figure.direction, quarter, value)
         if found:
-            doubts.append(Doubt(series, quarter, value, *found))
-    return doubts
+            suspects.append(SuspectValue(series, quarter, value, *found))
+    return suspects
 
 
 class Offers:
@@ -74,7 +72,7 @@ class Offers:
         bids = self._bids[figure.market, figure.direction, quarter]
         return [bid for bid in bids if bid.stands and bid.gate == figure.gate]
 
-    def award_doubt(self, figure: Figure, quarter: int, mw: float) -> tuple[str, bool] | None:
+    def check_award(self, figure: Figure, quarter: int, mw: float) -> tuple[str, bool] | None:
         bids = self._at_gate(figure, quarter)
         offered_mw = sum(bid.quantity_mw for bid in bids)
         if mw > offered_mw + _ROUNDING:
@@ -85,7 +83,7 @@ class Offers:
             return f"the site ordered {certain_mw:g} MW at any price", False
         return None
 
-    def price_doubt(self, figure: Figure, quarter: int, eur: float) -> tuple[str, bool] | None:
+    def check_price(self, figure: Figure, quarter: int, eur: float) -> tuple[str, bool] | None:
         """A bid wins only at its own price or a better one."""
         sign = -1 if figure.direction == BUY else 1
         bids = self._at_gate(figure, quarter)
@@ -94,7 +92,7 @@ class Offers:
             return f"the site's bid had a limit of {sign * min(asks):g} EUR", False
         return None
 
-    def activation_doubt(
+    def check_activation(
         self, rule: Rule, direction: str, quarter: int, mwh: float
     ) -> tuple[str, bool] | None:
         """Ramps reach the quarters on either side, and the operator may miss a withdrawal."""
@@ -125,7 +123,7 @@ def _offered_mw(bid: Bid, is_capacity: bool) -> float:
     return bid.accepted_mw if is_capacity and bid.accepted_mw is not None else bid.quantity_mw
 
 
-def _price_doubt(
+def _check_market_price(
     figure: Figure, rule: Rule, quarter: int, eur: float, known: Known
 ) -> tuple[str, bool] | None:
     low, high = rule.price_range_eur
@@ -151,36 +149,38 @@ def _price_doubt(
     return None
 
 
-def plant_doubts(
+def check_plant_values(
     site: Site,
     orders: Sequence[Instruction],
     known: Known,
     now: int,
     values: Mapping[tuple[str, int], float],
-) -> list[Doubt]:
+) -> list[SuspectValue]:
     """Of readings and levels. A logger's codes are left to the warehouse, which names them."""
     by_series: dict[str, dict[int, float]] = defaultdict(dict)
     for (series, quarter), value in sorted(values.items()):
         by_series[series][quarter] = value
-    limits, doubts = SiteLimits(site, known, now), []
+    limits, suspects = SiteLimits(site, known, now), []
     for series, rows in by_series.items():
         codes = find_sentinels(np.array(list(rows.values())))
         rows = {q: value for (q, value), code in zip(rows.items(), codes, strict=True) if not code}
         found = list(_outside(series, rows, limits.of(series)))
         if not found and series == reported.METERED:
             found = _mirrored(site, orders, rows)
-        doubts += found or _jumps(site, series, rows, known)
-    return doubts
+        suspects += found or _jumps(site, series, rows, known)
+    return suspects
 
 
-def _outside(series: str, rows: Mapping[int, float], limits: Limits) -> Iterator[Doubt]:
+def _outside(series: str, rows: Mapping[int, float], limits: Limits) -> Iterator[SuspectValue]:
     for quarter, value in rows.items():
         is_possible = limits.possible[0] <= value <= limits.possible[1]
         if not is_possible or not limits.likely[0] <= value <= limits.likely[1]:
-            yield Doubt(series, quarter, value, limits.basis, not is_possible)
+            yield SuspectValue(series, quarter, value, limits.basis, not is_possible)
 
 
-def _mirrored(site: Site, orders: Sequence[Instruction], rows: Mapping[int, float]) -> list[Doubt]:
+def _mirrored(
+    site: Site, orders: Sequence[Instruction], rows: Mapping[int, float]
+) -> list[SuspectValue]:
     """Where a site both draws and feeds in, a wrong sign only shows against the set-points."""
     share = site.live.meter_tolerance_share
     noise_mw = share * sum(unit.swing_mw() for unit in site.units.values())
@@ -190,18 +190,20 @@ def _mirrored(site: Site, orders: Sequence[Instruction], rows: Mapping[int, floa
     if len(mirrored) < max(_MIRRORED_QUARTERS, 0.75 * len(clear)):
         return []
     cause = "the set-point was {:.4g} MW, with consumption positive"
-    return [Doubt(reported.METERED, q, rows[q], cause.format(clear[q]), True) for q in mirrored]
+    return [
+        SuspectValue(reported.METERED, q, rows[q], cause.format(clear[q]), True) for q in mirrored
+    ]
 
 
-def _jumps(site: Site, series: str, rows: Mapping[int, float], known: Known) -> list[Doubt]:
+def _jumps(site: Site, series: str, rows: Mapping[int, float], known: Known) -> list[SuspectValue]:
     """Levels that moved further in one quarter-hour than the store's power allows."""
     stores = (u for n, u in site.units.items() if reported.state_series(n, LEVEL) == series)
     if not (power_mw := next((unit.size_mw() for unit in stores), None)):
         return []
-    doubts = []
+    suspects = []
     for quarter, mwh in rows.items():
         before = rows.get(quarter - 1, known.value(site_series(series), quarter - 1))
         if abs(mwh - before) > 2 * power_mw * QUARTER_H:
             cause = f"it was {before:g} a quarter-hour earlier, and its power is {power_mw:g} MW"
-            doubts.append(Doubt(series, quarter, mwh, cause, False))
-    return doubts
+            suspects.append(SuspectValue(series, quarter, mwh, cause, False))
+    return suspects

@@ -13,7 +13,12 @@ from models.core.timeline import QUARTER_S
 from models.site import Site
 from models.trading import reported
 from pipelines.live.alarms import Severity
-from pipelines.live.incoming.checks import PRICE_QUARTERS, Doubt, market_doubts, plant_doubts
+from pipelines.live.incoming.checks import (
+    PRICE_QUARTERS,
+    SuspectValue,
+    check_market_values,
+    check_plant_values,
+)
 from pipelines.live.incoming.limits import HISTORY_DAYS
 from pipelines.live.incoming.own_bids import OwnBids
 from pipelines.live.incoming.table import Report
@@ -49,15 +54,15 @@ class Figures:
         A meter may glitch, and then loses that value alone. An operator's file counts whole or
         not at all, and so does one in which half of a series is impossible, as in a wrong unit.
         """
-        doubts = self._doubts(report) if report.values else []
-        is_plants = self._market.keys().isdisjoint(doubt.series for doubt in doubts)
+        suspects = self._check(report) if report.values else []
+        is_plants = self._market.keys().isdisjoint(suspect.series for suspect in suspects)
         is_vouched = is_plants and report.name.lower().startswith(CONFIRMED)
         impossible = {
-            (d.series, d.quarter): d for d in doubts if d.is_impossible and not is_vouched
+            (d.series, d.quarter): d for d in suspects if d.is_impossible and not is_vouched
         }
-        for key, doubt in impossible.items():
-            reason, line = self._clause(doubt), report.lines[key] or None
-            self._disputes[key] = Dispute(*key, doubt.value, reason, report.name, line, self._now)
+        for key, suspect in impossible.items():
+            reason, line = self._clause(suspect), report.lines[key] or None
+            self._disputes[key] = Dispute(*key, suspect.value, reason, report.name, line, self._now)
         if impossible:
             message = self._message(report, impossible.values(), "quarantined") + (
                 f" If it is true, send it again in a file whose name begins with '{CONFIRMED}'."
@@ -66,18 +71,20 @@ class Figures:
             if not is_plants or _mostly_wrong(report, list(impossible.values())):
                 raise InputError(f"{message} Nothing in the file was applied.")
             self._alarm("inbox", message, "error")
-        if unlikely := [d for d in doubts if (d.series, d.quarter) not in impossible]:
+        if unlikely := [d for d in suspects if (d.series, d.quarter) not in impossible]:
             self._alarm("unlikely", self._message(report, unlikely, "kept"), "warning")
         for key in report.values.keys() - impossible.keys():
             self._values[key] = report.values[key]
             self._disputes.pop(key, None)
             self._disputes.pop(self._price_key(*key), None)
 
-    def _doubts(self, report: Report) -> list[Doubt]:
+    def _check(self, report: Report) -> list[SuspectValue]:
         series, first = min(report.values, key=lambda key: key[1])
         if series in self._market:
             known = self._history(self._site.zone, None, PRICE_QUARTERS)
-            return market_doubts(self._site, self._own.journal(first).bids, known, report.values)
+            return check_market_values(
+                self._site, self._own.journal(first).bids, known, report.values
+            )
         has_meter = any(name == reported.METERED for name, _ in report.values)
         orders = self._own.journal(first).instructions if has_meter else []
         if self._is_member:
@@ -86,7 +93,7 @@ class Figures:
                 Instruction(o.quarter, o.meters[name], {}) for o in orders if name in o.meters
             ]
         known = self._history("", self._site.name, 96 * HISTORY_DAYS)
-        return plant_doubts(self._site, orders, known, self._now, report.values)
+        return check_plant_values(self._site, orders, known, self._now, report.values)
 
     def _history(self, zone: str, site: str | None, quarters: int) -> Known:
         if zone not in self._histories:
@@ -100,13 +107,15 @@ class Figures:
         figure = self._market.get(series)
         return figure.price_series if figure else series, quarter
 
-    def _clause(self, doubt: Doubt) -> str:
-        figure = self._market.get(doubt.series)
-        stated = figure.describe(doubt.value) if figure else f"{doubt.series} is {doubt.value:g}"
-        return f"{stated} at {shown(doubt.quarter * QUARTER_S)}, but {doubt.cause}"
+    def _clause(self, suspect: SuspectValue) -> str:
+        figure = self._market.get(suspect.series)
+        stated = (
+            figure.describe(suspect.value) if figure else f"{suspect.series} is {suspect.value:g}"
+        )
+        return f"{stated} at {shown(suspect.quarter * QUARTER_S)}, but {suspect.cause}"
 
-    def _message(self, report: Report, doubts: Iterable[Doubt], fate: str) -> str:
-        first, *others = doubts
+    def _message(self, report: Report, suspects: Iterable[SuspectValue], fate: str) -> str:
+        first, *others = suspects
         place = report.place(report.lines[first.series, first.quarter])
         more = f", as are {len(others)} more quarter-hours' values" if others else ""
         return f"{place}: {self._clause(first)}. The value is {fate}{more}."
@@ -138,11 +147,11 @@ class Figures:
             self._warehouse.add_notices(self._site.name, new, corrected)
 
 
-def _mostly_wrong(report: Report, impossible: Sequence[Doubt]) -> bool:
+def _mostly_wrong(report: Report, impossible: Sequence[SuspectValue]) -> bool:
     """Zeros are right in every unit, so they do not speak for a file."""
     balance: dict[str, int] = defaultdict(int)
     for (series, _), value in report.values.items():
         balance[series] += bool(value)
-    for doubt in impossible:
-        balance[doubt.series] -= 2
-    return any(balance[doubt.series] <= 0 for doubt in impossible)
+    for suspect in impossible:
+        balance[suspect.series] -= 2
+    return any(balance[suspect.series] <= 0 for suspect in impossible)

@@ -84,7 +84,7 @@ class InboxTable:
 
     @property
     def notes(self) -> list[str]:
-        """What the reader doubts, such as whether the file is whole."""
+        """The reader's warnings, such as that the file may be cut short."""
         return self._table.notes
 
     @property

@@ -86,7 +86,7 @@ class OpenBids:
                 unwritten.append(decision)
                 continue
             if not path.exists() and (decision or not file.event):
-                alarms += self._doubt(file, now) if may_be_out else self._disown(file, now)
+                alarms += self._mark_uncertain(file, now) if may_be_out else self._disown(file, now)
             self._log.remove_pending(file.name)
             for draft in drafts:
                 draft.unlink(missing_ok=True)
@@ -100,7 +100,7 @@ class OpenBids:
         )
         return [alarm(self.site, now, "unsent", message)] if file.event else []
 
-    def _doubt(self, file: PendingFile, now: int) -> list[Event]:
+    def _mark_uncertain(self, file: PendingFile, now: int) -> list[Event]:
         """Whatever the operator may hold stands: a new bid, and one that was being withdrawn."""
         stored = {key: self.stored[key] for key in file.earlier if key in self.stored}
         if file.name.endswith("-withdrawal.csv"):
@@ -118,8 +118,8 @@ class OpenBids:
 
     def uncertain(self, now: int) -> list[Bid]:
         """The bids that a crash left in doubt, and that can still be written again."""
-        doubted = (b for b in self._open(now) if b.status_reason == UNCERTAIN)
-        return [replace(bid, submitted_at=now, status_reason="") for bid in doubted]
+        marked = (b for b in self._open(now) if b.status_reason == UNCERTAIN)
+        return [replace(bid, submitted_at=now, status_reason="") for bid in marked]
 
     def unanswered(self, now: int) -> list[Bid]:
         """The open energy bids that the operator may have dropped for their age."""

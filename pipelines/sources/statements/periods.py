@@ -35,8 +35,10 @@ def spans(table: CellTable, terms: Terms, groups: np.ndarray) -> list[range]:
     read = closing_moments if marks_end else start_moments
     moments = read(table, heading, stamps, clock, Reading(table.origin), groups)
     # A row in autumn's repeated hour whose pass is unknown is compared with both passes together.
-    in_doubt = moments == NO_TIME
-    moments = np.where(in_doubt, end_moments(table, heading, stamps, clock, 0 * moments), moments)
+    is_ambiguous = moments == NO_TIME
+    moments = np.where(
+        is_ambiguous, end_moments(table, heading, stamps, clock, 0 * moments), moments
+    )
     if (odd := moments % QUARTER_S != 0).any():
         raise table.error(heading, odd, "does not begin or end a quarter-hour.")
     first = moments // QUARTER_S
@@ -49,7 +51,7 @@ def spans(table: CellTable, terms: Terms, groups: np.ndarray) -> list[range]:
     else:
         length = _lengths(first, groups)
         first, stop = (first - length, first) if marks_end else (first, first + length)
-    found = list(map(range, first.tolist(), (stop + _HOUR * in_doubt).tolist()))
+    found = list(map(range, first.tolist(), (stop + _HOUR * is_ambiguous).tolist()))
     if any(bad := [not span or day_of(span[0]) != day_of(span[-1]) for span in found]):
         raise table.error(end or heading, np.array(bad), "does not end its row within one day.")
     return found

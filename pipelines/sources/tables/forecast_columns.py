@@ -78,7 +78,7 @@ def columns_of(sheet: Sheet, channels: Sequence[Channel]) -> list[Column]:
         if (series := _series_of(sheet, each, levels[each][1], alone=len(points) == 1))
     }
     if not found:
-        raise _doubt(sheet, points)
+        raise _ambiguity_error(sheet, points)
     for each in (each for each in channels if each not in points and levels[each][0]):
         percent, rest = levels[each]
         alike = [point for point in points if _words(rest) <= _words(levels[point][1])]
@@ -129,7 +129,7 @@ def _unit(channel: Channel, name: str, heading: str) -> tuple[str, Floats | floa
     return "" if series.unit == "EUR/MW/h" else unit, factors
 
 
-def _doubt(sheet: Sheet, channels: Sequence[Channel]) -> InputError:
+def _ambiguity_error(sheet: Sheet, channels: Sequence[Channel]) -> InputError:
     origin = sheet.table.origin
     if not channels:
         return InputError(

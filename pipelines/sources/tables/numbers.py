@@ -90,32 +90,32 @@ def _shown_by(cells: pa.Array) -> str | None:
 
 def _decimal_of(table: CellTable, cells: pa.Array, usual: str | None) -> str | None:
     """None where the signs are absent or disagree, for a wrong guess is off by a thousand."""
-    shown, doubtful = _shown_by(cells), cells.filter(matches(cells, _EITHER))
-    if not len(doubtful) or matches(cells, r"\..*,|,.*\.").any():
+    shown, ambiguous = _shown_by(cells), cells.filter(matches(cells, _EITHER))
+    if not len(ambiguous) or matches(cells, r"\..*,|,.*\.").any():
         return shown or "point"
     # Programs that write decimal commas put semicolons between cells.
     habit = {";": "comma", ",": "point"}.get(table.delimiter, usual or "point")
-    marks = {name for name, (mark, _) in _MARKS.items() if matches(doubtful, f"[{mark}]").any()}
+    marks = {name for name, (mark, _) in _MARKS.items() if matches(ambiguous, f"[{mark}]").any()}
     if shown is None and marks == {usual} == {habit}:
         return usual
     shown = shown or _shown_elsewhere(table)
-    if shown is None and _may_be_thousands(table, cells, doubtful):
+    if shown is None and _may_be_thousands(table, cells, ambiguous):
         return None
     if marks == {habit}:
         return habit if shown in (None, habit) else None
     return shown or (usual if marks == {usual} else None)
 
 
-def _may_be_thousands(table: CellTable, cells: pa.Array, doubtful: pa.Array) -> bool:
+def _may_be_thousands(table: CellTable, cells: pa.Array, ambiguous: pa.Array) -> bool:
     """As 1.001 is beside 984, or between tabs in a file that has the dates of a decimal comma."""
     whole = pc.utf8_ltrim(cells.filter(matches(cells, r"^[-+]?\d{1,3}$")), "+-")
-    leading = pc.replace_substring_regex(doubtful, r"^[-+]|[.,].*", "")
+    leading = pc.replace_substring_regex(ambiguous, r"^[-+]|[.,].*", "")
     largest, least = pc.max(whole.cast(pa.int16())), pc.min(leading.cast(pa.int16()))
     if (largest.as_py() or 0) >= _TOO_FAR_APART * (
         10 if table.delimiter == "," else 1
     ) * least.as_py():
         return True
-    if table.delimiter not in ("\t", "|") or not matches(doubtful, r"\.").any():
+    if table.delimiter not in ("\t", "|") or not matches(ambiguous, r"\.").any():
         return False
     first_row = (column[:1] for column in table.columns.values() if is_text(column))
     return any(matches(cell, r"^\d\d?\.\d\d?\.\d\d").any() for cell in first_row)

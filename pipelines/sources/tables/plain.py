@@ -16,7 +16,7 @@ from models.markets.series import SERIES
 from pipelines.sources.tables.frequency import add_frequency
 from pipelines.sources.tables.intervals import HOUR_S
 from pipelines.sources.tables.meter.channels import Channel, channels_of
-from pipelines.sources.tables.meter.choosing import choose, doubt
+from pipelines.sources.tables.meter.choosing import ambiguity_error, choose
 from pipelines.sources.tables.meter.conversion import converted, unit_of
 from pipelines.sources.tables.meter.own_series import add_own_series
 from pipelines.sources.tables.meter.periods import Timing
@@ -67,7 +67,7 @@ def _read_own(sheet: Sheet) -> list[str]:
     channels = [c for label, part in parts for c in channels_of(Timing(part), label)]
     chosen = named_by_user(channels)
     if not (chosen := chosen | choose(sheet, _rest(channels, chosen), alone=not chosen)):
-        raise doubt(sheet, channels)
+        raise ambiguity_error(sheet, channels)
     taken = [term.channel for terms in chosen.values() for term in terms]
     apart = [c for c in channels if c.label or (sheet.table.blocks and c.has_figures)]
     apart = [c for c in apart if all(c.timing is not other.timing for other in taken)]

@@ -126,10 +126,10 @@ def _from_text(
     if (year_first := _has_year_first(texts, dates)) is None:
         problem = "may have the day or the year first. Add --dates day-first or year-first."
         raise table.error(heading, np.ones(len(index), dtype=bool), problem)
-    midnights, doubtful = _midnights(_with_century(texts) if year_first else texts, dates)
-    if doubtful.any():
+    midnights, ambiguous = _midnights(_with_century(texts) if year_first else texts, dates)
+    if ambiguous.any():
         problem = "may have the day or the month first. Add --dates day-first or month-first."
-        raise table.error(heading, doubtful[day_index][index], problem)
+        raise table.error(heading, ambiguous[day_index][index], problem)
     ahead = np.array([offset_s(text) for text in offsets.dictionary.to_pylist()])
     return Stamps(midnights[day_index] + clock, ahead[offsets.indices.to_numpy()])
 
@@ -154,8 +154,10 @@ def _has_year_first(texts: list[str], dates: str | None) -> bool | None:
     span, other_span = (np.nanmax(days) - np.nanmin(days) for days in (by_year, other))
     if abs(span - other_span) > DAY_S:
         return bool(span < other_span and np.isnan(by_year).sum() <= np.isnan(other).sum() + 1)
-    in_doubt = short[0][2] == "-" and not np.array_equal(by_year, other)  # Sweden uses no slashes
-    return None if in_doubt else False
+    is_ambiguous = short[0][2] == "-" and not np.array_equal(
+        by_year, other
+    )  # Sweden uses no slashes
+    return None if is_ambiguous else False
 
 
 def _midnights(texts: list[str], dates: str | None) -> tuple[Floats, Mask]:
@@ -170,8 +172,8 @@ def _midnights(texts: list[str], dates: str | None) -> tuple[Floats, Mask]:
     dashed = all("-" in text for text in texts) and len(texts) > 1
     dashed &= bool(np.ptp(by_day) == DAY_S * (len(texts) - 1))
     settled = day_faults != month_faults or dates is not None or dotted or dashed
-    doubtful = (abs(by_day - by_month) > 0) & (not settled)
-    return by_month if month_first else by_day, doubtful
+    ambiguous = (abs(by_day - by_month) > 0) & (not settled)
+    return by_month if month_first else by_day, ambiguous
 
 
 def _midnight(text: str, day_first: bool) -> float:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from models.core.errors import InputError
-from models.site.doubts import series_doubts
+from models.site.series_warnings import series_warnings
 from tests.support.sites import BATTERY, BOILER, TANK, TOWN, heating, site_of
 
 CHP = {"type": "chp", "max_mw": 2, "fuel_eur_per_mwh": 20}
@@ -91,11 +91,11 @@ def test_series_in_the_wrong_unit_are_doubted():
     pump = {"type": "heat_pump", "max_mw": 1, "cop": cop, "available": "pump_share"}
     town = {"type": TOWN["type"], "series": "town_kw"}
 
-    def doubts(scale, **values):
+    def data_warnings(scale, **values):
         site = site_of({"pump": pump, "town": town | {"scale": scale}})
-        return list(series_doubts(site, lambda name: np.array([np.nan, values[name]])))
+        return list(series_warnings(site, lambda name: np.array([np.nan, values[name]])))
 
-    assert doubts(0.0012, outdoor_c=-25, pump_share=1) == []
-    percent, kelvin, kilo = doubts(1.2, outdoor_c=280, pump_share=100)
+    assert data_warnings(0.0012, outdoor_c=-25, pump_share=1) == []
+    percent, kelvin, kilo = data_warnings(1.2, outdoor_c=280, pump_share=100)
     assert ("share from 0 to 1" in percent, "same unit" in kelvin) == (True, True)
     assert "write 0.0012" in kilo

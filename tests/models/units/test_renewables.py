@@ -4,7 +4,7 @@ import pytest
 from models.core.history import Track
 from models.core.timeline import QUARTER_S, day_span
 from models.simulation.eligibility import assess
-from pipelines.replay.needs import doubts
+from pipelines.replay.needs import data_warnings
 from pipelines.replay.summary import replay, summarise
 from tests.support.physics import assert_physics
 from tests.support.sites import AFRR, DAY, QUIET_AFRR, START, daily_history, site_of
@@ -45,13 +45,13 @@ def test_the_standby_draw_is_bought(series, night, noon):
     journal = replay(site, history, DAY, DAY)
     assert summarise(journal).net_eur == pytest.approx(800 - 16 * 0.004 * 100)
     assert_physics(site, journal, history.latest())
-    assert not doubts(site, history, day_span(DAY))
+    assert not data_warnings(site, history, day_span(DAY))
 
 
-@pytest.mark.parametrize(("value", "doubt"), [(3000, "500.0 times"), (-3, "count as positive")])
-def test_a_series_in_the_wrong_unit_or_sign_is_doubted(value, doubt):
-    (found,) = doubts(site_of({"farm": WIND}), history_of("wind_mw", value), day_span(DAY))
-    assert doubt in found
+@pytest.mark.parametrize(("value", "warning"), [(3000, "500.0 times"), (-3, "count as positive")])
+def test_a_series_in_the_wrong_unit_or_sign_is_doubted(value, warning):
+    (found,) = data_warnings(site_of({"farm": WIND}), history_of("wind_mw", value), day_span(DAY))
+    assert warning in found
 
 
 @pytest.mark.parametrize(("spot_eur", "fed_in_mw"), [(100, 5), (-20, 0)])

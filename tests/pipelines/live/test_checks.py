@@ -12,7 +12,7 @@ from models.core.timeline import day_span
 from models.site import parse_site
 from pipelines.examples import synthetic
 from pipelines.live.incoming import inbox
-from pipelines.live.incoming.checks import market_doubts, plant_doubts
+from pipelines.live.incoming.checks import check_market_values, check_plant_values
 from pipelines.steps.dispatch import read_inbox
 from pipelines.steps.settle import settle
 from pipelines.steps.status import status
@@ -151,9 +151,9 @@ def test_a_solar_parks_export_is_never_its_consumption(desk):
     assert metered == [-1] * 4 and not alarms
 
 
-def verdict(doubts):
+def verdict(suspects):
     return {(True,): "rejected", (False,): "flagged", (): "fine"}[
-        tuple({doubt.is_impossible for doubt in doubts})
+        tuple({suspect.is_impossible for suspect in suspects})
     ]
 
 
@@ -190,9 +190,9 @@ def test_readings_are_held_against_size_history_and_set_points(units, series, va
     orders = [Instruction(start + n, (-1) ** n, {}) for n in range(4)]
     report = {(series, start + n): value for n, value in enumerate(values)}
     known = sites.truth(**{"site:load_kw": 500})
-    doubts = plant_doubts(site, orders, known, (start + 4) * 900, report)
-    assert verdict(doubts) == expected
-    assert expected != "rejected" or len(doubts) == len(values)
+    suspects = check_plant_values(site, orders, known, (start + 4) * 900, report)
+    assert verdict(suspects) == expected
+    assert expected != "rejected" or len(suspects) == len(values)
 
 
 @pytest.mark.parametrize(
@@ -220,4 +220,4 @@ def test_results_are_held_against_bids_and_published_prices(series, later, value
         sites.bid("fcr_n", "symmetric", 1, 9, "fcr_early"),
     ]
     known, report = sites.truth("DK2", day_ahead_price=100), {(series, sites.START + later): value}
-    assert verdict(market_doubts(sites.heating(zone="DK2"), bids, known, report)) == expected
+    assert verdict(check_market_values(sites.heating(zone="DK2"), bids, known, report)) == expected

@@ -77,7 +77,7 @@ def _flags(channels: Sequence[Channel], series: str) -> str:
     return " ".join(f"--column {pair!r}" for pair in pairs)
 
 
-def doubt(sheet: Sheet, channels: Sequence[Channel]) -> UnknownFormatError:
+def ambiguity_error(sheet: Sheet, channels: Sequence[Channel]) -> UnknownFormatError:
     """Why no column could be taken, with the flag that settles it."""
     table, wanted = sheet.table, sheet.options.site_series
     figures = [channel for channel in channels if channel.has_figures]

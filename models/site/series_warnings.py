@@ -12,7 +12,7 @@ from models.units.electric_heater import CopCurve
 _FAR_FROM_CURVE = 40  # degrees, as kelvin would be from a curve in Celsius
 
 
-def series_doubts(site: Site, read: Callable[[str], Floats]) -> Iterator[str]:
+def series_warnings(site: Site, read: Callable[[str], Floats]) -> Iterator[str]:
     """`read` gives a series over the period in question, with NaN where it has no value."""
 
     def known(series: str) -> Floats:
