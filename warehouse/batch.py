@@ -5,6 +5,7 @@ from datetime import datetime
 
 import pandas as pd
 
+ISSUED_AT = "issued_at"  # the column that says when a forecast became known
 SYNTHETIC = "synthetic"
 STAND_IN = "stand-in"
 DEMO = f"demo-{SYNTHETIC}"  # dropped when real data comes for its zone or site

@@ -10,6 +10,7 @@ from models.core.history import SessionTrack
 from models.core.sessions import ArrivalSeries, Sessions, sessions_key
 from models.core.timeline import QUARTER_S, day_of, day_span
 from warehouse.batch import SessionBatch
+from warehouse.intervals import moments_of
 from warehouse.session import Session, overlapping
 
 TABLE = "charging_sessions"
@@ -22,7 +23,7 @@ def joined(batches: Sequence[SessionBatch]) -> pd.DataFrame:
     """One fleet's rows. Like rows in one file are several cars, and in two files the same one."""
     frames = []
     for batch in batches:
-        times = {c: pd.DatetimeIndex(batch.frame[c]).as_unit("s").asi8 for c in _TERMS[:2]}
+        times = {c: moments_of(batch.frame[c]) for c in _TERMS[:2]}
         rows = batch.frame.rename(columns={"value": "energy_kwh"}).assign(**times)[_TERMS]
         frames.append(rows.assign(copy=rows.groupby(_TERMS).cumcount(), source=batch.source))
     rows = pd.concat(frames, ignore_index=True).drop_duplicates([*_TERMS, "copy"], keep="last")

@@ -1,6 +1,7 @@
 """Converts between a source's own intervals and a grid of equal slots. Times are moments."""
 
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -64,3 +65,8 @@ def coarsen(rows: pd.DataFrame, is_energy: bool) -> tuple[pd.DataFrame, int]:
     sums = pd.DataFrame({"seconds": seconds, "value": value[row] * weight}).groupby(quarter).sum()
     covered = as_quarters(sums.loc[sums["seconds"] == QUARTER_S, ["value"]])
     return pd.concat([rows.loc[~is_fine, covered.columns], covered]), len(sums) - len(covered)
+
+
+def moments_of(times: Any) -> Ints:
+    """A column or an index of times, as seconds since 1970."""
+    return np.asarray(pd.DatetimeIndex(times).as_unit("s").asi8)

@@ -13,10 +13,19 @@ from models.core.sessions import sessions_key
 from models.core.timeline import QUARTER_S, to_datetime, to_moment
 from models.markets.series import own_series
 from warehouse import charging_sessions, issues
-from warehouse.batch import DEMO, Batch, Loaded, LoadReport, SessionBatch, is_real, source_rank
+from warehouse.batch import (
+    DEMO,
+    ISSUED_AT,
+    Batch,
+    Loaded,
+    LoadReport,
+    SessionBatch,
+    is_real,
+    source_rank,
+)
 from warehouse.intervals import coarsen, local_days, split
 from warehouse.quality.checks import Check
-from warehouse.quality.sample import ISSUED_AT, Part
+from warehouse.quality.sample import Part
 from warehouse.quality.validation import Audit
 from warehouse.revisions import count_outcomes
 from warehouse.seconds import SecondsWriter

@@ -1,11 +1,14 @@
 """Parts of the running desk and of its report, in their released forms."""
 
 from collections.abc import Iterable, Sequence
+from datetime import date
 from itertools import groupby
 from pathlib import Path
 
 from models.core.records import Bid
+from models.settlement.meter_log import MeterLog
 from models.site import Site
+from models.site.tables.grid import Grid, Peak
 from pipelines.live.incoming.reports import report_of
 from pipelines.live.incoming.table import InboxTable, Value
 from pipelines.live.monitoring.health import gate_concerns
@@ -40,3 +43,9 @@ def write_withdrawals(workspace: Workspace, site: Site, bids: Iterable[Bid]) -> 
 
 def chapters(warehouse: Warehouse, named: Sequence[str] = ()) -> list[Chapter]:
     return subjects_and_chapters(warehouse, named)[1]
+
+
+def peak_mw(log: MeterLog, grid: Grid, peak: Peak, month: date, until: int) -> float:
+    """The MW billed so far, by the start of a quarter, in the month or year that has a day."""
+    start = peak.period(peak.calendar.start_of(month)).start
+    return float(log.highest_mw(grid, peak, range(start, until - until % peak.quarters)).mean())

@@ -35,6 +35,9 @@ class LabelKind(StrEnum):
         return "Stand-in" if self is LabelKind.STAND_IN else self.replace("_", " ").capitalize()
 
 
+NOT_REAL = (LabelKind.SYNTHETIC, LabelKind.STAND_IN, LabelKind.PAPER_TRADING, LabelKind.REPLAY)
+
+
 class Label(str):
     """A kind and a detail. Code and SQL select by `kind`, never by the wording.
 

@@ -270,6 +270,7 @@ RETIRED: dict[str, tuple[str, ...]] = {
         "heated_tank",
         *("awards", "offerable_mw", "problem", "safe_levels", "setpoints"),
     ),
+    "models.settlement.meter_log:MeterLog": ("desk", "peak_mw"),
     "models.trading.control.controller": ("heated_tank", "TankController"),
     "pipelines.live.incoming.reports": ("desk", "values_of"),
     "pipelines.live.monitoring.health": ("desk", "unbid_gates"),

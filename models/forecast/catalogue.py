@@ -23,12 +23,11 @@ from models.forecast.site.own_past import OwnPast
 from models.forecast.site.pattern import DAILY, RUNNING
 from models.forecast.store import Memo, ModelStore
 from models.markets.outliers import as_published
-from models.markets.series import describe, market_series
+from models.markets.series import FLOW_UNITS, describe, market_series
 from models.markets.within_quarter import ActivationModel
 from models.site.tables.forecast import ForecastSettings
 
 # Units of flows, whose forecast goes no further below zero than they went lately.
-_FLOWS = ("MW", "MWh", "kW", "kWh", "share", "%")
 _NEVER_NEGATIVE_QUARTERS = 28 * 96
 
 
@@ -52,7 +51,7 @@ def within_limits(known: Known, series: str, span: range, values: Floats) -> Flo
     """Clip a forecast to the series' possible range, and overwrite it with published values."""
     entry, now = describe(series), known.moment // QUARTER_S
     low, high = entry.usual or (entry.low, entry.high)
-    if low < 0 and entry.unit in _FLOWS:
+    if low < 0 and entry.unit in FLOW_UNITS:
         recent = known.read(series, range(now - _NEVER_NEGATIVE_QUARTERS, now))
         low = low if np.isnan(recent).all() else min(np.nanmin(recent), 0)
     facts = as_published(known).read(series, span)

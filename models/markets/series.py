@@ -15,6 +15,7 @@ from models.markets.countries import rules_in_force, series_terms
 from models.markets.kinds import FIXED_TERMS, GATE_SUFFIXES
 from models.markets.rules import DIRECTIONS, Rule
 
+FLOW_UNITS = ("MW", "MWh", "kW", "kWh", "share", "%")  # of a demand or an output
 WIND_SOLAR_PUBLISHED = time(18)
 _EXTRA_PUBLISHED = time(18)  # assumed: of the extra mFRR auction, only the afternoon is known
 WIND_SOLAR = ("wind_onshore_forecast", "wind_offshore_forecast", "solar_forecast")

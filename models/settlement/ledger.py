@@ -22,6 +22,7 @@ from models.simulation.clearing import price_series
 from models.site import Site
 from models.site.tables.assumptions import UNSERVED_EUR_PER_MWH
 
+NOTICEABLE_UNSERVED_MWH = 0.001
 _NEGLIGIBLE = 1e-9
 
 

@@ -95,13 +95,6 @@ class MeterLog:
         past, present = range(span.start, midnight), range(midnight, span.stop)
         return self.highest_mw(grid, peak, past), float(self.highest_mw(grid, peak, present)[0])
 
-    def peak_mw(self, grid: Grid, peak: Peak, month: date, until: int) -> float:
-        """The MW billed so far, by the start of a quarter, in the month or year that has a day."""
-        start = peak.period(peak.calendar.start_of(month)).start
-        return float(
-            self.highest_mw(grid, peak, range(start, until - until % peak.quarters)).mean()
-        )
-
     def overshoot_mw(self, until: int) -> float:
         """How far the meter ran above its order in the worst hundredth of the week's quarters."""
         metered, ordered, _ = self._read(range(until - OVERSHOOT_DAYS * 96, until))

@@ -16,7 +16,7 @@ from models.site import Site
 from models.site.response import activation_model
 
 
-def _period(bid: Bid) -> tuple[str, str, str, int]:
+def auction_period(bid: Bid) -> tuple[str, str, str, int]:
     return bid.market, bid.direction, bid.gate, bid.span.start
 
 
@@ -44,12 +44,12 @@ class ClearedPrices:
         self._bids = {bid.key: bid for bid in bids if bid.stands}
         self._rivals: dict[tuple[str, str, str, int], list[Bid]] = defaultdict(list)
         for key in sorted(self._bids):
-            self._rivals[_period(self._bids[key])].append(self._bids[key])
+            self._rivals[auction_period(self._bids[key])].append(self._bids[key])
         self._energy_prices: dict[str, float | None] = {}
 
     def of_trade(self, bid: Bid, rule: Rule) -> float | None:
         """What a bid in an auction or in continuous trading is paid. None if that is unknown."""
-        sold_mw = sum(rival.accepted_mw or 0.0 for rival in self._rivals[_period(bid)])
+        sold_mw = sum(rival.accepted_mw or 0.0 for rival in self._rivals[auction_period(bid)])
         return cleared_price(
             bid, rule, self._truth, self._notes, sold_mw, self._impact, self._spread
         )
@@ -72,7 +72,10 @@ class ClearedPrices:
         """None without a bid, or where a revised price no longer passes it."""
         key = activation.bid_key
         if key in self._bids and key not in self._energy_prices:
-            rivals, by_second = self._rivals[_period(self._bids[key])], activation.method == SECONDS
+            rivals, by_second = (
+                self._rivals[auction_period(self._bids[key])],
+                activation.method == SECONDS,
+            )
             for again in self._market.activate(rule, rivals, self._impact, by_second) or ():
                 if (again.method == SECONDS) == by_second:
                     self._energy_prices[again.bid_key] = again.price_eur

@@ -9,9 +9,8 @@ from models.core.history import Known
 from models.core.records import Delivery, Entry, MemberAmount
 from models.core.timeline import QUARTER_H, Floats
 from models.markets.products import product_key
-from models.markets.rules import DOWN, UP
+from models.markets.rules import DAY_AHEAD, DOWN, UP
 
-_DAY_AHEAD = "day_ahead"
 _NEGLIGIBLE_EUR = 1e-9
 
 
@@ -30,7 +29,7 @@ def member_amounts(
     # Each pays the day-ahead price for its own energy. Only the rest of that item is shared.
     spot_eur = truth.read("day_ahead_price", day.span)
     energy_eur = -np.nan_to_num(spot_eur)[:, None] * day.scheduled_mwh
-    shared[_DAY_AHEAD] += energy_eur.sum(axis=0) - energy_eur.sum(axis=1) @ day.energy_shares
+    shared[DAY_AHEAD] += energy_eur.sum(axis=0) - energy_eur.sum(axis=1) @ day.energy_shares
     for item, amounts in shared.items():
         for member, eur in zip(day.members, amounts.tolist(), strict=True):
             own[member, item] += eur

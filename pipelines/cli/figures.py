@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from models.assessment.run import Assessment, StoreChange
-from pipelines.cli.output import euros, say, table
+from pipelines.cli.output import bullets, euros, say, table
 from pipelines.replay.strategy_names import BASELINE
 from pipelines.report.wording import counted
 from warehouse.results import Baseline, Figures, Saving
@@ -29,8 +29,7 @@ def show_figures(figures: Figures, assessment: Assessment, baseline: Baseline | 
         say(f"  Upper bound, with stores ending as they began: a net {bound} EUR.")
     if figures.capture_share is not None:
         say(f"  Share of the bound that this run captured: {figures.capture_share:.1%}.")
-    if figures.warnings:
-        say("\nTake care:\n" + "\n".join(f"  - {warning}" for warning in figures.warnings))
+    bullets("Take care", figures.warnings)
 
 
 def _share(share: float | None) -> str:

@@ -1,11 +1,11 @@
 """`flexdesk import`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pipelines.cli.options import Home
+from pipelines.cli.options import Home, option
 from pipelines.cli.output import progress, say, table
 
 if TYPE_CHECKING:
@@ -17,39 +17,35 @@ if TYPE_CHECKING:
 _COUNTS = ("new", "revised", "corrected", "unchanged", "outranked")
 
 
-def _option(flag: str, metavar: str, help: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=help)
-
-
 def import_files(
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files or folders.")],
     site: Annotated[
-        str | None, _option("--site", "S", "The site whose own series these are.")
+        str | None, option("--site", "S", "The site whose own series these are.")
     ] = None,
     zone: Annotated[
         str | None,
-        _option("--zone", "Z", "The zone of a file that names none, or the one to keep."),
+        option("--zone", "Z", "The zone of a file that names none, or the one to keep."),
     ] = None,
     timezone: Annotated[
         str | None,
-        _option("--timezone", "TZ", "For times without an offset: Europe/Copenhagen, UTC, UTC+1."),
+        option("--timezone", "TZ", "For times without an offset: Europe/Copenhagen, UTC, UTC+1."),
     ] = None,
     replace: Annotated[
         bool, typer.Option("--replace", help="Correct a wrong import, rather than revise it.")
     ] = False,
     dates: Annotated[
-        str | None, _option("--dates", "ORDER", "day-first, month-first or year-first.")
+        str | None, option("--dates", "ORDER", "day-first, month-first or year-first.")
     ] = None,
     decimal: Annotated[
-        str | None, _option("--decimal", "MARK", "point or comma, for 1.234.")
+        str | None, option("--decimal", "MARK", "point or comma, for 1.234.")
     ] = None,
     reserve: Annotated[
-        str | None, _option("--reserve", "KIND", "afrr, mfrr or fcr, for a renamed export.")
+        str | None, option("--reserve", "KIND", "afrr, mfrr or fcr, for a renamed export.")
     ] = None,
     home: Home = None,
     column: Annotated[
         list[str] | None,
-        _option(
+        option(
             "--column",
             "HEADING=SERIES",
             "Store this column as this series. Columns of one series are added up, with feed-in "
@@ -57,13 +53,13 @@ def import_files(
         ),
     ] = None,
     time: Annotated[
-        str | None, _option("--time", "HEADING", "The time column, where that is in doubt.")
+        str | None, option("--time", "HEADING", "The time column, where that is in doubt.")
     ] = None,
     stamps: Annotated[
-        str | None, _option("--stamps", "SIDE", "start or end: what a time marks of its interval.")
+        str | None, option("--stamps", "SIDE", "start or end: what a time marks of its interval.")
     ] = None,
     unit: Annotated[
-        str | None, _option("--unit", "UNIT", "Where the file names none: kWh, kW, MWh, ...")
+        str | None, option("--unit", "UNIT", "Where the file names none: kWh, kW, MWh, ...")
     ] = None,
     cumulative: Annotated[
         bool, typer.Option("--cumulative", help="The values are meter readings.")

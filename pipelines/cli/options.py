@@ -2,7 +2,7 @@
 
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -33,9 +33,12 @@ def parse_time(text: str) -> int:
         raise typer.BadParameter(str(error)) from None
 
 
-def day_option(flag: str, help: str) -> typer.models.OptionInfo:
-    option: typer.models.OptionInfo = typer.Option(flag, parser=parse_day, metavar="D", help=help)
-    return option
+def option(flag: str, metavar: str, help: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=help)
+
+
+def day_option(flag: str, help: str) -> Any:
+    return typer.Option(flag, parser=parse_day, metavar="D", help=help)
 
 
 HOME_OPTION = typer.Option(

@@ -28,6 +28,12 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]], left: int =
         say(_GAP.join(cells).rstrip())
 
 
+def bullets(heading: str, lines: Iterable[str]) -> None:
+    """Nothing, if there are no lines."""
+    if listed := "".join(f"\n  - {line}" for line in lines):
+        say(f"\n{heading}:{listed}")
+
+
 def euros(amount: float) -> str:
     return f"{round(amount, 2) + 0.0:,.2f}"
 

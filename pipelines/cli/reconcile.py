@@ -4,11 +4,18 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pipelines.cli.options import Home, OptionalFirst, OptionalLast, SiteName, open_workspace
+from pipelines.cli.options import (
+    Home,
+    OptionalFirst,
+    OptionalLast,
+    SiteName,
+    open_workspace,
+    option,
+)
 from pipelines.cli.output import euros, say, table
 
 if TYPE_CHECKING:
@@ -17,49 +24,45 @@ if TYPE_CHECKING:
 _MOST_ROWS, _MOST_STRETCHES = 50, 3
 
 
-def _option(flag: str, metavar: str, help: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=help)
-
-
 def reconcile(
     site: SiteName,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The statement, as CSV or xlsx.")],
-    run: Annotated[str, _option("--run", "NAME", "The run whose ledger is compared.")] = "live",
+    run: Annotated[str, option("--run", "NAME", "The run whose ledger is compared.")] = "live",
     item: Annotated[
         list[str] | None,
-        _option("--item", "NAME=ITEM", "The ledger's item for one of theirs, other, or ignore."),
+        option("--item", "NAME=ITEM", "The ledger's item for one of theirs, other, or ignore."),
     ] = None,
     column: Annotated[
         list[str] | None,
-        _option(
+        option(
             "--column",
             "HEADING=ROLE",
             "day, start, end, item, amount, debit, credit, quantity, currency, rate or ignore.",
         ),
     ] = None,
     positive: Annotated[
-        str | None, _option("--positive", "SIDE", "income or cost: what a positive amount is.")
+        str | None, option("--positive", "SIDE", "income or cost: what a positive amount is.")
     ] = None,
-    currency: Annotated[str | None, _option("--currency", "CODE", "Such as EUR or DKK.")] = None,
-    rate: Annotated[float | None, _option("--rate", "X", "What one EUR costs in it.")] = None,
+    currency: Annotated[str | None, option("--currency", "CODE", "Such as EUR or DKK.")] = None,
+    rate: Annotated[float | None, option("--rate", "X", "What one EUR costs in it.")] = None,
     timezone: Annotated[
-        str | None, _option("--timezone", "TZ", "For times without an offset.")
+        str | None, option("--timezone", "TZ", "For times without an offset.")
     ] = None,
     dates: Annotated[
-        str | None, _option("--dates", "ORDER", "day-first, month-first or year-first.")
+        str | None, option("--dates", "ORDER", "day-first, month-first or year-first.")
     ] = None,
-    decimal: Annotated[str | None, _option("--decimal", "MARK", "point or comma.")] = None,
+    decimal: Annotated[str | None, option("--decimal", "MARK", "point or comma.")] = None,
     stamps: Annotated[
-        str | None, _option("--stamps", "SIDE", "start or end: what a time marks of its interval.")
+        str | None, option("--stamps", "SIDE", "start or end: what a time marks of its interval.")
     ] = None,
-    sheet: Annotated[str | None, _option("--sheet", "NAME", "One sheet of a workbook.")] = None,
+    sheet: Annotated[str | None, option("--sheet", "NAME", "One sheet of a workbook.")] = None,
     first: OptionalFirst = None,
     last: OptionalLast = None,
     only: Annotated[
-        list[str] | None, _option("--only", "ITEM", "Compare only these items of the ledger.")
+        list[str] | None, option("--only", "ITEM", "Compare only these items of the ledger.")
     ] = None,
     tolerance: Annotated[
-        float, _option("--tolerance", "EUR", "What a row may differ by and still agree.")
+        float, option("--tolerance", "EUR", "What a row may differ by and still agree.")
     ] = 0.01,
     home: Home = None,
 ) -> None:

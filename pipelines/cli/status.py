@@ -72,14 +72,14 @@ def _show(found: "Status") -> None:
 
 
 def _show_site(site: "SiteStatus", now: int) -> None:
-    from pipelines.workspace.clock import shown
+    from pipelines.workspace.clock import duration, shown
 
     last = site.last_dispatch_at
     dispatched = f"last dispatch {shown(last)}" if last else "no dispatch yet"
     members = f", {len(site.members)} members" * bool(site.members)
     say(f"\n{site.site} ({site.zone}, {site.mode} mode{members}): {dispatched}\n")
     gates = (
-        (g.gate, g.day, shown(g.closes_at), g.state, _duration(g.closes_at - now))
+        (g.gate, g.day, shown(g.closes_at), g.state, duration(g.closes_at - now))
         for g in site.gates
     )
     table(("next gate", "delivery", "closes", "state", "in"), gates, left=4)
@@ -118,7 +118,7 @@ def _show_holdings(heading: str, unit: str, holdings: list["Holding"]) -> None:
 
 
 def _show_month(site: "SiteStatus") -> None:
-    from models.core.labels import LabelKind
+    from models.core.labels import NOT_REAL
 
     month = site.month
     if month.settled_net_eur is None:
@@ -128,8 +128,7 @@ def _show_month(site: "SiteStatus") -> None:
         say(f"Result for {month.month}: {euros(month.settled_net_eur)} EUR net on {days}.")
     if month.unsettled_days:
         say(f"  Not settled, and left out: {', '.join(map(str, month.unsettled_days))}.")
-    not_real = (LabelKind.SYNTHETIC, LabelKind.STAND_IN, LabelKind.PAPER_TRADING, LabelKind.REPLAY)
-    shown = [label for label in site.labels if label.kind in not_real]
+    shown = [label for label in site.labels if label.kind in NOT_REAL]
     for label in shown:
         say(f"  {label}")
     if more := len(site.labels) - len(shown):
@@ -140,8 +139,3 @@ def _amount(value: float | None) -> str:
     if value is None:
         return ""
     return f"{value:,.2f}" if not 0 < abs(value) < 0.1 else f"{value:.2g}"
-
-
-def _duration(seconds: int) -> str:
-    hours, minutes = divmod(seconds // 60, 60)
-    return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"

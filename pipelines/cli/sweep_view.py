@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from pipelines.cli.output import say, table
+from pipelines.cli.output import bullets, say, table
 from pipelines.cli.views import show_labels
 from pipelines.experiments.sweep import Sweep, VariantResult
 from pipelines.report.sweep_answer import sentence
@@ -45,8 +45,7 @@ def show_sweep(warehouse: Warehouse, sweep: Sweep, results: list[VariantResult])
     if len(compared := gains(points)):
         _show_gains(compared)
         _show_lifetimes(compared)
-    if warnings := [*sweep_warnings(points), *risks_of_best(warehouse, points)]:
-        say("\nTake care:\n" + "\n".join(f"  - {warning}" for warning in warnings))
+    bullets("Take care", [*sweep_warnings(points), *risks_of_best(warehouse, points)])
     say(f"\n{answer}")
     return int(points["days"].max())
 

@@ -11,7 +11,7 @@ from models.core.timeline import QUARTER_S
 from models.forecast.interface import QUANTILES
 from models.site import Site
 from pipelines.cli.figures import show_figures
-from pipelines.cli.output import euros, say, table, warn
+from pipelines.cli.output import bullets, euros, say, table, warn
 from pipelines.live.live_run import DeskReport
 from pipelines.replay.backtest import BacktestReport
 from pipelines.report.wording import counted
@@ -53,8 +53,7 @@ def _show_incomplete(statements: Sequence[Statement], complete: int) -> None:
 
 
 def show_labels(labels: Iterable[str]) -> None:
-    if listed := list(labels):
-        say("\nThese figures rely on:\n" + "\n".join(f"  - {label}" for label in listed))
+    bullets("These figures rely on", labels)
 
 
 def show_backtest(report: BacktestReport) -> None:

@@ -22,7 +22,7 @@ NAMESPACE = "urn:iec62325.351:tc57wg16:451-7:reservebiddocument:7:4"
 PROCESSES = {"afrr_energy": "A51", "mfrr_energy": "A47"}
 _EIC, _BIDDER = "A01", "A46"
 _ACCEPTED, _REJECTED = "A01", "A02"
-_LARGEST_BYTES = 20_000_000
+LARGEST_BYTES = 20_000_000  # of any file in the inbox
 
 
 def _stable_id(site: Site, name: str) -> str:
@@ -142,7 +142,7 @@ class Answer:
 
 def read_document(path: Path) -> tuple[str, etree._Element]:
     """The name of a document's root element, and that element."""
-    if path.stat().st_size > _LARGEST_BYTES:
+    if path.stat().st_size > LARGEST_BYTES:
         raise InputError(f"{path.name} is over 20 MB, so it is no operator's document.")
     parser = etree.XMLParser(resolve_entities=False, no_network=True, remove_comments=True)
     try:

@@ -12,6 +12,7 @@ from models.core.history import History
 from models.core.labels import Label, LabelKind
 from models.core.records import Journal
 from models.forecast.store import ModelStore
+from models.settlement.ledger import NOTICEABLE_UNSERVED_MWH
 from models.site import Site
 from pipelines.replay.engine import history_span
 from pipelines.replay.provenance import code_fingerprint, fingerprints
@@ -20,8 +21,6 @@ from pipelines.replay.strategy_names import BASELINE
 from pipelines.replay.summary import complete_days
 from warehouse.results import Baseline, Fingerprints
 from warehouse.store import Warehouse
-
-_NOTICEABLE_MWH = 0.001
 
 
 def stored_baseline(
@@ -76,7 +75,7 @@ def _faults(baseline: Journal, own: Journal) -> set[Label]:
         if label.kind in (LabelKind.FALLBACK, LabelKind.IMPOSSIBLE_AT_TIMES)
     }
     theirs, ours = (sum(d.unserved_mwh for d in each.deliveries) for each in (baseline, own))
-    if theirs > ours + _NOTICEABLE_MWH:
+    if theirs > ours + NOTICEABLE_UNSERVED_MWH:
         detail = (
             f"the {BASELINE} baseline leaves {theirs - ours:,.3f} MWh more demand unserved, "
             "and its penalty for that is part of the saving."

@@ -18,6 +18,7 @@ from models.markets.book import BidBook
 from models.markets.products import Product, product_key
 from models.markets.ramps import adjusted_shares
 from models.markets.rules import BUY, DIRECTIONS, DOWN, Rule
+from models.settlement.prices import auction_period
 from models.simulation.activation import Call, Orders, SystemOperator
 from models.simulation.clearing import market_price, paid_price
 from models.simulation.members import with_members
@@ -42,10 +43,6 @@ def _merit(bid: Bid) -> tuple[float, int]:
         return -np.inf, bid.step
     pays = bid.direction == BUY or (bid.direction == DOWN and bid.market.endswith("_energy"))
     return -bid.price_eur if pays else bid.price_eur, bid.step
-
-
-def _period(bid: Bid) -> tuple[str, str, str, int]:
-    return bid.market, bid.direction, bid.gate, bid.span.start
 
 
 def _share_out(total_mw: float, bids: Sequence[Bid]) -> Iterator[tuple[Bid, float]]:
@@ -120,7 +117,7 @@ class LiveWorld(SimulatedWorld):
             self._reports.orders_until = now // QUARTER_S + 1
 
     def clear(self, bids: Sequence[Bid]) -> None:
-        for (market, *_), group in groupby(sorted(bids, key=_period), _period):
+        for (market, *_), group in groupby(sorted(bids, key=auction_period), auction_period):
             rivals = list(group)
             rule = self._product_set.rules(day_of(rivals[0].span.start))[market]
             for bid in rivals:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from models.assessment.run import NO_GRID_CHARGE
 from models.core.labels import LabelKind
+from models.settlement.ledger import NOTICEABLE_UNSERVED_MWH
 from pipelines.replay.strategy_names import BASELINE, ORACLE
 from pipelines.report.blocks import Block, Cards, Section, Text
 from pipelines.report.charts import bars
@@ -12,8 +13,6 @@ from pipelines.report.risks import risk_cards, risk_tables
 from pipelines.report.subject import Subject
 from pipelines.report.wording import caveats, counted, energy, euros, number, of_kind, period
 from warehouse.results import Saving
-
-_NOTICEABLE_MWH = 0.001
 
 
 def answer(subject: Subject) -> Section:
@@ -55,7 +54,7 @@ def _warnings(subject: Subject) -> Iterator[str]:
             f"({period(incomplete['day'])}), for lack of {', '.join(lacking)}. "
             "The money on this page leaves them out, costs and income alike."
         )
-    if (unserved := subject.dispatch["unserved_mwh"].sum()) > _NOTICEABLE_MWH:
+    if (unserved := subject.dispatch["unserved_mwh"].sum()) > NOTICEABLE_UNSERVED_MWH:
         yield f"{energy(unserved)} of demand was not served."
     if subject.saving and not subject.saving.same_plant:
         yield (

@@ -15,7 +15,7 @@ from models.units.freezer.unit import AIR_C, FOOD_C
 from pipelines.report.charts import label, numbers
 from pipelines.report.colours import BLACK, GREY, product_colour, unit_colours
 from pipelines.report.wording import counted, product_name
-from warehouse.intervals import slots_of
+from warehouse.intervals import moments_of, slots_of
 
 Line = tuple[str, Floats, dict[str, Any]]  # a name, a value for each quarter, and a style
 STANDING = ("submitted", "acknowledged")
@@ -54,7 +54,7 @@ def timeline_figure(
 
 
 def quarters_of(times: pd.Series | pd.DatetimeIndex) -> np.ndarray:
-    return np.asarray(pd.DatetimeIndex(times).as_unit("s").asi8) // QUARTER_S
+    return moments_of(times) // QUARTER_S
 
 
 def _steps(

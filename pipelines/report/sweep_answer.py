@@ -60,7 +60,8 @@ def _lifetime(best: Any, count: int) -> str:
     if best.npv_eur <= 0:
         caveat = " At the top of its range it would pay." if best.npv_high_eur > 0 else ""
         opening = "No variant pays. The best is" if count > 1 else "It does not pay to choose"
-        return f"{opening} '{best.name}', which is worth {worth} less than {best.over} {terms}.{caveat}"
+        loss = f"{worth} less than {best.over} {terms}"
+        return f"{opening} '{best.name}', which is worth {loss}.{caveat}"
     caveat = " At the bottom of its range it would not pay." if best.npv_low_eur < 0 else ""
     return (
         f"The best choice is '{best.name}', which is worth {worth} more than {best.over} "

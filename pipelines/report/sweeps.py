@@ -11,6 +11,7 @@ import pandas as pd
 
 from models.assessment.run import NO_GRID_CHARGE
 from models.core.labels import Label, LabelKind
+from models.settlement.ledger import NOTICEABLE_UNSERVED_MWH
 from pipelines.report import sweep_answer, sweep_tables
 from pipelines.report.blocks import Block, Bullets, Chapter, Section, Text
 from pipelines.report.wording import caveats, counted, of_kind, percent, period, spoken
@@ -23,7 +24,6 @@ GAIN_GUIDE = (
     "Tax is left out."
 )
 NOT_BUILT = "not building it"
-_NOTICEABLE_MWH = 0.001
 _UNITS = {"_eur_per_mwh": "EUR/MWh", "_eur_per_mw": "EUR/MW", "_mwh": "MWh", "_mw": "MW"}
 _UNITS |= {"_eur_per_year": "EUR a year", "_eur": "EUR"}
 
@@ -233,7 +233,7 @@ def _faults(warehouse: Warehouse, points: pd.DataFrame) -> Iterator[str]:
         yield f"Up to {days} that a variant could not settle are left out of all at its site."
     traded = points[~points["is_bound"]]
     unserved = warehouse.table("cost_by_item", site=list(points["site"].unique()), item="unserved")
-    short = unserved[unserved["quantity"] > _NOTICEABLE_MWH]
+    short = unserved[unserved["quantity"] > NOTICEABLE_UNSERVED_MWH]
     runs = set(zip(short["site"], short["run"], strict=True))
     if names := [
         p.name for p in traded.itertuples() if {(p.site, p.run), (p.site, p.reference)} & runs

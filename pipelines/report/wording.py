@@ -112,6 +112,5 @@ def money_source(item: str, market: str | None, charge: str | None = None) -> st
     if charge:
         return f"Grid charge: {charge}"
     if market and item in ("capacity", "activation"):
-        product = spoken(market.removesuffix("_capacity").removesuffix("_energy"))
-        return f"{product} {item}"
+        return f"{product_name(market, '')} {item}"
     return spoken(market) if market and item == "intraday" else _ITEMS.get(item, spoken(item))

@@ -12,9 +12,8 @@ from pipelines.sources.feeds import Request
 from pipelines.sources.files import read_streams
 from pipelines.sources.options import Options
 from pipelines.sources.tables.intervals import local_days
+from pipelines.sources.tables.stamps import EPOCH
 from warehouse.batch import Batch
-
-_EPOCH = date(1970, 1, 1)
 
 
 class Reply:
@@ -44,6 +43,6 @@ class Reply:
             witness = keep & (frame["series"] == feed.series[0]).to_numpy()
             for zone, days in self.days.items():
                 own = start[witness & (frame["zone"] == zone).to_numpy()]
-                days.update(_EPOCH + timedelta(day) for day in np.unique(local_days(own)).tolist())
+                days.update(EPOCH + timedelta(day) for day in np.unique(local_days(own)).tolist())
             self.rows += int(keep.sum())
             yield batch if keep.all() else replace(batch, frame=frame[keep])

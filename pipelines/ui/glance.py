@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import date, timedelta
 
-from models.core.labels import LabelKind
+from models.core.labels import NOT_REAL, LabelKind
 from models.core.timeline import QUARTER_S, day_of, local_time
 from models.markets.kinds import FIXED_TERMS
 from models.markets.rules import BUY
@@ -20,10 +20,10 @@ from pipelines.report.wording import (
     spoken,
 )
 from pipelines.steps.status import SiteStatus, Status
+from pipelines.workspace.clock import duration
 
 Card = tuple[str, str, str]
 CAPACITY = "W\N{MIDDLE DOT}h"
-_NOT_REAL = (LabelKind.SYNTHETIC, LabelKind.STAND_IN, LabelKind.PAPER_TRADING, LabelKind.REPLAY)
 
 
 def cards(site: SiteStatus, now: int) -> Cards:
@@ -37,7 +37,7 @@ def needs_a_person(site: SiteStatus, status: Status) -> bool:
 
 
 def caveats(site: SiteStatus) -> str:
-    return " ".join(of_kind(site.labels, *_NOT_REAL))
+    return " ".join(of_kind(site.labels, *NOT_REAL))
 
 
 def is_made_up(site: SiteStatus) -> bool:
@@ -78,12 +78,11 @@ def _next_gate(site: SiteStatus, now: int) -> Card:
     if not daily:
         return "Next gate", NOTHING, ""
     gate = daily[0]
-    hours, minutes = divmod((gate.closes_at - now) // 60, 60)
     remark = (
         f"{spoken(gate.gate)} for {gate.day:%a %d %b} closes {when(gate.closes_at, now)}. "
         f"Bids {_state(gate, now)}."
     )
-    return "Next gate in", f"{hours} h {minutes:02} min" if hours else f"{minutes} min", remark
+    return "Next gate in", duration(gate.closes_at - now), remark
 
 
 def _sold(site: SiteStatus, name: str, day: date) -> Card:

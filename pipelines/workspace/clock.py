@@ -41,3 +41,8 @@ def parse_moment(text: str) -> int:
 def shown(moment: int) -> str:
     """A moment on the local market clock, for messages."""
     return f"{local_time(moment):%Y-%m-%d %H:%M}"
+
+
+def duration(seconds: int) -> str:
+    hours, minutes = divmod(seconds // 60, 60)
+    return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"

@@ -15,10 +15,10 @@ import pandas as pd
 
 from models.core.timeline import QUARTER_S, Ints, day_span
 from models.markets.series import Series
+from warehouse.batch import ISSUED_AT
 from warehouse.intervals import local_days
 
 HOUR_S = 3600
-ISSUED_AT = "issued_at"
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from models.core.errors import InputError, suggest
 from models.core.history import site_series, unqualified
@@ -23,7 +22,8 @@ from pipelines.sources.reading import Reading
 from pipelines.sources.tables import forecasts
 from pipelines.sources.tables.table import key_of, series_name
 from pipelines.workspace.clock import shown
-from warehouse.batch import Batch
+from warehouse.batch import ISSUED_AT, Batch
+from warehouse.intervals import moments_of
 from warehouse.store import Warehouse
 
 _MOST_OVER_HISTORY = 10
@@ -72,7 +72,7 @@ def _require_usable(batch: Batch, sources: tuple[str, ...], now: int) -> None:
                 f"[forecast.imported]. {suggest(name, sources)} In a portfolio, a member's "
                 "forecast goes in that member's inbox."
             )
-    issued = pd.DatetimeIndex(rows.get(forecasts.ISSUED_AT, [])).as_unit("s").asi8
+    issued = moments_of(rows.get(ISSUED_AT, []))
     if len(issued) and issued.max() > now + CLOCK_SLACK_S:
         raise InputError(
             f"{batch.origin}, line {rows['line'].iloc[issued.argmax()]}: the issue time "

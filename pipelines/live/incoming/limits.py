@@ -8,7 +8,7 @@ import numpy as np
 from models.core.history import Known, site_series
 from models.core.records import LEVEL
 from models.core.timeline import QUARTER_H, QUARTER_S, Floats
-from models.markets.series import own_series
+from models.markets.series import FLOW_UNITS, own_series
 from models.site import Site
 from models.trading import reported
 from models.units.base import Profile
@@ -16,7 +16,6 @@ from models.units.demand import DEMAND, Demand, HeatDemand
 from models.units.storage import Storage
 
 HISTORY_DAYS = 112
-_FLOWS = ("MW", "MWh", "kW", "kWh", "share", "%")
 _WILD_SHARE = 0.002  # of a history, at each end, which sets no record
 _NOISE = 0.1  # of a range's width: standby power, and sensors that overshoot
 # How many times its range a value must be to be impossible. A site file may leave out small
@@ -151,7 +150,7 @@ class SiteLimits:
         is_sized = rating and (seen or unit == "share")  # a tank can serve a demand's peak
         factor = _BEYOND_SIZE if is_sized else _BEYOND_GUESS
         possible = _widened(low, max(high, rating or 0), factor)
-        if unit not in _FLOWS:  # a price may change its sign
+        if unit not in FLOW_UNITS:  # a price may change its sign
             possible = -_BEYOND_GUESS * max(-low, high), _BEYOND_GUESS * max(-low, high)
         elif not seen and not is_sized:
             possible = -possible[1], possible[1]

@@ -13,11 +13,9 @@ from models.core.notices import Notices, Outage
 from models.core.timeline import to_moment
 from models.site import Site
 from models.units.base import Equipment
-from pipelines.live.incoming.table import InboxTable
+from pipelines.live.incoming.table import CLOCK_SLACK_S, InboxTable
 from pipelines.workspace.clock import shown
 from warehouse.store import Warehouse
-
-_CLOCK_SLACK_S = 120
 
 
 def checked(site: Site, outage: Outage) -> Outage:
@@ -33,7 +31,7 @@ def checked(site: Site, outage: Outage) -> Outage:
         )
     if outage.end is not None and outage.end <= outage.start:
         raise InputError(f"It ends at {shown(outage.end)}, which is not after its start.")
-    if outage.declared_at > outage.known_at + _CLOCK_SLACK_S:
+    if outage.declared_at > outage.known_at + CLOCK_SLACK_S:
         raise InputError(f"{shown(outage.declared_at)} has not come yet. Check the time zone.")
     return outage
 

@@ -16,7 +16,7 @@ from pipelines.sources.files import read_file
 from pipelines.sources.options import Options, demand_series
 from pipelines.sources.reading import Reading
 from pipelines.sources.tables.meter.instants import looks_cumulative
-from warehouse.intervals import coarsen
+from warehouse.intervals import coarsen, moments_of
 from warehouse.quality.sentinels import find_sentinels
 
 _ROWS_OF_PROOF = 24  # a plant that ramps up rises too, so fewer rows are taken as they are
@@ -68,7 +68,7 @@ def _by_quarter(
 ) -> Iterator[tuple[int, float, int]]:
     """Each quarter's value, with its line in the file."""
     is_energy = own_series(name).is_energy
-    times = {c: pd.DatetimeIndex(frame[c]).as_unit("s").asi8 for c in ("start_utc", "end_utc")}
+    times = {c: moments_of(frame[c]) for c in ("start_utc", "end_utc")}
     rows = frame[["value", "line"]].assign(**times)
     lengths = rows["end_utc"] - rows["start_utc"]
     if ((lengths > 0) & (lengths < QUARTER_S)).all():

@@ -3,7 +3,6 @@
 from contextlib import suppress
 
 import numpy as np
-import pandas as pd
 
 from models.core.errors import InputError
 from models.site import Site
@@ -15,6 +14,7 @@ from pipelines.sources.reading import Reading
 from pipelines.sources.tables import sessions
 from pipelines.workspace.clock import shown
 from warehouse.batch import SessionBatch
+from warehouse.intervals import moments_of
 
 _MOST_OVER_LIMIT = 10  # a driver may ask for more than the stay allows, but not in a wrong unit
 
@@ -44,7 +44,7 @@ def sessions_in(table: InboxTable, site: Site, now: int) -> list[Reading]:
 def _require_possible(batch: SessionBatch, site: Site, now: int) -> None:
     rows, fleets = batch.frame, (u for u in site.units.values() if isinstance(u, EvFleet))
     limit_kw = 1000 * max(unit.max_mw for unit in fleets if unit.sessions == batch.fleet)
-    start, end = (pd.DatetimeIndex(rows[c]).as_unit("s").asi8 for c in ("start_utc", "end_utc"))
+    start, end = (moments_of(rows[c]) for c in ("start_utc", "end_utc"))
     most_kwh = limit_kw * (end - start) / 3600
     for row in np.flatnonzero(start > now + CLOCK_SLACK_S):
         raise InputError(

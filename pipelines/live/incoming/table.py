@@ -10,6 +10,7 @@ import numpy as np
 
 from models.core.errors import InputError, suggest
 from models.core.timeline import QUARTER_S, Floats, Ints
+from pipelines.live.cim import LARGEST_BYTES
 from pipelines.sources.measures import find_unit
 from pipelines.sources.packed import ZIP_MARK
 from pipelines.sources.tables.numbers import read_numbers
@@ -20,7 +21,6 @@ from pipelines.workspace.clock import shown
 
 CLOCK_SLACK_S = 120  # a level read this soon after a quarter's end still counts as its end
 _LONGEST_S = 26 * 3600
-_LARGEST_BYTES = 20_000_000
 _LABELS = {"start", "end", "time", "unit"}
 
 Value = tuple[str, int, float]  # series, quarter and value
@@ -69,7 +69,7 @@ class InboxTable:
 
     def __init__(self, path: Path) -> None:
         self.path, self.name = path, path.name
-        if path.stat().st_size > _LARGEST_BYTES:
+        if path.stat().st_size > LARGEST_BYTES:
             raise InputError(f"{path.name} is over 20 MB. Split it, or use `flexdesk import`.")
         table: CellTable | None = CellTable(path.name, [], [], np.empty(0, np.int64))
         with path.open("rb") as stream:

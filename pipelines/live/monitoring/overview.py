@@ -15,6 +15,7 @@ from models.markets.products import ProductSet
 from models.markets.rules import BUY, SELL
 from models.site import Site
 from models.trading.reported import measured_series
+from pipelines.live.monitoring.hourly import is_published
 
 _MOST_DAYS_AHEAD = 3
 _LEVEL_LOOK_BACK = 7 * 96  # quarters
@@ -116,8 +117,7 @@ def _holding(day: date, market: str, direction: str, bids: list[Bid], now: int) 
     by_quarter: dict[int, float] = defaultdict(float)
     pending_mwh, amount_eur = 0.0, 0.0
     for bid in bids:
-        # A paper desk stores a result before the market would have published it.
-        if bid.accepted_mw is None or bid.result_at is None or bid.result_at > now:
+        if not is_published(bid, now):
             pending_mwh += bid.quantity_mw * bid.hours
         elif bid.accepted_mw:
             price = np.nan if bid.paid_eur is None else bid.paid_eur

@@ -11,11 +11,11 @@ from dagster import DagsterError, DagsterInstance, DagsterRun, DagsterRunStatus,
 
 from models.core.errors import FlexdeskError, InputError
 from pipelines.scheduling.serving.dagster_history import prune
-from pipelines.scheduling.serving.service import LOOPBACK, claim_port
+from pipelines.scheduling.serving.service import claim_port
 from pipelines.scheduling.serving.supervisor import Orchestrator
+from pipelines.ui.address import LOOPBACK
 
 LOCATION = "flexdesk"
-_FINISH_RUNS_S = 10
 _RUNNING = [DagsterRunStatus.STARTING, DagsterRunStatus.STARTED, DagsterRunStatus.CANCELING]
 _LOCATIONS = """{ workspaceOrError { ... on Workspace { locationEntries {
     locationOrLoadError { __typename ... on PythonError { message } } } } } }"""
@@ -65,9 +65,7 @@ class DagsterServer(Orchestrator):
         """Start no more runs, and give those under way a moment to get their bids out."""
         if self.services and self.services[-1].name == "daemon":
             self.services.pop().stop()
-            deadline = time.monotonic() + _FINISH_RUNS_S
-            while self._running() and time.monotonic() < deadline:
-                time.sleep(0.5)
+            self.let_runs_finish(self._running)
         super().stop()
         if self._instance:
             self._fail_leftover_runs()

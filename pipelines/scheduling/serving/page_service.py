@@ -6,8 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from models.core.errors import FlexdeskError, InputError
-from pipelines.scheduling.serving.service import LOOPBACK, Service, claim_port
-from pipelines.ui.address import DEFAULT_PORT
+from pipelines.scheduling.serving.service import Service, claim_port
+from pipelines.ui.address import DEFAULT_PORT, LOOPBACK
 from pipelines.workspace import Workspace
 
 _RESTART_AFTER_S = 30

@@ -7,10 +7,9 @@ from typing import Any
 
 from models.core.errors import InputError
 from models.core.timeline import to_datetime
-from pipelines.scheduling.serving.service import LOOPBACK
 from pipelines.scheduling.serving.supervisor import Orchestrator
+from pipelines.ui.address import LOOPBACK
 
-_FINISH_RUNS_S = 10
 _QUIET_BEFORE_RELOAD_S = 60
 _LONGEST_WAIT_FOR_QUIET_S = 300
 _RUNNING = ["PENDING", "RUNNING", "CANCELLING"]
@@ -59,10 +58,7 @@ class PrefectServer(Orchestrator):
         self._start_runner()
 
     def stop(self) -> None:
-        """Give the runs under way a moment to get their bids out."""
-        deadline = time.monotonic() + _FINISH_RUNS_S
-        while self._runs(_RUNNING) and time.monotonic() < deadline:
-            time.sleep(0.5)
+        self.let_runs_finish(lambda: self._runs(_RUNNING))
         super().stop()
 
     def _start_runner(self) -> None:

@@ -14,8 +14,8 @@ from pathlib import Path
 import psutil
 
 from models.core.errors import FlexdeskError
+from pipelines.ui.address import LOOPBACK
 
-LOOPBACK = "127.0.0.1"
 _STOP_GRACE_S = 10
 _LARGEST_LOG_BYTES = 20_000_000
 _PR_SET_PDEATHSIG = 1

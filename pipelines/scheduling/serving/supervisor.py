@@ -14,13 +14,14 @@ from filelock import FileLock, Timeout
 from models.core.errors import FlexdeskError, InputError
 from models.core.timeline import QUARTER_S, day_of
 from pipelines.scheduling.serving.page_service import PageService
-from pipelines.scheduling.serving.service import LOOPBACK, Service, claim_port
+from pipelines.scheduling.serving.service import Service, claim_port
 from pipelines.scheduling.timetable import Timetable
-from pipelines.ui.address import URL_VARIABLE
+from pipelines.ui.address import LOOPBACK, URL_VARIABLE
 from pipelines.workspace import Workspace, clock
 
 _START_TIMEOUT_S = 600
 _POLL_S = 0.5
+_FINISH_RUNS_S = 10
 _TIDY_EVERY_S = 3600
 _STOP_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 
@@ -87,6 +88,12 @@ class Orchestrator(ABC):
             if time.monotonic() > deadline:
                 last = self.services[-1]
                 raise FlexdeskError(f"The {last.name} did not start in time. See {last.log}.")
+            time.sleep(_POLL_S)
+
+    def let_runs_finish(self, running: Callable[[], Any]) -> None:
+        """Give the runs under way a moment to get their bids out."""
+        deadline = time.monotonic() + _FINISH_RUNS_S
+        while running() and time.monotonic() < deadline:
             time.sleep(_POLL_S)
 
     def ask(self, path: str, body: dict[str, Any] | None = None) -> Any:

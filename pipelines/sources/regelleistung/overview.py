@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from datetime import date, time, timedelta
+from datetime import time, timedelta
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from models.core.timeline import Floats, local_moment
 from pipelines.sources.reading import Mask, Rows
 from pipelines.sources.tables.intervals import HOUR_S
 from pipelines.sources.tables.sheet import Sheet
+from pipelines.sources.tables.stamps import DAY_S, EPOCH
 
 _COUNTRIES = {"austria": "AT", "germany": "DE-LU", "czechrepublic": "CZ"}
 _FCR_COUNTRIES = {"austria|at": "AT", "germany|de": "DE-LU", "denmark|dk": "DK1"}
@@ -17,7 +18,6 @@ _PRICES = {"marginal": "price", "average": "price_mean", "min": "price_min"}
 _DIRECTIONS = {"pos": "up", "neg": "down", "negpos": ""}
 _RESERVES = {"afrr": "afrr", "srl": "afrr", "mfrr": "mfrr", "mrl": "mfrr"}
 _PRODUCT = re.compile(r"(pos|neg|negpos)([01]\d|2[0-3])([01]\d|2[0-4])")  # the key of POS_04_08
-_EPOCH, _DAY_S = date(1970, 1, 1), 86_400
 
 
 def recognises(keys: Sequence[str]) -> bool:
@@ -73,8 +73,8 @@ def _blocks(sheet: Sheet, heading: str) -> tuple[np.ndarray, Rows]:
     if len(blocks) < len(products):
         bad = np.array([not (p and p[2] < p[3]) for p in products])
         raise sheet.table.error(heading, bad, "is no block of hours, such as POS_04_08.")
-    days = sheet.stamps("DATE_FROM").wall // _DAY_S
-    if (longer := sheet.stamps("DATE_TO").wall // _DAY_S != days).any():
+    days = sheet.stamps("DATE_FROM").wall // DAY_S
+    if (longer := sheet.stamps("DATE_TO").wall // DAY_S != days).any():
         raise sheet.table.error("DATE_TO", longer, "differs from DATE_FROM. Use daily auctions.")
     words, first_hours, last_hours = zip(*blocks, strict=True)
     start, end = (
@@ -86,7 +86,7 @@ def _blocks(sheet: Sheet, heading: str) -> tuple[np.ndarray, Rows]:
 
 
 def _moment(day: int, hour: int) -> int:
-    return local_moment(_EPOCH + timedelta(day + hour // 24), time(hour % 24))
+    return local_moment(EPOCH + timedelta(day + hour // 24), time(hour % 24))
 
 
 def _add_country(sheet: Sheet, country: str, stem: str, rows: Rows, chosen: Mask) -> None:

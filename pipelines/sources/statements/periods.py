@@ -1,6 +1,6 @@
 """The quarters that each row of a statement covers."""
 
-from datetime import date, timedelta
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from models.core.timeline import QUARTER_S, Ints, day_of, day_span
 from pipelines.sources.reading import NO_TIME, Reading
 from pipelines.sources.statements.terms import Terms
 from pipelines.sources.tables.clock import clock_in, closing_moments, end_moments, start_moments
-from pipelines.sources.tables.stamps import DAY_S, Stamps, read_stamps, read_times_of_day
+from pipelines.sources.tables.stamps import DAY_S, EPOCH, Stamps, read_stamps, read_times_of_day
 from pipelines.sources.tables.table import CellTable, matches
 
 _HOUR = 4  # quarters
@@ -29,7 +29,7 @@ def spans(table: CellTable, terms: Terms, groups: np.ndarray) -> list[range]:
     if not (stamps.wall % DAY_S).any() and np.isnan(stamps.offset).all():
         if closing and (long := closing.wall - stamps.wall > DAY_S).any():
             raise table.error(end, long, "ends a row of several days. Give each day its own.")
-        return [day_span(date(1970, 1, 1) + timedelta(seconds=wall)) for wall in stamps.wall]
+        return [day_span(EPOCH + timedelta(seconds=wall)) for wall in stamps.wall]
     clock = terms.options.clock or clock_in(heading)
     marks_end = not closing and _marks_end(table, terms, stamps, heading, heading == end)
     read = closing_moments if marks_end else start_moments

@@ -26,10 +26,9 @@ from pipelines.sources.tables.meter.periods import Periods, Timing
 from pipelines.sources.tables.meter.zone_statements import clock_of_table, with_row_offsets
 from pipelines.sources.tables.sheet import Sheet
 from pipelines.sources.tables.table import CellTable, key_of, matching, series_name
-from warehouse.batch import Batch
+from warehouse.batch import ISSUED_AT, Batch
 from warehouse.quality.sentinels import find_sentinels
 
-ISSUED_AT = "issued_at"
 _ZONED = "(utc|gmt|cet|cest|cetcest|local)?$"
 _ISSUED = rf"(forecast)?issued?(at|on|time|datetime|timestamp){_ZONED}"
 # A meter's export may have these too, so they only count in a table that names a forecast.

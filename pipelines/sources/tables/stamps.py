@@ -13,7 +13,7 @@ from pipelines.sources.reading import Mask
 from pipelines.sources.tables.table import CellTable, matches
 
 DAY_S = 86_400
-_EPOCH = date(1970, 1, 1)
+EPOCH = date(1970, 1, 1)
 _FIRST, _LAST = 20 * 365 * DAY_S, 130 * 365 * DAY_S  # about 1990 to 2100
 _EXCEL_EPOCH_DAYS = 25_569
 _OFFSETS_H = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1}
@@ -193,7 +193,7 @@ def _midnight(text: str, day_first: bool) -> float:
         found = date(int(year) + 2000 * (len(year) == 2), int(month), int(day))
     except (ValueError, OverflowError):
         return np.nan
-    return (found - _EPOCH).days * DAY_S
+    return (found - EPOCH).days * DAY_S
 
 
 def offset_s(text: str) -> float:
