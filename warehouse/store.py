@@ -2,44 +2,28 @@
 
 import hashlib
 import json
-import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from contextvars import ContextVar
 from dataclasses import asdict
-from datetime import date, datetime, time
-from pathlib import Path
+from datetime import date, datetime
 from time import sleep
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
-import pyarrow as pa
 
-from models.core.errors import FlexdeskError
 from models.core.history import History
 from models.core.labels import Label
 from models.core.notices import Dispute, Notices
 from models.core.records import Bid, Delivery, Journal, Statement
 from models.core.timeline import QUARTER_S, to_moment
-from models.markets.series import WIND_SOLAR_PUBLISHED
 from models.settlement.differences import Difference
-from warehouse import (
-    books,
-    bounds,
-    coverage,
-    journals,
-    notices,
-    reading,
-    runs,
-    series_tables,
-)
+from warehouse import books, bounds, coverage, journals, notices, runs, series_tables
 from warehouse.batch import Batch, LoadReport
-from warehouse.files import flush_to_disk, replacing
+from warehouse.database import Database
 from warehouse.labels import label_rows, to_labels
 from warehouse.loading import Load
 from warehouse.mart_scripts import run_figures
 from warehouse.progress import Progress, progress
-from warehouse.publishing import build_public_tables, drop_public_tables
 from warehouse.quality.own_checks import own_checks_for_load
 from warehouse.results import (
     Acknowledgement,
@@ -52,39 +36,17 @@ from warehouse.results import (
     StoredBound,
     SweepPoint,
 )
-from warehouse.schema import migrate
 from warehouse.seconds import SecondsFiles, SecondsWriter
-from warehouse.session import (
-    LOCK_POLL_S,
-    Session,
-    await_release,
-    identifier,
-    locked,
-    matching,
-    overlapping,
-    to_frame,
-    transaction,
-)
+from warehouse.session import LOCK_POLL_S, Session, await_release, overlapping
 
 if TYPE_CHECKING:
     from models.site import Site
 
 # The longest wait for a daily command; a paper desk that is catching up takes longer.
 DESK_PRIORITY_S = 10
-_OPEN: ContextVar[tuple[Path, Session] | None] = ContextVar("open_transaction", default=None)
 
 
-class Warehouse:
-    """Pipelines queue for a private working database. Analysts read the published copy."""
-
-    def __init__(self, home: Path | str, wind_solar_published: time = WIND_SOLAR_PUBLISHED) -> None:
-        self.home = Path(home).resolve()
-        self.database = self.home / "flexdesk.duckdb"
-        self.private = self.home / "store"
-        self.working = self.private / "working.duckdb"
-        self.seconds = self.home / "seconds"
-        self._wind_solar = wind_solar_published
-
+class Warehouse(Database):
     def load(
         self,
         batches: Iterable[Batch],
@@ -209,19 +171,6 @@ class Warehouse:
         with self._session() as session:
             return progress(session, run, site, first, last)
 
-    @contextmanager
-    def one_transaction(self) -> Iterator[None]:
-        """Let the reads inside share one transaction, which is quicker and sees a single state.
-
-        Writers wait meanwhile, so keep it short.
-        """
-        with self._session() as session:
-            token = _OPEN.set((self.working, session))
-            try:
-                yield
-            finally:
-                _OPEN.reset(token)
-
     def figures(self, run: str, site: str) -> Figures:
         """A run's risks, and its saving against its built-in baseline, before any publication."""
         with self._session() as session:
@@ -288,90 +237,11 @@ class Warehouse:
         with self._session() as session:
             session.replace("member_shares", [asdict(s) for s in shares], run=run, site=site)
 
-    def publish(self) -> Path:
-        """Replace `flexdesk.duckdb` in one step. Writers only wait for a file copy."""
-        draft = self.private / "draft.duckdb"
-        with self._lock("publish"):
-            try:
-                _log_of(draft).unlink(missing_ok=True)
-                self._snapshot(draft)
-                with transaction(draft) as session:
-                    build_public_tables(session, self.database, self.seconds)
-                if _log_of(draft).exists():
-                    raise OSError(0, "the last changes could not be written")
-                flush_to_disk(draft)
-                # A log that an analyst's session left belongs to the old file.
-                _log_of(self.database).unlink(missing_ok=True)
-                draft.replace(self.database)
-            except OSError as error:
-                raise FlexdeskError(
-                    f"Cannot publish {self.database}: {error.strerror}. Nothing stored is lost. "
-                    "Check the disk's free space; on Windows, close the programs that have it open."
-                ) from None
-        return self.database
-
-    def answer(self, query: str, parameters: Sequence[Any] = ()) -> pa.Table:
-        """The result of a read-only query on the published file."""
-        if not self.database.exists():
-            self.publish()
-        return reading.answer(self.database, self.seconds, query, parameters)
-
-    def query(self, query: str, parameters: Sequence[Any] = ()) -> pd.DataFrame:
-        return to_frame(self.answer(query, parameters))
-
-    def table(self, name: str, /, **equal: Any) -> pd.DataFrame:
-        """A published table, or its rows with these values. A list allows any of its values."""
-        condition, parameters = matching(equal)
-        return self.query(f"FROM {identifier(name)} WHERE {condition}", parameters)
-
-    def _current(self, table: str, where: str = "true", **equal: Any) -> pd.DataFrame:
-        condition, parameters = matching(equal)
-        with self._session() as session:
-            query = f"FROM {table} WHERE {where} AND {condition} ORDER BY ALL"
-            return session.frame(query, parameters)
-
-    def _lock(self, name: str) -> AbstractContextManager[None]:
-        return locked(self.private / f"{name}.lock")
-
-    @contextmanager
-    def _session(self) -> Iterator[Session]:
-        if (shared := _OPEN.get()) and shared[0] == self.working:
-            yield shared[1]
-            return
-        with self._lock("write"), self._transaction() as session:
-            yield session
-
     def _session_after_desks(self) -> AbstractContextManager[Session]:
         """Wait for running daily commands first: they have a deadline, and need the lock often."""
         for run_lock in self.private.glob("run-*.lock"):
             await_release(run_lock, DESK_PRIORITY_S)
         return self._session()
-
-    @contextmanager
-    def _transaction(self) -> Iterator[Session]:
-        if not self.working.exists():
-            self._create()
-        with transaction(self.working) as session:
-            migrate(session)
-            series_tables.retime_wind_solar(session, self._wind_solar)
-            yield session
-
-    def _create(self) -> None:
-        """Create the working database, restoring it from the published file if there is one."""
-        _log_of(self.working).unlink(missing_ok=True)
-        with replacing(self.working) as draft:
-            if self.database.exists():
-                shutil.copyfile(self.database, draft)
-            with transaction(draft) as session:
-                drop_public_tables(session)
-
-    def _snapshot(self, target: Path) -> None:
-        with self._lock("write"):
-            with self._transaction():
-                pass  # closing checkpoints any write-ahead log that a killed writer left
-            shutil.copyfile(self.working, target)
-            if _log_of(self.working).exists():
-                shutil.copyfile(_log_of(self.working), _log_of(target))
 
     @contextmanager
     def _seconds_writer(self) -> Iterator[SecondsWriter]:
@@ -393,7 +263,3 @@ def _series_owners(site: "str | Site | None") -> dict[str, str]:
 
 def _digest(*names: str) -> str:
     return hashlib.sha256(json.dumps(names).encode()).hexdigest()[:16]
-
-
-def _log_of(database: Path) -> Path:
-    return database.with_name(f"{database.name}.wal")

@@ -8,7 +8,6 @@ import pytest
 
 from models.core.timeline import FOREVER, day_span, to_moment
 from tests.support.samples import DAY, LATER, batch, load
-from warehouse import store as store_module
 from warehouse.schema import MIGRATIONS, migrate
 from warehouse.store import Warehouse
 
@@ -64,7 +63,7 @@ def upgraded(tmp_path_factory):
         shutil.copy(path, scripts)
     store = Warehouse(tmp_path_factory.mktemp("home"))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(store_module, "migrate", lambda session: migrate(session, scripts))
+        patch.setattr("warehouse.database.migrate", lambda session: migrate(session, scripts))
         load(store, *FIRST_LOADS)
         load(store, *SECOND_LOADS, at=NEXT)
         before = quarters_in(store)
