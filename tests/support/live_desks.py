@@ -68,6 +68,10 @@ def iso(moment):
     return to_datetime(moment).isoformat()
 
 
+def messages(report, kind):
+    return " ".join(alarm.message for alarm in report.alarms if alarm.kind == kind)
+
+
 def moment_of(text):
     return int(datetime.fromisoformat(text).timestamp())
 

@@ -11,12 +11,13 @@ from urllib.parse import parse_qs, urlsplit
 class Asked:
     url: str
     headers: dict
-    form: dict = field(default_factory=dict)  # of a POST
+    body: str = ""  # of a POST
 
     def __post_init__(self):
         parts = urlsplit(self.url)
         self.path, self.lists = parts.path, parse_qs(parts.query)
         self.query = {name: values[0] for name, values in self.lists.items()}
+        self.form = parse_qs(self.body)
 
 
 @dataclass
@@ -74,10 +75,10 @@ class Server:
 
 class _Handler(BaseHTTPRequestHandler):
     def do_POST(self):
-        self.do_GET(parse_qs(self.rfile.read(int(self.headers["Content-Length"])).decode()))
+        self.do_GET(self.rfile.read(int(self.headers["Content-Length"])).decode())
 
-    def do_GET(self, form=None):
-        answer = self.owner.respond(Asked(self.path, dict(self.headers), form or {}))
+    def do_GET(self, posted=""):
+        answer = self.owner.respond(Asked(self.path, dict(self.headers), posted))
         if answer.silent:
             return
         body = answer.body.encode() if isinstance(answer.body, str) else answer.body

@@ -1,18 +1,29 @@
 """Every outside service on loopback, and a clock that the test moves."""
 
 import json
-import threading
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 from models.core.timeline import to_datetime
 from pipelines.examples import synthetic
 from pipelines.workspace import clock
 from tests.support.desks import HISTORY, SERIES
 from tests.support.entsoe_mock import EntsoeMock
+from tests.support.loopback import Answer, Server
 from tests.support.mocks import EnerginetMock, EsettMock, MimerMock
+
+
+class Webhook(Server):
+    variable = "FLEXDESK_WEBHOOK_URL"
+
+    def __init__(self):
+        super().__init__()
+        self.alarms = []
+
+    def answer(self, asked):
+        self.alarms += json.loads(asked.body)["alarms"]
+        return Answer(status=204)
 
 
 @dataclass
@@ -26,33 +37,10 @@ class Services:
 def loopback_services(first, last):
     """Energinet publishes each value of the synthetic market at its usual time, and no sooner."""
     market = synthetic.market_batch("DK1", first - HISTORY, last + timedelta(1), only=SERIES)
-    mocks = EnerginetMock([market], clock.now), MimerMock(), EsettMock(), EntsoeMock()
+    mocks = EnerginetMock([market], clock.now), MimerMock(), EsettMock(), EntsoeMock(), Webhook()
     with ExitStack() as stack:
-        url, alarms = stack.enter_context(_webhook())
         environment = {mock.variable: stack.enter_context(mock).url for mock in mocks}
-        yield Services(mocks[0], alarms, environment | {"FLEXDESK_WEBHOOK_URL": url})
-
-
-@contextmanager
-def _webhook():
-    alarms = []
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            body = self.rfile.read(int(self.headers["Content-Length"]))
-            alarms.extend(json.loads(body)["alarms"])
-            self.send_response(204)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        try:
-            yield f"http://127.0.0.1:{server.server_port}", alarms
-        finally:
-            server.shutdown()
+        yield Services(mocks[0], mocks[-1].alarms, environment)
 
 
 def point_at(monkeypatch, services):

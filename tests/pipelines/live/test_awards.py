@@ -12,7 +12,15 @@ from pipelines.live.monitoring.risks import open_risks
 from pipelines.live.outgoing import outbox
 from pipelines.steps.bid import bid
 from pipelines.steps.dispatch import declare_outage, dispatch, read_inbox, withdraw
-from tests.support.live_desks import PLANT, drop, iso, operators_book, sent_bids, store_offer
+from tests.support.live_desks import (
+    PLANT,
+    drop,
+    iso,
+    messages,
+    operators_book,
+    sent_bids,
+    store_offer,
+)
 from tests.support.workspaces import DAY, LATER, at, rows_of
 
 RESULTS = at("2025-10-25T09:00")
@@ -34,10 +42,6 @@ def standing(workspace):
     """The MW of down bids that the operator has for each quarter of the award."""
     book = [b for b in operators_book(workspace) if b.direction == "down"]
     return [sum(b.mw for b in book if b.start == START + 900 * n) for n in range(4)]
-
-
-def messages(report, kind):
-    return " ".join(alarm.message for alarm in report.alarms if alarm.kind == kind)
 
 
 @pytest.fixture

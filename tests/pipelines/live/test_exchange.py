@@ -2,10 +2,8 @@
 
 import json
 import logging
-import threading
 import uuid
 from dataclasses import replace
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 from lxml import etree
@@ -18,6 +16,8 @@ from pipelines.live.incoming import inbox
 from pipelines.live.incoming.reports import report_of
 from pipelines.live.incoming.table import InboxTable
 from pipelines.live.outgoing import outbox
+from tests.support.loopback import Answer
+from tests.support.services import Webhook
 from tests.support.workspaces import SITE, at, rows_of
 
 NOW = at("2025-10-26T12:00Z")
@@ -160,35 +160,19 @@ def test_an_operators_own_acknowledgements_are_understood(data_dir):
 
 @pytest.fixture
 def webhook(monkeypatch):
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            server.posts.append(body)
-            self.send_response(server.status)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.posts, server.status = [], 204
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        monkeypatch.setenv("FLEXDESK_WEBHOOK_URL", f"http://127.0.0.1:{server.server_port}/s3cret")
+    with Webhook() as server:
+        monkeypatch.setenv(server.variable, f"{server.url}/s3cret")
         yield server
-        server.shutdown()
 
 
 def test_an_alarm_is_posted_once_and_survives_an_outage_of_the_webhook(empty, webhook, caplog):
     caplog.set_level(logging.DEBUG)
     first, second = (alarm(empty.site(SITE), NOW, "failure", text) for text in ("One.", "Two."))
-    webhook.status = 503
+    webhook.faults.append(Answer(status=503))
     assert raise_alarms(empty, [first]) == [first]
     assert "status 503" in caplog.text and "s3cret" not in caplog.text
-    webhook.status = 204
     assert raise_alarms(empty, [first, second]) == [second]
     raise_alarms(empty, [second])
-    assert [post["text"] for post in webhook.posts] == [
-        f"{SITE}: One.",
-        f"{SITE}: One.\n{SITE}: Two.",
-    ]
-    assert webhook.posts[1]["alarms"][1]["kind"] == "failure"
+    posts = [json.loads(asked.body) for asked in webhook.requests]
+    assert [post["text"] for post in posts] == [f"{SITE}: One.", f"{SITE}: One.\n{SITE}: Two."]
+    assert posts[1]["alarms"][1]["kind"] == "failure"

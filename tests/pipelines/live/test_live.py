@@ -1,32 +1,24 @@
 """Live mode: the desk acts and settles on what the inbox reports, and on nothing simulated."""
 
-import itertools
+from functools import partial
 
 import pytest
 from lxml import etree
 
 from models.core.errors import InputError
 from models.core.records import Journal
-from models.core.timeline import day_span, to_datetime
+from models.core.timeline import day_span
 from pipelines.steps.bid import bid
 from pipelines.steps.dispatch import dispatch, read_inbox, withdraw
 from pipelines.steps.settle import resettle, settle
+from tests.support import live_desks
+from tests.support.live_desks import iso
 from tests.support.workspaces import DAY, LATER, SITE, at, copy_of, rows_of
 from warehouse.results import Run
 
 MIDNIGHT = at("2025-10-26T00:00")
 WHOLE_DAY = "2025-10-26T00:00+02:00,2025-10-27T00:00+01:00"
-_numbers = itertools.count()
-
-
-def iso(moment):
-    return to_datetime(moment).isoformat()
-
-
-def drop(workspace, *lines, suffix="csv"):
-    path = workspace.inbox / SITE / f"report-{next(_numbers):04}.{suffix}"
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text("\n".join(lines) + "\n")
+drop = partial(live_desks.drop, site=SITE)
 
 
 def level(workspace, moment, mwh=30):
@@ -238,14 +230,11 @@ def test_going_live_keeps_the_paper_forecasts_and_an_older_run_called_paper(work
     read_inbox(workspace, live_site(workspace), at("2025-10-25T07:22"))
     warehouse.publish()
     assert list(warehouse.runs("paper", SITE)["strategy"]) == ["spot-only"]
-    assert len(warehouse.journal("paper-2", SITE).bids) == len(on_paper)
+    assert len(warehouse.journal("paper-2", SITE).bids) == len(on_paper) > 0
+    assert not journal(workspace).bids
     assert len(warehouse.table("forecasts", run="paper-2")) > 0
 
 
-def test_paper_trades_never_mix_with_real_ones(workspace, desk):
-    on_paper = bid(workspace, workspace.site(SITE), DAY, at("2025-10-25T07:21")).bids
-    read_inbox(workspace, live_site(workspace), at("2025-10-25T07:22"))
-    assert on_paper and not journal(workspace).bids
-    assert len(workspace.warehouse.journal("paper", SITE).bids) == len(on_paper)
+def test_a_site_that_has_traded_live_cannot_go_back_to_paper(desk):
     with pytest.raises(InputError, match="has traded in live mode"):
         bid(desk, desk.site(SITE), DAY, LATER)

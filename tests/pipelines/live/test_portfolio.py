@@ -15,7 +15,15 @@ from pipelines.steps.dispatch import declare_outage, dispatch, read_inbox
 from pipelines.steps.settle import settle
 from pipelines.steps.status import status
 from pipelines.workspace import clock
-from tests.support.live_desks import PLANT, SITE_FILE, drop, iso, operators_book, store_offer
+from tests.support.live_desks import (
+    PLANT,
+    SITE_FILE,
+    drop,
+    iso,
+    messages,
+    operators_book,
+    store_offer,
+)
 from tests.support.workspaces import DAY, LATER, at, rows_of
 
 POOL, RESULTS = "pool", at("2025-10-25T09:30")
@@ -64,10 +72,6 @@ def setpoints(report):
     return {path.parts[-3]: {row["unit"]: row for row in rows_of(path)} for path in files}
 
 
-def said(report, kind):
-    return " ".join(alarm.message for alarm in report.alarms if alarm.kind == kind)
-
-
 def down_mw(bids):
     return sum(each.quantity_mw for each in bids if each.direction == "down")
 
@@ -83,7 +87,7 @@ def test_each_member_gets_its_own_files_and_the_bids_are_the_portfolios(awarded,
     }
     meters = {name: float(rows["(meter)"]["power_mw"]) for name, rows in sent.items()}
     assert meters.pop(POOL) == pytest.approx(sum(meters.values()), abs=1e-5)
-    assert meters["shop"] == 0.5 and not said(report, "degraded")
+    assert meters["shop"] == 0.5 and not messages(report, "degraded")
     assert {path.parts[-3] for path in report.files if "afrr" in path.name} == {POOL}
     [schedule] = awarded.outbox.glob("live/dairy/*/schedule-*.csv")
     assert {(row["site"], row["position_mw"]) for row in rows_of(schedule)} == {("dairy", "")}
@@ -99,8 +103,8 @@ def test_one_members_bad_files_cost_the_portfolio_only_that_members_share(awarde
     assert len(all_waiting_files(awarded, POOL)) == 2
     report = tick(awarded, site, DUE, tank=20_000)
     for words in ("From 'plant': ", "'tank' holds 40 MWh", "Put it in inbox/pool/", "has no meter"):
-        assert words in said(report, "inbox")
-    assert "there is no level of 'plant/tank'" in said(report, "degraded")
+        assert words in messages(report, "inbox")
+    assert "there is no level of 'plant/tank'" in messages(report, "degraded")
     assert 2 <= down_mw(report.bids) <= 4 and len(setpoints(report)) == 4
     assert any(abs(each.price_eur) < 15_000 for each in report.bids)
 
@@ -113,20 +117,22 @@ def test_a_car_reported_to_a_members_inbox_is_charged_before_it_leaves(small, si
     before = setpoints(dispatch(small, pool, DUE + 10))["depot"]["vans"]
     drop(small, headings, f"{iso(DUE + 600)},{iso(DUE + 2700)},400,600", site="depot")
     report = dispatch(small, pool, DUE + 910)
-    assert not said(report, "inbox") and "depot" not in said(report, "degraded")
+    assert not messages(report, "inbox") and "depot" not in messages(report, "degraded")
     assert float(before["setpoint_mw"]) < 0.01
     assert float(setpoints(report)["depot"]["vans"]["setpoint_mw"]) == pytest.approx(0.6, abs=0.01)
 
 
 def test_the_others_cover_for_a_members_outage(awarded, site):
     report = declare_outage(awarded, awarded.site(PLANT), DUE - 100, "boiler")
-    assert "'plant/boiler' is out" in said(report, "outage") and not said(report, "award_at_risk")
+    assert "'plant/boiler' is out" in messages(report, "outage") and not messages(
+        report, "award_at_risk"
+    )
     assert [each.mw for each in operators_book(awarded)] == [2] * 4
     sent = setpoints(tick(awarded, site, START))
     assert float(sent["dairy"]["cells"]["reserve_down_mw"]) >= 2
     assert float(sent[PLANT]["boiler"]["power_mw"]) == 0
     report = declare_outage(awarded, site, START + 100, "dairy/cells", 0.1)
-    assert "'dairy/cells' is at 10%" in said(report, "award_at_risk")
+    assert "'dairy/cells' is at 10%" in messages(report, "award_at_risk")
 
 
 def test_a_day_settles_on_every_members_meter(awarded, site):
@@ -170,8 +176,8 @@ def test_a_member_stays_until_midnight_and_the_awards_stay_with_the_portfolio(aw
     assert set(setpoints(report)) == {PLANT, "dairy", "shop", POOL}
     [schedule] = (path for path in report.files if path.match(f"{PLANT}/*/schedule*"))
     assert rows_of(schedule)[-1]["end"] == "2025-10-26T23:00:00Z"
-    assert "2025-10-27 01:00" in said(report, "award_at_risk")
-    assert "2025-10-26 23:00" not in said(report, "award_at_risk")
+    assert "2025-10-27 01:00" in messages(report, "award_at_risk")
+    assert "2025-10-26 23:00" not in messages(report, "award_at_risk")
     assert set(setpoints(tick(awarded, site, START + 3600))) == {"dairy", "shop", POOL}
     assert [each.mw for each in operators_book(awarded) if each.start > START + 7200] == [8] * 3
 
@@ -201,7 +207,7 @@ def test_a_broken_file_or_a_newcomer_without_data_stops_nobody(awarded):
     awarded.site_path("dairy").write_text("zone = ")
     report = tick(awarded, listing(awarded, PLANT, "dairy", "shop", "mill", "typo"), DUE)
     assert set(setpoints(report)) == {PLANT, "dairy", "shop", POOL}
-    assert "nothing is known of mill/load_mw" in said(report, "member")
+    assert "nothing is known of mill/load_mw" in messages(report, "member")
     alarms = " ".join(awarded.warehouse.events().message)
     assert "'dairy' cannot be read, so 'pool' runs on its last good file" in alarms
     assert "'typo' cannot be read, so 'pool' runs without it" in alarms
