@@ -1,5 +1,6 @@
 """`flexdesk ingest`."""
 
+from datetime import date
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -33,6 +34,14 @@ def ingest(
         bool, typer.Option("--rebuild", help="Fetch nothing: fill an empty warehouse from raw/.")
     ] = False,
     home: Home = None,
+    synthetic: Annotated[
+        bool,
+        typer.Option(
+            "--synthetic",
+            help="Fetch nothing: make up the market and the sites' series, to try things offline. "
+            "Real data for a zone or site deletes its made-up data.",
+        ),
+    ] = False,
 ) -> None:
     """Fetch what the workspace's sites need. Without days: the last 60, and tomorrow."""
     from pipelines.sources.http import RetryPolicy
@@ -41,11 +50,16 @@ def ingest(
     from pipelines.workspace.clock import now
 
     if rebuild:
-        if first or last or zone or refresh:
+        if first or last or zone or refresh or synthetic:
             raise InputError("--rebuild repeats the whole archive. Leave out the other options.")
         _rebuild(Workspace(home))
         return
     workspace = Workspace(home).create() if zone else open_workspace(home)
+    if synthetic:
+        if not (first and last):
+            raise InputError("--synthetic needs --from and --to.")
+        _make_up(workspace, first, last, zone or [])
+        return
     with progress("Fetching", None) as advance:
         report = step.ingest(
             workspace,
@@ -79,6 +93,18 @@ def _show(report: "IngestReport") -> None:
     for note in report.notes:
         say(note)
     say(f"Stored {report.stored:,} new or revised values.")
+
+
+def _make_up(workspace: "Workspace", first: date, last: date, zones: list[str]) -> None:
+    from pipelines.steps.make_up import make_up
+    from pipelines.workspace.clock import now
+
+    made = make_up(workspace, first, last, now(), zones)
+    workspace.warehouse.publish()
+    if made.left_alone:
+        say(f"Nothing was made up for {', '.join(made.left_alone)}, where other data is stored.")
+    if made.filled:
+        say(f"Stored {made.stored:,} synthetic values for {', '.join(made.filled)}.")
 
 
 def _rebuild(workspace: "Workspace") -> None:

@@ -10,10 +10,10 @@ from models.core.timeline import QUARTER_S, day_of, to_datetime
 from models.site import Site
 from pipelines.examples import example_files, synthetic
 from pipelines.replay.backtest import BacktestReport
-from pipelines.replay.needs import needed
 from pipelines.replay.strategy_names import BASELINE, DEFAULT_STRATEGY
 from pipelines.steps.backtest import backtest
 from pipelines.steps.init import init
+from pipelines.steps.make_up import needed_market
 from pipelines.workspace import Workspace
 from warehouse.batch import DEMO
 from warehouse.text import decode
@@ -22,7 +22,6 @@ EXAMPLE = "boiler-dk1"
 DAYS = 7
 _LAST_SYNTHETIC_DAY = date(2025, 10, 26)  # so that the period holds a clock change
 HISTORY = timedelta(210)  # enough to fit the price model
-_FORECASTS = ("load_forecast", "wind_onshore_forecast", "wind_offshore_forecast", "solar_forecast")
 
 
 @dataclass(frozen=True)
@@ -68,9 +67,7 @@ def prepare_demo(
     if live:
         _fetch(workspace, site, start, end, now, on_notice)
     else:
-        names = {name for choices in needed(site, first) for name in choices}
-        names |= {name.replace("_price", "_volume") for name in names} | set(_FORECASTS)
-        batches.append(synthetic.market_batch(site.zone, start, end, only=names))
+        batches.append(needed_market(site.zone, [site], start, end))
     workspace.warehouse.load([replace(batch, source=DEMO) for batch in batches], to_datetime(now))
     return Demo(site, first, last)
 
