@@ -18,7 +18,7 @@ unexport PYTHONDONTWRITEBYTECODE
 RUNTIME := $(VENV)/runtime.installed
 TOOLS := $(VENV)/tools.installed
 
-.PHONY: help install demo serve test test-slow test-long test-install test-timetable docs reference lint format hooks constraints clean
+.PHONY: help install demo serve test test-slow test-long test-install test-guides test-timetable docs reference lint format hooks constraints clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-15s %s\n", $$1, $$2}'
@@ -32,7 +32,7 @@ serve: $(RUNTIME) ## Start the schedules and the UI
 	$(BIN)/flexdesk serve
 
 test: $(TOOLS) ## Run the tests that need no server or browser
-	$(ONE_THREAD) $(BIN)/python -m pytest -m "not (slow or install or every_tick)" $(PARALLEL) $(ARGS)
+	$(ONE_THREAD) $(BIN)/python -m pytest -m "not (slow or install or every_tick or guides)" $(PARALLEL) $(ARGS)
 
 test-slow: $(TOOLS) ## Run the tests with servers, a browser or many processes
 	$(BIN)/python -m pytest -m slow $(addprefix --ignore ,$(COMPUTING)) $(ARGS)
@@ -42,6 +42,9 @@ test-long: $(TOOLS) ## Run the long backtests and the studies
 
 test-install: $(TOOLS) ## Install a wheel and a git URL elsewhere, and run demo and serve there
 	$(BIN)/python -m pytest -m install $(ARGS)
+
+test-guides: $(TOOLS) ## Follow the manual's tutorial and how-to pages word for word
+	$(ONE_THREAD) $(BIN)/python -m pytest -m guides tests/docs --numprocesses auto --maxprocesses 4 $(ARGS)
 
 test-timetable: $(TOOLS) ## Run every tick of the rehearsals, and catch up after downtime
 	$(BIN)/python -m pytest -m every_tick $(ARGS)

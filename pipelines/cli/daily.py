@@ -181,7 +181,11 @@ def withdraw(
     ] = None,
     reason: Reason = "",
 ) -> None:
-    """Withdraw the energy bids, or a daily gate's, while their gate is open."""
+    """Withdraw the energy bids, or a daily gate's, while their gate is open.
+
+    Without --day it takes every open energy bid, standing ones too, and the next dispatch bids
+    again. At a daily gate, only `bid --replace` bids again.
+    """
     from pipelines.steps import dispatch as step
     from pipelines.steps.intervene import withdraw_gate
 
@@ -210,7 +214,7 @@ def pause(
 
 
 def resume(site: SiteName, market: Market = None, reason: Reason = "", home: Home = None) -> None:
-    """End a pause."""
+    """End a pause. A gate that was taken during it needs `bid --replace`."""
     from pipelines.steps import intervene
 
     _run(home, site, lambda w, chosen, now: intervene.resume(w, chosen, now, market, reason))

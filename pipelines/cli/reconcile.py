@@ -30,7 +30,15 @@ def reconcile(
     run: Annotated[str, option("--run", "NAME", "The run whose ledger is compared.")] = "live",
     item: Annotated[
         list[str] | None,
-        option("--item", "NAME=ITEM", "The ledger's item for one of theirs, other, or ignore."),
+        option(
+            "--item",
+            "NAME=ITEM",
+            "What one of their names means: an item of the ledger, `other` for what no ledger "
+            "holds, or `ignore`. `capacity:afrr_capacity:up` or `tariff:bakery` narrows an item to "
+            "a market, direction, charge or member. `capacity+activation` joins two, and "
+            "`-day_ahead:buy` turns the sign. An unknown name is refused, except in the plain "
+            "layout, where it is `other` unless it could mean an item that the file lacks.",
+        ),
     ] = None,
     column: Annotated[
         list[str] | None,
@@ -41,10 +49,18 @@ def reconcile(
         ),
     ] = None,
     positive: Annotated[
-        str | None, option("--positive", "SIDE", "income or cost: what a positive amount is.")
+        str | None,
+        option(
+            "--positive",
+            "SIDE",
+            "income or cost: what a positive amount is. Default: income, but a file in their "
+            "layout is refused if its signs mostly oppose the ledger's.",
+        ),
     ] = None,
     currency: Annotated[str | None, option("--currency", "CODE", "Such as EUR or DKK.")] = None,
-    rate: Annotated[float | None, option("--rate", "X", "What one EUR costs in it.")] = None,
+    rate: Annotated[
+        float | None, option("--rate", "X", "What one EUR costs in it, unless a column says so.")
+    ] = None,
     timezone: Annotated[
         str | None, option("--timezone", "TZ", "For times without an offset.")
     ] = None,
@@ -62,7 +78,13 @@ def reconcile(
         list[str] | None, option("--only", "ITEM", "Compare only these items of the ledger.")
     ] = None,
     tolerance: Annotated[
-        float, option("--tolerance", "EUR", "What a row may differ by and still agree.")
+        float,
+        option(
+            "--tolerance",
+            "EUR",
+            "What an interval may differ by, or half a cent for each of its rows if that is more. "
+            "Use 0.48 for daily sums of rounded quarter-hours.",
+        ),
     ] = 0.01,
     home: Home = None,
 ) -> None:

@@ -22,7 +22,13 @@ def report(
     ] = None,
     home: Home = None,
 ) -> None:
-    """Write one HTML page that works offline, and one for each member of a portfolio."""
+    """Write one HTML page that works offline, and one for each member of a portfolio.
+
+    For each site it shows one run in full: the first that you name, or else the latest that is
+    neither spot-only nor oracle. Name a spot-only run too, to take the saving against that one.
+    A run without a baseline is compared with a stored spot-only run, by preference of the same
+    equipment. The timelines hold the latest 1,100 days between them.
+    """
     from pipelines.report.page import write_report
 
     page = write_report(open_workspace(home), runs or (), output)

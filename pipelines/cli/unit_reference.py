@@ -1,4 +1,4 @@
-"""The units' equations: `python -m pipelines.cli.unit_reference > docs/reference/units.md`."""
+"""Prints docs/reference/units.md, for `make reference`."""
 
 import inspect
 import sys
@@ -10,8 +10,8 @@ _OPENING = """\
 # Units
 
 This page gives the equations of each type of unit, and [the site file](site-file.md#units) lists
-their keys. It is generated from the docstrings of the code that builds the model:
-`python -m pipelines.cli.unit_reference > docs/reference/units.md`.
+their keys. It is generated from the docstrings of the code that builds the model, by
+`make reference`.
 
 Power is in MW, with consumption positive, and `t` is a step of `hours[t]`. A set-point is the power
 before any activation. `up` and `down`, or `U` and `D`, are the MW that a unit keeps free for

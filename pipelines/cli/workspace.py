@@ -82,7 +82,7 @@ def _show_coverage(report: "CheckReport") -> None:
     from pipelines.workspace.clock import shown
 
     if report.coverage.empty:
-        say("No data is stored yet.")
+        say("No data is stored yet. To try a site offline, use `flexdesk ingest --synthetic`.")
         return
     sparse = {n for n in report.coverage["series"] if n in SERIES and SERIES[n].sparse}
     rows = (

@@ -1,12 +1,13 @@
 import pytest
 
-from pipelines.cli import command_reference, market_reference, site_reference
+from pipelines.cli import command_reference, market_reference, site_reference, unit_reference
 from tests.support.manual import DOCS
 from warehouse.reference import data_dictionary
 
 GENERATORS = {
     "commands": command_reference.page,
     "site-file": site_reference.page,
+    "units": unit_reference.page,
     "market-terms": market_reference.page,
     "data-dictionary": data_dictionary,
 }

@@ -177,10 +177,3 @@ def test_import_works_beside_a_users_own_models(tmp_path):
     done = python("from flexdesk import Desk")
     assert done.returncode == 0 and "To import that too, rename it" in done.stderr
     assert "models.py is already imported" in python("import models, flexdesk").stderr
-
-
-@pytest.mark.parametrize("name", ["capacity_floor", "weekly_blend", "chronos_blend"])
-def test_the_docs_show_each_example_as_it_is(name):
-    source = (ROOT / "flexdesk/examples" / f"{name}.py").read_text(encoding="utf-8")
-    assert len(source.splitlines()) < 40
-    assert name == "chronos_blend" or source in (ROOT / "docs/plugins.md").read_text("utf-8")

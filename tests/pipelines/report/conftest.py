@@ -1,7 +1,5 @@
-import re
 from contextlib import chdir
 from datetime import date
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -9,15 +7,11 @@ import pytest
 from models.core.timeline import QUARTER_S, day_span, days_span
 from pipelines.examples import synthetic
 from pipelines.workspace import Workspace
+from tests.support.manual import DOCS, blocks
 from warehouse.results import Figure, MemberShare, SweepPoint
 
-DOCS = Path(__file__).parents[3] / "docs"
 FIRST, LAST = date(2025, 10, 15), date(2025, 10, 28)
 MARKUP = "</script><img src=x onerror=alert(1)> & <b>"
-
-
-def code_blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
 
 
 def plain_file(values):
@@ -38,9 +32,9 @@ def notebook(tmp_path_factory):
     prices.to_csv(folder / "prices.csv")
     heat = plain_file(synthetic.own_values(["heat_demand_mw"], FIRST, LAST))
     heat[: -len(day_span(LAST)) - 48].to_csv(folder / "heat.csv")
-    [code] = code_blocks("api.md", "python")
+    [example] = blocks(DOCS / "reference/api.md")
     with chdir(folder), pytest.warns(UserWarning) as warned:
-        exec(code, variables)
+        exec(example.text, variables)
     return variables | {"warnings": [str(warning.message) for warning in warned]}
 
 

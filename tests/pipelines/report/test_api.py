@@ -3,9 +3,6 @@ from datetime import date
 import pytest
 
 from pipelines.api import Desk, InputError
-from tests.pipelines.report.conftest import code_blocks
-
-QUERIES = code_blocks("queries.md", "sql")
 
 
 def test_the_documented_notebook_gives_frames_and_warns_of_what_is_missing(notebook):
@@ -29,9 +26,3 @@ def test_mistakes_in_a_notebook_are_explained(notebook, tmp_path):
         notebook["desk"].backtest("boiler-dk1", "25/10/2025", "2025-10-26")
     with pytest.raises(InputError, match="daily_pnl"):
         notebook["desk"].table("daily_pln")
-
-
-@pytest.mark.parametrize("number", range(10))
-def test_a_documented_query_has_an_answer(notebook, number):
-    answer = notebook["desk"].sql(QUERIES[number])
-    assert len(answer) and answer.notna().any().all()
