@@ -4,17 +4,18 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from models.core.errors import InputError, suggest
-from models.site.site import MEMBERS
 from pipelines.workspace.site_file import with_changes
 
 if TYPE_CHECKING:
     from models.site import Site
 
+_MEMBERS = "members"  # as in `models.site`, whose import would slow down every `--help`
+
 
 def listed_members(document: Mapping[str, Any]) -> list[str]:
     """The names in `portfolio.members`. Mistakes in that key are left for the site's own check."""
     table = document.get("portfolio")
-    names = table.get(MEMBERS) if isinstance(table, Mapping) else None
+    names = table.get(_MEMBERS) if isinstance(table, Mapping) else None
     return [name for name in names if isinstance(name, str)] if isinstance(names, list) else []
 
 
@@ -24,9 +25,9 @@ def with_members(
     read: Callable[[str], Mapping[str, Any]],
 ) -> dict[str, Any]:
     """The changed document, with the file of each member. `members.NAME.KEY` changes a member."""
-    if MEMBERS in document or MEMBERS in changes:
+    if _MEMBERS in document or _MEMBERS in changes:
         raise InputError("Unknown key 'members'. List them in [portfolio], as members = [...].")
-    theirs = {key: value for key, value in changes.items() if key.startswith(f"{MEMBERS}.")}
+    theirs = {key: value for key, value in changes.items() if key.startswith(f"{_MEMBERS}.")}
     changed = with_changes(document, {k: v for k, v in changes.items() if k not in theirs})
     if "portfolio" in changed and (key := next((k for k in changes if k[:6] == "units."), None)):
         raise InputError(f"A portfolio's units are its members'. Write 'members.NAME.{key}'.")
@@ -36,13 +37,13 @@ def with_members(
             file = read(name)
         except InputError as error:
             raise InputError(f"'portfolio.members' names '{name}'. {error}") from None
-        prefix = f"{MEMBERS}.{name}."
+        prefix = f"{_MEMBERS}.{name}."
         own = {k.removeprefix(prefix): theirs.pop(k) for k in list(theirs) if k.startswith(prefix)}
         files[name] = with_changes(file, own)
     for key in theirs:
         hint = suggest(key.split(".")[1], files) if files else "The site is no portfolio."
         raise InputError(f"'{key}' names no key of a member. {hint}")
-    return changed | {MEMBERS: files} if files else changed
+    return changed | {_MEMBERS: files} if files else changed
 
 
 def require_sole_trader(site: "Site", portfolios: Mapping[str, Sequence[str]]) -> None:
