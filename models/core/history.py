@@ -4,8 +4,10 @@ Decisions get a `Known`, which hides everything published after its moment. Only
 market, the simulated plant, settlement and the oracle hold the `History` itself.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -13,6 +15,8 @@ from models.core.sessions import LONGEST_STAY_S, Sessions
 from models.core.timeline import FOREVER, QUARTER_S, Floats, Ints
 
 SITE_PREFIX = "site:"
+Derived = TypeVar("Derived")
+_MOST_DERIVED = 8192  # for one history
 
 
 def site_series(name: str) -> str:
@@ -143,6 +147,9 @@ class History:
         return Known(self, FOREVER)
 
 
+_DERIVED: WeakKeyDictionary[History, dict[Hashable, Any]] = WeakKeyDictionary()
+
+
 class Known:
     """The facts that had been published at one moment. Unknown and missing values are NaN."""
 
@@ -181,6 +188,19 @@ class Known:
     def shares_history(self, other: "Known") -> bool:
         """Whether both views are of the same `History`, so that they can share cached results."""
         return self._history is other._history
+
+    def derived(self, compute: Callable[..., Derived], *arguments: Hashable) -> Derived:
+        """`compute(self, *arguments)`, worked out once for all who ask at this same moment.
+
+        It must depend on nothing else, and no caller may alter its result.
+        """
+        kept = _DERIVED.setdefault(self._history, {})
+        if (key := (type(self), self.moment, compute, arguments)) not in kept:
+            if len(kept) >= _MOST_DERIVED:
+                kept.clear()
+            kept[key] = compute(self, *arguments)
+        result: Derived = kept[key]
+        return result
 
     def earlier(self, moment: int) -> "Known":
         """The view as of an earlier moment. A later moment gives this same view, never more."""

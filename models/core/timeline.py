@@ -39,6 +39,7 @@ def local_moment(day: date, clock: time = time()) -> int:
     return to_moment(datetime.combine(day, clock, MARKET_TIMEZONE))
 
 
+@lru_cache(maxsize=4096)
 def day_of(quarter: int) -> date:
     return local_time(quarter * QUARTER_S).date()
 

@@ -10,6 +10,7 @@ import numpy as np
 
 Arrays = dict[str, np.ndarray]
 Value = TypeVar("Value")
+_ABSENT: Any = object()
 
 
 class ModelStore(Protocol):
@@ -41,14 +42,15 @@ class MemoryModelStore:
 
 
 class Memo:
-    """A least-recently-used cache."""
+    """A least-recently-used cache. Threads that share one may each compute a missing value."""
 
     def __init__(self, size: int) -> None:
         self._size = size
         self._results: OrderedDict[Hashable, Any] = OrderedDict()
 
     def get(self, key: Hashable, compute: Callable[[], Value]) -> Value:
-        result: Value = self._results.pop(key) if key in self._results else compute()
+        found = self._results.pop(key, _ABSENT)
+        result: Value = compute() if found is _ABSENT else found
         self._results[key] = result
         if len(self._results) > self._size:
             self._results.popitem(last=False)

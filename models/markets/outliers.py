@@ -4,12 +4,10 @@ A value is wild if it lies far outside what its series did in the three weeks be
 little company on its day. A level that lasts, or a spike that recurs, is believed.
 """
 
-from weakref import WeakKeyDictionary
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from models.core.history import SITE_PREFIX, History, Known
+from models.core.history import SITE_PREFIX, Known
 from models.core.sessions import is_arrival_series
 from models.core.timeline import QUARTER_S, Floats
 from models.markets.series import describe
@@ -22,11 +20,8 @@ _LEAST_WIDTH = 0.25  # of its level, for a series that hardly moves
 # Prices do spike, and some are set for four hours.
 _OWN, _MARKET = (0.5, 8), (2.0, 16)
 _BALANCING_SPIKE_EUR = 1000  # smaller ones are usual, even after calm weeks
-_MOST_CACHED = 4096
 
 Ranges = tuple[Floats, Floats, Floats]  # by day: low, high, and how far beyond them is believed
-# A dispatch reads the same days every quarter-hour.
-_CACHE: WeakKeyDictionary[History, dict[tuple[str, int, range], Ranges]] = WeakKeyDictionary()
 
 
 class WithoutOutliers(Known):
@@ -43,7 +38,8 @@ class WithoutOutliers(Known):
             return super().read(series, span)
         days, is_own = range(span.start // _DAY, -(-span.stop // _DAY)), _is_metered(series)
         grid = super().read(series, range(days.start * _DAY, days.stop * _DAY)).reshape(-1, _DAY)
-        low, high, slack = _ranges(self._history, series, self.moment // QUARTER_S // _DAY, days)
+        at_midnight = Known(self._history, self.moment - self.moment % (_DAY * QUARTER_S))
+        low, high, slack = at_midnight.derived(_ranges, series, days)
         wild = (grid < low - slack) | (grid > high + slack)
         if wild.any():
             wild &= wild.sum(axis=1, keepdims=True) <= (_OWN if is_own else _MARKET)[1]
@@ -81,20 +77,11 @@ def _carried(grid: Floats, default: Floats) -> Floats:
     return np.where(np.isnan(filled), default, filled)
 
 
-def _ranges(history: History, series: str, today: int, days: range) -> Ranges:
-    cache, key = _CACHE.setdefault(history, {}), (series, today, days)
-    if key not in cache:
-        if len(cache) >= _MOST_CACHED:
-            cache.clear()
-        cache[key] = _new_ranges(history, *key)
-    return cache[key]
-
-
-def _new_ranges(history: History, series: str, today: int, days: range) -> Ranges:
-    """By day, from what was known when `today` began. A series' first days look ahead instead."""
+def _ranges(at_midnight: Known, series: str, days: range) -> Ranges:
+    """By day, from what was known when today began. A series' first days look ahead instead."""
     margin = (_OWN if _is_metered(series) else _MARKET)[0]
     span = range((days.start - _REFERENCE_DAYS) * _DAY, (days.stop + _REFERENCE_DAYS) * _DAY)
-    grid = history.as_of(today * _DAY * QUARTER_S).read(series, span).reshape(-1, _DAY)
+    grid = at_midnight.read(series, span).reshape(-1, _DAY)
     high, low = _reference(np.fmax.reduce(grid, axis=1)), -_reference(-np.fmin.reduce(grid, axis=1))
     width = np.maximum(high - low, _LEAST_WIDTH * np.maximum(np.abs(high), np.abs(low)))
     slack = margin * width

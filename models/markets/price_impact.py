@@ -152,18 +152,11 @@ class SupplyCurve:
 class SupplyCurves:
     """Each day's curves, fitted on what was known at its start, so call order does not matter."""
 
-    def __init__(self) -> None:
-        self._source: Known | None = None
-        self._fits: dict[tuple[date, str, str], SupplyCurve] = {}
-
     def get(self, known: Known, market: str, direction: str) -> SupplyCurve:
-        """The curve for the day on which `known` stands."""
-        if self._source is None or not known.shares_history(self._source):
-            self._source, self._fits = known, {}
-        key = (day_of(known.moment // QUARTER_S), market, direction)
-        if key not in self._fits:
-            self._fits[key] = fit_supply_curve(known, *key)
-        return self._fits[key]
+        """The curve for the day on which `known` stands. Plan, market and ledger share each fit."""
+        day = day_of(known.moment // QUARTER_S)
+        at_midnight = known.earlier(day_span(day).start * QUARTER_S)
+        return at_midnight.derived(fit_supply_curve, day, market, direction)
 
 
 def fit_supply_curve(known: Known, day: date, market: str, direction: str) -> SupplyCurve:

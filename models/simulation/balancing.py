@@ -10,12 +10,12 @@ import numpy as np
 from models.core.history import Known, SecondPrices
 from models.core.labels import Label, LabelKind
 from models.core.records import Activation, Bid
-from models.core.timeline import QUARTER_H, QUARTER_S, Floats
+from models.core.timeline import QUARTER_H, QUARTER_S, Floats, day_of, day_span
 from models.markets.price_impact import ASSUMED_ZONE_MW, SupplyCurves, impact_notice
 from models.markets.regulation import DIRECTION_STAND_IN
 from models.markets.rules import UP, Rule
 from models.markets.shares import passes
-from models.markets.within_quarter import AFRR_ENERGY, ActivationModel
+from models.markets.within_quarter import AFRR_ENERGY, ActivationModel, PriceLevels
 
 QUARTER_NOTICE = Label(
     LabelKind.APPROXIMATION,
@@ -58,9 +58,10 @@ class BalancingMarket:
         bids = sorted(bids, key=lambda bid: (sign * (bid.price_eur or 0.0), bid.step))
         limits = np.array([[bid.price_eur or 0.0] for bid in bids])
         volume = self._truth.value(rule.series(direction, "volume"), quarter)
-        spot = self._spot_at_delivery(quarter)
+        day = day_span(day_of(quarter))
+        spot = float(self._truth.derived(_spots_at_delivery, day)[quarter - day.start])
         demand = self._by_second(bids[0], limits, volume) if use_seconds else None
-        demand = demand or self._by_quarter(bids[0], volume, spot)
+        demand = demand or self._by_quarter(bids[0], volume, day)
         if demand is None:
             return None
         if not demand.shares.any() or not passes(direction, demand.prices, limits[0]).any():
@@ -78,11 +79,6 @@ class BalancingMarket:
                     Activation(rule.market, direction, mwh, paid, demand.method, bid.key)
                 )
         return activations
-
-    def _spot_at_delivery(self, quarter: int) -> float:
-        """The price that the other bidders saw. A later correction cannot move their bids."""
-        spot = self._truth.earlier(quarter * QUARTER_S).value("day_ahead_price", quarter)
-        return self._truth.value("day_ahead_price", quarter) if isnan(spot) else spot
 
     def _clear(
         self, bids: Sequence[Bid], limits: Floats, demand: _Demand, spot: float, priced_at: float
@@ -108,18 +104,17 @@ class BalancingMarket:
         cleared = curve.cleared_price(prices, spot, mw.sum(axis=0), priced_at, zone_mw)
         return mw, (np.maximum if curve.sign > 0 else np.minimum)(cleared, limits)
 
-    def _by_quarter(self, bid: Bid, volume: float, spot: float) -> _Demand | None:
-        spots = np.array([spot])
-        levels = self._model.levels(self._truth, bid.market, bid.direction, bid.span, spots)
-        if isnan(share := float(levels.share[0])):
+    def _by_quarter(self, bid: Bid, volume: float, day: range) -> _Demand | None:
+        levels = self._truth.derived(_price_levels, self._model, bid.market, bid.direction, day)
+        if isnan(share := float(levels.share[at := bid.span.start - day.start])):
             return None
         if isnan(volume):
             self._notes.add(self._no_volumes_notice(bid.market))
         elif bid.market == AFRR_ENERGY:
             self._notes.add(QUARTER_NOTICE)
-        prices, method = levels.price[:, 0], "assumed" if isnan(volume) else "quarter"
+        prices, method = levels.price[:, at], "assumed" if isnan(volume) else "quarter"
         shares = np.full(len(prices), share / len(prices))
-        return _Demand(prices, shares, float(levels.zone_mw[0]), method)
+        return _Demand(prices, shares, float(levels.zone_mw[at]), method)
 
     def _no_volumes_notice(self, market: str) -> Label:
         if self._model.assumed_share is None:
@@ -144,6 +139,18 @@ class BalancingMarket:
             shares = shares * np.array(reached)[:, QUARTER_S + now.seconds]
         zone_mw = volume / QUARTER_H / max(float(now.shares.sum()), 1e-12)
         return _Demand(now.prices, shares, zone_mw, SECONDS)
+
+
+def _spots_at_delivery(truth: Known, day: range) -> Floats:
+    """The prices that the other bidders saw. A later correction cannot move their bids."""
+    seen = np.array([truth.earlier(q * QUARTER_S).value("day_ahead_price", q) for q in day])
+    return np.where(np.isnan(seen), truth.read("day_ahead_price", day), seen)
+
+
+def _price_levels(
+    truth: Known, model: ActivationModel, market: str, direction: str, day: range
+) -> PriceLevels:
+    return model.levels(truth, market, direction, day, truth.derived(_spots_at_delivery, day))
 
 
 def _on_the_clock(found: SecondPrices | None) -> Floats:

@@ -18,6 +18,7 @@ from models.site.tables.forecast import ERROR_DAYS, ForecastSettings
 
 DAYS_AHEAD = 2
 _VERSION = 1  # of the stored past runs
+_RUNS = Memo(2048)  # by all that they depend on, so that a run and its baseline share them
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,9 @@ class _Job:
         return [np.array(self.day), keys, holidays, self.recent, *self.tables.values()]
 
     def run(self) -> Run:
+        return _RUNS.get((tuple(self.tables), fingerprint(self.content())), self._forecast)
+
+    def _forecast(self) -> Run:
         """Forecast the day from the prices before it, and each further day from that forecast."""
         recent, days = wall_clock.fill_gaps(self.recent), range(self.day - PAST_DAYS, self.day + 1)
         prices = np.vstack([wall_clock.hourly(recent), np.zeros((DAYS_AHEAD, 24))])

@@ -22,12 +22,13 @@ from models.forecast.site.pattern import (
     unfitted,
     windows_before,
 )
-from models.forecast.store import Memo
+from models.forecast.store import Memo, fingerprint
 from models.forecast.wall_clock import DAY
 
 HISTORY_DAYS = 112
 QUANTILE_PLACES = np.searchsorted(LEVELS, np.array(QUANTILES) - 1e-9)
 _STALE_DAYS = 2
+_PATTERNS = Memo(128)  # by their training data, so that a run and its baseline share them
 
 Reader = Callable[[Known, range], Floats]  # gives one row for each of the days
 
@@ -132,6 +133,7 @@ class OwnPast:
         def fit() -> Pattern | None:
             then = known.earlier(wall_clock.midnight(refit))
             grid = self._read(then, range(refit - HISTORY_DAYS, refit + 1))
-            return fit_pattern(self._model, grid, self._schedule)
+            key = self._model, self._schedule, fingerprint([grid])
+            return _PATTERNS.get(key, lambda: fit_pattern(self._model, grid, self._schedule))
 
         return self._fits.get(refit, fit)
