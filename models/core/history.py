@@ -147,7 +147,7 @@ class History:
         return Known(self, FOREVER)
 
 
-_DERIVED: WeakKeyDictionary[History, dict[Hashable, Any]] = WeakKeyDictionary()
+_DERIVED: WeakKeyDictionary[History, dict[object, Any]] = WeakKeyDictionary()
 
 
 class Known:

@@ -1,7 +1,8 @@
 """The records of a run. Times are moments and quarters, as `timeline.py` defines them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import date
+from operator import attrgetter
 
 from models.core.labels import Label
 from models.core.timeline import QUARTER_H
@@ -47,6 +48,13 @@ class Bid:
     @property
     def hours(self) -> float:
         return len(self.span) * QUARTER_H
+
+    def copy(self) -> "Bid":
+        """Several times as fast as `dataclasses.replace`, which a replay would feel."""
+        return Bid(*_BID_FIELDS(self))
+
+
+_BID_FIELDS = attrgetter(*(each.name for each in fields(Bid)))
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,7 +4,7 @@ from bisect import bisect_right, insort
 from collections import defaultdict
 from collections.abc import Iterable
 from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
@@ -31,7 +31,7 @@ class Commitments:
     pay_eur_per_h: dict[str, Floats] = field(default_factory=dict)
 
     def awarded(self, key: str) -> Floats:
-        return self.awards_mw.get(key, np.zeros(len(self.span)))
+        return self.awards_mw[key] if key in self.awards_mw else np.zeros(len(self.span))
 
     def pay_rate(self, key: str) -> Floats:
         """The mean price of what is awarded, in EUR per MW and hour."""
@@ -53,11 +53,12 @@ def _as_known(bid: Bid, moment: int) -> Bid:
     An activation or a continuous trade is known at once. Its price is that of the whole quarter,
     or an index of it, and waits for the balancing prices.
     """
+    shown = bid.copy()
     if bid.result_at is None or bid.result_at > moment:
-        return replace(bid, accepted_mw=None, paid_eur=None, result_at=None)
-    if bid.gate == ROLLING and moment < bid.span.stop * QUARTER_S + _BALANCING_PRICE_DELAY_S:
-        return replace(bid, paid_eur=None)
-    return replace(bid)
+        shown.accepted_mw = shown.paid_eur = shown.result_at = None
+    elif bid.gate == ROLLING and moment < bid.span.stop * QUARTER_S + _BALANCING_PRICE_DELAY_S:
+        shown.paid_eur = None
+    return shown
 
 
 class BidBook:
@@ -137,8 +138,8 @@ class BidBook:
         keys = sorted({key for day in days for key in day.awards_mw})
         position = join(day.position_mw for day in days)
         for index, quarter in enumerate(span[:_FURTHEST_ROLLING_QUARTER]):
-            for bid in self._standing(quarter, moment):
-                if bid.direction in (BUY, SELL):
+            for bid in self._rolling.get(quarter, ()):
+                if bid.direction in (BUY, SELL) and bid.submitted_at <= moment and bid.stands:
                     position[index] += _outcome(bid, moment)[0] * (
                         1 if bid.direction == BUY else -1
                     )

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from datetime import date, timedelta
 
 from models.core.errors import InputError, suggest
@@ -271,7 +270,7 @@ class Replay:
         )
 
     def _place(self, bids: list[Bid]) -> None:
-        bids = [replace(bid) for bid in bids]  # or their results would show in the strategy's own
+        bids = [bid.copy() for bid in bids]  # or their results would show in the strategy's own
         self.world.clear(bids)
         self.book.add(bids)
         self._mark_changed(bids)

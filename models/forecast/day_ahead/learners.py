@@ -110,4 +110,5 @@ class Trainer:
 
         name = f"{known.zone}-{learner.name}-v{learner.version}-{date.fromordinal(refit)}".lower()
         key = f"{name}-{fingerprint([*tables, holiday_flags(days, known.zone)])}"
-        return key, fitted(self._store, key, fit)
+        arrays = fitted(self._store, key, fit)
+        return f"{name}-{fingerprint(arrays[each] for each in sorted(arrays))}", arrays

@@ -45,3 +45,15 @@ def test_prices_by_the_second_are_hidden_until_published():
     history = History("DK1", {}, lambda direction, quarter, moment: found)
     assert history.as_of(99).second_prices("up", 0) is None
     assert history.as_of(100).second_prices("up", 0) is found
+
+
+def test_a_derived_fact_is_shared_at_its_own_moment_and_at_no_other():
+    history = History("DK1", {"price": Track(np.array([0]), np.array([7.0]), np.array([100]))})
+    asked = []
+
+    def count_known(known, series):
+        asked.append(known.moment)
+        return int(np.isfinite(known.read(series, range(1))).sum())
+
+    found = [history.as_of(moment).derived(count_known, "price") for moment in (100, 99, 100)]
+    assert (found, asked) == ([1, 0, 1], [100, 99])
