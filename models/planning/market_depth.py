@@ -51,10 +51,8 @@ class MarketDepth:
         costs, sizes = np.array(steps).T[:, :, None]
         published = costs + sign * _FURTHER_PREMIUMS_EUR
         zone, total = curve.zone_mw(published, spot), np.cumsum(sizes, axis=0)
-        cleared, before = (
-            curve.cleared_price(published, spot, mw, self.scale, zone)
-            for mw in (total, total - sizes)
-        )
+        with_and_without = np.array([total, total - sizes])
+        cleared, before = curve.cleared_price(published, spot, with_and_without, self.scale, zone)
         surplus = sign * (cleared + (cleared - before) * (total - sizes) / sizes - costs)
         return [
             float(np.interp(0.0, np.maximum.accumulate(gains), prices))

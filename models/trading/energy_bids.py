@@ -1,8 +1,7 @@
 """From a controller's prices to valid balancing energy bids."""
 
 from collections.abc import Sequence
-
-import numpy as np
+from itertools import pairwise
 
 from models.core.records import Bid
 from models.markets.book import ROLLING
@@ -16,8 +15,8 @@ from models.trading.strategy import Situation
 def step_sizes(rule: Rule, total_mw: float, most_steps: int) -> list[float]:
     """Cut a valid quantity into valid and nearly equal parts."""
     count = min(most_steps, int(total_mw / rule.min_mw + 1e-6))
-    ends = np.round(np.linspace(0, total_mw, count + 1) / rule.step_mw) * rule.step_mw
-    return [float(mw) for mw in np.diff(ends)]
+    ends = [round(n * total_mw / max(count, 1) / rule.step_mw) for n in range(count + 1)]
+    return [float((stop - start) * rule.step_mw) for start, stop in pairwise(ends)]
 
 
 def obliged_mw(situation: Situation, product: Product, quarter: int) -> float:

@@ -21,6 +21,7 @@ from models.planning.scenarios import ScenarioSet
 from models.planning.site_model import SITE, Shape
 from models.site import Site
 from models.trading.capacity_bids import BidStep
+from models.trading.control.marginal_costs import step_costs
 from models.trading.control.pending import bids_for, in_play_mw, live_mw, pending_mw, running_share
 from models.trading.energy_bids import covering_mw, energy_bids, step_sizes
 from models.trading.strategy import Situation
@@ -30,6 +31,8 @@ EXPECTED, LIKELY, IN_FULL, NOT_AT_ALL = range(4)
 _LIKELY_WEIGHT = 0.5
 # Makes the plan offer MW that cost nothing to hold, even where no activation is expected.
 _OFFER_BONUS_EUR_PER_MW_H = 0.01
+# A step often ends where a unit does. The marginal cost is unique only a little below that.
+_JUST_BELOW_MW = 1e-4
 _TERMS = (
     "committed",
     "room",
@@ -166,29 +169,40 @@ class EnergyBidder:
         """Each step is priced at what its activation would cost the rest of the plan."""
         assert product.energy is not None
         solver, owner = problem.solver, product_owner(product)
-        probe, free = problem.columns(owner, "probe"), problem.columns(owner, "free")[[step]]
-        mwh_per_mw = -float(self._data[owner, "probe_expected_activation"]) * QUARTER_H
-        steps: list[BidStep] = []
+        free = problem.columns(owner, "free")[[step]]
+        awarded_mw = self._awards[product][step]
         try:
             total = product.energy.round_down(self._firm_mw(problem, solution, product, planned_mw))
-            solver.fix(free, max(total - self._awards[product][step], 0.0))
-            if not total:
+            solver.fix(free, max(total - awarded_mw, 0.0))
+            sizes = step_sizes(product.energy, total, self._site.desk.price_steps)
+            if not sizes:
                 return []
-            self._pending_at(problem, LIKELY, product.direction)
-            solver.fix(probe, 0.0)
-            cost, probed = solver.least_cost(), 0.0
-            for mw in step_sizes(product.energy, total, self._site.desk.price_steps):
-                probed += mw
-                solver.fix(probe, probed)
-                before, cost = cost, solver.least_cost()
-                steps.append(((cost - before) / (mw * mwh_per_mw), mw))
+            steps = list(zip(self._costs(problem, product, sizes), sizes, strict=True))
         except SolverError:
-            # The MW that could not be priced are not offered.
-            solver.fix(free, max(sum(mw for _, mw in steps) - self._awards[product][step], 0.0))
-        if steps and (depth := self._responses[product.key].depth):
+            solver.fix(free, 0.0)  # MW that could not be priced are not offered
+            return []
+        if depth := self._responses[product.key].depth:
             spot = float(np.asarray(self._data[SITE, "spot"])[step])
             return list(zip(depth.bid_prices(steps, spot), (mw for _, mw in steps), strict=True))
         return steps
+
+    def _costs(self, problem: Problem, product: Product, sizes_mw: list[float]) -> list[float]:
+        """In EUR for each MWh fed in. A down bid's are thus what it would pay."""
+        solver, owner = problem.solver, product_owner(product)
+        probe = problem.columns(owner, "probe")
+        drawn_mwh = float(self._data[owner, "probe_expected_activation"]) * QUARTER_H  # for each MW
+        mwh, sign = abs(drawn_mwh), -1 if drawn_mwh > 0 else 1
+        self._pending_at(problem, LIKELY, product.direction)
+        solver.fix(probe, 0.0)
+        without_eur = solver.least_cost()
+
+        def curve(activated_mwh: float) -> tuple[float, float]:
+            solver.fix(probe, activated_mwh / mwh - _JUST_BELOW_MW)
+            added_eur = solver.least_cost() - without_eur
+            eur_per_mw = solver.highs.getSolution().col_dual[probe[0]]
+            return added_eur + eur_per_mw * _JUST_BELOW_MW, eur_per_mw / mwh
+
+        return [sign * eur for eur in step_costs(curve, [mw * mwh for mw in sizes_mw])]
 
     def _firm_mw(
         self, problem: Problem, solution: Solution, product: Product, planned_mw: float
