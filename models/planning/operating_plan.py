@@ -5,7 +5,7 @@ It settles which units are on, and is the baseline around which stored energy is
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,7 +72,25 @@ class OperatingPlan:
     def given(self, owner: str, name: str) -> Floats:
         return np.asarray(self.data[owner, name])
 
-    @property
+    def step_of(self, quarter: int) -> int:
+        return self.steps.containing(quarter - self.commitments.span.start)
+
+    @cached_property
+    def commitment(self) -> dict[str, Floats]:
+        """On or off, by the owner of each unit that is switched."""
+        return self.problem.commitment(self.solution)
+
+    @cached_property
+    def controls(self) -> dict[str, Floats]:
+        """The set-points of each unit that takes any."""
+        no_activation = np.zeros(len(self.steps.index))
+        controls = {
+            name: unit.planned_control(partial(self.read, unit_owner(name)), no_activation)
+            for name, unit in self.site.units.items()
+        }
+        return {name: mw for name, mw in controls.items() if mw is not None}
+
+    @cached_property
     def imbalance_mw(self) -> Floats:
         """Positive where the site draws more than it bought."""
         return self.read(SITE, "short") - self.read(SITE, "long")

@@ -1,7 +1,7 @@
 """A planner whose model has equivalent units, and whose inputs come from the real ones."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +12,7 @@ from models.core.timeline import Floats
 from models.markets.book import Commitments
 from models.optimisation.steps import Steps
 from models.optimisation.template import Template
-from models.planning.equivalents.grouping import like_members, like_units
+from models.planning.equivalents.grouping import MOST_FLEXIBLE_UNITS, like_members, like_units
 from models.planning.equivalents.merging import (
     firm_share,
     merged_grid,
@@ -39,12 +39,15 @@ class EquivalentPlanner(Planner):
 
     A group of unlike stores can move only a share of its energy at full power. With `cautious`, it
     has no more than that. Without, it has all, and its reserves must last longer to make up for it.
+    With `if_needed`, units are left apart where sharing a merged plan out would cost more time.
     """
 
-    def __init__(self, real: Planner, *, cautious: bool = False) -> None:
+    def __init__(self, real: Planner, *, cautious: bool = False, if_needed: bool = False) -> None:
         self.real, site = real, real.site
         member_groups = like_members(site)
         self.units = {group[0]: group for group in like_units(site, member_groups)}
+        if if_needed and _may_stay_apart(site, member_groups, self.units.values()):
+            self.units = {name: [name] for name in site.units}
         firm = {
             name: _firm_share(site, group)
             for name, group in self.units.items()
@@ -133,6 +136,16 @@ class EquivalentPlanner(Planner):
             inputs = by_owner[unit_owner(name)]
             inputs |= {key: share * inputs[key] for key in _LEVELS}
         return {(owner, key): v for owner, own in by_owner.items() for key, v in own.items()}
+
+
+def _may_stay_apart(site: Site, members: Sequence[object], groups: Iterable[list[str]]) -> bool:
+    """Like units with a state must be merged, or one would run empty while the others stand by."""
+    merged = (site.units[name] for group in groups if len(group) > 1 for name in group)
+    return (
+        len(members) == len(site.members)
+        and sum(unit.swing_mw() > 0 for unit in site.units.values()) <= MOST_FLEXIBLE_UNITS
+        and not any(unit.initial_state() for unit in merged)
+    )
 
 
 def _usable_room(member: Site, data: Data, span: range, steps: Steps, ends_mw: Floats) -> Data:

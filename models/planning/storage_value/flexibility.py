@@ -107,8 +107,7 @@ def _of_heat_unit(
     if unit.initial_state():
         return None  # its own memory limits it, as with a freezer
     nothing = np.zeros(len(plan.steps.index))
-    control = unit.planned_control(lambda variable: plan.read(unit_owner(name), variable), nothing)
-    if control is None:
+    if (control := plan.controls.get(name)) is None:
         return None
     columns = {key: values.tolist() for key, values in profile.items()}
     envelopes = [

@@ -23,6 +23,7 @@ from models.planning.tail import ramp_quarters, tail_quarters
 from models.trading.continuous import ContinuousMarket
 from models.trading.control.dispatch_model import DispatchModel, first_setpoint_mw, tail_unit_data
 from models.trading.control.energy_pricing import EnergyBidder, bid_step_of
+from models.trading.control.following import planned_instruction
 from models.trading.control.look_ahead import LookAhead, LookAheads
 from models.trading.strategy import Choice, Situation
 
@@ -33,7 +34,7 @@ class Controller:
     def __init__(self, planner: Planner) -> None:
         self.planner, self.site = planner, planner.site
         site, units = self.site, self.site.units.values()
-        self._equivalents = EquivalentPlanner(planner)
+        self._equivalents = EquivalentPlanner(planner, if_needed=True)
         self._look_aheads = LookAheads(self._equivalents)
         self._values_stores = site.desk.use_storage_solver
         self._ramping = min(max(map(ramp_quarters, units)), _RAMP_QUARTERS)
@@ -49,6 +50,9 @@ class Controller:
         continuous = next((r for r in rolling if r.kind == "wholesale"), None)
         needs = max(near, self._ramping), self._furthest
         ahead = self._look_aheads.current(situation, products, continuous, needs)
+        has_only_set_points = not (products or rolling or self._equivalents.merges)
+        if has_only_set_points and (planned := planned_instruction(ahead, situation)):
+            return Choice([], planned, ahead.plan.solution.status)
         steps, tail_steps = self._horizon(start, near)
         span = range(start, start + sum(steps.lengths))
         commitments = situation.book.commitments(span, situation.moment)
@@ -67,7 +71,7 @@ class Controller:
         model = DispatchModel(planner, ahead, ahead.guidance(planner), situation)
         tail_data = tail_unit_data(ahead, situation, tail_steps) if tail_steps else {}
         data = model.data(shape, commitments) | self._equivalents.merged(tail_data)
-        bidder = EnergyBidder(planner.site, situation, ahead.plan.scenario_set, shape, due, data)
+        bidder = EnergyBidder(planner.site, situation, ahead.forecasts, shape, due, data)
         if market:
             data |= {(each.owner, "price"): market.auction_prices(steps, each) for each in auctions}
         problem = planner.problem(shape, [data], break_ties=True)

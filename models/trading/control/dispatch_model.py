@@ -45,7 +45,7 @@ class DispatchModel:
         """All but the inputs of `tail_unit_data`."""
         ahead, situation = self._ahead, self._situation
         (data,) = self.planner.data(
-            shape, ahead.plan.scenario_set, commitments, situation.state, ahead.end_values
+            shape, ahead.forecasts, commitments, situation.state, ahead.end_values
         )
         sooner = _DELAY_EUR_PER_MWH * (shape.steps.starts[-1] - shape.steps.starts)
         data[SITE, "short_price"] = data[SITE, "short_price"] + sooner

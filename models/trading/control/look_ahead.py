@@ -1,4 +1,4 @@
-"""What the controller takes as given for two hours: forecasts, commitment and storage values.
+"""What the controller takes as given for some hours: forecasts, commitment and storage values.
 
 A look-ahead uses only what was known and measured at its own moment. So a new process that
 resumes a run in the middle of a period arrives at the same decisions.
@@ -6,7 +6,7 @@ resumes a run in the middle of a period arrives at the same decisions.
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import ceil
 
@@ -15,6 +15,7 @@ import numpy as np
 from models.core.history import Known
 from models.core.records import PlantState
 from models.core.timeline import QUARTER_S, Floats, day_of
+from models.forecast.store import Memo
 from models.markets.book import Commitments
 from models.markets.products import Product
 from models.markets.rules import DIRECTIONS, DOWN, UP, Rule
@@ -26,17 +27,26 @@ from models.planning.operating_plan import IntradayPrices, OperatingPlan, plan_o
 from models.planning.peaks import billed_peaks, free_level_mw
 from models.planning.planner import Planner, members_energy_values
 from models.planning.reserves import product_owner
-from models.planning.scenarios import Scenario
+from models.planning.scenarios import Scenario, ScenarioSet
 from models.planning.site_model import member_owner
 from models.planning.storage_value.own_floors import with_own_floors
 from models.planning.storage_value.valuation import StoreValue, storage_values
 from models.planning.tail import FLOWS, TAIL, tail_units
 from models.site.access import is_staffed
 from models.trading.continuous import expected_prices
+from models.trading.control.replanning import (
+    has_new_commitments,
+    has_new_forecasts,
+    has_switched,
+    keeps_moving,
+    planned_profile,
+)
 from models.trading.strategy import Situation
 from models.units.base import EnergyValues
 
-RENEW_QUARTERS = 8
+RENEW_QUARTERS = 8  # how often a plan is checked against the news, and made again if need be
+# How long a plan may last if nothing moves. Storage values hold for any level, so they age slowly.
+_LONGEST_QUARTERS = 3 * RENEW_QUARTERS
 _FURTHEST_TRADED = 4 * 40  # quarters; beyond the end of any traded day
 _SPAN_STEP = 4 * 8  # plans come in few lengths, since each length needs a model of its own
 
@@ -60,9 +70,11 @@ class LookAhead:
     tail_scenario: Scenario  # from the plan's start, and at least as far as any tail reaches
     intraday_eur: Floats | None  # expected, for each quarter of the scenarios
     end_values: Mapping[str, EnergyValues]  # by member
+    forecasts: ScenarioSet  # for the dispatches; may be newer than the plan's
+    origin: "LookAhead | None" = None  # the same with the plan's own forecasts
 
     def step_of(self, quarter: int) -> int:
-        return self.plan.steps.containing(quarter - self.plan.commitments.span.start)
+        return self.plan.step_of(quarter)
 
     def quarters(self, start: int, steps: Steps) -> slice:
         """Where some later steps lie in its arrays by quarter."""
@@ -86,7 +98,20 @@ class LookAhead:
 
     def guidance(self, planner: Planner) -> Guidance:
         """For the model of its own `planner`, or for that of the real units."""
-        return self._for_equivalents if planner is self.planner else self._for_real_units
+        valued = self.origin or self
+        return valued._for_equivalents if planner is self.planner else valued._for_real_units
+
+    @cached_property
+    def expects_planned_power(self) -> bool:
+        """Whether its forecasts of what units draw or feed in by themselves are the plan's."""
+        span, profiles = self.forecasts.span, self.forecasts.scenarios[0].profiles
+        return all(
+            np.array_equal(
+                unit.power_range(profiles[name])[0],
+                unit.power_range(planned_profile(self.plan, name, span))[0],
+            )
+            for name, unit in self.planner.real.site.units.items()
+        )
 
     @cached_property
     def _for_equivalents(self) -> Guidance:
@@ -94,7 +119,7 @@ class LookAhead:
         values = storage_values(plan) if plan.site.desk.use_storage_solver else {}
         rises = (key for key in plan.problem.template.columns if key[1].endswith("_rise"))
         return Guidance(
-            plan.problem.commitment(plan.solution),
+            plan.commitment,
             values,
             {key: np.maximum(plan.read(*key), 0) for key in rises},
         )
@@ -166,10 +191,26 @@ def _span(first: int, quarters: int) -> range:
     return range(first, (first + _SPAN_STEP * ceil(quarters / _SPAN_STEP)) // 4 * 4)
 
 
+def _known_at(situation: Situation, quarter: int) -> Known | None:
+    """What a plan made at the start of a quarter knew. None if none could be made then."""
+    known = situation.known.earlier(quarter * QUARTER_S)
+    is_traded = situation.book.is_traded(day_of(quarter), known.moment)
+    return known if situation.state_at and is_traded else None
+
+
+def _state_at(situation: Situation, quarter: int) -> PlantState:
+    if situation.state_at and quarter < situation.start:
+        return situation.state_at(quarter)
+    return situation.state
+
+
 class LookAheads:
+    """One plan is made every six hours. Each two hours in which it does not hold get their own."""
+
     def __init__(self, planner: EquivalentPlanner) -> None:
         self.planner, self.site = planner, planner.real.site
-        self._latest: tuple[tuple[object, ...], LookAhead] | None = None
+        self._keeps_moving = keeps_moving(self.site)
+        self._current, self._long = Memo(1), Memo(1)
 
     def current(
         self,
@@ -179,41 +220,75 @@ class LookAheads:
         needs: tuple[int, int],
     ) -> LookAhead:
         """A dispatch `needs` so many single quarters, and so many with its tail."""
-        start, book = situation.start, situation.book
-        first = start - start % RENEW_QUARTERS
-        known = situation.known.earlier(first * QUARTER_S)
-        if situation.state_at is None or not book.is_traded(day_of(first), known.moment):
-            first, known = start, situation.known
-        key = (known.moment, first, products, continuous)
-        if self._latest is None or self._latest[0] != key:
-            self._latest = key, self._renew(situation, known, first, products, continuous, needs)
-        return self._latest[1]
 
-    def _renew(
+        def plan(known: Known, lasting: range) -> LookAhead:
+            return self._plan(situation, known, lasting, products, continuous, needs)
+
+        def long_or_short(known: Known, lasting: range) -> LookAhead:
+            first = lasting.start - lasting.start % _LONGEST_QUARTERS
+            then = _known_at(situation, first)
+            # A site that trades continuously plans on prices that are new each time.
+            if then is None or continuous or self._keeps_moving:
+                return plan(known, lasting)
+            whole = range(first, first + _LONGEST_QUARTERS)
+            long = self._long.get((then.moment, first, products), lambda: plan(then, whole))
+            if first == lasting.start:
+                return long
+            coming = range(lasting.start, lasting.stop + self._dispatched(needs) + 4)
+            return self._carried_on(long, situation, known, coming) or plan(known, lasting)
+
+        first = situation.start - situation.start % RENEW_QUARTERS
+        known, choose = _known_at(situation, first), long_or_short
+        if known is None:
+            first, known, choose = situation.start, situation.known, plan
+        key = known.moment, first, products, continuous
+        return self._current.get(key, lambda: choose(known, range(first, first + RENEW_QUARTERS)))
+
+    def _dispatched(self, needs: tuple[int, int]) -> int:
+        """The quarters over which a dispatch plans all units.
+
+        A tail does not lengthen the plan, or a tiny unit would change every store's value.
+        """
+        fine, furthest = needs
+        return fine if self.site.desk.use_storage_solver else furthest
+
+    def _carried_on(
+        self, earlier: LookAhead, situation: Situation, known: Known, coming: range
+    ) -> LookAhead | None:
+        """The earlier plan with new forecasts for the `coming` quarters, if it still holds."""
+        plan, first = earlier.plan, coming.start
+        watched = range(first, min(first + _LONGEST_QUARTERS, plan.commitments.span.stop))
+        if has_switched(plan, _state_at(situation, first), first):
+            return None
+        if has_new_commitments(plan, situation.book, known.moment, watched):
+            return None
+        fresh = self.planner.scenario_builder.build(known, coming, plan.problem.shape.products)
+        if has_new_forecasts(plan, fresh):
+            return None
+        return replace(earlier, forecasts=fresh, origin=earlier)
+
+    def _plan(
         self,
         situation: Situation,
         known: Known,
-        first: int,
+        lasting: range,
         products: tuple[Product, ...],
         continuous: Rule | None,
         needs: tuple[int, int],
     ) -> LookAhead:
-        planner, (fine, furthest) = self.planner, needs
+        planner, first, (fine, furthest) = self.planner, lasting.start, needs
         ahead = situation.book.commitments(range(first, first + _FURTHEST_TRADED), known.moment)
         wanted = int(np.append(ahead.traded, 0).argmin()) + 4 * self.site.desk.overnight_h
-        # A tail does not lengthen the plan, or a tiny unit would change every store's value.
-        planned = fine if self.site.desk.use_storage_solver else furthest
+        planned = self._dispatched(needs)
         span, with_tail = (
-            _span(first, max(RENEW_QUARTERS + n + 8, wanted)) for n in (planned, furthest)
+            _span(first, max(len(lasting) + n + 8, wanted)) for n in (planned, furthest)
         )
         scenario_set = planner.scenario_builder.build(known, span, products)
         intraday = expected_prices(planner, known, continuous, span) if continuous else None
         scenario = scenario_set.scenarios[0]
         values = members_energy_values(self.site, scenario.spot_eur, span, scenario.profiles)
-        steps = Steps.over(span, range(first, 4 * ceil((first + RENEW_QUARTERS + fine) / 4)))
-        state = situation.state
-        if situation.state_at and first < situation.start:
-            state = situation.state_at(first)
+        steps = Steps.over(span, range(first, 4 * ceil((lasting.stop + fine) / 4)))
+        state = _state_at(situation, first)
         commitments = situation.book.commitments(span, known.moment)
         prices = self._intraday_prices(intraday, continuous, commitments, steps)
         plan = plan_operation(
@@ -221,7 +296,7 @@ class LookAheads:
         )
         if len(with_tail) > len(span):
             scenario = planner.scenario_builder.build(known, with_tail, products).scenarios[0]
-        return LookAhead(planner, plan, state, scenario, intraday, values)
+        return LookAhead(planner, plan, state, scenario, intraday, values, scenario_set)
 
     def _intraday_prices(
         self, expected: Floats | None, rule: Rule | None, commitments: Commitments, steps: Steps

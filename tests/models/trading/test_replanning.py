@@ -1,0 +1,129 @@
+"""When the controller plans again, and when a site with nothing to bid follows its plan."""
+
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from models.core.history import Track
+from models.core.records import Bid
+from models.core.timeline import QUARTER_S
+from models.planning.equivalents.planner import EquivalentPlanner
+from models.trading.control import controller, look_ahead
+from models.trading.control.dispatch_model import DispatchModel
+from models.trading.control.replanning import has_new_forecasts
+from pipelines.examples import synthetic
+from pipelines.replay.engine import Replay
+from pipelines.replay.summary import replay, summarise
+from tests.support.plans import hourly
+from tests.support.sites import (
+    AFRR,
+    BATTERY,
+    DAY,
+    START,
+    TOWN,
+    daily_history,
+    heating,
+    site_of,
+)
+
+SPOT = hourly(50, h2=10, h3=12, h18=150, h19=140)
+# The day starts at 23:00 UTC, and is planned each quarter until the first even hour.
+USUAL = [0, 1, 2, 3, 4, 28, 52, 76]
+MEASURED_TOWN = {"town": {"type": "heat_demand", "series": "heat_mw"}}
+
+
+@pytest.fixture
+def planned(monkeypatch):
+    """The quarters of the day from which plans were made."""
+    firsts, plan_operation = [], look_ahead.plan_operation
+
+    def counting(*arguments):
+        plan = plan_operation(*arguments)
+        firsts.append(plan.commitments.span.start - START)
+        return plan
+
+    monkeypatch.setattr(look_ahead, "plan_operation", counting)
+    return firsts
+
+
+@pytest.fixture
+def dispatched(monkeypatch):
+    """The quarters of the day in which a dispatch was solved."""
+    quarters, instruction = [], DispatchModel.instruction
+
+    def counting(*arguments):
+        quarters.append((found := instruction(*arguments)).quarter - START)
+        return found
+
+    monkeypatch.setattr(DispatchModel, "instruction", counting)
+    return quarters
+
+
+def history_with(series, changed_mw, during):
+    """The series is 2 MW but `during` some quarters of the day."""
+    history = daily_history(day_ahead_price=SPOT, imbalance_price=SPOT, **{series: 2})
+    track = history.tracks[series]
+    values = np.where(np.isin(track.quarters - START, during), changed_mw, track.values)
+    history.tracks[series] = Track(track.quarters, values, track.known_at)
+    return history
+
+
+def test_a_quiet_day_is_planned_every_six_hours_and_needs_no_dispatch(planned, dispatched):
+    replay(heating(), daily_history(day_ahead_price=SPOT, imbalance_price=SPOT), DAY, DAY)
+    assert (planned, dispatched) == (USUAL, [])
+
+
+def test_a_new_position_is_planned_for_within_two_hours(planned):
+    run = Replay(heating(), daily_history(day_ahead_price=SPOT, imbalance_price=SPOT))
+    run.bid(DAY)
+    placed_at = (START + 30) * QUARTER_S
+    late = Bid("day_ahead", "buy", range(START + 48, START + 52), 1, None, "late", placed_at, 0)
+    run.book.add([late])
+    run.settle(DAY)
+    assert [first for first in planned if first not in USUAL] == [36, 44]
+
+
+def test_a_jump_in_demand_brings_a_dispatch(dispatched):
+    """From quarter 30 the town takes 2.8 MW, not 2. A cell of the tank is a quarter of a MWh."""
+    replay(heating(units=MEASURED_TOWN), history_with("site:heat_mw", 2.8, range(30, 96)), DAY, DAY)
+    assert 30 < dispatched[0] <= 32
+
+
+@pytest.mark.parametrize(("demand_mw", "is_new"), [(2.19, False), (2.21, True), (1.79, True)])
+def test_a_forecast_is_new_if_it_moves_by_a_twentieth_of_the_flexible_power(demand_mw, is_new):
+    run = Replay(heating(), daily_history(day_ahead_price=SPOT, imbalance_price=SPOT))
+    run.bid(DAY)
+    situation = run.situation(START * QUARTER_S, START)
+    look_aheads = look_ahead.LookAheads(EquivalentPlanner(run.strategy.planner))
+    plan = look_aheads.current(situation, (), None, (1, 0)).plan
+    other = Replay(heating(units={"town": TOWN | {"daily_mw": demand_mw}}), run.history)
+    fresh = other.strategy.planner.scenario_builder.build(
+        situation.known, range(START, START + 8), ()
+    )
+    assert has_new_forecasts(plan, fresh) == is_new
+
+
+@pytest.mark.parametrize(
+    "site",
+    [site_of({"battery": BATTERY}), heating(units=MEASURED_TOWN)],
+    ids=["battery", "heating"],
+)
+def test_following_the_plan_nets_what_a_dispatch_in_every_quarter_does(site, monkeypatch):
+    history = history_with("site:heat_mw", 2.3, range(30, 60))
+    following = summarise(replay(site, history, DAY, DAY)).net_eur
+    monkeypatch.setattr(controller, "planned_instruction", lambda *_: None)
+    assert following == pytest.approx(summarise(replay(site, history, DAY, DAY)).net_eur, abs=0.5)
+
+
+@pytest.mark.parametrize("markets", [[], AFRR])
+def test_a_new_process_decides_the_same_wherever_in_a_plan_it_starts(markets):
+    history = synthetic.history("DK1", DAY - timedelta(30), DAY + timedelta(3))
+    site = heating(markets=markets, forecast={"day_ahead": "profile"})
+    run = Replay(site, history)
+    run.run(DAY, DAY)
+    instructions = run.take().instructions
+    for quarter in (30, 39, 51):
+        situation = run.situation((START + quarter) * QUARTER_S, START)
+        due = {"afrr_energy": START + quarter + 2} if markets else {}
+        assert run.strategy_for(site).control(situation, due).instruction == instructions[quarter]
