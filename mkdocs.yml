@@ -1,6 +1,8 @@
 site_name: flexdesk
 site_description: The open trading desk for flexible energy sites
 site_dir: dist/manual
+use_directory_urls: false # so that the pages also open from disk; search needs `mkdocs serve`
+extra_css: [manual.css]
 
 theme:
   name: material
@@ -17,7 +19,7 @@ theme:
 plugins: [search]
 
 markdown_extensions:
-  - pymdownx.highlight
+  - pymdownx.highlight: {pygments_lang_class: true}
   - pymdownx.superfences
   - toc: {permalink: true, toc_depth: 3}
 

@@ -58,9 +58,9 @@ def _show_variants(sweep: Sweep, results: list[VariantResult], points: pd.DataFr
     if sweep.is_bound:
         lines = [[*line[: len(keys) + 1], *line[-2:]] for line in lines]
     headings = ("days", "upper bound EUR", "rank") if sweep.is_bound else _HEADINGS
-    if points["npv_eur"].notna().any():  # a rank that ignores the investment would mislead
-        headings, lines = headings[:-1], [line[:-1] for line in lines]
-    table((*keys, *headings), lines, left=len(keys))
+    # Beside the ranks by net present value, one that ignores the investment would mislead.
+    shown = slice(-1 if points["npv_eur"].notna().any() else None)
+    table((*keys, *headings)[shown], (line[shown] for line in lines), left=len(keys))
     say("\nMoney covers the days that all of a site's variants could settle.")
     if not sweep.is_bound:
         say("'adjusted' adds the worth of 'storage MWh', by which stores end fuller than at first.")
