@@ -20,7 +20,8 @@ _INSTALLED_MW = {"boiler-dk1": 12, "battery-dk1": 10, "heating-plant-dk1": 53}
 
 
 def measure(site: Site, history: History) -> None:
-    simulation = simulate(Job(site, history, FIRST, LAST, DEFAULT_STRATEGY, needs_baseline=True))
+    job = Job(site, history, FIRST, LAST, DEFAULT_STRATEGY, needs_baseline=True, needs_bound=True)
+    simulation = simulate(job)
     with TemporaryDirectory() as home:
         report = store_simulation(Workspace(home).create(), simulation, "benchmark")
     figures, mw = report.metadata(), _INSTALLED_MW[site.name]
