@@ -31,7 +31,8 @@ _BATTERIES = ["battery-dk1", *(f"battery-{zone.lower()}" for zone in _OTHER_ZONE
 
 def seconds_of(workspace: Workspace, *arguments: object) -> float:
     shutil.rmtree(workspace.fitted_models, ignore_errors=True)
-    command, started = [*_FLEXDESK, *map(str, arguments), "--home", workspace.home], perf_counter()
+    command = [*_FLEXDESK, *map(str, (*arguments, "--home", workspace.home))]
+    started = perf_counter()
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     return perf_counter() - started
 
