@@ -8,8 +8,10 @@ from models.core.timeline import QUARTER_H, Floats
 from models.markets.book import Commitments
 from models.markets.products import Product
 from models.markets.rules import DOWN, UP
+from models.planning.end_values import energy_values
+from models.planning.inputs import imbalance_prices, shortfall_price
 from models.planning.penalties import MARGIN_EUR_PER_MWH_H
-from models.planning.planner import Planner, energy_values, imbalance_prices, shortfall_price
+from models.planning.planner import Planner
 from models.planning.scenarios import ScenarioSet
 from models.planning.storage_value.dynamic_program import (
     Option,

@@ -34,6 +34,10 @@ def solve_interior(program: Program, time_limit_s: float = TIME_LIMIT_S) -> Solu
     highs = Solver(program, time_limit_s).highs
     highs.setOptionValue("time_limit", float(time_limit_s))
     highs.presolve()
+    if highs.getModelPresolveStatus().name == "kNotPresolved":
+        # Other code has started HiGHS's one thread pool with another size, so share that.
+        highs.setOptionValue("threads", 0)
+        highs.presolve()
     status = highs.getModelPresolveStatus()
     if status.name not in ("kReduced", "kReducedToEmpty", "kNotReduced"):
         raise SolverError(f"The solver ended with: {status.name.removeprefix('k')}.")

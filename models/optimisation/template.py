@@ -1,12 +1,14 @@
 """A Pyomo model read once into arrays, so that new data needs no new model.
 
 Every cost, bound and coefficient is affine in the model's `data`. The template stores those
-affine maps, and `fill` is a handful of sparse products.
+affine maps, and `fill` is one sparse product.
 """
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any
 from zlib import crc32
 
@@ -14,14 +16,14 @@ import numpy as np
 from scipy import sparse
 
 from models.core.timeline import Floats, Ints
-from models.optimisation.algebra import INPUT, LAZY, Block, Expr
+from models.optimisation.algebra import INPUT, LAZY, Block
 from models.optimisation.program import CONTINUOUS, INTEGER, LAZY_BINARY, Program
+from models.optimisation.terms import FREE, Term, TermReader
 
 Key = tuple[str, str]  # a block's owner and a component's name
 Values = Mapping[Key, Floats | float]
 Affine = dict[int, float]  # weights by input; input 0 is the constant 1
 _TIE_BREAK_EUR = 1e-4  # far above the solver's tolerance, and far below a cent
-_FREE = -1  # stands for "no decision" among a row's terms
 
 
 def _sparse(rows: list[Affine], width: int) -> sparse.csr_array:
@@ -53,19 +55,6 @@ class _Rows:
         self.pointers.append(len(self.columns))
 
 
-class _RowMaps:
-    def __init__(self, rows: _Rows, inputs: int) -> None:
-        self.low, self.high = np.array(rows.low), np.array(rows.high)
-        self.constant = _sparse(rows.constant, inputs)
-        self.coefficients = _sparse(rows.coefficients, inputs)
-        self.pointers = np.array(rows.pointers, dtype=np.int32)
-        self.columns = np.array(rows.columns, dtype=np.int32)
-
-    def fill(self, inputs: Floats) -> tuple[Floats, Floats, Floats]:
-        constant = self.constant @ inputs
-        return self.low - constant, self.high - constant, self.coefficients @ inputs
-
-
 class Template:
     """The arrays of one model. It holds no Pyomo objects, so it can go to another process."""
 
@@ -74,33 +63,44 @@ class Template:
 
         self.columns: dict[Key, Ints] = {}
         self.inputs: dict[Key, slice] = {}
-        column_of, input_of = self._number_variables(model)
-        self._width = len(input_of) + 1
+        reader = self._number_variables(model)
         rows, bounds = _Rows(), _Rows()
         for constraint in model.component_data_objects(Constraint, active=True):
             low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
-            terms = _terms(body, column_of, input_of)
-            constant = terms.pop(_FREE)
+            terms = _by_column(reader.weights(body))
+            constant = terms.pop(FREE, {})
             is_bound = len(terms) == 1 and set(*terms.values()) == {0}
             (bounds if is_bound else rows).add(
                 -np.inf if low is None else low, np.inf if high is None else high, constant, terms
             )
-        self._rows, self._bounds = _RowMaps(rows, self._width), _RowMaps(bounds, self._width)
-        costs = _terms(model.total_cost.expr, column_of, input_of)
-        self._cost = _sparse([costs.get(c, {}) for c in range(_FREE, len(column_of))], self._width)
+        self._store(_by_column(reader.weights(model.total_cost.expr)), rows, bounds)
 
-    def _number_variables(self, model: Block) -> tuple[dict[int, int], dict[int, int]]:
+    def _store(self, costs: dict[int, Affine], rows: _Rows, bounds: _Rows) -> None:
+        cost = [costs.get(column, {}) for column in range(FREE, len(self._lower))]
+        maps = cost, rows.coefficients, rows.constant, bounds.constant
+        self._maps = _sparse([affine for each in maps for affine in each], self._width)
+        self._parts = [slice(*ends) for ends in pairwise(accumulate(map(len, maps), initial=0))]
+        self._row_limits = np.array([rows.low, rows.high], dtype=float)
+        indices = np.array(rows.columns, np.int32), np.array(rows.pointers, np.int32)
+        self._pattern = sparse.csr_array(
+            (np.ones(len(rows.columns)), *indices), (len(rows.low), len(self._lower))
+        )
+        self._bounded = np.array(bounds.columns, dtype=np.int64)
+        self._bound_scale = np.array([affine[0] for affine in bounds.coefficients])
+        limits = np.array([bounds.low, bounds.high], dtype=float)
+        self._bound_limits = np.where(self._bound_scale > 0, limits, limits[::-1])
+
+    def _number_variables(self, model: Block) -> TermReader:
         from pyomo.core import Var
 
         decisions: list[Any] = []
-        input_of: dict[int, int] = {}
+        inputs: list[Any] = []
         for component in model.component_objects(Var):
             key = (component.parent_block().doc, component.local_name)
             members = list(component.values())
             if component.doc == INPUT:
-                first = len(input_of) + 1
-                self.inputs[key] = slice(first, first + len(members))
-                input_of |= {id(member): first + i for i, member in enumerate(members)}
+                self.inputs[key] = slice(len(inputs) + 1, len(inputs) + 1 + len(members))
+                inputs += members
             else:
                 self.columns[key] = len(decisions) + np.arange(len(members))
                 decisions += members
@@ -108,12 +108,15 @@ class Template:
         self._lower = np.array([-np.inf if low is None else low for low, _ in limits], float)
         self._upper = np.array([np.inf if high is None else high for _, high in limits], float)
         self._kinds = np.array([_kind(variable) for variable in decisions], dtype=np.int8)
-        return {id(variable): i for i, variable in enumerate(decisions)}, input_of
+        self._width = len(inputs) + 1
+        terms = {id(each): (n, 0) for n, each in enumerate(decisions) if not each.fixed}
+        terms |= {id(each): (FREE, n) for n, each in enumerate(inputs, 1) if not each.fixed}
+        return TermReader(terms)
 
     @property
     def coefficients(self) -> int:
         """How many entries its matrix has."""
-        return len(self._rows.columns)
+        return int(self._pattern.nnz)
 
     @cached_property
     def _tie_breaks(self) -> Floats:
@@ -139,15 +142,15 @@ class Template:
         if not np.isfinite(inputs).all():
             broken = [key for key, at in self.inputs.items() if not np.isfinite(inputs[at]).all()]
             raise ValueError(f"Inputs without a finite value: {broken}")
+        mapped = self._maps @ inputs
+        cost, coefficients, of_rows, of_bounds = (mapped[part] for part in self._parts)
         lower, upper = self._lower.copy(), self._upper.copy()
-        low, high, scale = self._bounds.fill(inputs)
-        np.maximum.at(lower, self._bounds.columns, np.where(scale > 0, low, high) / scale)
-        np.minimum.at(upper, self._bounds.columns, np.where(scale > 0, high, low) / scale)
-        row_lower, row_upper, coefficients = self._rows.fill(inputs)
-        matrix = sparse.csr_array(
-            (coefficients, self._rows.columns, self._rows.pointers), (len(row_lower), len(lower))
-        )
-        cost = self._cost @ inputs
+        low, high = (self._bound_limits - of_bounds) / self._bound_scale
+        np.maximum.at(lower, self._bounded, low)
+        np.minimum.at(upper, self._bounded, high)
+        matrix = copy(self._pattern)  # far quicker than the constructor, with its checks
+        matrix.data = coefficients
+        row_lower, row_upper = self._row_limits - of_rows
         return Program(cost[1:], cost[0], lower, upper, self._kinds, matrix, row_lower, row_upper)
 
 
@@ -169,26 +172,10 @@ def _kind(variable: Any) -> int:
     return LAZY_BINARY if variable.parent_component().doc == LAZY else INTEGER
 
 
-def _terms(expr: Expr, column_of: dict[int, int], input_of: dict[int, int]) -> dict[int, Affine]:
-    """Each decision's coefficient in an expression, and under `_FREE` what is left."""
-    from pyomo.repn import generate_standard_repn
-
-    form = generate_standard_repn(expr, quadratic=True)
-    if form.nonlinear_expr is not None:
-        raise ValueError(f"Not linear in the decisions: {expr}")
-    terms: dict[int, Affine] = {_FREE: {0: form.constant}}
-    products = [
-        ((variable,), w) for variable, w in zip(form.linear_vars, form.linear_coefs, strict=True)
-    ]
-    for factors, weight in (
-        *products,
-        *zip(form.quadratic_vars, form.quadratic_coefs, strict=True),
-    ):
-        columns = [column_of[id(f)] for f in factors if id(f) in column_of]
-        inputs = [input_of[id(f)] for f in factors if id(f) in input_of]
-        if len(columns) > 1 or len(inputs) > 1:
-            raise ValueError(f"Two decisions, or two inputs, are multiplied in: {expr}")
-        affine = terms.setdefault(columns[0] if columns else _FREE, {})
-        source = inputs[0] if inputs else 0
-        affine[source] = affine.get(source, 0.0) + weight
+def _by_column(weights: Mapping[Term, float]) -> dict[int, Affine]:
+    """Each decision's coefficient, and under `FREE` what is left."""
+    terms: dict[int, Affine] = {}
+    for (column, source), weight in weights.items():
+        if weight:
+            terms.setdefault(column, {})[source] = weight
     return terms

@@ -8,7 +8,7 @@
 | `h` | the length of a step | h |
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from models.core.records import PlantState
 from models.core.timeline import Floats
 from models.markets.rules import DOWN, UP
 from models.optimisation.algebra import Block, Expr, binary, data, decision, require
-from models.optimisation.steps import Steps
+from models.optimisation.steps import LEAST, MEAN, MOST, ByQuarter, Steps
 from models.planning.peaks import (
     charge_peaks,
     exposure_room_mw,
@@ -28,10 +28,12 @@ from models.planning.peaks import (
 from models.planning.penalties import BREACH_EUR_PER_MWH
 from models.planning.reserves import Reserves
 from models.site import Site
-from models.site.tables.grid import EXPORT, IMPORT, Grid
+from models.site.tables.grid import EXPORT, IMPORT, PEAK, Grid
 from models.units.base import step_minimum
 
 _BEYOND_ANY_SITE_MW = 1000.0
+
+PowerRange = tuple[Floats, Floats]
 
 
 def connect_grid(
@@ -53,24 +55,45 @@ def grid_inputs(
     span: range,
     steps: Steps,
     state: PlantState,
-    power_range: tuple[Floats, Floats] | None = None,
+    power_range: PowerRange | None = None,
     spot_eur: Floats | None = None,
 ) -> dict[str, Floats | float]:
     """A value for each `data` component of `connect_grid`.
 
     `power_range` is the lowest and highest MW that the site could run, by quarter.
     """
+    series = ByQuarter[str]()
+    for each in grid_series(site, span, power_range, spot_eur):
+        series.add(*each)
+    return peak_and_breach_inputs(site, span, steps, state, power_range) | series.by_step(steps)
+
+
+def peak_and_breach_inputs(
+    site: Site, span: range, steps: Steps, state: PlantState, power_range: PowerRange | None
+) -> dict[str, Floats | float]:
+    """Those of `grid_inputs` that depend on the peaks so far."""
     grid = site.grid
+    if not grid.charges_on(PEAK):
+        return {"breach_price": BREACH_EUR_PER_MWH}
     inputs = peak_inputs(grid, span, steps, state, grid_owner(site), has_capped_prices(site))
     inputs["breach_price"] = heat_breach_price(site)
+    if grid.peaks:
+        low, _ = power_range or _any_power(span)
+        inputs["exposure_room"] = step_minimum(steps, exposure_room_mw(site, span, state, low))
+    return inputs
+
+
+def grid_series(
+    site: Site, span: range, power_range: PowerRange | None, spot_eur: Floats | None
+) -> Iterator[tuple[str, np.ufunc, Floats]]:
+    """The others, as `ByQuarter.add` takes them."""
+    grid = site.grid
     for kind, limit_mw in zip((EXPORT, IMPORT), abs(grid.limits_over(span)), strict=True):
         if np.isfinite(limit_mw[0]):
-            inputs[f"{kind}_limit_mw"] = step_minimum(steps, limit_mw)
-    low, high = power_range or np.outer([-1, 1], np.full(len(span), _BEYOND_ANY_SITE_MW))
-    if grid.peaks:
-        inputs["exposure_room"] = step_minimum(steps, exposure_room_mw(site, span, state, low))
+            yield f"{kind}_limit_mw", LEAST, limit_mw
     if not _has_energy_rates(grid):
-        return inputs
+        return
+    low, high = power_range or _any_power(span)
     sides = zip(
         (IMPORT, EXPORT),
         grid.tariffs(span, spot_eur=spot_eur),
@@ -79,11 +102,15 @@ def grid_inputs(
         strict=True,
     )
     for kind, usual, activated, most_mw in sides:
-        inputs[f"{kind}_tariff"] = steps.mean(usual)
-        inputs[f"{kind}_discount"] = steps.mean(np.maximum(usual - activated, 0))
-        inputs[f"{kind}_surcharge"] = steps.mean(np.maximum(activated - usual, 0))
-        inputs[f"most_{kind}"] = steps.most(np.maximum(most_mw, 0))
-    return inputs
+        yield f"{kind}_tariff", MEAN, usual
+        yield f"{kind}_discount", MEAN, np.maximum(usual - activated, 0)
+        yield f"{kind}_surcharge", MEAN, np.maximum(activated - usual, 0)
+        yield f"most_{kind}", MOST, np.maximum(most_mw, 0)
+
+
+def _any_power(span: range) -> PowerRange:
+    most_mw = np.full(len(span), _BEYOND_ANY_SITE_MW)
+    return -most_mw, most_mw
 
 
 def _limit_power(

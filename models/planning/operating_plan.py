@@ -18,10 +18,11 @@ from models.markets.rules import DOWN, UP
 from models.optimisation.solver import Solution
 from models.optimisation.steps import Steps
 from models.planning.equivalents.planner import EquivalentPlanner
+from models.planning.inputs import cover_data
 from models.planning.metering import metering_intervals
 from models.planning.one_way import solve_one_way
 from models.planning.peaks import billed_peaks
-from models.planning.planner import Data, Problem, cover_data
+from models.planning.planner import Data, Problem
 from models.planning.reserves import product_owner
 from models.planning.scenarios import ScenarioSet, most_bid_mw
 from models.planning.site_model import SITE, Shape, member_owner, unit_owner

@@ -9,7 +9,8 @@ from models.core.timeline import Floats, day_of
 from models.markets.book import Commitments
 from models.markets.products import Product, ProductSet
 from models.markets.rules import DAY_AHEAD, DOWN, UP
-from models.planning.planner import Planner, power_range
+from models.planning.inputs import power_range
+from models.planning.planner import Planner
 from models.planning.scenarios import ScenarioSet
 from models.simulation.operation import Operation
 from models.site import Site

@@ -21,8 +21,9 @@ from models.markets.rules import DAY_AHEAD
 from models.optimisation.chain import Link
 from models.optimisation.program import Program
 from models.optimisation.template import Template
+from models.planning.inputs import power_range
 from models.planning.own_charging import surplus_inputs
-from models.planning.planner import Data, power_range
+from models.planning.planner import Data
 from models.planning.site_model import Shape, member_owner, unit_owner
 from models.site import Site
 from models.units.base import Profile

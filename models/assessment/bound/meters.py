@@ -13,7 +13,7 @@ from models.markets.rules import DOWN
 from models.optimisation.algebra import Block, Expr, data, decision, require
 from models.optimisation.steps import Steps
 from models.planning.grid import connect_grid, grid_inputs
-from models.planning.planner import power_range
+from models.planning.inputs import power_range
 from models.planning.reserves import Reserves
 from models.site import Site
 from models.site.tables.assumptions import UNSERVED_EUR_PER_MWH

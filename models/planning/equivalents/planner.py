@@ -21,9 +21,10 @@ from models.planning.equivalents.merging import (
     shares_of,
     shrunk,
 )
+from models.planning.inputs import power_range
 from models.planning.metering import metering_intervals
 from models.planning.peaks import billed_peaks
-from models.planning.planner import Data, Planner, power_range
+from models.planning.planner import Data, Planner
 from models.planning.scenarios import Scenario, ScenarioSet
 from models.planning.site_model import Shape, member_owner, unit_owner
 from models.site import Site

@@ -15,7 +15,8 @@ from models.markets.products import Product
 from models.optimisation.solver import Solution
 from models.optimisation.steps import Steps
 from models.planning.equivalents.planner import EquivalentPlanner
-from models.planning.planner import Data, Planner, Problem, cover_data
+from models.planning.inputs import cover_data
+from models.planning.planner import Data, Planner, Problem
 from models.planning.pro_rata import pro_rata_inputs
 from models.planning.reserves import levels, product_owner
 from models.planning.site_model import SITE, Shape

@@ -15,7 +15,8 @@ from models.core.timeline import QUARTER_H, QUARTER_S, Floats, Ints
 from models.markets.products import Product
 from models.markets.rules import UP
 from models.optimisation.solver import Solution, SolverError
-from models.planning.planner import Data, Problem, cover_data
+from models.planning.inputs import cover_data
+from models.planning.planner import Data, Problem
 from models.planning.reserves import product_owner
 from models.planning.scenarios import ScenarioSet
 from models.planning.site_model import SITE, Shape

@@ -22,10 +22,11 @@ from models.markets.rules import DIRECTIONS, DOWN, UP, Rule
 from models.optimisation.steps import Steps
 from models.optimisation.template import Key
 from models.planning.aggregated_storage import CELLS, single_stores, value_owner
+from models.planning.end_values import members_energy_values
 from models.planning.equivalents.planner import EquivalentPlanner
 from models.planning.operating_plan import IntradayPrices, OperatingPlan, plan_operation
 from models.planning.peaks import billed_peaks, free_level_mw
-from models.planning.planner import Planner, members_energy_values
+from models.planning.planner import Planner
 from models.planning.reserves import product_owner
 from models.planning.scenarios import Scenario, ScenarioSet
 from models.planning.site_model import member_owner

@@ -1,5 +1,6 @@
 """The quick paths, held to the optimum that Pyomo itself finds."""
 
+import highspy
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -8,6 +9,7 @@ from models.forecast.forecaster import SiteForecaster
 from models.markets.book import Commitments
 from models.optimisation.algebra import binary, data, decision, minimise, new_model, require
 from models.optimisation.diving import dive, dive_and_repair
+from models.optimisation.interior import solve_interior
 from models.optimisation.solver import Solver, SolverError
 from models.optimisation.steps import Steps
 from models.optimisation.template import Template, fix_inputs
@@ -130,3 +132,23 @@ def test_a_unit_on_a_small_tank_switches_more_often_than_halving_allows():
     template, solver = run_for_heat(16, 8, keeps_heat=False)
     on = template.columns["", "on"]
     assert dive_and_repair(solver, 0.001, [on], on[:0]).values[on] == pytest.approx([1, 0] * 8)
+
+
+def test_both_solvers_share_a_thread_pool_that_other_code_has_started():
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        other = Solver(tiny_program(0.5), 5)
+        other.highs.setOptionValue("threads", 2)
+        other.solve()
+        assert Solver(tiny_program(0.5), 5).solve().cost == 0.5
+        assert solve_interior(tiny_program(0.5)).cost == pytest.approx(0.5)
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
+
+
+def test_a_template_multiplies_out_sums_signs_and_quotients():
+    model = new_model()
+    model.x, model.y, model.price = decision(None), decision(None), data()
+    minimise(model, -(2 - model.price) * (model.x - 3 * model.y + 1) / 4 + model.x)
+    program = Template(model).fill({("", "price"): 10.0})
+    assert (program.cost.tolist(), program.offset) == ([3, -6], 2)
