@@ -1,6 +1,6 @@
 """The lasso for many targets that share one design matrix.
 
-scikit-learn solves one target at a time. Here all 24 hours share one factorisation and each step
+scikit-learn solves one target at a time. Here all 24 hours share one inverse and each step
 of ADMM is a single matrix product, which is what makes frequent refits affordable.
 """
 
@@ -20,12 +20,11 @@ def lasso_path(
 
     Each solution starts the next, so give the penalties from largest to smallest.
     """
-    eigenvalues, basis = np.linalg.eigh(x.T @ x / len(x))
-    moments = x.T @ y / len(x)
+    gram, moments = x.T @ x / len(x), x.T @ y / len(x)
     sparse, dual = np.zeros_like(moments), np.zeros_like(moments)
     for penalty in penalties:
         rho = 10 * penalty
-        inverse = (basis / (eigenvalues + rho)) @ basis.T
+        inverse = np.linalg.inv(gram + rho * np.eye(len(gram)))
         ridge, proximal, limit = inverse @ moments, rho * inverse, penalty / rho
         for _ in range(steps):
             dense = ridge + proximal @ (sparse - dual)

@@ -1,5 +1,6 @@
 """LEAR (Lago et al. 2021): a lasso for each hour, averaged over several calibration windows."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -70,11 +71,16 @@ def _lasso(x: Floats, y: Floats, weights: Floats, penalties: Floats) -> tuple[Fl
 
 def _fit(cases: Cases, prices: Floats) -> Arrays:
     arrays = {"spread": input_spread(cases)}
-    for index, window in enumerate(_WINDOWS):
+
+    @cache
+    def samples(window: _Window) -> tuple[Floats, Floats, Floats]:
         recent, target = cases[-window.days :], prices[-window.days :]
         fixed = _centre_and_spread(target)
         scale = _scale(window, recent, fixed)
-        x, y = _design(window, recent, scale, arrays["spread"]), scale.transform(target)
+        return _design(window, recent, scale, arrays["spread"]), scale.transform(target), fixed
+
+    for index, window in enumerate(_WINDOWS):
+        x, y, fixed = samples(_Window(window.days, window.level_days))
         weights = 0.5 ** (np.arange(len(x))[::-1] / window.half_life_days)
         # A first fit finds the outlying days, which get less weight in the second.
         slopes, intercept = _lasso(x, y, weights, _PENALTIES[1:2])
