@@ -21,14 +21,15 @@ def lasso_path(
     Each solution starts the next, so give the penalties from largest to smallest.
     """
     gram, moments = x.T @ x / len(x), x.T @ y / len(x)
-    sparse, dual = np.zeros_like(moments), np.zeros_like(moments)
-    for penalty in penalties:
+    # Single precision halves the time of a step, and errs far less than stopping early does.
+    sparse, dual = np.zeros((2, *moments.shape), np.float32)
+    for penalty in map(float, penalties):
         rho = 10 * penalty
         inverse = np.linalg.inv(gram + rho * np.eye(len(gram)))
-        ridge, proximal, limit = inverse @ moments, rho * inverse, penalty / rho
+        ridge, proximal = (each.astype(np.float32) for each in (inverse @ moments, rho * inverse))
         for _ in range(steps):
             dense = ridge + proximal @ (sparse - dual)
             merged = _RELAXATION * dense + (1 - _RELAXATION) * sparse + dual
-            dual = np.clip(merged, -limit, limit)
+            dual = merged.clip(-penalty / rho, penalty / rho)
             sparse = merged - dual
-        yield sparse
+        yield sparse.astype(float)
