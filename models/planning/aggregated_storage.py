@@ -13,7 +13,7 @@ from models.units.heat_storage import HeatStorage
 from models.units.storage import Storage
 
 HEAT, POWER, CYCLES = "heat", "power", "cycles"
-_LONGEST_DAY_H = 25
+_LONGEST_DAY_H = 25  # when the clocks go back
 CELLS = 64  # between a store's lowest and highest level
 
 

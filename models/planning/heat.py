@@ -7,6 +7,7 @@ long as it lasts (MWh). A store is limited in both. A fuel boiler, a heat source
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -44,10 +45,11 @@ def cover_inputs(endurance_h: Mapping[Product, Floats | float]) -> dict[str, Flo
     inputs: dict[str, Floats | float] = {}
     for direction in DIRECTIONS:
         each = [hours for product, hours in endurance_h.items() if direction in product.directions]
-        hours = np.array(np.broadcast_arrays(0.0, *each))
-        longest = hours.max(axis=0)
+        shortest = longest = reduce(np.maximum, each, 0.0)
+        for hours in each:
+            shortest = np.where(hours > 0, np.minimum(shortest, hours), shortest)
         inputs[f"longest_{direction}_h"] = np.where(longest > 0, longest, _MARGIN_H)
-        inputs[f"shortest_{direction}_h"] = np.where(hours > 0, hours, longest).min(axis=0)
+        inputs[f"shortest_{direction}_h"] = shortest
     return inputs
 
 

@@ -203,7 +203,7 @@ def _terms(
         (owner, "committed"): awarded,
         (owner, "endurance_h"): endurance,
         (owner, "shortfall_price"): steps.mean(shortfall_price(desk, product, commitments)),
-        (owner, "probe_expected_activation"): 0.0,
+        (owner, "sensitivity_activation"): 0.0,
         (owner, "in_play_share"): 0.0,
     }
 

@@ -136,7 +136,7 @@ class Reserves:
         block.committed, block.room = data(index), data(index)
         block.endurance_h, block.shortfall_price = data(index), data(index)
         block.shortfall, block.free = decision(index), decision(index)
-        block.probe_expected_activation, block.throughput = data(), data()
+        block.sensitivity_activation, block.throughput = data(), data()
         limits = self._site.reserve_limits_mw(product.rule)
         holders = {name: self._add_holder(product, block, name, mw) for name, mw in limits.items()}
         held = [sum(mw[t] for mw, _ in holders.values()) for t in index]
@@ -148,8 +148,12 @@ class Reserves:
         if not self._sizes_bids:
             self._expose_placed_bids(product, block, holders)
         if product in self._bid_steps:
-            block.probe = decision(None, high=0)
-            require(block, "probed", [sum(probe for _, probe in holders.values()) == block.probe])
+            block.sensitivity_mw = decision(None, high=0)
+            require(
+                block,
+                "sensitivity_is",
+                [sum(forced for _, forced in holders.values()) == block.sensitivity_mw],
+            )
         if product.energy and self._sizes_bids:
             self._lower_margin_with_volume(product, block, sum(limits.values()))
         self.cost += sum(
@@ -189,15 +193,15 @@ class Reserves:
     def _add_holder(
         self, product: Product, terms: Block, unit: str, limit_mw: float
     ) -> tuple[list[Expr], Expr]:
-        """One unit's part. Returns the MW that it holds by step, and its share of the probe.
+        """One unit's part. Returns the MW that it holds by step, and its part of `sensitivity_mw`.
 
-            held = sum over levels of mw + probe                                 [MW]
+            held = sum over levels of mw + sensitivity_mw                        [MW]
             activated = sum over levels of expected_activation x mw              [MW]
             power to keep free = headroom factor x held                          [MW]
             energy to keep free = endurance_h x held                             [MWh]
             revenue = hours x sum over levels of activation_revenue x mw         [EUR]
 
-        The probe is an activation that the controller forces, to learn what it would cost.
+        `sensitivity_mw` is an activation that the controller forces, to learn its marginal cost.
         """
         block, steps = part(self._model, holder_owner(product, unit)), self._steps
         count, bid_step = len(steps.index), self._bid_steps.get(product)
@@ -208,12 +212,12 @@ class Reserves:
                 block.mw[cell].setub(0)
             cells[t] = cells[t][:1]
         held = [sum(block.mw[cell] for cell in cells[t]) for t in steps.index]
-        activated, probe = self._activated[unit], 0
+        activated, forced = self._activated[unit], 0
         if bid_step is not None:
-            block.probe = probe = decision(None)
-            held[bid_step] += probe
-            activated[bid_step] = activated[bid_step] + terms.probe_expected_activation * probe
-            self._add_calls(product, unit, bid_step, terms.probe_expected_activation * probe, probe)
+            block.sensitivity_mw = forced = decision(None)
+            held[bid_step] += forced
+            activated[bid_step] = activated[bid_step] + terms.sensitivity_activation * forced
+            self._add_calls(product, unit, bid_step, terms.sensitivity_activation * forced, forced)
         if product.energy and limit_mw < self._site.units[unit].swing_mw():
             require(block, "limit", (mw <= limit_mw for mw in held))
         limited, stretch = self._site.units[unit].is_limited_reservoir, self._stretches.get(unit, 1)
@@ -234,7 +238,7 @@ class Reserves:
                 if direction in product.directions:
                     energy[t] = energy[t] + needed
                     self._held[unit, direction][t] = self._held[unit, direction][t] + held[t]
-        return held, probe
+        return held, forced
 
     def _add_calls(
         self, product: Product, unit: str, step: int, expected_mw: Expr, in_play_mw: Expr

@@ -16,7 +16,7 @@ NOTICE = Label(
     "each car states its true departure and energy when it plugs in, and charges at any power up "
     "to its max_kw.",
 )
-_RUSH_DAYS = 28
+_RUSH_DAYS = 28  # four of each weekday
 _RUSH_POWER_MARGIN = 1.5  # the next rush may be steeper than any of those days had
 
 

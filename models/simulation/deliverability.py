@@ -15,7 +15,7 @@ from models.markets.rules import DIRECTIONS
 from models.simulation.headroom import Headroom
 from models.site import Site
 
-INSTANT_H = 1e-6
+INSTANT_H = 1e-6  # an endurance at which only power limits a unit
 
 Holdings = Mapping[str, Mapping[str, float]]  # MW by unit and product key
 

@@ -43,7 +43,7 @@ from models.planning.storage_value.options import Calls, Offer, StoreOptions
 from models.planning.storage_value.safe_levels import SafeLevels
 from models.units.storage import END_VALUE_TILT
 
-_NUDGE_EUR_PER_MWH = 1.0
+_NUDGE_EUR_PER_MWH = 1.0  # beyond the price of a correction, so that a dispatch does make it
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ volume is set, and as is likely when it is priced.
 """
 
 from collections.abc import Mapping
+from math import nan
 
 import numpy as np
 
@@ -116,14 +117,12 @@ class EnergyBidder:
                 terms["in_play_share"][step] = in_play / terms["committed"][step]
                 likely = expected + _LIKELY_WEIGHT * (full - expected)
                 shares[: IN_FULL + 1, step] = sign * np.array([expected, likely, full]) / placed
-        probe = 0.0
+        drawn = 0.0  # by each MW of a new bid, when it runs
         if product in self._due:
             step = self._due[product]
             revenue[:, step] += _OFFER_BONUS_EUR_PER_MW_H
-            probe = sign * running_share(response, situation.start + step)
-        return {
-            (owner, name): v for name, v in (terms | {"probe_expected_activation": probe}).items()
-        }
+            drawn = sign * running_share(response, situation.start + step)
+        return {(owner, name): v for name, v in (terms | {"sensitivity_activation": drawn}).items()}
 
     def expect_pending(self, problem: Problem) -> None:
         """Prepare the problem for the set-points."""
@@ -158,7 +157,9 @@ class EnergyBidder:
                 held = solution.values[self._holdings[product][:, :, step]].sum()
                 if total := product.energy.round_down(held):
                     steps = self._steps(problem, solution, product, step, total)
-                    problem.solver.fix(problem.columns(product_owner(product), "probe"), 0.0)
+                    problem.solver.fix(
+                        problem.columns(product_owner(product), "sensitivity_mw"), 0.0
+                    )
             obliged = covering_mw(product.energy, float(self._awards[product][step]))
             quarter = self._situation.start + step
             bids += energy_bids(self._situation, product, quarter, steps, obliged)
@@ -190,18 +191,21 @@ class EnergyBidder:
     def _costs(self, problem: Problem, product: Product, sizes_mw: list[float]) -> list[float]:
         """In EUR for each MWh fed in. A down bid's are thus what it would pay."""
         solver, owner = problem.solver, product_owner(product)
-        probe = problem.columns(owner, "probe")
-        drawn_mwh = float(self._data[owner, "probe_expected_activation"]) * QUARTER_H  # for each MW
+        forced = problem.columns(owner, "sensitivity_mw")
+        drawn_mwh = float(self._data[owner, "sensitivity_activation"]) * QUARTER_H  # for each MW
         mwh, sign = abs(drawn_mwh), -1 if drawn_mwh > 0 else 1
         self._pending_at(problem, LIKELY, product.direction)
-        solver.fix(probe, 0.0)
-        without_eur = solver.least_cost()
 
         def curve(activated_mwh: float) -> tuple[float, float]:
-            solver.fix(probe, activated_mwh / mwh - _JUST_BELOW_MW)
-            added_eur = solver.least_cost() - without_eur
-            eur_per_mw = solver.highs.getSolution().col_dual[probe[0]]
-            return added_eur + eur_per_mw * _JUST_BELOW_MW, eur_per_mw / mwh
+            if not activated_mwh:
+                solver.fix(forced, 0.0)
+                return solver.least_cost(), nan
+            solver.fix(forced, activated_mwh / mwh - _JUST_BELOW_MW)
+            cost_eur, eur_per_mw = (
+                solver.least_cost(),
+                solver.highs.getSolution().col_dual[forced[0]],
+            )
+            return cost_eur + eur_per_mw * _JUST_BELOW_MW, eur_per_mw / mwh
 
         return [sign * eur for eur in step_costs(curve, [mw * mwh for mw in sizes_mw])]
 
@@ -214,23 +218,23 @@ class EnergyBidder:
         shortfall at all in bids that may run.
         """
         assert product.energy is not None
-        solver, probe = problem.solver, problem.columns(product_owner(product), "probe")
+        solver, forced = problem.solver, problem.columns(product_owner(product), "sensitivity_mw")
         imbalance = problem.columns(SITE, "short" if product.direction == UP else "long")
         slack = np.concatenate([imbalance, problem.breaches(of_awards=False)])
         step = self._due[product]
         # Headroom that only imbalance would create is not offered.
         owed_mw = min(planned_mw, self._awards[product][step])
-        solver.set_bounds(probe, 0.0, max(planned_mw - solution.values[imbalance[step]], owed_mw))
+        solver.set_bounds(forced, 0.0, max(planned_mw - solution.values[imbalance[step]], owed_mw))
         solver.set_bounds(slack, 0.0, np.maximum(solution.values[slack], 0) + 1e-6)
         for rival, closed in self._closed.items():
             if rival.direction == product.direction:
                 columns = problem.columns(product_owner(rival), "shortfall")[:closed]
                 solver.set_bounds(columns, 0.0, self._priced_out[rival][:closed])
                 slack = np.concatenate([slack, columns])
-        solver.set_costs(probe, np.full(1, -product.energy.price_limit_eur * QUARTER_H))
+        solver.set_costs(forced, np.full(1, -product.energy.price_limit_eur * QUARTER_H))
         self._pending_at(problem, IN_FULL, product.direction)
         try:
-            return float(solver.solve_relaxed().values[probe[0]])
+            return float(solver.solve_relaxed().values[forced[0]])
         finally:
-            solver.set_costs(probe, np.zeros(1))
+            solver.set_costs(forced, np.zeros(1))
             solver.set_bounds(slack, 0.0, solver.program.upper[slack])

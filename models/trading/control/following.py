@@ -10,7 +10,7 @@ from models.trading.control.replanning import has_new_commitments, has_switched
 from models.trading.strategy import Situation
 from models.units.storage import Storage
 
-_NEGLIGIBLE = 1e-6  # MW or MWh
+_TOLERANCE = 1e-6  # the solver's, in MW or MWh
 
 
 def planned_instruction(ahead: LookAhead, situation: Situation) -> Instruction | None:
@@ -22,7 +22,7 @@ def planned_instruction(ahead: LookAhead, situation: Situation) -> Instruction |
     plan, start, state, site = ahead.plan, situation.start, situation.state, ahead.plan.site
     step = plan.step_of(start)
     if (
-        abs(plan.imbalance_mw[step]) > _NEGLIGIBLE
+        abs(plan.imbalance_mw[step]) > _TOLERANCE
         or not ahead.expects_planned_power
         or state.keys() - site.units.keys()
         or not all(_is_on_course(plan, name, situation, step) for name in site.units)
@@ -46,5 +46,5 @@ def _is_on_course(plan: OperatingPlan, name: str, situation: Situation, step: in
         return not unit.initial_state()
     before_mwh, after_mwh = plan.level_mwh(name)[step : step + 2]
     off_mwh = situation.state[name][LEVEL] - before_mwh
-    is_inside = unit.min_mwh - _NEGLIGIBLE <= after_mwh + off_mwh <= unit.max_mwh + _NEGLIGIBLE
+    is_inside = unit.min_mwh - _TOLERANCE <= after_mwh + off_mwh <= unit.max_mwh + _TOLERANCE
     return bool(is_inside and abs(off_mwh) <= (unit.max_mwh - unit.min_mwh) / CELLS)

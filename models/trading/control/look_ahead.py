@@ -48,6 +48,7 @@ from models.units.base import EnergyValues
 RENEW_QUARTERS = 8  # how often a plan is checked against the news, and made again if need be
 # How long a plan may last if nothing moves. Storage values hold for any level, so they age slowly.
 _LONGEST_QUARTERS = 3 * RENEW_QUARTERS
+_SPARE_QUARTERS = 8  # beyond the last dispatch's horizon, which is rounded up to whole hours
 _FURTHEST_TRADED = 4 * 40  # quarters; beyond the end of any traded day
 _SPAN_STEP = 4 * 8  # plans come in few lengths, since each length needs a model of its own
 
@@ -282,7 +283,8 @@ class LookAheads:
         wanted = int(np.append(ahead.traded, 0).argmin()) + 4 * self.site.desk.overnight_h
         planned = self._dispatched(needs)
         span, with_tail = (
-            _span(first, max(len(lasting) + n + 8, wanted)) for n in (planned, furthest)
+            _span(first, max(len(lasting) + n + _SPARE_QUARTERS, wanted))
+            for n in (planned, furthest)
         )
         scenario_set = planner.scenario_builder.build(known, span, products)
         intraday = expected_prices(planner, known, continuous, span) if continuous else None

@@ -10,7 +10,7 @@ from itertools import accumulate
 # Balancing prices spread over hundreds, so a bid that is off by this much seldom runs amiss.
 NEARLY_STRAIGHT_EUR_PER_MWH = 10.0
 
-# From the MWh activated: what they add to the plan's cost in EUR, and the last one's EUR/MWh.
+# From the MWh activated: the plan's cost in EUR, and the last one's EUR/MWh, if there is one.
 CostCurve = Callable[[float], tuple[float, float]]
 
 
@@ -18,11 +18,12 @@ def step_costs(curve: CostCurve, sizes_mwh: Sequence[float]) -> list[float]:
     """The mean cost of each step in EUR/MWh. Times their sizes, they add up to the whole cost."""
     ends = list(accumulate(sizes_mwh))
     (cost, marginal), above = curve(ends[-1]), list[float]()
-    while len(ends) > 1 and marginal - cost / ends[-1] > NEARLY_STRAIGHT_EUR_PER_MWH:
+    without, _ = curve(0.0)
+    while len(ends) > 1 and marginal - (cost - without) / ends[-1] > NEARLY_STRAIGHT_EUR_PER_MWH:
         end, with_step = ends.pop(), cost
         cost, marginal = curve(ends[-1])
         above.insert(0, (with_step - cost) / (end - ends[-1]))
-    return _rising_evenly(sizes_mwh[: len(ends)], cost, marginal) + above
+    return _rising_evenly(sizes_mwh[: len(ends)], cost - without, marginal) + above
 
 
 def _rising_evenly(sizes_mwh: Sequence[float], cost: float, last: float) -> list[float]:

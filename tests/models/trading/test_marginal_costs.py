@@ -14,9 +14,9 @@ def priced(marginal_eur, sizes_mwh=None):
 
     def curve(mwh):
         asked.append(mwh)
-        return sum(marginal_eur[: int(mwh)]), marginal_eur[int(mwh) - 1]
+        return 1000 + sum(marginal_eur[: int(mwh)]), marginal_eur[int(mwh) - 1]
 
-    return step_costs(curve, sizes_mwh or [1] * len(marginal_eur)), asked
+    return step_costs(curve, sizes_mwh or [1] * len(marginal_eur)), [mwh for mwh in asked if mwh]
 
 
 @pytest.mark.parametrize(
