@@ -7,6 +7,7 @@ from pathlib import Path
 
 from models.core.records import Bid
 from models.settlement.meter_log import MeterLog
+from models.simulation.operation import Operation
 from models.site import Site
 from models.site.tables.grid import Grid, Peak
 from pipelines.live.incoming.reports import report_of
@@ -49,3 +50,9 @@ def peak_mw(log: MeterLog, grid: Grid, peak: Peak, month: date, until: int) -> f
     """The MW billed so far, by the start of a quarter, in the month or year that has a day."""
     start = peak.period(peak.calendar.start_of(month)).start
     return float(log.highest_mw(grid, peak, range(start, until - until % peak.quarters)).mean())
+
+
+def swing_mw(operation: Operation, direction: str, hours: float, response_s: float) -> float:
+    """How far the meter could move and stay, by units that are fast enough."""
+    limits = dict.fromkeys(operation.responders(response_s), float("inf"))
+    return sum(operation.headroom(direction, hours).take(float("inf"), limits).values())

@@ -275,6 +275,7 @@ RETIRED: dict[str, tuple[str, ...]] = {
         *("awards", "offerable_mw", "problem", "safe_levels", "setpoints"),
     ),
     "models.settlement.meter_log:MeterLog": ("desk", "peak_mw"),
+    "models.simulation.operation:Operation": ("desk", "swing_mw"),
     "models.trading.control.controller": ("heated_tank", "TankController"),
     "pipelines.live.incoming.reports": ("desk", "values_of"),
     "pipelines.live.monitoring.health": ("desk", "unbid_gates"),

@@ -16,7 +16,7 @@ from models.markets.rules import BUY, SELL
 from models.markets.series import SERIES
 
 ROLLING = "rolling"  # the gate of a bid that closes shortly before its own quarter
-_FURTHEST_ROLLING_QUARTER = 16
+LONGEST_LEAD_QUARTERS = 16  # no rolling bid is placed further ahead
 _BALANCING_PRICE_DELAY_S = 60 * SERIES["imbalance_price"].delay_minutes
 
 
@@ -137,7 +137,7 @@ class BidBook:
 
         keys = sorted({key for day in days for key in day.awards_mw})
         position = join(day.position_mw for day in days)
-        for index, quarter in enumerate(span[:_FURTHEST_ROLLING_QUARTER]):
+        for index, quarter in enumerate(span[:LONGEST_LEAD_QUARTERS]):
             for bid in self._rolling.get(quarter, ()):
                 if bid.direction in (BUY, SELL) and bid.submitted_at <= moment and bid.stands:
                     position[index] += _outcome(bid, moment)[0] * (

@@ -10,7 +10,7 @@ from models.core.records import PlantState
 from models.core.timeline import day_of
 from models.forecast.interface import Forecaster
 from models.forecast.store import ModelStore
-from models.markets.book import BidBook
+from models.markets.book import LONGEST_LEAD_QUARTERS, BidBook
 from models.planning.peak_target import PeakTargets
 from models.planning.peaks import PeakState, billed_peaks, grid_owner
 from models.settlement.meter_log import MeterLog
@@ -18,7 +18,6 @@ from models.site import Site
 from models.trading.control.pending import in_play_mw
 
 _LONGEST_HORIZON = timedelta(3)
-_LONGEST_LEAD = 16  # quarters for which energy bids may already be placed
 
 
 class PeakWatch:
@@ -39,7 +38,7 @@ class PeakWatch:
         """For a plan that begins with the quarter `start`. Empty without a peak charge."""
         pending = {
             quarter: mw
-            for quarter in range(start, start + _LONGEST_LEAD)
+            for quarter in range(start, start + LONGEST_LEAD_QUARTERS)
             if self._meters and (mw := in_play_mw(book.rolling_bids(quarter, known.moment)))
         }
         return {meter.owner: meter.state(known, start, pending).entries() for meter in self._meters}

@@ -115,11 +115,6 @@ class Operation:
             meters.append((member.units, min(grid_mw, per_mw * member.grid.reserve_cap_mw)))
         return Headroom(direction, self.envelopes, self.controls, ranges, meters)
 
-    def swing_mw(self, direction: str, hours: float, response_s: float) -> float:
-        """How far the meter could move and stay, by units that are fast enough."""
-        limits = dict.fromkeys(self.responders(response_s), float("inf"))
-        return sum(self.headroom(direction, hours).take(float("inf"), limits).values())
-
     def shift_power(self, change_mw: float, names: Iterable[str]) -> None:
         """Move the set-points of some units, one after the other, to change the meter."""
         self._shift(change_mw, ([name] for name in names), "power")

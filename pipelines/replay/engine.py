@@ -10,7 +10,7 @@ from models.core.labels import Label, LabelKind
 from models.core.records import DISPATCH, Bid, Decision, Delivery, Journal, PlantState, Statement
 from models.core.timeline import FOREVER, QUARTER_S, day_of, day_span, days_span, each_day
 from models.forecast.forecaster import ModelStore
-from models.markets.book import ROLLING, BidBook
+from models.markets.book import LONGEST_LEAD_QUARTERS, ROLLING, BidBook
 from models.markets.rules import DAY_AHEAD, Gate
 from models.settlement.ledger import settle
 from models.settlement.meter_log import MeterLog
@@ -26,7 +26,6 @@ from pipelines.replay.strategies import make_strategy
 from pipelines.replay.strategy_names import DEFAULT_STRATEGY, ORACLE
 from pipelines.replay.world import SimulatedWorld, World
 
-_LONGEST_LEAD = 16  # quarters before a day at which its first rolling bids may be due
 OUT_OF_ORDER_NOTICE = Label(
     LabelKind.REPLAY,
     "a gate was taken after decisions that come later in time, so those could not allow for its "
@@ -177,7 +176,7 @@ class Replay:
         for day in sorted(self._unfinished):
             span = day_span(day)
             for quarter in range(
-                span.start - _LONGEST_LEAD, min(span.stop, moment // QUARTER_S + 1)
+                span.start - LONGEST_LEAD_QUARTERS, min(span.stop, moment // QUARTER_S + 1)
             ):
                 self._tick(quarter)
             if span.stop - 1 in self._deliveries:
@@ -213,7 +212,7 @@ class Replay:
         """At the start of a quarter: its set-points, and the rolling bids that are due."""
         moment = quarter * QUARTER_S
         runs = self._is_due(DISPATCH, quarter, moment)
-        days = {day_of(quarter), day_of(quarter + _LONGEST_LEAD)}
+        days = {day_of(quarter), day_of(quarter + LONGEST_LEAD_QUARTERS)}
         due = {
             rule.market: ahead
             for day in sorted(days)
