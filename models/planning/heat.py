@@ -7,7 +7,6 @@ long as it lasts (MWh). A store is limited in both. A fuel boiler, a heat source
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import reduce
 
 import numpy as np
 
@@ -45,7 +44,10 @@ def cover_inputs(endurance_h: Mapping[Product, Floats | float]) -> dict[str, Flo
     inputs: dict[str, Floats | float] = {}
     for direction in DIRECTIONS:
         each = [hours for product, hours in endurance_h.items() if direction in product.directions]
-        shortest = longest = reduce(np.maximum, each, 0.0)
+        longest = np.zeros(())
+        for hours in each:
+            longest = np.maximum(longest, hours)
+        shortest = longest
         for hours in each:
             shortest = np.where(hours > 0, np.minimum(shortest, hours), shortest)
         inputs[f"longest_{direction}_h"] = np.where(longest > 0, longest, _MARGIN_H)
