@@ -52,7 +52,7 @@ class Controller:
         needs = max(near, self._ramping), self._furthest
         ahead = self._look_aheads.current(situation, products, continuous, needs)
         has_only_set_points = not (products or rolling or self._equivalents.merges)
-        if has_only_set_points and (planned := planned_instruction(ahead, situation)):
+        if has_only_set_points and (planned := planned_instruction(ahead.plan, situation)):
             return Choice([], planned, ahead.plan.solution.status)
         steps, tail_steps = self._horizon(start, near)
         span = range(start, start + sum(steps.lengths))

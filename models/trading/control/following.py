@@ -5,7 +5,6 @@ import numpy as np
 from models.core.records import LEVEL, Instruction
 from models.planning.aggregated_storage import CELLS
 from models.planning.operating_plan import OperatingPlan
-from models.trading.control.look_ahead import LookAhead
 from models.trading.control.replanning import has_new_commitments, has_switched
 from models.trading.strategy import Situation
 from models.units.storage import Storage
@@ -13,17 +12,16 @@ from models.units.storage import Storage
 _TOLERANCE = 1e-6  # the solver's, in MW or MWh
 
 
-def planned_instruction(ahead: LookAhead, situation: Situation) -> Instruction | None:
+def planned_instruction(plan: OperatingPlan, situation: Situation) -> Instruction | None:
     """The set-points of a plan for real units without reserves. None if a dispatch may do better.
 
-    That is so where the plan has imbalance, which a dispatch puts off, and where the site or its
-    forecast has left the plan. It is also so with a peak charge, whose state has no planned path.
+    That is so where the plan has imbalance, which a dispatch puts off, and where the site has left
+    the plan. It is also so with a peak charge, whose state has no planned path.
     """
-    plan, start, state, site = ahead.plan, situation.start, situation.state, ahead.plan.site
+    start, state, site = situation.start, situation.state, plan.site
     step = plan.step_of(start)
     if (
         abs(plan.imbalance_mw[step]) > _TOLERANCE
-        or not ahead.expects_planned_power
         or state.keys() - site.units.keys()
         or not all(_is_on_course(plan, name, situation, step) for name in site.units)
         or has_switched(plan, state, start)

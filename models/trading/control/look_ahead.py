@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,9 +39,9 @@ from models.trading.continuous import expected_prices
 from models.trading.control.replanning import (
     has_new_commitments,
     has_new_forecasts,
+    has_new_power,
     has_switched,
     keeps_moving,
-    planned_profile,
 )
 from models.trading.strategy import Situation
 from models.units.base import EnergyValues
@@ -102,18 +103,6 @@ class LookAhead:
         """For the model of its own `planner`, or for that of the real units."""
         valued = self.origin or self
         return valued._for_equivalents if planner is self.planner else valued._for_real_units
-
-    @cached_property
-    def expects_planned_power(self) -> bool:
-        """Whether its forecasts of what units draw or feed in by themselves are the plan's."""
-        span, profiles = self.forecasts.span, self.forecasts.scenarios[0].profiles
-        return all(
-            np.array_equal(
-                unit.power_range(profiles[name])[0],
-                unit.power_range(planned_profile(self.plan, name, span))[0],
-            )
-            for name, unit in self.planner.real.site.units.items()
-        )
 
     @cached_property
     def _for_equivalents(self) -> Guidance:
@@ -206,6 +195,16 @@ def _state_at(situation: Situation, quarter: int) -> PlantState:
     return situation.state
 
 
+class _Terms(NamedTuple):
+    """What a dispatch trades, and for how many quarters it needs a look-ahead."""
+
+    products: tuple[Product, ...]
+    continuous: Rule | None
+    fine: int  # one by one
+    dispatched: int  # for all units
+    furthest: int  # with the tail
+
+
 class LookAheads:
     """One plan is made every six hours. Each two hours in which it does not hold get their own."""
 
@@ -222,69 +221,61 @@ class LookAheads:
         needs: tuple[int, int],
     ) -> LookAhead:
         """A dispatch `needs` so many single quarters, and so many with its tail."""
-
-        def plan(known: Known, lasting: range) -> LookAhead:
-            return self._plan(situation, known, lasting, products, continuous, needs)
-
-        def long_or_short(known: Known, lasting: range) -> LookAhead:
-            first = lasting.start - lasting.start % _LONGEST_QUARTERS
-            then = _known_at(situation, first)
-            # A site that trades continuously plans on prices that are new each time.
-            if then is None or continuous or self._keeps_moving:
-                return plan(known, lasting)
-            whole = range(first, first + _LONGEST_QUARTERS)
-            long = self._long.get((then.moment, first, products), lambda: plan(then, whole))
-            if first == lasting.start:
-                return long
-            coming = range(lasting.start, lasting.stop + self._dispatched(needs) + 4)
-            return self._carried_on(long, situation, known, coming) or plan(known, lasting)
-
-        first = situation.start - situation.start % RENEW_QUARTERS
-        known, choose = _known_at(situation, first), long_or_short
-        if known is None:
-            first, known, choose = situation.start, situation.known, plan
-        key = known.moment, first, products, continuous
-        return self._current.get(key, lambda: choose(known, range(first, first + RENEW_QUARTERS)))
-
-    def _dispatched(self, needs: tuple[int, int]) -> int:
-        """The quarters over which a dispatch plans all units.
-
-        A tail does not lengthen the plan, or a tiny unit would change every store's value.
-        """
         fine, furthest = needs
-        return fine if self.site.desk.use_storage_solver else furthest
+        # A tail does not lengthen the plan, or a tiny unit would change every store's value.
+        dispatched = fine if self.site.desk.use_storage_solver else furthest
+        terms = _Terms(products, continuous, fine, dispatched, furthest)
+        first = situation.start - situation.start % RENEW_QUARTERS
+        known, choose = _known_at(situation, first), self._long_or_short
+        if known is None:
+            first, known, choose = situation.start, situation.known, self._plan
+        lasting = range(first, first + RENEW_QUARTERS)
+        key = known.moment, first, terms
+        return self._current.get(key, lambda: choose(situation, known, lasting, terms))
+
+    def _long_or_short(
+        self, situation: Situation, known: Known, lasting: range, terms: _Terms
+    ) -> LookAhead:
+        first = lasting.start - lasting.start % _LONGEST_QUARTERS
+        then, whole = _known_at(situation, first), range(first, first + _LONGEST_QUARTERS)
+        # A site that trades continuously plans on prices that are new each time.
+        if then is None or terms.continuous or self._keeps_moving:
+            return self._plan(situation, known, lasting, terms)
+        key = then.moment, first, terms
+        long = self._long.get(key, lambda: self._plan(situation, then, whole, terms))
+        if first == lasting.start:
+            return long
+        coming = range(lasting.start, lasting.stop + terms.dispatched + 4)  # to a whole hour
+        if still_holds := self._carried_on(long, situation, known, coming):
+            return still_holds
+        return self._plan(situation, known, lasting, terms)
 
     def _carried_on(
         self, earlier: LookAhead, situation: Situation, known: Known, coming: range
     ) -> LookAhead | None:
         """The earlier plan with new forecasts for the `coming` quarters, if it still holds."""
         plan, first = earlier.plan, coming.start
-        watched = range(first, min(first + _LONGEST_QUARTERS, plan.commitments.span.stop))
+        products, rest = plan.problem.shape.products, range(first, plan.commitments.span.stop)
         if has_switched(plan, _state_at(situation, first), first):
             return None
-        if has_new_commitments(plan, situation.book, known.moment, watched):
+        if has_new_commitments(plan, situation.book, known.moment, rest):
             return None
-        fresh = self.planner.scenario_builder.build(known, coming, plan.problem.shape.products)
-        if has_new_forecasts(plan, fresh):
+        fresh = self.planner.scenario_builder.build(known, coming, products)
+        # Without reserves, the plan's own set-points are followed, so they must fit exactly.
+        if has_new_forecasts(plan, fresh) or (
+            not products and has_new_power(self.site, plan, fresh)
+        ):
             return None
         return replace(earlier, forecasts=fresh, origin=earlier)
 
-    def _plan(
-        self,
-        situation: Situation,
-        known: Known,
-        lasting: range,
-        products: tuple[Product, ...],
-        continuous: Rule | None,
-        needs: tuple[int, int],
-    ) -> LookAhead:
-        planner, first, (fine, furthest) = self.planner, lasting.start, needs
+    def _plan(self, situation: Situation, known: Known, lasting: range, terms: _Terms) -> LookAhead:
+        planner, first = self.planner, lasting.start
+        products, continuous, fine, dispatched, furthest = terms
         ahead = situation.book.commitments(range(first, first + _FURTHEST_TRADED), known.moment)
         wanted = int(np.append(ahead.traded, 0).argmin()) + 4 * self.site.desk.overnight_h
-        planned = self._dispatched(needs)
         span, with_tail = (
             _span(first, max(len(lasting) + n + _SPARE_QUARTERS, wanted))
-            for n in (planned, furthest)
+            for n in (dispatched, furthest)
         )
         scenario_set = planner.scenario_builder.build(known, span, products)
         intraday = expected_prices(planner, known, continuous, span) if continuous else None

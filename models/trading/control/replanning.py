@@ -48,7 +48,7 @@ def has_new_forecasts(plan: OperatingPlan, fresh: ScenarioSet) -> bool:
     """Whether any unit's conditions have changed noticeably."""
     least_mw = _noticeable_mw(plan.site)
     for name, profile in fresh.scenarios[0].profiles.items():
-        planned = planned_profile(plan, name, fresh.span)
+        planned = _planned_profile(plan, name, fresh.span)
         for key, values in profile.items():
             least = least_mw if key.endswith("_mw") else _NOTICEABLE_SHARE * abs(values).max()
             if np.abs(values - planned[key]).mean() > least:
@@ -56,7 +56,20 @@ def has_new_forecasts(plan: OperatingPlan, fresh: ScenarioSet) -> bool:
     return False
 
 
-def planned_profile(plan: OperatingPlan, unit: str, coming: range) -> Profile:
+def has_new_power(site: Site, plan: OperatingPlan, fresh: ScenarioSet) -> bool:
+    """Whether the least or the most power of any real unit has changed at all."""
+    return any(
+        np.any(new != old)
+        for name, unit in site.units.items()
+        for new, old in zip(
+            unit.power_range(fresh.scenarios[0].profiles[name]),
+            unit.power_range(_planned_profile(plan, name, fresh.span)),
+            strict=True,
+        )
+    )
+
+
+def _planned_profile(plan: OperatingPlan, unit: str, coming: range) -> Profile:
     """The conditions that the plan expected for a real unit."""
     profile = plan.scenario_set.scenarios[0].profiles[unit]
     return {key: values[_within(plan.commitments, coming)] for key, values in profile.items()}

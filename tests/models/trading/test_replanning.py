@@ -11,7 +11,7 @@ from models.core.timeline import QUARTER_S
 from models.planning.equivalents.planner import EquivalentPlanner
 from models.trading.control import controller, look_ahead
 from models.trading.control.dispatch_model import DispatchModel
-from models.trading.control.replanning import has_new_forecasts
+from models.trading.control.replanning import has_new_forecasts, has_new_power
 from pipelines.examples import synthetic
 from pipelines.replay.engine import Replay
 from pipelines.replay.summary import replay, summarise
@@ -90,18 +90,31 @@ def test_a_jump_in_demand_brings_a_dispatch(dispatched):
     assert 30 < dispatched[0] <= 32
 
 
-@pytest.mark.parametrize(("demand_mw", "is_new"), [(2.19, False), (2.21, True), (1.79, True)])
-def test_a_forecast_is_new_if_it_moves_by_a_twentieth_of_the_flexible_power(demand_mw, is_new):
-    run = Replay(heating(), daily_history(day_ahead_price=SPOT, imbalance_price=SPOT))
+@pytest.mark.parametrize(
+    ("heat_mw", "works_mw", "is_noticeable", "moves_power"),
+    [
+        (2.19, 1, False, False),
+        (1.79, 1, True, False),
+        (2, 1.01, False, True),
+        (2, 1.21, True, True),
+    ],
+)
+def test_a_forecast_is_new_if_it_moves_by_a_twentieth_of_the_boilers_4_mw(
+    heat_mw, works_mw, is_noticeable, moves_power
+):
+    def run_with(heat_mw, works_mw):
+        works = {"type": "electric_demand", "daily_mw": works_mw}
+        site = heating(units={"town": TOWN | {"daily_mw": heat_mw}, "works": works})
+        return Replay(site, daily_history(day_ahead_price=SPOT, imbalance_price=SPOT))
+
+    run, builder = run_with(2, 1), run_with(heat_mw, works_mw).strategy.planner.scenario_builder
     run.bid(DAY)
     situation = run.situation(START * QUARTER_S, START)
     look_aheads = look_ahead.LookAheads(EquivalentPlanner(run.strategy.planner))
     plan = look_aheads.current(situation, (), None, (1, 0)).plan
-    other = Replay(heating(units={"town": TOWN | {"daily_mw": demand_mw}}), run.history)
-    fresh = other.strategy.planner.scenario_builder.build(
-        situation.known, range(START, START + 8), ()
-    )
-    assert has_new_forecasts(plan, fresh) == is_new
+    fresh = builder.build(situation.known, range(START, START + 8), ())
+    assert has_new_forecasts(plan, fresh) == is_noticeable
+    assert has_new_power(run.site, plan, fresh) == moves_power
 
 
 @pytest.mark.parametrize(
