@@ -1,4 +1,4 @@
-"""A site with nothing to bid has nothing to decide while it keeps to its plan."""
+"""With nothing to bid and one unit to set, a site that keeps to its plan has nothing to decide."""
 
 import numpy as np
 
@@ -15,13 +15,15 @@ _TOLERANCE = 1e-6  # the solver's, in MW or MWh
 def planned_instruction(plan: OperatingPlan, situation: Situation) -> Instruction | None:
     """The set-points of a plan for real units without reserves. None if a dispatch may do better.
 
-    That is so where the plan has imbalance, which a dispatch puts off, and where the site has left
-    the plan. It is also so with a peak charge, whose state has no planned path.
+    That is so where the plan has imbalance or a choice among units, since a dispatch puts off what
+    may prove needless. It is so where the site has left the plan, and with a peak charge, whose
+    state has no planned path.
     """
     start, state, site = situation.start, situation.state, plan.site
     step = plan.step_of(start)
     if (
-        abs(plan.imbalance_mw[step]) > _TOLERANCE
+        len(plan.controls) > 1
+        or abs(plan.imbalance_mw[step]) > _TOLERANCE
         or state.keys() - site.units.keys()
         or not all(_is_on_course(plan, name, situation, step) for name in site.units)
         or has_switched(plan, state, start)

@@ -261,10 +261,10 @@ class LookAheads:
         if has_new_commitments(plan, situation.book, known.moment, rest):
             return None
         fresh = self.planner.scenario_builder.build(known, coming, products)
-        # Without reserves, the plan's own set-points are followed, so they must fit exactly.
-        if has_new_forecasts(plan, fresh) or (
-            not products and has_new_power(self.site, plan, fresh)
-        ):
+        if has_new_forecasts(plan, fresh):
+            return None
+        # A site without reserves gains only by sharing the newest forecast among its units.
+        if not products and (len(plan.controls) > 1 or has_new_power(self.site, plan, fresh)):
             return None
         return replace(earlier, forecasts=fresh, origin=earlier)
 

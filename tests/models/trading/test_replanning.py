@@ -84,6 +84,13 @@ def test_a_new_position_is_planned_for_within_two_hours(planned):
     assert [first for first in planned if first not in USUAL] == [36, 44]
 
 
+def test_a_choice_among_units_is_made_every_quarter_on_a_plan_of_two_hours(planned, dispatched):
+    oil = {"type": "fuel_boiler", "max_mw": 1, "efficiency": 1, "fuel_eur_per_mwh": 60}
+    history = daily_history(day_ahead_price=SPOT, imbalance_price=SPOT)
+    replay(heating(units={"oil": oil}), history, DAY, DAY)
+    assert (planned[4:], dispatched) == (list(range(4, 96, 8)), list(range(96)))
+
+
 def test_a_jump_in_demand_brings_a_dispatch(dispatched):
     """From quarter 30 the town takes 2.8 MW, not 2. A cell of the tank is a quarter of a MWh."""
     replay(heating(units=MEASURED_TOWN), history_with("site:heat_mw", 2.8, range(30, 96)), DAY, DAY)
