@@ -16,6 +16,7 @@ from models.optimisation.program import INTEGER, LAZY_BINARY, Program
 _TOLERANCE = 1e-6
 _PRESOLVE_FROM_COLUMNS = 100_000  # below this, presolve takes longer than it saves
 _DEVEX = 1  # exact steepest edges save a few iterations, and make each half as dear again
+_SCALE_BY_LARGEST = 4  # a heating plant needs a fifth less time than with equilibration
 # In a program this small, branching ends before these have paid for themselves.
 _SEARCH_AIDS_FROM_COLUMNS = 700
 _SEARCH_AIDS = (
@@ -58,6 +59,7 @@ class Solver:
         self.highs.setOptionValue("threads", 1)
         self.highs.setOptionValue("mip_rel_gap", gap)
         self.highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
+        self.highs.setOptionValue("simplex_scale_strategy", _SCALE_BY_LARGEST)
         for aid in _SEARCH_AIDS:
             self.highs.setOptionValue(aid, len(program.cost) >= _SEARCH_AIDS_FROM_COLUMNS)
         # On these programs the jump heuristic takes longer than the search that it helps.

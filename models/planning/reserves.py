@@ -171,24 +171,26 @@ class Reserves:
                 self._exposed[name][t] = self._exposed[name][t] + block.in_play_share[t] * held[t]
 
     def _lower_margin_with_volume(self, product: Product, block: Block, units_mw: float) -> None:
-        """A large bid is activated less and paid less. For k = 1, 2, ...:
+        """A large bid is activated less and paid less. With segments k = 1, 2, ... after the first:
 
-        beyond[k] >= MW at the price levels above 0 - k x segment_mw        [MW]
-        cost = hours x lost_margin[k] x beyond[k]                           [EUR]
+        MW at the price levels above 0 <= segment_mw + sum of beyond[k]     [MW]
+        beyond[k] <= segment_mw, but for the last                           [MW]
+        cost = hours x (lost_margin[1] + ... + lost_margin[k]) x beyond[k]  [EUR]
         """
         count, in_play = len(self._steps.index), self._in_play[product]
         cells = range((VOLUME_SEGMENTS - 1) * count)  # segment by segment
         # The bound never binds. Without it, a column that costs almost nothing drifts far out in
         # an interior-point solve, which then stalls on the way back.
-        block.beyond = decision(cells, high=len(levels(product)) * units_mw)
+        block.beyond = beyond = decision(cells, high=len(levels(product)) * units_mw)
         block.lost_margin, block.segment_mw = data(cells), data()
-        rows = (
-            block.beyond[c] >= in_play[c % count] - (c // count + 1) * block.segment_mw
-            for c in cells
+        require(block, "segment_size", (beyond[c] <= block.segment_mw for c in cells[:-count]))
+        further = [sum(beyond[c] for c in cells[t::count]) for t in range(count)]
+        require(
+            block, "volume", (in_play[t] <= block.segment_mw + further[t] for t in range(count))
         )
-        require(block, "volume", rows)
-        hours = self._steps.hours
-        self.cost += sum(hours[c % count] * block.lost_margin[c] * block.beyond[c] for c in cells)
+        for cell in cells:
+            lost = sum(block.lost_margin[c] for c in cells[cell % count : cell + 1 : count])
+            self.cost += self._steps.hours[cell % count] * lost * beyond[cell]
 
     def _add_holder(
         self, product: Product, terms: Block, unit: str, limit_mw: float
