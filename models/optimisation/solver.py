@@ -120,6 +120,10 @@ class Solver:
         self._run(self._integers[:0])
         return float(self.highs.getObjectiveValue())
 
+    def reduced_cost(self, column: int) -> float:
+        """What one more of a fixed column would add to the cost of the last relaxed solve."""
+        return float(self.highs.getSolution().col_dual[column])
+
     def pin_integers(self, solution: Solution) -> None:
         """Keep a solution's on and off states, so that relaxed solves stay feasible in fact."""
         columns = np.flatnonzero(self.program.kinds == INTEGER)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from models.core.labels import Label, LabelKind
 from models.core.timeline import Floats, Ints
 from models.markets.rules import Rule
-from models.optimisation.program import INTEGER, LAZY_BINARY, Program, stack
+from models.optimisation.program import INTEGER, Program, stack
 from models.optimisation.solver import Solver
 from models.optimisation.template import Template
 from models.planning.one_way import OneWaySolver
@@ -67,13 +67,10 @@ def gate_problem(
         return _narrowed(planner, shape, template, bids, programs, shared)
     programs = [template.with_tie_breaks(program) for program in programs]
     joint, places = join(programs, shared, site.uncertainty)
-    return Problem(shape, template, places, _solver(planner, shape, joint))
+    return Problem(shape, template, places, _solver(planner, joint))
 
 
-def _solver(planner: Planner, shape: Shape, joint: Program) -> Solver:
-    """The search for a battery's directions is only quick for one battery in one scenario."""
-    if np.count_nonzero(joint.kinds == LAZY_BINARY) <= len(shape.steps.index):
-        return planner.solver(joint)
+def _solver(planner: Planner, joint: Program) -> Solver:
     return OneWaySolver(joint, planner.site.desk.time_limit_s, planner.site.desk.optimality_gap)
 
 
@@ -136,7 +133,7 @@ def _narrowed(
     chosen = np.linspace(0, len(programs) - 1, _PRICING_SCENARIOS).round().astype(int)
     few, places = stack([programs[index] for index in chosen], shared)
     few.cost[shared] = np.mean([program.cost[shared] for program in programs], axis=0)
-    solver, is_convex = _solver(planner, shape, few), not (few.kinds == INTEGER).any()
+    solver, is_convex = _solver(planner, few), not (few.kinds == INTEGER).any()
     for bid in bids:
         columns, step = template.columns[bid.auction.owner, "mw"], bid.rule.step_mw
         below = np.floor(best[columns] / step + _NOISE_STEPS) * step

@@ -52,7 +52,7 @@ def _settled(solver: Solver, solution: Solution, solve: Callable[[], Solution]) 
 
 
 class OneWaySolver(Solver):
-    """For several batteries or scenarios, among whose many like choices a search gets lost."""
+    """For the gates. A search gets lost among the like choices of several scenarios."""
 
     def solve(self, *, with_lazy: bool = True) -> Solution:
         """Its gap is measured against the plan that may charge and discharge at once."""
@@ -60,6 +60,8 @@ class OneWaySolver(Solver):
         if not with_lazy:
             return relaxed
         settled = _settled(self, relaxed, partial(super().solve, with_lazy=False))
+        if settled is relaxed:
+            return relaxed
         gap = relaxed.gap + settled.loss_against(relaxed)
         return replace(settled, gap=gap, proven=relaxed.proven and gap <= self.gap)
 

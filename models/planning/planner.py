@@ -22,7 +22,7 @@ from models.planning.scenarios import ScenarioBuilder, ScenarioSet
 from models.planning.site_model import Shape, build_model, member_owner
 from models.site import Site
 
-_BREACHES = ("unserved_heat", "vented_heat", "beyond_import", "beyond_export")
+BREACHES = ("unserved_heat", "vented_heat", "beyond_import", "beyond_export")
 
 
 @dataclass
@@ -42,7 +42,7 @@ class Problem:
 
     def breaches(self, *, of_awards: bool = True) -> Ints:
         """The columns that are above zero where the plan fails a demand, a limit or an award."""
-        keys = [key for key in self.template.columns if key[1] in _BREACHES]
+        keys = [key for key in self.template.columns if key[1] in BREACHES]
         keys += [
             (product_owner(product), "shortfall") for product in self.shape.products if of_awards
         ]

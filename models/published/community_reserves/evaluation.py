@@ -12,6 +12,7 @@ from models.optimisation.program import Program
 from models.optimisation.solver import Solution, Solver, SolverError
 from models.planning.one_way import solve_one_way
 from models.planning.past_days import Realisation
+from models.planning.planner import BREACHES
 from models.planning.site_model import SITE
 from models.published.community_reserves.reserve_day import Offer, ReserveDay
 from models.site import Site
@@ -20,7 +21,6 @@ Verdict = Literal["feasible", "market", "physical"]
 _BATCH = 50  # scenarios in one task
 _NEGLIGIBLE_MW = 1e-6  # bids are kept to the watt
 _LAST_RESORT_EUR_PER_MW = 1e5
-_BREACHES = ("unserved_heat", "vented_heat", "beyond_import", "beyond_export")
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def _cost_of_delivering(day: ReserveDay, program: Program) -> float | None:
     """The least cost without a reserve shortfall or a broken limit. None if none is found."""
     lacking = np.zeros(len(program.cost))
     lacking[day.shortfalls.columns] = 1
-    for name in _BREACHES:
+    for name in BREACHES:
         lacking[day.template.columns.get((SITE, name), [])] = 1
     trial = replace(program, cost=program.cost + _LAST_RESORT_EUR_PER_MW * lacking)
     values = _solve(day, trial).values

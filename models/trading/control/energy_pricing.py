@@ -201,10 +201,7 @@ class EnergyBidder:
                 solver.fix(forced, 0.0)
                 return solver.least_cost(), nan
             solver.fix(forced, activated_mwh / mwh - _JUST_BELOW_MW)
-            cost_eur, eur_per_mw = (
-                solver.least_cost(),
-                solver.highs.getSolution().col_dual[forced[0]],
-            )
+            cost_eur, eur_per_mw = solver.least_cost(), solver.reduced_cost(forced[0])
             return cost_eur + eur_per_mw * _JUST_BELOW_MW, eur_per_mw / mwh
 
         return [sign * eur for eur in step_costs(curve, [mw * mwh for mw in sizes_mw])]
