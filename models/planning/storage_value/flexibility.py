@@ -109,11 +109,14 @@ def _of_heat_unit(
     nothing = np.zeros(len(plan.steps.index))
     if (control := plan.controls.get(name)) is None:
         return None
-    columns = {key: values.tolist() for key, values in profile.items()}
-    envelopes = [
-        unit.envelope({}, {key: values[t] for key, values in columns.items()}, wanted)
-        for t, wanted in enumerate(control.tolist())
-    ]
+    cases = list(
+        zip(control.tolist(), *(values.tolist() for values in profile.values()), strict=True)
+    )
+    distinct = {
+        case: unit.envelope({}, dict(zip(profile, case[1:], strict=True)), case[0])
+        for case in set(cases)
+    }
+    envelopes = map(distinct.__getitem__, cases)
     low, high, power, heat = np.array([(e.low, e.high, e.power, e.heat) for e in envelopes]).T
     if not heat.any():
         return None

@@ -256,15 +256,18 @@ class LookAheads:
         """The earlier plan with new forecasts for the `coming` quarters, if it still holds."""
         plan, first = earlier.plan, coming.start
         products, rest = plan.problem.shape.products, range(first, plan.commitments.span.stop)
-        if has_switched(plan, _state_at(situation, first), first):
-            return None
-        if has_new_commitments(plan, situation.book, known.moment, rest):
+        if (
+            # A site without reserves gains only by sharing the newest forecast among its units.
+            (not products and len(plan.controls) > 1)
+            or has_switched(plan, _state_at(situation, first), first)
+            or has_new_commitments(plan, situation.book, known.moment, rest)
+        ):
             return None
         fresh = self.planner.scenario_builder.build(known, coming, products)
-        if has_new_forecasts(plan, fresh):
-            return None
-        # A site without reserves gains only by sharing the newest forecast among its units.
-        if not products and (len(plan.controls) > 1 or has_new_power(self.site, plan, fresh)):
+        is_followed = not products  # so its set-points must fit exactly
+        if has_new_forecasts(plan, fresh) or (
+            is_followed and has_new_power(self.site, plan, fresh)
+        ):
             return None
         return replace(earlier, forecasts=fresh, origin=earlier)
 
