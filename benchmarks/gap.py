@@ -134,9 +134,9 @@ def table(name: str, rows: list[Result]) -> str:
     for row in rows:
         gains = [row.net_eur[day] - desk[day] for day in days]
         figures = (
-            (sum(gains), ",.0f"),
-            (standard_error(gains), ",.0f"),
-            (sum(gains) / gap_eur if gap_eur else None, ".0%"),
+            (sum(gains), "z,.0f"),
+            (standard_error(gains), "z,.0f"),
+            (sum(gains) / gap_eur if gap_eur else None, "z.0%"),
             (row.deliverable_share, ".2%"),
             (row.imbalance_share, ".1%"),
         )
