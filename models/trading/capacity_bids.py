@@ -11,14 +11,12 @@ from models.forecast.interface import Outcomes
 from models.markets.price_impact import capacity_price_factor
 from models.markets.rules import Auction, Rule
 from models.optimisation.solver import Solution, Solver
-from models.trading.pay_as_bid import best_ladder
+from models.trading.pay_as_bid import BidStep, best_ladder
 from models.trading.rounding import round_capacity, round_down
 
 # The plan is solved again with these multiples of the expected prices.
 CHEAPER = (0.75, 0.5, 0.3, 0.15, 0.02)
 DEARER = (1.5, 3.0)
-
-BidStep = tuple[float, float]  # a price and the further MW offered at it
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from functools import cache
 
 from models.markets.rules import Rule
 
-BidStep = tuple[float, float]  # EUR per MW and hour, and MW
+BidStep = tuple[float, float]  # a price and the further MW offered at it
 BestAsk = Callable[[float], tuple[float, float]]  # from a cost to a price and its expected profit
 
 
