@@ -23,7 +23,7 @@ from models.optimisation.steps import Steps
 from models.planning.open_loop import open_loop, stepwise_auction
 from models.planning.planner import Planner
 from models.planning.scenarios import Scenario
-from models.planning.site_model import Shape, unit_owner
+from models.planning.site_model import ModelStructure, unit_owner
 from models.site import parse_site
 
 DAYS = (date(2025, 10, 1), date(2025, 12, 31))
@@ -69,7 +69,7 @@ def ours(days: list[Floats]) -> list[Result]:
         wall, cpu = time.perf_counter(), time.process_time()
         scenario = Scenario(prices, {"battery": {}}, {})
         problem = open_loop(
-            planner, Shape(steps, (), (auction,)), span, scenario, {auction: prices}
+            planner, ModelStructure(steps, (), (auction,)), span, scenario, {auction: prices}
         )
         problem.solver.fix(problem.columns(unit_owner("battery"), "inside")[-1:], 0.0)
         bought_mw = problem.read(problem.solver.solve(), auction.owner, "mw")

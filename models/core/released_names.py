@@ -95,6 +95,7 @@ MOVED: dict[str, str] = {
     "models.planning.planner:shortfall_price": "models.planning.inputs:shortfall_price",
     "models.planning.pools": "models.planning.aggregated_storage",
     "models.planning.pools:Pool": "models.planning.aggregated_storage:AggregatedStorage",
+    "models.planning.site_model:Shape": "models.planning.site_model:ModelStructure",
     "models.site.doubts": "models.site.series_warnings",
     "models.site.doubts:series_doubts": "models.site.series_warnings:series_warnings",
     "models.trading.controller": "models.trading.control.controller",
@@ -315,7 +316,7 @@ RENAMED_MEMBERS: dict[str, dict[str, str]] = {
         "churn": "throughput",
     },
     "models.planning.scenarios:ScenarioBuilder": {"outlook": "build"},
-    "models.planning.site_model:Shape": {"lots": "auctions"},
+    "models.planning.site_model:ModelStructure": {"lots": "auctions"},
     "models.planning.storage_value.dynamic_program:StorageProblem": {
         "fences_before": "soft_bounds_before",
         "fences_after": "soft_bounds_after",

@@ -16,7 +16,7 @@ from models.planning.one_way import OneWaySolver
 from models.planning.planner import Data, Planner, Problem
 from models.planning.reserves import product_owner
 from models.planning.risk import MOST_FOR_SIMPLEX, Shortfalls, apply_p90, join, solve_jointly
-from models.planning.site_model import SITE, PlannedAuction, Shape
+from models.planning.site_model import SITE, ModelStructure, PlannedAuction
 from models.site.tables.uncertainty import Uncertainty
 
 _PRICING_SCENARIOS = 5
@@ -41,7 +41,7 @@ class BidTerms:
 
 
 def gate_problem(
-    planner: Planner, shape: Shape, bids: Sequence[BidTerms], scenarios: Sequence[Data]
+    planner: Planner, shape: ModelStructure, bids: Sequence[BidTerms], scenarios: Sequence[Data]
 ) -> Problem:
     site, template = planner.site, planner.template(shape)
     none = np.empty(0, dtype=np.int64)
@@ -74,7 +74,9 @@ def _solver(planner: Planner, joint: Program) -> Solver:
     return OneWaySolver(joint, planner.site.desk.time_limit_s, planner.site.desk.optimality_gap)
 
 
-def _with_margin(terms: Uncertainty, template: Template, shape: Shape, data: Data) -> Program:
+def _with_margin(
+    terms: Uncertainty, template: Template, shape: ModelStructure, data: Data
+) -> Program:
     """Awards and new bids each bind a little more than their own MW."""
     factor = 1 + terms.margin_share
     keys = [(product_owner(product), "committed") for product in shape.products]
@@ -117,7 +119,7 @@ def _forfeits(planner: Planner, bids: Sequence[BidTerms], data: Data) -> Data:
 
 def _narrowed(
     planner: Planner,
-    shape: Shape,
+    shape: ModelStructure,
     template: Template,
     bids: Sequence[BidTerms],
     programs: Sequence[Program],

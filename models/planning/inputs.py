@@ -17,7 +17,7 @@ from models.planning.heat import cover_inputs
 from models.planning.own_charging import surplus_inputs
 from models.planning.reserves import product_owner
 from models.planning.scenarios import Scenario, ScenarioSet
-from models.planning.site_model import SITE, Shape, member_owner, unit_owner
+from models.planning.site_model import SITE, ModelStructure, member_owner, unit_owner
 from models.planning.spill import curtailable, spill_inputs
 from models.site import Site
 from models.site.access import may_offer
@@ -120,7 +120,11 @@ class ModelInputs:
         return series
 
     def data(
-        self, shape: Shape, commitments: Commitments, state: PlantState, end_values: EndValues
+        self,
+        shape: ModelStructure,
+        commitments: Commitments,
+        state: PlantState,
+        end_values: EndValues,
     ) -> list[Data]:
         span, first = commitments.span, self.scenario_set.span.start
         at = slice(span.start - first, span.stop - first)
@@ -152,7 +156,7 @@ class ModelInputs:
         return filled
 
     def _obligations(
-        self, shape: Shape, commitments: Commitments, at: slice
+        self, shape: ModelStructure, commitments: Commitments, at: slice
     ) -> tuple[Data, Floats, Floats]:
         """Also returns, by step, whether power is still to be traded and whether any is held."""
         steps, position, ranges = shape.steps, commitments.position_mw, self._ranges_mw[..., at]
@@ -187,7 +191,11 @@ class ModelInputs:
 
 
 def _terms(
-    desk: DeskSettings, shape: Shape, product: Product, commitments: Commitments, usual_h: Floats
+    desk: DeskSettings,
+    shape: ModelStructure,
+    product: Product,
+    commitments: Commitments,
+    usual_h: Floats,
 ) -> Data:
     steps, owner = shape.steps, product_owner(product)
     awarded = steps.most(commitments.awarded(product.key))

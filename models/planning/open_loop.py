@@ -12,7 +12,7 @@ from models.markets.book import Commitments
 from models.optimisation.steps import Steps
 from models.planning.planner import Data, Planner, Problem
 from models.planning.scenarios import Scenario, ScenarioSet
-from models.planning.site_model import PlannedAuction, Shape
+from models.planning.site_model import ModelStructure, PlannedAuction
 
 
 def stepwise_auction(key: str, steps: Steps) -> PlannedAuction:
@@ -22,7 +22,7 @@ def stepwise_auction(key: str, steps: Steps) -> PlannedAuction:
 
 def open_loop(
     planner: Planner,
-    shape: Shape,
+    shape: ModelStructure,
     span: range,
     scenario: Scenario,
     prices: Mapping[PlannedAuction, Floats],

@@ -25,7 +25,7 @@ from models.planning.peaks import billed_peaks
 from models.planning.planner import Data, Problem
 from models.planning.reserves import product_owner
 from models.planning.scenarios import ScenarioSet, most_bid_mw
-from models.planning.site_model import SITE, Shape, member_owner, unit_owner
+from models.planning.site_model import SITE, ModelStructure, member_owner, unit_owner
 from models.site import Site
 from models.site.tables.grid import EXPORT, IMPORT
 from models.units.base import EnergyValues, Profile
@@ -61,7 +61,7 @@ class OperatingPlan:
     solution: Solution
     free_bid_mw: Mapping[Product, Floats]  # the most that may be bid beyond the awards
     intraday: IntradayPrices | None
-    stretches: Mapping[str, float]  # as in `Shape`
+    stretches: Mapping[str, float]  # as in `ModelStructure`
 
     @property
     def steps(self) -> Steps:
@@ -188,7 +188,7 @@ def plan_operation(
     end_values: Mapping[str, EnergyValues],
     intraday: IntradayPrices | None = None,
 ) -> OperatingPlan:
-    shape = Shape(steps, products, priced_steps=0, records_flows=True)
+    shape = ModelStructure(steps, products, priced_steps=0, records_flows=True)
     (data,) = planner.data(shape, scenario_set, commitments, state, end_values)
     free_bid_mw = {
         p: np.minimum(data[product_owner(p), "room"], most_bid_mw(planner.site, p))

@@ -21,7 +21,7 @@ from models.planning.open_loop import open_loop, stepwise_auction
 from models.planning.peaks import billed_peaks, has_capped_prices, peak_prices
 from models.planning.planner import Data, Planner
 from models.planning.scenarios import Scenario
-from models.planning.site_model import Shape, member_owner
+from models.planning.site_model import ModelStructure, member_owner
 from models.site import Site
 
 _VERSION = 2
@@ -85,7 +85,7 @@ class PeakTargets:
         }
         problem = open_loop(
             self._planner,
-            Shape(steps, (), (auction,)),
+            ModelStructure(steps, (), (auction,)),
             span,
             Scenario(week[PRICE], profiles, {}),
             {auction: steps.mean(week[PRICE])},

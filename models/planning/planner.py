@@ -19,7 +19,7 @@ from models.optimisation.template import Template
 from models.planning.inputs import Data, EndValues, ModelInputs
 from models.planning.reserves import holder_owner, product_owner
 from models.planning.scenarios import ScenarioBuilder, ScenarioSet
-from models.planning.site_model import Shape, build_model, member_owner
+from models.planning.site_model import ModelStructure, build_model, member_owner
 from models.site import Site
 
 BREACHES = ("unserved_heat", "vented_heat", "beyond_import", "beyond_export")
@@ -29,7 +29,7 @@ BREACHES = ("unserved_heat", "vented_heat", "beyond_import", "beyond_export")
 class Problem:
     """A filled model and its solver. The auctions are decided once, for all scenarios."""
 
-    shape: Shape
+    shape: ModelStructure
     template: Template
     places: Ints
     solver: Solver
@@ -95,16 +95,18 @@ class Planner:
         self.site, self.forecaster, self.notes = site, forecaster, notes
         self.product_set = ProductSet(site.rule_book, site.markets)
         self.scenario_builder = ScenarioBuilder(site, forecaster, notes)
-        self._templates: dict[Shape, Template] = {}
+        self._templates: dict[ModelStructure, Template] = {}
         self._inputs: ModelInputs | None = None
 
-    def template(self, shape: Shape) -> Template:
+    def template(self, shape: ModelStructure) -> Template:
         if shape not in self._templates:
             with paused_collection():
                 self._templates[shape] = Template(build_model(self.site, shape))
         return self._templates[shape]
 
-    def problem(self, shape: Shape, scenarios: list[Data], *, break_ties: bool = False) -> Problem:
+    def problem(
+        self, shape: ModelStructure, scenarios: list[Data], *, break_ties: bool = False
+    ) -> Problem:
         template = self.template(shape)
         shared = [template.columns[auction.owner, "mw"] for auction in shape.auctions]
         programs = [template.fill(data) for data in scenarios]
@@ -118,7 +120,7 @@ class Planner:
 
     def data(
         self,
-        shape: Shape,
+        shape: ModelStructure,
         scenario_set: ScenarioSet,
         commitments: Commitments,
         state: PlantState,

@@ -13,7 +13,7 @@ from models.optimisation.solver import Solution, Solver
 from models.optimisation.template import Template
 from models.planning.one_way import directed, solve_one_way, solve_one_way_interior
 from models.planning.reserves import product_owner
-from models.planning.site_model import Shape
+from models.planning.site_model import ModelStructure
 from models.site import Site
 from models.site.tables.uncertainty import Uncertainty
 
@@ -78,7 +78,7 @@ class Shortfalls:
     by_period: tuple[Ints, ...]
 
     @classmethod
-    def of(cls, template: Template, shape: Shape) -> "Shortfalls":
+    def of(cls, template: Template, shape: ModelStructure) -> "Shortfalls":
         """All products count together, over the longest of their periods."""
         auctions = [auction for auction in shape.auctions if auction.product]
         if not auctions:

@@ -1,7 +1,7 @@
 """One scenario of a site over a horizon, in Pyomo.
 
-The same model serves every gate and the controller. Its `Shape` fixes the structure, and all
-numbers arrive later as data. Blocks are filed under the owners that the helpers below name.
+The same model serves every gate and the controller. Its `ModelStructure` fixes the structure, and
+all numbers arrive later as data. Blocks are filed under the owners that the helpers below name.
 """
 
 from collections import defaultdict
@@ -65,7 +65,7 @@ class PlannedAuction:
 
 
 @dataclass(frozen=True)
-class Shape:
+class ModelStructure:
     steps: Steps
     products: tuple[Product, ...] = ()
     auctions: tuple[PlannedAuction, ...] = ()
@@ -79,7 +79,7 @@ class Shape:
     stretches: tuple[tuple[str, float], ...] = ()  # units whose reserves must last so much longer
 
 
-def build_model(site: Site, shape: Shape) -> Block:
+def build_model(site: Site, shape: ModelStructure) -> Block:
     model, steps = new_model(), shape.steps
     bought, sold, auction_cost = _add_auctions(model, shape)
     reserves = Reserves(
@@ -121,7 +121,7 @@ def build_model(site: Site, shape: Shape) -> Block:
 
 
 def _add_units(
-    model: Block, site: Site, shape: Shape, blocks: Mapping[str, Block], reserves: Reserves
+    model: Block, site: Site, shape: ModelStructure, blocks: Mapping[str, Block], reserves: Reserves
 ) -> tuple[dict[str, Ports], Expr]:
     """Returns each unit's ports, and the cost of the tail in EUR."""
     far = tail_units(site)
@@ -138,7 +138,7 @@ def _add_units(
 
 
 def _add_meter(
-    block: Block, member: Site, shape: Shape, ports: Sequence[Ports], reserves: Reserves
+    block: Block, member: Site, shape: ModelStructure, ports: Sequence[Ports], reserves: Reserves
 ) -> tuple[list[Expr], Expr]:
     """Returns the MW at one meter, and its charges in EUR.
 
@@ -157,7 +157,7 @@ def _add_meter(
 
 
 def _add_auctions(
-    model: Block, shape: Shape
+    model: Block, shape: ModelStructure
 ) -> tuple[list[list[Expr]], dict[Product, list[Expr]], Expr]:
     """Returns the MW bought in each energy auction, the MW sold by product, and the cost.
 

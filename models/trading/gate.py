@@ -18,7 +18,7 @@ from models.planning.gate_problem import BidTerms, gate_problem
 from models.planning.past_days import with_past_activation
 from models.planning.planner import Data, Planner, Problem
 from models.planning.scenarios import ScenarioSet, most_bid_mw
-from models.planning.site_model import IMPACT_SEGMENTS, SITE, Shape, has_commitment
+from models.planning.site_model import IMPACT_SEGMENTS, SITE, ModelStructure, has_commitment
 from models.site.access import may_offer
 from models.trading.capacity_bids import BidStep, supply_curves
 from models.trading.limit_prices import day_ahead_orders
@@ -78,7 +78,9 @@ class GatePlan:
 
     def problem(self, scenarios: int, *, stressed: bool = False) -> Problem:
         planner, products = self.planner, self.planner.product_set.products(self.day)
-        shape = Shape(self.steps, products, tuple(opening.planned for opening in self.openings))
+        shape = ModelStructure(
+            self.steps, products, tuple(opening.planned for opening in self.openings)
+        )
         known, selling = self.situation.known, any(opening.sale for opening in self.closing)
         scenario_set = planner.scenario_builder.build(
             known, self.span, products, scenarios, selling=selling, stressed=stressed, sizing=True

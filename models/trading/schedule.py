@@ -24,7 +24,7 @@ from models.optimisation.steps import Steps
 from models.planning.planner import Planner
 from models.planning.reserves import levels
 from models.planning.scenarios import ExpectedActivation, ScenarioSet
-from models.planning.site_model import Shape, unit_owner
+from models.planning.site_model import ModelStructure, unit_owner
 from models.simulation.deliverability import Award, share_out
 from models.simulation.operation import Operation
 from models.simulation.plant import run_quarter
@@ -158,7 +158,7 @@ class Scheduler:
         zeros = {product.key: np.zeros((len(levels(product)), len(span))) for product in products}
         idle = {key: ExpectedActivation(nothing, nothing) for key, nothing in zeros.items()}
         forecast = replace(forecast, scenarios=[replace(forecast.scenarios[0], responses=idle)])
-        shape = Shape(Steps((1,) * len(span)), tuple(products), priced_steps=0)
+        shape = ModelStructure(Steps((1,) * len(span)), tuple(products), priced_steps=0)
         data = self._planner.data(shape, forecast, commitments, state)
         problem = self._planner.problem(shape, data, break_ties=True)
         problem.solver = _TimedSolver(

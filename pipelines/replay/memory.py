@@ -13,7 +13,7 @@ from models.markets.products import ProductSet
 from models.optimisation.steps import Steps
 from models.optimisation.template import Template
 from models.planning.risk import MOST_FOR_SIMPLEX
-from models.planning.site_model import Shape, build_model
+from models.planning.site_model import ModelStructure, build_model
 from models.site import Site
 
 # Peak memory for each coefficient of each scenario. The boiler and the community need 200 to 270.
@@ -55,5 +55,5 @@ def _scenario_bytes(site: Site, product_set: ProductSet, day: date, gate: str | 
     start = min(closure // QUARTER_S, day_span(day).start)
     span = range(start, day_span(day).stop + 4 * site.desk.overnight_h)
     steps = Steps.over(span, day_span(day) if by_quarter else range(0))
-    template = Template(build_model(site, Shape(steps, product_set.products(day))))
+    template = Template(build_model(site, ModelStructure(steps, product_set.products(day))))
     return _BYTES_PER_COEFFICIENT * template.coefficients

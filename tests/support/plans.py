@@ -6,7 +6,7 @@ from models.optimisation.steps import Steps
 from models.planning.open_loop import open_loop, stepwise_auction
 from models.planning.planner import Planner
 from models.planning.scenarios import Scenario
-from models.planning.site_model import Shape, unit_owner
+from models.planning.site_model import ModelStructure, unit_owner
 from tests.support.sites import START, site_of
 
 CHP = {"type": "chp", "max_mw": 15, "fuel_eur_per_mwh": 50}
@@ -29,7 +29,7 @@ def hours_problem(site, prices):
     auction = stepwise_auction("day_ahead/", steps)
     scenario = Scenario(np.repeat(prices, 4), site.profiles(span, None), {})
     unvalued = {(unit_owner(name), "end_value"): 0.0 for name in site.units}
-    shape, planner = Shape(steps, (), (auction,)), Planner(site, None, set())
+    shape, planner = ModelStructure(steps, (), (auction,)), Planner(site, None, set())
     return open_loop(planner, shape, span, scenario, {auction: prices}, changes=unvalued)
 
 

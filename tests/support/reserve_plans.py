@@ -7,7 +7,7 @@ from models.planning.open_loop import open_loop, stepwise_auction
 from models.planning.planner import Planner
 from models.planning.reserves import levels
 from models.planning.scenarios import ExpectedActivation, Scenario
-from models.planning.site_model import SITE, PlannedAuction, Shape, unit_owner
+from models.planning.site_model import SITE, ModelStructure, PlannedAuction, unit_owner
 from tests.support.sites import DAY, START
 
 
@@ -32,7 +32,7 @@ def sale_problem(site, spot, pay, *, activated=0.0, series=None, error_mw=0.0, s
     changes = {(unit_owner(name), "end_value"): 0.0 for name in site.units}
     changes |= {(SITE, "margin_mw"): error_mw, (SITE, "margin_mwh"): 2 * error_mw}
     shape, scenario = (
-        Shape(steps, products, (energy, *prices)),
+        ModelStructure(steps, products, (energy, *prices)),
         Scenario(np.repeat(spot, 4), profiles, responses),
     )
     return open_loop(planner, shape, span, scenario, prices | {energy: spot}, changes=changes)

@@ -28,12 +28,18 @@ from models.planning.heat import balance_heat, cover_heat_swings, cover_inputs, 
 from models.planning.own_charging import charge_from_surplus
 from models.planning.planner import Data
 from models.planning.reserves import product_owner
-from models.planning.site_model import SITE, PlannedAuction, Shape, member_owner, unit_owner
+from models.planning.site_model import (
+    SITE,
+    ModelStructure,
+    PlannedAuction,
+    member_owner,
+    unit_owner,
+)
 from models.site import Site
 from models.site.access import is_qualified, is_staffed
 
 
-def day_shape(site: Site, product_set: ProductSet, day: date) -> Shape:
+def day_shape(site: Site, product_set: ProductSet, day: date) -> ModelStructure:
     """Its auctions are those of capacity, and then each intraday market in the order of time."""
     span = day_span(day)
     products = {
@@ -53,7 +59,7 @@ def day_shape(site: Site, product_set: ProductSet, day: date) -> Shape:
         if (product := products.get(product_key(auction.rule.market, auction.direction)))
     ]
     auctions += [PlannedAuction(key, ()) for key in _intraday(product_set, day)]
-    return Shape(Steps((1,) * len(span)), tuple(products.values()), tuple(auctions))
+    return ModelStructure(Steps((1,) * len(span)), tuple(products.values()), tuple(auctions))
 
 
 def _is_large_enough(site: Site, product: Product) -> bool:
@@ -70,7 +76,7 @@ def _intraday(product_set: ProductSet, day: date) -> dict[str, Auction | Rule]:
     return {**auctions, **{rule.market: rule for rule in wholesale if not rule.gates}}
 
 
-def build_day(site: Site, shape: Shape) -> Block:
+def build_day(site: Site, shape: ModelStructure) -> Block:
     """All metered power costs the spot price. Other markets add their margin over it."""
     model, steps = new_model(), shape.steps
     reserves = KnownReserves(model, site, shape)
@@ -96,7 +102,7 @@ def build_day(site: Site, shape: Shape) -> Block:
     return model
 
 
-def _trade_intraday(model: Block, shape: Shape, final_mw: Sequence[Expr]) -> Expr:
+def _trade_intraday(model: Block, shape: ModelStructure, final_mw: Sequence[Expr]) -> Expr:
     """Each market starts from a position that the site could run, which bars speculation."""
     index, position, cost = shape.steps.index, list(final_mw), 0.0
     for auction in reversed([each for each in shape.auctions if not each.product]):
@@ -117,7 +123,10 @@ def _trade_intraday(model: Block, shape: Shape, final_mw: Sequence[Expr]) -> Exp
 
 
 def market_inputs(
-    markets: KnownMarkets, product_set: ProductSet, shape: Shape, reach_mw: tuple[float, float]
+    markets: KnownMarkets,
+    product_set: ProductSet,
+    shape: ModelStructure,
+    reach_mw: tuple[float, float],
 ) -> Data:
     """`reach_mw` is the lowest and highest position that the site may hold."""
     auctions = {auction.key: auction for auction in product_set.auctions(markets.day)}

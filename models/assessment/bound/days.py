@@ -24,7 +24,7 @@ from models.optimisation.template import Template
 from models.planning.inputs import power_range
 from models.planning.own_charging import surplus_inputs
 from models.planning.planner import Data
-from models.planning.site_model import Shape, member_owner, unit_owner
+from models.planning.site_model import ModelStructure, member_owner, unit_owner
 from models.site import Site
 from models.units.base import Profile
 from models.units.ev_fleet import EvFleet
@@ -50,7 +50,7 @@ class KnownDays:
         self._site, self._truth, self._notes = site, history.latest(), notes
         self._period = days_span(first, last)
         self._product_set = ProductSet(site.rule_book, site.markets)
-        self._templates: dict[Shape, Template] = {}
+        self._templates: dict[ModelStructure, Template] = {}
         self._gaps: dict[str, np.ndarray] = {}
         wider = range(self._period.start, self._period.stop + BEYOND_QUARTERS)
         self._spot_eur = self._held(_SPOT, self._period, longest_gap=0)
@@ -107,7 +107,7 @@ class KnownDays:
         return KnownDay(template, self._link(template, program, span), tuple(sorted(missing)))
 
     def _plant_inputs(
-        self, shape: Shape, span: range, profiles: Mapping[str, Profile], spot_eur: Floats
+        self, shape: ModelStructure, span: range, profiles: Mapping[str, Profile], spot_eur: Floats
     ) -> Data:
         data: Data = {}
         for name, unit in self._site.units.items():

@@ -18,7 +18,7 @@ from models.markets.rules import DIRECTIONS, DOWN
 from models.optimisation.algebra import Block, Expr, data, decision, part, require
 from models.optimisation.steps import Steps
 from models.planning.reserves import Reserves, holder_owner, product_owner
-from models.planning.site_model import PlannedAuction, Shape
+from models.planning.site_model import ModelStructure, PlannedAuction
 from models.site import Site
 from models.units.battery import Battery
 
@@ -26,7 +26,7 @@ from models.units.battery import Battery
 class KnownReserves(Reserves):
     """The same sums for the units and the grid as a plan's reserves, without its margins."""
 
-    def __init__(self, model: Block, site: Site, shape: Shape) -> None:
+    def __init__(self, model: Block, site: Site, shape: ModelStructure) -> None:
         super().__init__(model, site, shape.steps, (), {}, {})
         self._shortest_h = QUARTER_H * bool(shape.products)
         for product in shape.products:

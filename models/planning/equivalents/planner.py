@@ -26,7 +26,7 @@ from models.planning.metering import metering_intervals
 from models.planning.peaks import billed_peaks
 from models.planning.planner import Data, Planner
 from models.planning.scenarios import Scenario, ScenarioSet
-from models.planning.site_model import Shape, member_owner, unit_owner
+from models.planning.site_model import ModelStructure, member_owner, unit_owner
 from models.site import Site
 from models.units.base import EnergyValues, Profile, Unit
 from models.units.heat_storage import HeatStorage
@@ -97,7 +97,7 @@ class EquivalentPlanner(Planner):
 
     def data(
         self,
-        shape: Shape,
+        shape: ModelStructure,
         scenario_set: ScenarioSet,
         commitments: Commitments,
         state: PlantState,
@@ -120,7 +120,7 @@ class EquivalentPlanner(Planner):
             self._ranges = scenario, [(m, np.array(power_range(m, *terms))) for m in members]
         return self._ranges[1]
 
-    def template(self, shape: Shape) -> Template:
+    def template(self, shape: ModelStructure) -> Template:
         return super().template(replace(shape, stretches=tuple(self.stretches.items())))
 
     def merged(self, data: Data) -> Data:

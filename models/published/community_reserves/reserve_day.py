@@ -20,7 +20,7 @@ from models.planning.planner import Planner
 from models.planning.reserves import product_owner
 from models.planning.risk import Shortfalls, apply_p90, solve_jointly
 from models.planning.scenarios import ScenarioSet
-from models.planning.site_model import PlannedAuction, Shape, unit_owner
+from models.planning.site_model import ModelStructure, PlannedAuction, unit_owner
 from models.site import Site
 from models.site.access import may_offer
 from models.trading.capacity_bids import CapacityAuction
@@ -46,7 +46,9 @@ class ReserveDay:
         finest = min((product.rule.block_minutes for product in self.products), default=60)
         self.steps = Steps.over(self.span, self.span if finest < 60 else range(0))
         self.periods = {product.key: product.rule.blocks(day) for product in self.products}
-        self.shape = Shape(self.steps, self.products, tuple(map(self._auction, self.products)))
+        self.shape = ModelStructure(
+            self.steps, self.products, tuple(map(self._auction, self.products))
+        )
         self.template = self._planner.template(self.shape)
         self.columns = {
             auction.key: self.template.columns[auction.owner, "mw"]

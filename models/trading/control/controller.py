@@ -19,7 +19,7 @@ from models.planning.inputs import cover_data
 from models.planning.planner import Data, Planner, Problem
 from models.planning.pro_rata import pro_rata_inputs
 from models.planning.reserves import levels, product_owner
-from models.planning.site_model import SITE, Shape
+from models.planning.site_model import SITE, ModelStructure
 from models.planning.tail import ramp_quarters, tail_quarters
 from models.trading.continuous import ContinuousMarket
 from models.trading.control.dispatch_model import DispatchModel, first_setpoint_mw, tail_unit_data
@@ -67,7 +67,9 @@ class Controller:
             if (step := bid_step_of(situation, product, due)) is not None
         )
         auctions = (market.auction(steps, start),) if market else ()
-        shape = Shape(steps, products, auctions, bid_steps, near, self._values_stores, tail_steps)
+        shape = ModelStructure(
+            steps, products, auctions, bid_steps, near, self._values_stores, tail_steps
+        )
         planner = self._equivalents if self._values_stores else self.planner
         model = DispatchModel(planner, ahead, ahead.guidance(planner), situation)
         tail_data = tail_unit_data(ahead, situation, tail_steps) if tail_steps else {}
@@ -112,7 +114,7 @@ class Controller:
         Imbalance beyond the plan's costs double, so that no value of storage brings it forward.
         """
         start, products = situation.start, problem.shape.products
-        shape = Shape(
+        shape = ModelStructure(
             Steps((1,)),
             products,
             priced_steps=0,

@@ -11,7 +11,7 @@ from models.optimisation.solver import Solution, SolverError
 from models.optimisation.steps import Steps
 from models.planning.planner import Data, Planner, Problem
 from models.planning.reserves import product_owner
-from models.planning.site_model import SITE, Shape, unit_owner
+from models.planning.site_model import SITE, ModelStructure, unit_owner
 from models.planning.tail import TAIL, tail_units
 from models.trading.control.look_ahead import Guidance, LookAhead
 from models.trading.strategy import Situation
@@ -41,7 +41,7 @@ class DispatchModel:
         self.planner, self.site = planner, planner.site
         self._ahead, self._guidance, self._situation = ahead, guidance, situation
 
-    def data(self, shape: Shape, commitments: Commitments) -> Data:
+    def data(self, shape: ModelStructure, commitments: Commitments) -> Data:
         """All but the inputs of `tail_unit_data`."""
         ahead, situation = self._ahead, self._situation
         (data,) = self.planner.data(

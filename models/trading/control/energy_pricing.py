@@ -20,7 +20,7 @@ from models.planning.inputs import cover_data
 from models.planning.planner import Data, Problem
 from models.planning.reserves import product_owner
 from models.planning.scenarios import ScenarioSet
-from models.planning.site_model import SITE, Shape
+from models.planning.site_model import SITE, ModelStructure
 from models.site import Site
 from models.trading.capacity_bids import BidStep
 from models.trading.control.marginal_costs import step_costs
@@ -62,7 +62,7 @@ class EnergyBidder:
         site: Site,
         situation: Situation,
         scenario_set: ScenarioSet,
-        shape: Shape,
+        shape: ModelStructure,
         due: Mapping[str, int],
         data: Data,
     ) -> None:

@@ -14,7 +14,7 @@ from models.optimisation.steps import Steps
 from models.planning.open_loop import open_loop, stepwise_auction
 from models.planning.planner import Data, Planner
 from models.planning.scenarios import Scenario
-from models.planning.site_model import Shape, unit_owner
+from models.planning.site_model import ModelStructure, unit_owner
 from models.site import Site, parse_site
 
 _EFFICIENCY, _CAPACITY_MWH = 0.95, 2.0
@@ -47,7 +47,7 @@ def day_ahead_eur(truth: Known, days: Iterable[date]) -> float:
         steps = Steps(tuple(map(len, site.rule_book.on(day)["day_ahead"].blocks(day))))
         auction, prices = stepwise_auction("day_ahead/", steps), steps.mean(spot)
         scenario = Scenario(spot, site.profiles(span, lambda _: np.zeros(0)), {})
-        shape = Shape(steps, (), (auction,))
+        shape = ModelStructure(steps, (), (auction,))
         problem = open_loop(planner, shape, span, scenario, {auction: prices}, changes=unvalued)
         problem.solver.fix(problem.columns(_BATTERY, "inside")[-1:], _CAPACITY_MWH / 2)
         bought_mw = problem.read(problem.solver.solve(), auction.owner, "mw")

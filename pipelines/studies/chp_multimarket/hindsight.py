@@ -33,7 +33,7 @@ from models.planning.open_loop import open_loop, stepwise_auction
 from models.planning.planner import Planner, Problem
 from models.planning.reserves import holder_owner, product_owner
 from models.planning.scenarios import ExpectedActivation, Scenario, bid_response
-from models.planning.site_model import PlannedAuction, Shape, unit_owner
+from models.planning.site_model import ModelStructure, PlannedAuction, unit_owner
 from models.site import Site
 from models.site.access import is_staffed
 from models.units.chp import FUEL, Chp
@@ -81,7 +81,7 @@ class Month:
         self._auctions = {
             p: PlannedAuction(p.key, self._spot.periods, p) for p in products if p.capacity
         }
-        self._shape = Shape(steps, products, (self._spot, *self._auctions.values()))
+        self._shape = ModelStructure(steps, products, (self._spot, *self._auctions.values()))
         self._prices = {product: self._capacity_price(product) for product in self._auctions}
         self._current: tuple[Terms, Problem] | None = None
         self.reserves = [_name(product) for product in products]

@@ -33,7 +33,7 @@ from models.planning.open_loop import open_loop, stepwise_auction
 from models.planning.planner import Data, Planner, Problem
 from models.planning.reserves import levels
 from models.planning.scenarios import ExpectedActivation, Scenario
-from models.planning.site_model import SITE, PlannedAuction, Shape, build_model, unit_owner
+from models.planning.site_model import SITE, ModelStructure, PlannedAuction, build_model, unit_owner
 from models.site import Site
 from models.trading.capacity_bids import CapacityAuction
 from models.units.base import Profile
@@ -60,7 +60,7 @@ class BlockBid:
 class _CyclicPlanner(Planner):
     """The site model, with the paper's cyclic storage level and limits on bids."""
 
-    def template(self, shape: Shape) -> Template:
+    def template(self, shape: ModelStructure) -> Template:
         model = build_model(self.site, shape)
         blocks = {block.doc: block for block in model.block_data_objects()}
         for name, unit in self.site.units.items():
@@ -128,7 +128,7 @@ class Day:
         unvalued: Data = {(unit_owner(name), "end_value"): 0.0 for name in stores}
         problem = open_loop(
             _CyclicPlanner(site, self._forecaster, self.notes),
-            Shape(self._steps, products, tuple(prices)),
+            ModelStructure(self._steps, products, tuple(prices)),
             self.span,
             Scenario(self.spot_eur, self._profiles, idle),
             prices,

@@ -14,7 +14,7 @@ from models.optimisation.solver import Solver, SolverError
 from models.optimisation.steps import Steps
 from models.optimisation.template import Template, fix_inputs
 from models.planning.planner import Planner
-from models.planning.site_model import Shape, build_model
+from models.planning.site_model import ModelStructure, build_model
 from models.trading.foresight import Foresight
 from tests.support.sites import AFRR, BATTERY, BOILER, DAY, START, daily_history, heating
 
@@ -36,7 +36,7 @@ def plan_inputs(site, seed, position):
     products = planner.product_set.products(DAY)
     scenario_set = planner.scenario_builder.build(known, SPAN, products)
     commitments = Commitments(SPAN, np.asarray(position, float), np.ones(len(SPAN)))
-    shape = Shape(Steps.over(SPAN, SPAN), products)
+    shape = ModelStructure(Steps.over(SPAN, SPAN), products)
     state = site.initial_state() | {"tank": {"level_mwh": 8.0}}
     return (
         planner,

@@ -17,7 +17,7 @@ from models.planning.open_loop import open_loop, stepwise_auction
 from models.planning.peaks import GRID, PeakState, peak_inputs
 from models.planning.planner import Planner
 from models.planning.scenarios import Scenario
-from models.planning.site_model import SITE, Shape, unit_owner
+from models.planning.site_model import SITE, ModelStructure, unit_owner
 from models.settlement.meter_log import MeterLog
 from models.settlement.peak_watch import PeakWatch
 from tests.support.charge_audit import grid_bill_eur
@@ -109,7 +109,7 @@ def test_a_plan_over_the_end_of_a_month_expects_the_bill_that_the_audit_finds(ch
     price = rng.uniform(0, 90, len(steps.index))
     auction = stepwise_auction("day_ahead/", steps)
     problem = open_loop(
-        *(Planner(site, None, set()), Shape(steps, (), (auction,)), span),
+        *(Planner(site, None, set()), ModelStructure(steps, (), (auction,)), span),
         *(
             Scenario(np.repeat(price, steps.lengths), site.profiles(span, None), {}),
             {auction: price},
@@ -166,7 +166,7 @@ def test_a_plan_prices_several_peaks_as_the_bill_does(seed, count, one_a_day):
         auction = stepwise_auction("day_ahead/", steps)
         inputs = {(SITE, k): v for k, v in peak_inputs(site.grid, span, steps, state).items()}
         problem = open_loop(
-            *(Planner(site, None, set()), Shape(steps, (), (auction,)), span),
+            *(Planner(site, None, set()), ModelStructure(steps, (), (auction,)), span),
             *(Scenario(np.zeros(16), profiles, {}), {auction: np.zeros(4)}),
             changes=inputs,
         )

@@ -13,7 +13,7 @@ from models.optimisation.steps import Steps
 from models.planning.planner import Planner
 from models.planning.reserves import product_owner
 from models.planning.scenarios import ExpectedActivation, Scenario, ScenarioSet
-from models.planning.site_model import Shape, unit_owner
+from models.planning.site_model import ModelStructure, unit_owner
 from models.simulation.best_case import BestCase
 from models.simulation.deliverability import Award
 from models.simulation.plant import run_quarter
@@ -128,7 +128,7 @@ def test_what_the_optimiser_holds_can_be_held(files, up_mw, down_mw):
 def holding_problem(site, span, profiles, awarded):
     """One quarter with some awards, in which energy can still be traded freely."""
     planner, zeros = Planner(site, None, set()), np.zeros(1)
-    shape = Shape(Steps((1,)), planner.product_set.products(DAY), priced_steps=0)
+    shape = ModelStructure(Steps((1,)), planner.product_set.products(DAY), priced_steps=0)
     idle = dict.fromkeys(awarded, ExpectedActivation(np.zeros((4, 1)), np.zeros((4, 1))))
     forecast = ScenarioSet(span, zeros + 50, zeros, [Scenario(zeros + 50, profiles, idle)])
     awards = {key: zeros + mw for key, mw in awarded.items()}
