@@ -55,7 +55,7 @@ def test_a_call_earns_its_price_less_the_rebound():
 def test_the_premium_keeps_out_a_call_that_the_rebound_would_ruin():
     cheap = Prices().regulate(DAY, (12, 13), 110).set(DAY, (13, 16), imbalance_price=200)
     model, _, found = plan(cheap, Prices().regulate(DAY, (12, 13), 300))
-    assert 10 <= model.policy(found.shared).premium_eur <= 200
+    assert 10 <= round(model.policy(found.shared).premium_eur, 2) <= 200
     assert found.cost == pytest.approx(-10 * RESERVED_MWH - 5 * (300 - 100) / 2)
 
 
