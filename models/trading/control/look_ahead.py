@@ -39,7 +39,6 @@ from models.trading.continuous import expected_prices
 from models.trading.control.replanning import (
     has_new_commitments,
     has_new_forecasts,
-    has_new_power,
     has_switched,
     keeps_moving,
 )
@@ -238,8 +237,9 @@ class LookAheads:
     ) -> LookAhead:
         first = lasting.start - lasting.start % _LONGEST_QUARTERS
         then, whole = _known_at(situation, first), range(first, first + _LONGEST_QUARTERS)
-        # A site that trades continuously plans on prices that are new each time.
-        if then is None or terms.continuous or self._keeps_moving:
+        # Continuous trading has new prices each time. A site without reserves is the baseline of
+        # every saving, which an older plan would make weaker.
+        if then is None or terms.continuous or not terms.products or self._keeps_moving:
             return self._plan(situation, known, lasting, terms)
         key = then.moment, first, terms
         long = self._long.get(key, lambda: self._plan(situation, then, whole, terms))
@@ -256,18 +256,12 @@ class LookAheads:
         """The earlier plan with new forecasts for the `coming` quarters, if it still holds."""
         plan, first = earlier.plan, coming.start
         products, rest = plan.problem.shape.products, range(first, plan.commitments.span.stop)
-        if (
-            # A site without reserves gains only by sharing the newest forecast among its units.
-            (not products and len(plan.controls) > 1)
-            or has_switched(plan, _state_at(situation, first), first)
-            or has_new_commitments(plan, situation.book, known.moment, rest)
-        ):
+        if has_switched(plan, _state_at(situation, first), first):
+            return None
+        if has_new_commitments(plan, situation.book, known.moment, rest):
             return None
         fresh = self.planner.scenario_builder.build(known, coming, products)
-        is_followed = not products  # so its set-points must fit exactly
-        if has_new_forecasts(plan, fresh) or (
-            is_followed and has_new_power(self.site, plan, fresh)
-        ):
+        if has_new_forecasts(plan, fresh):
             return None
         return replace(earlier, forecasts=fresh, origin=earlier)
 

@@ -9,7 +9,6 @@ from models.planning.scenarios import ScenarioSet
 from models.planning.site_model import unit_owner
 from models.planning.tail import tail_units
 from models.site import Site
-from models.units.base import Profile
 from models.units.commitment import ON
 
 # A change below this share of the site's flexible power is within a new forecast's own error.
@@ -46,33 +45,14 @@ def has_switched(plan: OperatingPlan, state: PlantState, quarter: int) -> bool:
 
 def has_new_forecasts(plan: OperatingPlan, fresh: ScenarioSet) -> bool:
     """Whether any unit's conditions have changed noticeably."""
-    least_mw = _noticeable_mw(plan.site)
+    least_mw, at = _noticeable_mw(plan.site), _within(plan.commitments, fresh.span)
     for name, profile in fresh.scenarios[0].profiles.items():
-        planned = _planned_profile(plan, name, fresh.span)
+        planned = plan.scenario_set.scenarios[0].profiles[name]
         for key, values in profile.items():
             least = least_mw if key.endswith("_mw") else _NOTICEABLE_SHARE * abs(values).max()
-            if np.abs(values - planned[key]).mean() > least:
+            if np.abs(values - planned[key][at]).mean() > least:
                 return True
     return False
-
-
-def has_new_power(site: Site, plan: OperatingPlan, fresh: ScenarioSet) -> bool:
-    """Whether the least or the most power of any real unit has changed at all."""
-    return any(
-        np.any(new != old)
-        for name, unit in site.units.items()
-        for new, old in zip(
-            unit.power_range(fresh.scenarios[0].profiles[name]),
-            unit.power_range(_planned_profile(plan, name, fresh.span)),
-            strict=True,
-        )
-    )
-
-
-def _planned_profile(plan: OperatingPlan, unit: str, coming: range) -> Profile:
-    """The conditions that the plan expected for a real unit."""
-    profile = plan.scenario_set.scenarios[0].profiles[unit]
-    return {key: values[_within(plan.commitments, coming)] for key, values in profile.items()}
 
 
 def _within(commitments: Commitments, coming: range) -> slice:

@@ -11,7 +11,7 @@ from models.core.timeline import QUARTER_S
 from models.planning.equivalents.planner import EquivalentPlanner
 from models.trading.control import controller, look_ahead
 from models.trading.control.dispatch_model import DispatchModel
-from models.trading.control.replanning import has_new_forecasts, has_new_power
+from models.trading.control.replanning import has_new_forecasts
 from pipelines.examples import synthetic
 from pipelines.replay.engine import Replay
 from pipelines.replay.summary import replay, summarise
@@ -20,6 +20,7 @@ from tests.support.sites import (
     AFRR,
     BATTERY,
     DAY,
+    QUIET_AFRR,
     START,
     TOWN,
     daily_history,
@@ -30,6 +31,7 @@ from tests.support.sites import (
 SPOT = hourly(50, h2=10, h3=12, h18=150, h19=140)
 # The day starts at 23:00 UTC, and is planned each quarter until the first even hour.
 USUAL = [0, 1, 2, 3, 4, 28, 52, 76]
+OIL = {"type": "fuel_boiler", "max_mw": 1, "efficiency": 1, "fuel_eur_per_mwh": 60}
 MEASURED_TOWN = {"town": {"type": "heat_demand", "series": "heat_mw"}}
 
 
@@ -69,26 +71,28 @@ def history_with(series, changed_mw, during):
     return history
 
 
-def test_a_quiet_day_is_planned_every_six_hours_and_needs_no_dispatch(planned, dispatched):
-    replay(heating(), daily_history(day_ahead_price=SPOT, imbalance_price=SPOT), DAY, DAY)
-    assert (planned, dispatched) == (USUAL, [])
+def quiet_history():
+    prices = {"afrr_up_energy_price": SPOT, "afrr_down_energy_price": SPOT}
+    return daily_history(day_ahead_price=SPOT, imbalance_price=SPOT, **prices, **QUIET_AFRR)
 
 
-def test_a_new_position_is_planned_for_within_two_hours(planned):
-    run = Replay(heating(), daily_history(day_ahead_price=SPOT, imbalance_price=SPOT))
+@pytest.mark.parametrize(("has_news", "further"), [(False, []), (True, [36, 44])])
+def test_reserves_are_planned_every_six_hours_and_after_a_new_position(planned, has_news, further):
+    run = Replay(heating(markets=["afrr_energy"]), quiet_history())
     run.bid(DAY)
     placed_at = (START + 30) * QUARTER_S
     late = Bid("day_ahead", "buy", range(START + 48, START + 52), 1, None, "late", placed_at, 0)
-    run.book.add([late])
+    run.book.add([late] * has_news)
     run.settle(DAY)
-    assert [first for first in planned if first not in USUAL] == [36, 44]
+    assert sorted(set(planned)) == sorted(USUAL + further)
 
 
-def test_a_choice_among_units_is_made_every_quarter_on_a_plan_of_two_hours(planned, dispatched):
-    oil = {"type": "fuel_boiler", "max_mw": 1, "efficiency": 1, "fuel_eur_per_mwh": 60}
-    history = daily_history(day_ahead_price=SPOT, imbalance_price=SPOT)
-    replay(heating(units={"oil": oil}), history, DAY, DAY)
-    assert (planned[4:], dispatched) == (list(range(4, 96, 8)), list(range(96)))
+@pytest.mark.parametrize(("units", "solved"), [({}, []), ({"oil": OIL}, list(range(96)))])
+def test_a_baseline_plans_every_two_hours_and_dispatches_only_to_choose_among_units(
+    planned, dispatched, units, solved
+):
+    replay(heating(units=units), quiet_history(), DAY, DAY)
+    assert (planned[4:], dispatched) == (list(range(4, 96, 8)), solved)
 
 
 def test_a_jump_in_demand_brings_a_dispatch(dispatched):
@@ -97,31 +101,17 @@ def test_a_jump_in_demand_brings_a_dispatch(dispatched):
     assert 30 < dispatched[0] <= 32
 
 
-@pytest.mark.parametrize(
-    ("heat_mw", "works_mw", "is_noticeable", "moves_power"),
-    [
-        (2.19, 1, False, False),
-        (1.79, 1, True, False),
-        (2, 1.01, False, True),
-        (2, 1.21, True, True),
-    ],
-)
-def test_a_forecast_is_new_if_it_moves_by_a_twentieth_of_the_boilers_4_mw(
-    heat_mw, works_mw, is_noticeable, moves_power
-):
-    def run_with(heat_mw, works_mw):
-        works = {"type": "electric_demand", "daily_mw": works_mw}
-        site = heating(units={"town": TOWN | {"daily_mw": heat_mw}, "works": works})
-        return Replay(site, daily_history(day_ahead_price=SPOT, imbalance_price=SPOT))
-
-    run, builder = run_with(2, 1), run_with(heat_mw, works_mw).strategy.planner.scenario_builder
+@pytest.mark.parametrize(("heat_mw", "is_new"), [(2.19, False), (2.21, True), (1.79, True)])
+def test_a_forecast_is_new_if_it_moves_by_a_twentieth_of_the_boilers_4_mw(heat_mw, is_new):
+    run = Replay(heating(), quiet_history())
     run.bid(DAY)
     situation = run.situation(START * QUARTER_S, START)
     look_aheads = look_ahead.LookAheads(EquivalentPlanner(run.strategy.planner))
     plan = look_aheads.current(situation, (), None, (1, 0)).plan
+    other = Replay(heating(units={"town": TOWN | {"daily_mw": heat_mw}}), run.history)
+    builder = other.strategy.planner.scenario_builder
     fresh = builder.build(situation.known, range(START, START + 8), ())
-    assert has_new_forecasts(plan, fresh) == is_noticeable
-    assert has_new_power(run.site, plan, fresh) == moves_power
+    assert has_new_forecasts(plan, fresh) == is_new
 
 
 @pytest.mark.parametrize(
