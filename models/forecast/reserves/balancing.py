@@ -35,7 +35,7 @@ class BalancingModel:
     ) -> None:
         self._market, self._direction = market, direction
         self._activation = activation_model or ActivationModel(assumed_share)
-        self._settings, self._name, self._fits = settings, f"{market} {direction}", Memo(6)
+        self._settings, self._name, self._fits = settings, f"{market} {direction}", Memo(4)
 
     def outcomes(self, known: Known, span: range, spot: Floats | None) -> Outcomes:
         """`spot` is the day-ahead price over the span, published or forecast."""
@@ -43,7 +43,7 @@ class BalancingModel:
         today = wall_clock.today(known)
         mixture = None
         if model == "mixture":
-            mixture = self._mixture(known, today)
+            mixture = self._fits.get(today, lambda: self._fit(known, today))
             if mixture is None or spot is None:
                 model = "profile"
                 notes.append(
@@ -76,11 +76,8 @@ class BalancingModel:
         lacking = np.isnan(spot)
         return price, np.where(lacking, np.nan, share), np.where(lacking, 0.0, spot)
 
-    def _mixture(self, known: Known, today: int) -> Mixture | None:
-        return self._fits.get(today, lambda: self._fit(known, today))
-
     def _fit(self, known: Known, today: int) -> Mixture | None:
-        """The histograms are renewed at every midnight, and their weights on refit days."""
+        """It is cheap enough to refit at every midnight."""
         days = range(today - _TRAINING_DAYS, today)
         levels, *series = self._with_spot(
             known.earlier(wall_clock.midnight(today)), wall_clock.span_of(days)
@@ -89,10 +86,7 @@ class BalancingModel:
         share, spot = (wall_clock.to_grid(values, days) for values in series)
         if (~np.isnan(share)).any(axis=1).sum() < _LEAST_DAYS:
             return None
-        refit = wall_clock.anchor(today, self._settings.refit_days)
-        earlier = self._mixture(known, refit) if refit < today else None
-        sign = 1 if self._direction == UP else -1
-        return fit_mixture(sign, price, share, spot, earlier.weights if earlier else None)
+        return fit_mixture(1 if self._direction == UP else -1, price, share, spot)
 
     def _mixed(
         self, known: Known, span: range, spot: Floats, mixture: Mixture, notes: list[Label]

@@ -1,11 +1,8 @@
 """Balancing energy as a histogram: how much of a quarter runs in each band of prices.
 
 The forecast is a weighted mix of seven past histograms, called views: those of the last quarter,
-hour, four hours and day, of recent days, of two weeks, and of quarters with a like spot price.
+hour, four hours and day, of recent days, of the same hour, and of quarters with a like spot price.
 The weights depend on the lead time. They minimise the past error in activated share by bid price.
-
-The dear bands hold most of the money, and come at some hours far more than at others. They are too
-rare to sway the weights, so the hour enters as a factor on each band of the last two views.
 """
 
 from dataclasses import dataclass
@@ -22,9 +19,7 @@ _BAND_EDGES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.78, 0.85, 0.9, 0.94, 0.97, 0
 _SPOT_CLASSES = 6
 _CLOCK_GAPS = np.abs((np.arange(24)[:, None] - np.arange(24) + 12) % 24 - 12)
 _NEAR_HOURS = np.maximum(1 - _CLOCK_GAPS / 2, 0)
-_HALF_LIVES_DAYS = {"overall": 3, "hour": 14, "spot": 28, "factor": 42}
-_LIKE_BANDS = 1.5  # the deviation, in bands, of the bell over which an hour's factor is pooled
-_FACTOR_QUARTERS = 4  # of activation, below which a factor stays nearer to one
+_HALF_LIVES_DAYS = {"overall": 3, "hour": 14, "spot": 28}
 _PRIOR = np.array([0, 0, 0, 0.1, 0.2, 0.4, 0.3])  # the recent views, then the three above
 
 
@@ -60,18 +55,16 @@ class Mixture:
     by_hour: Floats
     by_spot: Floats
     weights: Floats  # by class of lead and view
-    hour_factors: Floats | None = None  # by hour and band, for `by_spot`
 
     def predict(self, latest: Floats, leads: Ints, hours: Ints, spot: Floats) -> Floats:
         """Histograms by quarter. `latest` has the masses of a day up to the last known quarter."""
         sums = np.cumsum(latest[::-1], axis=0)[np.minimum(RECENT_QUARTERS, len(latest)) - 1]
         steady = np.vstack([_shares(sums, self.overall), self.overall])
         weights = self.weights[np.searchsorted(_LEAD_EDGES, leads, side="right")]
-        factors = 1.0 if self.hour_factors is None else self.hour_factors[hours]
         return (
             weights[:, :-2] @ steady
             + weights[:, -2:-1] * self.by_hour[hours]
-            + weights[:, -1:] * factors * self.by_spot[np.searchsorted(self.spot_edges, spot)]
+            + weights[:, -1:] * self.by_spot[np.searchsorted(self.spot_edges, spot)]
         )
 
     def outcomes(self, histograms: Floats, spot: Floats, count: int) -> tuple[Floats, Floats]:
@@ -111,9 +104,7 @@ def _fit_bands(sign: int, price: Floats, share: Floats, spot: Floats) -> Bands:
     if not ran.any():
         return Bands(sign, 1.0, np.empty(0), np.zeros(1), np.ones(1))
     levels, share, spot = price.reshape(-1, *ran.shape)[:, ran], share[ran], spot[ran]
-    # An up bid earns from the dear tail, whose premium does not shrink as the spot price rises. A
-    # slope fitted to the many cheap calls says that it does, and draws the plan to cheap hours.
-    slope = 1.0 if sign > 0 else _spot_slope(levels.mean(axis=0), spot, share)
+    slope = _spot_slope(levels.mean(axis=0), spot, share)
     margin, share = sign * (levels - slope * spot).ravel(), np.tile(share, len(levels))
     edges = np.unique(np.quantile(margin, _BAND_EDGES, weights=share, method="inverted_cdf"))
     edges = edges[edges < margin.max()]
@@ -129,22 +120,8 @@ def _before_each_day(sums: Floats, view: str) -> Floats:
     return np.tensordot(weights, sums, 1)
 
 
-def _hour_factors(hour_sums: Floats) -> Floats:
-    """By day, hour and band: how much more runs at that hour than at any."""
-    bands = np.arange(hour_sums.shape[-1] - 1)
-    ran = hour_sums[..., :-1] @ np.exp(-0.5 * ((bands[:, None] - bands) / _LIKE_BANDS) ** 2)
-    quarters = hour_sums[..., -1:]
-    usual = quarters * ran.sum(axis=1, keepdims=True) / (quarters.sum(axis=1, keepdims=True) + 1e-9)
-    return (ran + _FACTOR_QUARTERS) / (usual + _FACTOR_QUARTERS)
-
-
-def fit_mixture(
-    sign: int, price: Floats, share: Floats, spot: Floats, weights: Floats | None = None
-) -> Mixture:
-    """Takes a row for each day, and prices for each level. A NaN share is an unknown quarter.
-
-    The `weights` of an earlier fit spare most of the work.
-    """
+def fit_mixture(sign: int, price: Floats, share: Floats, spot: Floats) -> Mixture:
+    """Takes a row for each day, and prices for each level. A NaN share is an unknown quarter."""
     bands = _fit_bands(sign, price, share, spot)
     masses = bands.masses(price, share, spot)
     by_day = masses.reshape(*share.shape, -1)
@@ -152,25 +129,18 @@ def fit_mixture(
     classes = np.searchsorted(spot_edges, spot)
 
     whole = _shares(masses.sum(axis=0), np.zeros(1))
-    overall, lately = (
-        _shares(_before_each_day(by_day.sum(axis=1), view), whole, 4)
-        for view in ("overall", "hour")
-    )
+    overall = _shares(_before_each_day(by_day.sum(axis=1), "overall"), whole, 4)
     hour_sums = _NEAR_HOURS @ by_day.reshape(len(share), 24, 4, -1).sum(axis=2)
-    factors = _hour_factors(_before_each_day(hour_sums, "factor"))
-    by_hour = factors * lately[:, None]
+    by_hour = _shares(_before_each_day(hour_sums, "hour"), overall[:, None], 4)
     spot_sums = np.eye(_SPOT_CLASSES)[classes].transpose(0, 2, 1) @ by_day
     by_spot = _shares(_before_each_day(spot_sums, "spot"), overall[:, None], 16)
 
-    if weights is None:
-        seen = np.flatnonzero(masses[:, -1])
-        targets = seen[seen >= seen[0] + 7 * DAY][::3]
-        day, hour = np.divmod(targets // 4, 24)
-        like_spot = factors[day, hour] * by_spot[day, classes.ravel()[targets]]
-        weights = _fit_weights(
-            masses, targets, np.array([overall[day], by_hour[day, hour], like_spot])
-        )
-    return Mixture(bands, spot_edges, overall[-1], by_hour[-1], by_spot[-1], weights, factors[-1])
+    seen = np.flatnonzero(masses[:, -1])
+    targets = seen[seen >= seen[0] + 7 * DAY][::3]
+    day, clock = np.divmod(targets, DAY)
+    slow = [overall[day], by_hour[day, clock // 4], by_spot[day, classes.ravel()[targets]]]
+    weights = _fit_weights(masses, targets, np.array(slow))
+    return Mixture(bands, spot_edges, overall[-1], by_hour[-1], by_spot[-1], weights)
 
 
 def _fit_weights(masses: Floats, targets: Ints, slow: Floats) -> Floats:

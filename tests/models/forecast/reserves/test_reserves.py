@@ -97,35 +97,6 @@ def test_expected_share_and_revenue_by_bid_price(markup, share, premium):
     assert (revenue - expected * spot).mean() == pytest.approx(premium, abs=4)
 
 
-def up_premium(spot, price):
-    """Tomorrow's expected premium, after 70 days in which every quarter ran for 0.9."""
-    series = {PRICE: spot, UP_PRICE: price, UP_VOLUME: 9, "afrr_down_energy_volume": 0}
-    known = history_of(DAY - timedelta(70), DAY, series).as_of(gate(clock=time(14)))
-    desk = forecaster(activation_model=ActivationModel(detail="flat"))
-    outcomes = desk.activation(known, "afrr_energy", "up", SPAN)
-    return (outcomes.share * (outcomes.price - known.read(PRICE, SPAN))).mean(axis=0)
-
-
-def test_spikes_are_expected_at_their_hours_even_where_spot_explains_most_prices():
-    span, random = days_span(DAY - timedelta(70), DAY), np.random.default_rng(0)
-    spot = random.uniform(0, 150, len(span))
-    spikes = (random.random(len(span)) < 0.2 * at_night(span)) * random.uniform(
-        500, 1500, len(span)
-    )
-    premium = up_premium(spot, spot + spot**2 / 300 + spikes)
-    true_lead = 0.9 * 0.2 * 1000  # pooling over like bands holds the forecast below it
-    assert true_lead / 4 < premium[4:20].mean() - premium[32:88].mean() < true_lead
-
-
-def test_a_resumed_desk_has_the_forecast_of_one_that_ran_all_week():
-    running = forecaster()
-    for back in range(8, -1, -1):
-        known = market().as_of(gate(DAY - timedelta(back)))
-        kept = running.activation(known, "afrr_energy", "up", day_span(DAY - timedelta(back)))
-    fresh = forecaster().activation(known, "afrr_energy", "up", SPAN)
-    assert np.array_equal([kept.price, kept.share], [fresh.price, fresh.share])
-
-
 def test_the_last_hour_moves_the_next_and_not_tomorrow():
     desk, truth, near, far, last = forecaster(), market().latest(), [], [], []
     for now in days_span(DAY - timedelta(9), DAY)[::7]:
