@@ -14,8 +14,9 @@ from models.core.timeline import Floats, Ints
 from models.optimisation.program import INTEGER, LAZY_BINARY, Program
 
 _TOLERANCE = 1e-6
-_PRESOLVE_FROM_COLUMNS = 100_000  # below this, presolve takes longer than it saves
-_DEVEX = 1  # exact steepest edges save a few iterations, and make each half as dear again
+# In a smaller linear program, presolve and exact steepest edges take longer than they save.
+_LARGE_FROM_COLUMNS = 50_000
+_DEVEX = 1
 _SCALE_BY_LARGEST = 4  # a heating plant needs a fifth less time than with equilibration
 # In a program this small, branching ends before these have paid for themselves.
 _SEARCH_AIDS_FROM_COLUMNS = 700
@@ -58,7 +59,8 @@ class Solver:
         self.highs.setOptionValue("output_flag", False)
         self.highs.setOptionValue("threads", 1)
         self.highs.setOptionValue("mip_rel_gap", gap)
-        self.highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
+        if len(program.cost) < _LARGE_FROM_COLUMNS:
+            self.highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
         self.highs.setOptionValue("simplex_scale_strategy", _SCALE_BY_LARGEST)
         for aid in _SEARCH_AIDS:
             self.highs.setOptionValue(aid, len(program.cost) >= _SEARCH_AIDS_FROM_COLUMNS)
@@ -149,7 +151,7 @@ class Solver:
                     len(columns), columns.astype(np.int32), np.full(len(columns), kind, np.uint8)
                 )
         self._integers = integers
-        small = len(self.lower) < _PRESOLVE_FROM_COLUMNS and not len(integers)
+        small = len(self.lower) < _LARGE_FROM_COLUMNS and not len(integers)
         highs.setOptionValue("presolve", "off" if small else "choose")
         # HiGHS counts an LP's limit over all runs of this object, and a MIP's from its own start.
         spent = 0.0 if len(integers) else highs.getRunTime()
