@@ -269,6 +269,7 @@ MOVED: dict[str, str] = {
 RETIRED: dict[str, tuple[str, ...]] = {
     "models.forecast.day_ahead.boosting": ("trees", "export_trees", "sum_trees"),
     "models.markets.catalogue": ("data", "DAY_AHEAD_GATE", "DENMARK", "SWEDEN"),
+    "models.optimisation.diving": ("solvers", "dive"),
     "models.planning.storage_value.dynamic_program:StorageValues": ("heated_tank", "level_worth"),
     "models.published.boiler_afrr.heated_tank": ("heated_tank", "CELLS", "END_VALUE_TILT"),
     "models.published.boiler_afrr.heated_tank:HeatedTank": (

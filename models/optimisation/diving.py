@@ -20,18 +20,8 @@ _REPAIR_PASSES = 2
 _REPAIR_FROM_LOSS = 0.05  # of the cost. Less than this is seldom won back
 
 
-def dive(solver: Solver, gap: float, units: Sequence[Ints] = ()) -> Solution:
-    """Settle the integers, and leave them fixed. Lazy binaries stay continuous.
-
-    Each of `units` is one unit's on/off columns in the order of time. Whatever is left is settled
-    one column at a time. The result counts as proven if it is within `gap` of the relaxation. At a
-    dead end the full search takes over.
-    """
-    return _dive(solver, solver.solve_relaxed(), gap, units)
-
-
 def dive_and_repair(solver: Solver, gap: float, units: Sequence[Ints], penalised: Ints) -> Solution:
-    """Settle the integers as `dive` does, and search on if that cost much or raised `penalised`.
+    """Settle the integers by `dive_from`, and search on if that cost much or raised `penalised`.
 
     A unit that is settled early can lean on fractions of the others, which they then cannot give.
     And one with little storage must switch more often than halving allows. So each unit in turn
@@ -39,7 +29,7 @@ def dive_and_repair(solver: Solver, gap: float, units: Sequence[Ints], penalised
     """
     bounds = [(solver.lower[columns], solver.upper[columns]) for columns in units]
     relaxed = solver.solve_relaxed()
-    best = _dive(solver, relaxed, gap, units)
+    best = dive_from(solver, relaxed, gap, units)
     for _ in range(_REPAIR_PASSES):
         raised = (best.values - relaxed.values)[penalised].sum()
         if best.loss_against(relaxed) <= _REPAIR_FROM_LOSS and raised <= _NOTICEABLE:
@@ -57,7 +47,13 @@ def dive_and_repair(solver: Solver, gap: float, units: Sequence[Ints], penalised
     return best
 
 
-def _dive(solver: Solver, relaxed: Solution, gap: float, units: Sequence[Ints]) -> Solution:
+def dive_from(solver: Solver, relaxed: Solution, gap: float, units: Sequence[Ints]) -> Solution:
+    """Settle the integers, and leave them fixed. Lazy binaries stay continuous.
+
+    Each of `units` is one unit's on/off columns in the order of time. Whatever is left is settled
+    one column at a time. The result counts as proven if it is within `gap` of the relaxation. At a
+    dead end the full search takes over.
+    """
     integers = np.flatnonzero(solver.program.kinds == INTEGER)
     lower, upper = solver.lower[integers], solver.upper[integers]
     solution, waiting = relaxed, list(units)

@@ -1,12 +1,14 @@
 """What an unfinished backtest has traded so far, so that the same command can go on from there."""
 
+import copyreg
 import hashlib
 import pickle
 import shutil
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,9 @@ from warehouse.files import replacing
 from warehouse.results import Issued
 
 _ABANDONED_AFTER_S = 30 * 86400
+_RECORDS = [
+    each for each in vars(records).values() if isinstance(each, type) and is_dataclass(each)
+]
 _PLAIN_DATA = {
     "builtins": {"range"},
     "datetime": {"date"},
@@ -23,11 +28,21 @@ _PLAIN_DATA = {
     "numpy._core.multiarray": {"_reconstruct", "scalar"},
     "numpy._core.numeric": {"_frombuffer"},
     "models.core.labels": {"Label", "LabelKind"},
-    "models.core.records": {name for name, each in vars(records).items() if is_dataclass(each)},
+    "models.core.records": {record.__name__ for record in _RECORDS},
     "models.forecast.interface": {"Forecast"},
     "warehouse.results": {"Issued"},
     __name__: {"Traded"},
 }
+
+
+def _pickle_as_call(record: type) -> None:
+    """A dataclass's own way takes over twice as long, and a run has a million records a year."""
+    values = attrgetter(*(each.name for each in fields(record)))
+    copyreg.pickle(record, lambda instance: (record, values(instance)))
+
+
+for _record in _RECORDS:
+    _pickle_as_call(_record)
 
 
 @dataclass(frozen=True)

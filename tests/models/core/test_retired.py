@@ -11,7 +11,8 @@ from models.forecast.forecaster import SiteForecaster
 from models.markets.book import Commitments
 from models.planning.planner import Planner
 from models.trading.foresight import Foresight
-from tests.support.sites import AFRR, DAY, START, daily_history, heating
+from pipelines.workspace import Workspace
+from tests.support.sites import AFRR, DAY, START, bid, daily_history, heating
 
 
 def test_heat_that_the_tank_lacks_is_worth_the_imbalance_that_would_make_it():
@@ -45,3 +46,12 @@ def test_the_readers_of_text_take_any_encoding():
     content = ' [{"price": 4}]'.encode("utf-8-sig")
     assert (text.encoding_of(content), text.opening_of(content)[0]) == ("utf-8-sig", "[")
     assert len(records.read_json("prices.json", io.BytesIO(content))) == 1
+
+
+def test_the_outbox_and_the_warehouse_answer_under_their_released_names(tmp_path):
+    workspace = Workspace(tmp_path).create()
+    assert workspace.warehouse.is_assessed("no run", "no site") is False
+    withdrawn = bid("afrr_energy", "up", 0, 50)
+    outbox = import_module("pipelines.live.outbox")
+    (path,) = outbox.write_withdrawals(workspace, heating(markets=AFRR), [withdrawn])
+    assert "afrr_energy" in path.read_text()

@@ -8,7 +8,7 @@ import pytest
 from models.forecast.forecaster import SiteForecaster
 from models.markets.book import Commitments
 from models.optimisation.algebra import binary, data, decision, minimise, new_model, require
-from models.optimisation.diving import dive, dive_and_repair
+from models.optimisation.diving import dive_and_repair, dive_from
 from models.optimisation.interior import solve_interior
 from models.optimisation.solver import Solver, SolverError
 from models.optimisation.steps import Steps
@@ -95,7 +95,8 @@ def test_a_rounding_that_leans_on_a_fraction_of_another_unit_is_repaired():
     minimise(model, 30 * model.small[0] + 4 * model.large[0] + 1000 * model.unserved)
     template = Template(model)
     small, large, unserved = (template.columns["", name] for name in ("small", "large", "unserved"))
-    assert dive(Solver(template.fill({}), 5), 0.001, [small, large]).cost == 1500
+    solver = Solver(template.fill({}), 5)
+    assert dive_from(solver, solver.solve_relaxed(), 0.001, [small, large]).cost == 1500
     found = dive_and_repair(Solver(template.fill({}), 5), 0.001, [small, large], unserved)
     assert (found.values[small[0]], found.cost) == (1, 530)
 

@@ -11,7 +11,7 @@ from models.core.history import History, Track
 from models.core.timeline import clock_quarters, day_span
 from models.forecast.interface import Outcomes
 from models.markets.products import ProductSet
-from models.optimisation.diving import dive
+from models.optimisation.diving import dive_from
 from models.trading.capacity_bids import CapacityAuction
 from models.trading.pay_as_bid import best_ladder
 from pipelines.experiments.executors import InlineExecutor
@@ -164,7 +164,8 @@ def test_a_dive_is_whole_and_its_gap_is_honest(prices, most_mw):
     problems = [hours_problem(site, prices) for _ in range(2)]
     for problem in problems:  # a position below the minimum load makes the relaxation fractional
         problem.solver.fix(problem.columns(problem.shape.auctions[0].owner, "mw")[3:5], -most_mw)
-    found, best = dive(problems[0].solver, 1e-6), problems[1].solver.solve()
+    solver, best = problems[0].solver, problems[1].solver.solve()
+    found = dive_from(solver, solver.solve_relaxed(), 1e-6, ())
     on = problems[0].read(found, "unit/chp", "on")
     assert on == pytest.approx(np.round(on), abs=1e-6)
     slack = 1e-6 + 1e-3 * abs(best.cost)
