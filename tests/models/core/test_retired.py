@@ -53,5 +53,5 @@ def test_the_outbox_and_the_warehouse_answer_under_their_released_names(tmp_path
     assert workspace.warehouse.is_assessed("no run", "no site") is False
     withdrawn = bid("afrr_energy", "up", 0, 50)
     outbox = import_module("pipelines.live.outbox")
-    (path,) = outbox.write_withdrawals(workspace, heating(markets=AFRR), [withdrawn])
-    assert "afrr_energy" in path.read_text()
+    table, document = outbox.write_withdrawals(workspace, heating(markets=AFRR), [withdrawn])
+    assert "afrr_energy" in table.read_text() and document.suffix == ".xml"
