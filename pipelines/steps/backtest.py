@@ -69,9 +69,6 @@ def run_job(
         with open_executor(cluster, workers) as executor:
             runner = SplitRunner(job.courses, spans, executor, checkpoints, on_progress)
             simulation = simulate(job, store, runner=runner)
-            executor.shutdown(
-                wait=False, cancel_futures=True
-            )  # workers end while the run is stored
     else:
         on_day = on_day or on_progress
         simulation = simulate(job, store, on_day, on_progress, Runner(store, checkpoints))
